@@ -9,11 +9,11 @@ import io
 import re
 import sys
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from lcsyntax.errors import InputError, Notice, Place
+from lcsyntax.frozen import frozen
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +25,7 @@ _MARKS = (
 STANDARD_INPUT = Path("-")
 
 
-@dataclass(frozen=True)
+@frozen
 class Contents:
     """A file's bytes, decompressed, and the digest of the file as stored."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.program import BlockCode, Family, Floats, Ints
 from lcsyntax.errors import InputError
+from lcsyntax.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """The points at which forms are evaluated: records, and for a choice one alternative each."""
 
@@ -61,7 +62,7 @@ class Frame:
         return result
 
 
-@dataclass(frozen=True)
+@frozen
 class Lowered:
     """A block and who uses it: record `records[i]`, or its case or group, has row `rows[i]`."""
 
@@ -73,7 +74,7 @@ class Lowered:
     own: tuple[int, ...] = ()  # the axes of the latent variables whose distribution this is
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """Which form, at which point of the frame, each predictor is; and the rows of each pattern."""
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.codes import combine, factorise, sequence_codes
 from lcsyntax.compiler.sample import CHOICE_SET, RANK, Sample, evidence_of, exposure_of
 from lcsyntax.engine.program import IMPOSSIBLE, CellWeights, Floats, Ints
 from lcsyntax.errors import InputError
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES, Model
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """Units with the same predictors and gaps form a table; a cell is one set of answers."""
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.codes import combine, position_in_run
@@ -22,11 +20,12 @@ from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Ints
 from lcsyntax.errors import InputError, nearest
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.syntax.tree import Word
 
 
-@dataclass(frozen=True)
+@frozen
 class ChoiceRecords:
     """`source` indexes the rows that were given; ranks of one task follow each other."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -15,6 +14,7 @@ from lcsyntax import limits
 from lcsyntax.compiler.scales import Scale
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES, Model, Reference, Term, Variable
 
 Side = Literal["outcomes", "factors", "given"]
@@ -38,7 +38,7 @@ def scale_of(variable: Variable, scales: dict[str, Scale]) -> Scale:
     return Scale(nominal, tuple(str(k + 1) for k in range(classes)), scores)
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     """A variable by whose categories a term's coefficients differ."""
 
@@ -52,7 +52,7 @@ class Axis:
         return self.coding.shape[0] != self.coding.shape[1]
 
 
-@dataclass(frozen=True)
+@frozen
 class CodedTerm:
     """Cells and coordinates are both in the order of the axes, the last running fastest."""
 

@@ -7,7 +7,6 @@ fused into one table for as long as that costs less per slot: seven binary items
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,18 +15,19 @@ from lcsyntax.compiler.blocks import Lowered, check_size
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.program import LANES, Ints, ProductCode
+from lcsyntax.frozen import frozen
 
 MEMBER_COST = 4  # of building a table row, per member, in gathers of one finished row
 CACHED_ROWS = 1024
 
 
-@dataclass(frozen=True)
+@frozen
 class Slot:
     block: int
     rows: Rows  # per owner, or -1
 
 
-@dataclass(frozen=True)
+@frozen
 class Overflow:
     """The further rows of the few owners that have many; `owners` is sorted."""
 
@@ -36,7 +36,7 @@ class Overflow:
     rows: Rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """The block rows that each owner of one layer multiplies."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,18 +16,19 @@ from lcsyntax.compiler.survey import with_design
 from lcsyntax.compiler.variables import with_variables
 from lcsyntax.dataset.table import Table
 from lcsyntax.errors import Problems
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.syntax.tree import Word
 
 
-@dataclass(frozen=True)
+@frozen
 class Data:
     table: Table
     alternatives: Table | None = None
     choice_sets: Table | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Intake:
     """A sample, and the way back from it to the rows of the table."""
 

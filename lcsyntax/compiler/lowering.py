@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,12 +19,13 @@ from lcsyntax.compiler.sample import Sample, evidence_of
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import BlockCode, Floats, Ints, Program
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
 
 NOBODY = np.zeros(0, np.int32)
 
 
-@dataclass(frozen=True)
+@frozen
 class Compiled:
     """A program, and the way back from its arrays to the sample and the model."""
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from lcsyntax.compiler.restrictions import Coordinates
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, Place
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Term
 
 
-@dataclass(frozen=True)
+@frozen
 class Order:
     """`steps @ theta[parameters]` may not be negative."""
 

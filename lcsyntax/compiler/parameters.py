@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +14,11 @@ from lcsyntax.compiler.restrictions import restrict
 from lcsyntax.compiler.scales import Scale
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Term
 
 
-@dataclass(frozen=True)
+@frozen
 class TermParameters:
     """Coordinate j is the free parameter `free[j]`, or if that is -1, has the value `fixed[j]`."""
 
@@ -48,7 +48,7 @@ class TermParameters:
         return used, self.coded.coding @ (self.free[:, None] == used)
 
 
-@dataclass(frozen=True)
+@frozen
 class ParameterTable:
     terms: tuple[TermParameters, ...]
     labels: tuple[str, ...]  # of the free parameters, in their order

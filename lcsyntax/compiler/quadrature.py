@@ -6,7 +6,7 @@ enter the equations as columns of the data, so the engine needs to know nothing 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.scales import Observed
 from lcsyntax.compiler.states import Integration, StateSpace, gauss_hermite
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.frozen import frozen
 
 MOST_CONDITIONS = 64
 
@@ -23,7 +24,7 @@ def drawn_column(name: str) -> str:
     return f"\ndrawn {name}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Adaptation:
     """Per distinct group or case, and per state of the conditions."""
 
@@ -32,7 +33,7 @@ class Adaptation:
     spread: Floats  # rows × conditions × dimensions × dimensions, lower triangular
 
 
-@dataclass(frozen=True)
+@frozen
 class Rule:
     """The nodes of one level. They adapt separately within each state of the `conditions`."""
 

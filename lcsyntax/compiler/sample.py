@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lcsyntax.codes import combine, factorise, gather_lists, starts_of
 from lcsyntax.compiler.scales import Observed, Rows, Scale
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.frozen import frozen
 
 # Columns that lcfit derives. No declared name can hold a line break, so none can clash.
 CHOICE_SET = "\nset"
@@ -27,7 +28,7 @@ def evidence_of(name: str) -> str:
     return f"\nevidence {name}"
 
 
-@dataclass(frozen=True)
+@frozen
 class ChoiceSets:
     members: Ints  # sets × positions: an alternative, or -1
     attributes: dict[str, Observed]  # per alternative
@@ -35,7 +36,7 @@ class ChoiceSets:
     alternative_labels: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """The sampling design, per unit."""
 
@@ -53,7 +54,7 @@ class Survey:
         return self.stratum if self.psu is None else self.stratum[factorise(self.psu)[1]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """A *unit* is what was sampled: a group if there are groups, and otherwise a case.
 

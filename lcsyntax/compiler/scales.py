@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,12 +10,13 @@ from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing, nearest
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CATEGORICAL, Model, Variable
 
 Rows = NDArray[np.integer]
 
 
-@dataclass(frozen=True)
+@frozen
 class Scale:
     """A variable with `categories` has one score for each; `nominal` says not to use them."""
 
@@ -30,7 +29,7 @@ class Scale:
     sd: float = 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Observed:
     """Record i has the value `levels[codes[i]]`. Code -1, a gap, reads the last level."""
 

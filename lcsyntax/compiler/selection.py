@@ -22,6 +22,7 @@ from lcsyntax.compiler.scales import Rows, numbers_in, used_by_category
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, Place, nearest
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES, Model, Variable
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
@@ -50,7 +51,7 @@ class RowUse:
         return dict(zip(self.reasons, np.bincount(self.status)[1:].tolist()))
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     use: RowUse
     weights: dict[str, Floats]  # the case and sampling weights, per row

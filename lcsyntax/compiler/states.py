@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -13,11 +12,12 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from lcsyntax import limits
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.checks import too_many_states
 from lcsyntax.graph.model import Model, Reference, Term, Variable
 
 
-@dataclass(frozen=True)
+@frozen
 class Integration:
     """How continuous latent variables are integrated out.
 
@@ -47,7 +47,7 @@ def gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
     return points, weights / weights.sum()
 
 
-@dataclass(frozen=True)
+@frozen
 class StateSpace:
     """Axes run: group level, case level, previous Markov states, current ones."""
 

@@ -7,7 +7,7 @@ So least squares finds the relabelled equations, and the model is the same if th
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from lcsyntax.compiler.states import Integration, StateSpace
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.compiler.working import choose_working
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
 
 CONSTANT = -1
@@ -34,7 +35,7 @@ class Key(NamedTuple):
     atoms: Atoms
 
 
-@dataclass(frozen=True)
+@frozen
 class Relabelling:
     """New class k of a variable is its old class `orders[name][k]`."""
 
@@ -43,7 +44,7 @@ class Relabelling:
     swap: tuple[str, str] | None = None  # two variables that change places
 
 
-@dataclass(frozen=True)
+@frozen
 class AffineMap:
     """new[parameters] = matrix @ old[sources] + shift, for each part."""
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from lcsyntax.compiler.orders import Order
 from lcsyntax.compiler.parameters import ParameterTable, TermParameters
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.checks import joined_sets
 from lcsyntax.graph.model import Model, Reference
 
@@ -26,7 +26,7 @@ SMALLEST_DISPERSION = 1e-6
 SMALLEST_CELL_WEIGHT = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class CovarianceCell:
     """The covariance matrix under one combination of its conditions: free parameters, or -1."""
 
@@ -84,7 +84,7 @@ def check_fixed_covariances(
                 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Working:
     orders: tuple[Order, ...]
     factors: tuple[Ints, ...]  # symmetric matrices of parameter numbers

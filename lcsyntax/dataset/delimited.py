@@ -7,7 +7,6 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +23,7 @@ from lcsyntax.dataset.rows import (
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, Table, tidy
 from lcsyntax.errors import InputError, Place
+from lcsyntax.frozen import frozen
 from lcsyntax.textfile import Contents, decode
 
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
@@ -33,7 +33,7 @@ _FIRST_BYTES = np.array([256**n - 1 for n in range(9)], np.uint64)
 LONGEST_LINE_AT_ONCE = 100_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Dialect:
     delimiter: str
     quote: str
@@ -75,7 +75,7 @@ class Dialect:
         return start, len(match[1]) if match else 1
 
 
-@dataclass(frozen=True)
+@frozen
 class _Locator:
     file: str
     data: bytes

@@ -15,6 +15,7 @@ from lcsyntax.codes import factorise
 from lcsyntax.dataset.numbers import AmbiguousNumberError, decimal_marks, parse_numbers
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import InputError, Notice, Place, nearest
+from lcsyntax.frozen import frozen
 from lcsyntax.syntax.tree import fold
 
 NOT_AVAILABLE = ("NA", "NaN", "nan")
@@ -55,7 +56,7 @@ class Column:
         return self.texts[self.codes]
 
 
-@dataclass(frozen=True)
+@frozen
 class Values:
     """What a column's distinct texts mean. A word has the number NaN."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Family, Floats, Ints, Program
 from lcsyntax.engine.solution import Effort
+from lcsyntax.frozen import frozen
 
 # The mean squared change that a random step makes to a predictor, in units of its information.
 MEASUREMENT_STEP = 0.25
 STRUCTURAL_STEP = 0.1
 
 
-@dataclass(frozen=True)
+@frozen
 class ClassAxis:
     """Where one discrete latent variable's classes lie in the blocks' tables of counts."""
 
@@ -47,7 +48,7 @@ class Engines:
         self._by_thread.clear()
 
 
-@dataclass(frozen=True)
+@frozen
 class Landscape:
     engines: Engines
     centre: Floats

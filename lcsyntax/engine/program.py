@@ -9,11 +9,12 @@ Ragged lists are stored as compressed rows: list i is `values[start[i]:start[i +
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lcsyntax.frozen import frozen
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -42,7 +43,7 @@ class Operation(IntEnum):
     LOGARITHM = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class TapeCode:
     """Smooth functions of the parameters, such as a loading times a standard deviation.
 
@@ -59,7 +60,7 @@ class TapeCode:
     depend: Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class BlockCode:
     """predictor[state] = Σ_column design[design_row, column] coefficient[state, slot + column]."""
 
@@ -117,7 +118,7 @@ class BlockCode:
         return self.rows * self.states
 
 
-@dataclass(frozen=True)
+@frozen
 class ProductCode:
     """Products of block rows over the joint states of one layer, and who multiplies them.
 
@@ -136,7 +137,7 @@ class ProductCode:
     owner_product: Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class ComponentCode:
     """Blocks that share parameters, and so are maximised together in the M-step.
 
@@ -149,7 +150,7 @@ class ComponentCode:
     intercept: Floats | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class CellWeights:
     """Cell weights z of a table's observed cells; all other cells have weight 1."""
 
@@ -158,7 +159,7 @@ class CellWeights:
     log_weight: Floats  # per unit, log z
 
 
-@dataclass(frozen=True)
+@frozen
 class Program:
     """Groups hold cases, and cases may hold a chain of steps.
 

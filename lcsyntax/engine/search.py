@@ -12,6 +12,7 @@ from lcsyntax.engine.moves import Move, moves_for, regroup_from, tempering
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.solution import Effort, Ending, Solution
 from lcsyntax.engine.workers import Workers
+from lcsyntax.frozen import frozen
 
 SAME_MAXIMUM = 0.005  # objectives closer than this are one maximum
 FEWEST_FINALISTS = 4
@@ -21,7 +22,7 @@ RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end ali
 CHEAP_NEWTON = 40  # EM iterations
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     seed: tuple[int, ...]
     sets: int

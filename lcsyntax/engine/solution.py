@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.frozen import frozen
 
 
 class Ending(IntEnum):
@@ -15,7 +15,7 @@ class Ending(IntEnum):
     FAILED = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Effort:
     """Iteration limits, and the gains in the objective at which each algorithm stops."""
 
@@ -25,7 +25,7 @@ class Effort:
     tolerance: float = 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Tempering:
     """Opening EM steps in which a group counts as `evidence` cases, times `growth` each step."""
 
@@ -36,7 +36,7 @@ class Tempering:
     acceleration: Floats | None = None  # this matrix times each step is added to it
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     theta: Floats
     objective: float  # log-likelihood plus log prior

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from lcsyntax.errors import Place
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import Construct, FileName
 from lcsyntax.syntax.tree import Comparison, Logic, Word
@@ -18,13 +19,13 @@ CHOICES = ("choice", "ranking")
 LEVELS = ("group", "case", "dynamic")
 
 
-@dataclass(frozen=True)
+@frozen
 class KnownClass:
     variable: Word
     allowed: tuple[tuple[str, tuple[bool, ...]], ...] = ()  # if empty, a value names its class
 
 
-@dataclass(frozen=True)
+@frozen
 class Variable:
     """`scale` is empty for a predictor whose type the data decide."""
 
@@ -76,7 +77,7 @@ class Reference:
         return f"{self.name}[{self.time}]" if self.time else self.name
 
 
-@dataclass(frozen=True)
+@frozen
 class Term:
     """One term of a regression, a variance, or an association between two `outcomes`."""
 
@@ -109,7 +110,7 @@ class Term:
         return self.spell(*(list(map(str, r)) for r in (self.outcomes, self.factors, self.given)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Selector:
     """Parameters of a label: all, the nth, or by the category of its condition and then the nth."""
 
@@ -118,7 +119,7 @@ class Selector:
     indices: tuple[int | None, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Restriction:
     """Fixes, equates or signs labelled parameters; with `start`, only suggests their values."""
 
@@ -130,7 +131,7 @@ class Restriction:
     start: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """The columns that say how the rows are nested and were sampled."""
 
@@ -141,7 +142,7 @@ class Design:
     selection: Comparison | Logic | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     title: str
     place: Place

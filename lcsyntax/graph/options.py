@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from lcsyntax import limits
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.reading import (
     FileName,
     file_name,
@@ -21,7 +22,7 @@ DEFAULT_SEED = 20030101
 LARGEST_SEED = 2**53
 
 
-@dataclass(frozen=True)
+@frozen
 class Outfile:
     file: FileName
     classification: bool = False
@@ -33,7 +34,7 @@ class Outfile:
     derived: str = ""  # a table of the model's, not the input rows, such as "bch"
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     tolerance: float = 1e-8
     em_tolerance: float = 0.01
@@ -83,7 +84,7 @@ class Options:
         return self.em_iterations == self.newton_iterations == 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Setting:
     """A word of an option statement. Without a field it changes Latent GOLD's display only."""
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.engine.solution import Effort
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import InputError, Notice
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.options import Options
 from lcsyntax.inference.estimation import (
@@ -47,7 +48,7 @@ CHUNK = 10  # replicates per task
 Statistics = dict[Hashable, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Refitter:
     """One model, refitted to replicates. A small table is compiled once, with all its cells."""
 
@@ -93,7 +94,7 @@ class _Refitter:
         return point if solution.usable else None
 
 
-@dataclass(frozen=True)
+@frozen
 class _CellDraws:
     """Replicates as new counts for a listed table, which is far quicker than case by case."""
 
@@ -106,7 +107,7 @@ class _CellDraws:
         return replace(self.full, frequency=counts.astype(float))
 
 
-@dataclass(frozen=True)
+@frozen
 class _CaseDraws:
     sample: Sample
     simulator: Simulator
@@ -115,7 +116,7 @@ class _CaseDraws:
         return self.simulator.draw(one_by_one(self.sample, rng), rng)[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class _FitStatistics:
     """L², X² and the residuals. A listed table has the same cells in every replicate."""
 
@@ -128,7 +129,7 @@ class _FitStatistics:
         return _fit_statistics(point, self.cells, self.residuals) if point else {}
 
 
-@dataclass(frozen=True)
+@frozen
 class _LikelihoodRatio:
     null: _Refitter
     larger: _Refitter
@@ -138,7 +139,7 @@ class _LikelihoodRatio:
         return _likelihood_ratio(null, larger) if null and larger else {}
 
 
-@dataclass(frozen=True)
+@frozen
 class _Job:
     draws: _CellDraws | _CaseDraws
     statistics: _FitStatistics | _LikelihoodRatio

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.compiler.parameters import TermParameters
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import LEVELS, Reference
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.tails import Row
@@ -18,7 +19,7 @@ from lcsyntax.inference.uncertainty import Uncertainty
 MOST_COVARYING = 40  # coefficients whose pairs are listed
 
 
-@dataclass(frozen=True)
+@frozen
 class ClassCoefficients:
     """An outcome's coefficients by joint class: `weights[label, class] @ [free, 1]`."""
 

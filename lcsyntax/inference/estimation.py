@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lcsyntax.engine.program import Floats
 from lcsyntax.engine.search import Maximum, Plan, Search, search
 from lcsyntax.engine.solution import Effort, Ending, Solution
 from lcsyntax.engine.workers import Workers
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED, Options
 from lcsyntax.inference.labelling import Labelling
@@ -34,7 +35,7 @@ class EstimationError(Exception):
         self.search = search
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     point: Point
     solution: Solution

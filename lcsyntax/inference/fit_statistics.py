@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.compiler.cells import Cells, find_cells, inverse_weights, table_sizes, tabulable
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.tails import Row, log_chi_squared_tail, p_fields
 
 
-@dataclass(frozen=True)
+@frozen
 class Frequencies:
     """Per observed cell."""
 

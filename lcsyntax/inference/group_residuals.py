@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.inference.indicators import Indicator, Source, pearson
 from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.population import Population
 
 
-@dataclass(frozen=True)
+@frozen
 class _Totals:
     """Of one indicator. Pairs are ordered pairs of two members of one group."""
 

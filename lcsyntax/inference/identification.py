@@ -9,7 +9,7 @@ Three informations are compared, so that no threshold depends on units or coding
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from lcsyntax.compiler.initial import initial_values
 from lcsyntax.engine.landscape import inverse_root
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.inference.point import Point
 
 BOUNDARY_PROBABILITY = 1e-6
@@ -26,7 +27,7 @@ TIE = 1e-10  # of an ordered term's largest step
 INVOLVED = 1e-5  # the share of a function's gradient that may lie in undetermined directions
 
 
-@dataclass(frozen=True)
+@frozen
 class Directions:
     """Columns are directions in the working parameters, of unit length in the design's metric.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from lcsyntax.compiler.sample import CHOICE_SET, RANK, Sample, exposure_of
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES, Model
 
 MOST_SETS = 30  # with more, all first choices are one indicator
@@ -49,7 +49,7 @@ def indicator_sources(model: Model, sample: Sample) -> tuple[Rows, list[Source]]
     ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Indicator:
     """Per row: what was seen, and by latent state, what was expected. A gap is all zeros."""
 

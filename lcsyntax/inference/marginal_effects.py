@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.scales import Observed
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.profiles import expectation_labels, expectations
@@ -63,7 +64,7 @@ def _covariates(structure: Structure, distributions: Iterable[Distribution]) -> 
     return [x.name for x in structure.model.having("independent") if x.name in used]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Contrast:
     """Two populations that differ in one covariate, by `distance`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +16,14 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.engine.solution import Effort, Ending, Solution
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 
 ROUGH, FINE = 0.1, 1e-4  # how far, in posterior SDs, adapted nodes may still want to move
 MOST_ADAPTATIONS = 60
 
 
-@dataclass(frozen=True)
+@frozen
 class Point:
     """The engine has run its E-step at `theta`, the working parameters."""
 

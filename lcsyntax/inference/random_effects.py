@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
 from lcsyntax.inference.classification import posterior_moments, posterior_summary
 from lcsyntax.inference.point import Point
@@ -23,7 +23,7 @@ from lcsyntax.inference.uncertainty import Uncertainty
 LOGISTIC_VARIANCE = math.pi**2 / 3
 
 
-@dataclass(frozen=True)
+@frozen
 class _Intercept:
     """A linear predictor at zero covariates, in terms of classes and standard disturbances."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.solution import Ending
 from lcsyntax.engine.workers import Workers
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.graph.options import Options
 from lcsyntax.inference.estimation import effort_of, refit
@@ -23,7 +24,7 @@ from lcsyntax.inference.tails import Row, chi_squared_test
 from lcsyntax.inference.uncertainty import Uncertainty
 
 
-@dataclass(frozen=True)
+@frozen
 class _Restricted:
     """What a worker needs to know of the fit."""
 

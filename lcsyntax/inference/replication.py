@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.engine.solution import Ending
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import InputError
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.options import DEFAULT_SEED, Options
 from lcsyntax.inference.estimation import Fit, effort_of, refit
 from lcsyntax.inference.labelling import Labelling
 from lcsyntax.inference.point import Point
 
 
-@dataclass(frozen=True)
+@frozen
 class _Design:
     """A *cluster* is a PSU or, without PSUs, all the `copies` of one kind of unit.
 

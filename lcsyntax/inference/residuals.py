@@ -7,7 +7,6 @@ statistic for a product of their residuals, averaged over classes and categories
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,7 @@ from lcsyntax.codes import combine
 from lcsyntax.compiler.sample import CHOICE_SET, exposure_of
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.group_residuals import group_residuals
 from lcsyntax.inference.indicators import Indicator, indicator_sources, pearson
@@ -71,7 +71,7 @@ class Residuals:
         return found
 
 
-@dataclass(frozen=True)
+@frozen
 class _Pairs:
     """The statistic for each kind of pair, over weighted rows and the states of `axes`."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lcsyntax.engine.landscape import inverse_root
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.inference.identification import HIDDEN_FRACTION
 from lcsyntax.inference.linearisation import score_variance
@@ -22,7 +23,7 @@ from lcsyntax.inference.tails import Row, benjamini_hochberg, chi_squared_test, 
 from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty, extended_point, information_at
 
 
-@dataclass(frozen=True)
+@frozen
 class ScoreTest:
     entry: TermParameters  # in the model where it is free
     statistic: float

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from lcsyntax.engine.search import Search
 from lcsyntax.engine.solution import Ending
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference import (
     caveats,
@@ -43,7 +43,7 @@ LISTED_GROUPS = 2_000
 LARGEST_UNASKED_COVARIANCE = 400
 
 
-@dataclass(frozen=True)
+@frozen
 class Analysis:
     fit: Fit
     uncertainty: Uncertainty

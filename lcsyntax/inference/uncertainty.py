@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.structure import Structure, choose_integration
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.workers import Workers
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Term
 from lcsyntax.inference.estimation import Fit, effort_of, second_step, structural_mask
 from lcsyntax.inference.expected import expected_information
@@ -27,7 +28,7 @@ STEP = 1e-4  # of a predictor, in the differences that give a function's gradien
 LEAST_RELEASED = 1e-6  # of a variance that was fixed at zero, where it has no derivative
 
 
-@dataclass(frozen=True)
+@frozen
 class StepOne:
     """The covariance of the parameters that a saved measurement model holds fixed."""
 
@@ -35,7 +36,7 @@ class StepOne:
     covariance: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Uncertainty:
     """`covariance` is that of the working parameters."""
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
+from lcsyntax.frozen import frozen
 from lcsyntax.report.document import Row
 from lcsyntax.report.further_tables import SECTIONS
 from lcsyntax.report.layout import Table, number, paragraph, table_lines
@@ -42,7 +43,7 @@ Facts = dict[str, tuple[Any, float | None, float]]
 _ABSENT = None, None, 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Tolerance:
     rtol: float
     atol: float
@@ -53,7 +54,7 @@ DEFAULT = Tolerance(1e-4, 1e-4)
 SECTION_DEFAULTS = {"fit": Tolerance(1e-8, 2e-3), "sample": Tolerance(1e-9, 0)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """`given` holds the tolerances that were set, per section; "" stands for all sections."""
 
@@ -77,7 +78,7 @@ class Settings:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Change:
     section: str
     name: str

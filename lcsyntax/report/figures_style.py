@@ -6,7 +6,6 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 from matplotlib import font_manager, style
@@ -17,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from lcsyntax.escaping import printable
+from lcsyntax.frozen import frozen
 
 WIDTH = 6.8  # inches: the text width of an A4 or letter page
 Z_95 = 1.959964
@@ -61,7 +61,7 @@ _NO_DATES: dict[str, dict[str, None]] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Chart:
     name: str  # part of a file name, so never a user's text
     title: str

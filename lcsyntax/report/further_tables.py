@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
+from lcsyntax.frozen import frozen
 from lcsyntax.report.document import Row
 from lcsyntax.report.layout import Table, fixed, number, pivot
 
@@ -15,7 +15,7 @@ def _text(value: object) -> str:
     return "mean" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
 
 
-@dataclass(frozen=True)
+@frozen
 class Section:
     """A list of tidy rows in the report. With `across`, that field's values become the columns."""
 

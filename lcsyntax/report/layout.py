@@ -6,16 +6,16 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 from lcsyntax.escaping import printable
+from lcsyntax.frozen import frozen
 from lcsyntax.report.document import Row
 
 WIDTH = 80
 WIDEST_KEY = 46
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """The first `keys` columns name a row, the others hold numbers. `most` rows are shown."""
 

@@ -147,7 +147,7 @@ class TreeBuilder:
     def equation(self, tree: Any) -> Equation:
         left, *right = map(self.names, _subtrees(tree, "names"))
         terms = _subtrees(tree, "term") or [tree]
-        return Equation(tree.data.value, left, tuple(map(self.term, terms)), *right)
+        return Equation(tree.data, left, tuple(map(self.term, terms)), *right)
 
     def assignment(self, tree: Tree[Token]) -> Assignment:
         targets = tuple(name for child in _subtrees(tree, "names") for name in self.names(child))

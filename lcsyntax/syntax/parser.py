@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import re
 from functools import cache
-from pathlib import Path
 
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
@@ -13,6 +12,7 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedTok
 from lcsyntax import limits
 from lcsyntax.errors import InputError, Place, Problems, nearest
 from lcsyntax.syntax.builder import TreeBuilder
+from lcsyntax.syntax.tables import grammar_text, load_parser, tables_path
 from lcsyntax.syntax.tree import ModelFile
 
 MOST_ERRORS = 20
@@ -50,10 +50,7 @@ _EXPECTED = {
 
 @cache
 def _parser() -> Lark:
-    package = Path(__file__).parents[1]
-    installed, checkout = package / "grammar", package.parent / "grammar"
-    grammar = (installed if installed.is_dir() else checkout) / "lgs.lark"
-    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", maybe_placeholders=False)
+    return load_parser(grammar_text(), tables_path())
 
 
 def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from lcsyntax.compiler.intake import Intake
 from lcsyntax.compiler.suspicious import data_notices
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.inference.estimation import EstimationError, estimate
 from lcsyntax.inference.point import Point
@@ -31,7 +32,7 @@ _FIT_KEYS = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One model of a block, whose ranges of class counts are settled."""
 
@@ -39,7 +40,7 @@ class Job:
     outfiles: list[tuple[Outfile, Path]] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     report: Row
     free: dict[str, float] = field(default_factory=dict)  # the free parameters, in their order

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.engine.workers import Workers
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.inference.bootstrap import smaller_structure
 from lcsyntax.report.document import FORMAT, Report, Row
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 FIGURE_SECTIONS = frozenset({"curves", "probmeans", "bivariateresiduals"})
 
 
-@dataclass(frozen=True)
+@frozen
 class FitRequest:
     data: Path | pd.DataFrame | None = None
     settings: ReadSettings = field(default_factory=ReadSettings)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from lcsyntax.compiler.scales import Scale
 from lcsyntax.dataset.table import Table
 from lcsyntax.errors import InputError
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CATEGORICAL, CHOICES, Model
 from lcsyntax.syntax.tree import Word
 from lcsyntax.workflow.simulated_rows import check_size
@@ -17,7 +16,7 @@ from lcsyntax.workflow.simulated_rows import check_size
 USE_DATA = "pass --data with rows whose design the simulation can copy"
 
 
-@dataclass(frozen=True)
+@frozen
 class Nesting:
     cases: int
     group_size: int

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +12,14 @@ from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import structure_for
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.report.document import Row, read_report
 from lcsyntax.textfile import read_bytes
 from lcsyntax.workflow.model_file import Input, Source
 
 
-@dataclass(frozen=True)
+@frozen
 class Measurement:
     """A saved model's estimates, to be held fixed, and their covariance."""
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lcsyntax import limits
 from lcsyntax.errors import InputError, Place, Problems
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.build import build_models
 from lcsyntax.graph.model import Model, Restriction
 from lcsyntax.graph.reading import FileName
@@ -19,7 +20,7 @@ from lcsyntax.textfile import Contents, decode, read_bytes
 from lcsyntax.workflow.paths import Folder, Note
 
 
-@dataclass(frozen=True)
+@frozen
 class Input:
     role: str
     name: str

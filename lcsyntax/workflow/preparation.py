@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from lcsyntax.compiler.evidence import with_step_one_sizes, with_step_three
 from lcsyntax.compiler.intake import Data, Intake, take_in
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import structure_for
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.workflow.measurement import Measurement
 
 
-@dataclass(frozen=True)
+@frozen
 class Prepared:
     """One block with its data. `intake` leads back to the rows; `sample` is what is fitted."""
 

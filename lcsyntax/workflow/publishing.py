@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from lcsyntax.errors import InputError
 from lcsyntax.extras import require
+from lcsyntax.frozen import frozen
 from lcsyntax.report.document import Report, to_json
 from lcsyntax.report.listing import to_listing
 from lcsyntax.report.text import to_text
@@ -16,7 +16,7 @@ from lcsyntax.workflow.model_file import Source
 from lcsyntax.workflow.outputs import STANDARD_OUTPUT, Outputs
 
 
-@dataclass(frozen=True)
+@frozen
 class Publication:
     text: Path | None
     json: Path | None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, Place, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.build import read_models
 from lcsyntax.graph.model import CHOICES, Model
 from lcsyntax.graph.printer import specification
@@ -64,7 +65,7 @@ def _table(name: str, columns: list[list[str]] | None) -> Table | None:
     return Table(name, "", [column.name for column in built], built, rows + 1, delimiter=",")
 
 
-@dataclass(frozen=True)
+@frozen
 class SavedModel:
     row: Row
     model: Model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Table
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import InputError, listing
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Design, Model
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.estimation import EstimationError, estimate
@@ -34,7 +35,7 @@ GROUP_SIZE = 20
 RECORDS_PER_CASE = 5
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     cases: int
     data: Path | pd.DataFrame | None

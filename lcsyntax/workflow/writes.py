@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
 from lcsyntax.report.write_rows import WRITE_HEADER, write_rows
@@ -16,7 +16,7 @@ from lcsyntax.workflow.outputs import Outputs
 Destination = Callable[[FileName], Path]
 
 
-@dataclass(frozen=True)
+@frozen
 class Writes:
     """Where one model's files go."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.scales import Observed, Rows
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     predictors: Predictors
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables
