@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.hashing import distinct_keys
+from lcsyntax.hashing import distinct_keys, distinct_small_keys
 
 Codes = NDArray[np.int32]
+_INT32_KEYS = 2**31 - 1
 
 
 def factorise(keys: NDArray[Any]) -> tuple[Codes, Codes]:
@@ -18,25 +19,47 @@ def factorise(keys: NDArray[Any]) -> tuple[Codes, Codes]:
     if keys.dtype == object:
         known: dict[object, int] = {}
         keys = np.array([known.setdefault(key, len(known)) for key in keys.tolist()], np.int64)
+    if keys.dtype == np.int32 and len(keys):
+        low = int(keys.min())
+        size = int(keys.max()) - low + 1
+        if size <= min(4 * len(keys), _INT32_KEYS):
+            return distinct_small_keys(keys - low if low else np.ascontiguousarray(keys), size)
     wide = keys + 0.0 if keys.dtype == float else keys.astype(np.int64, copy=False)  # -0.0 is 0.0
     return distinct_keys(np.ascontiguousarray(wide).view(np.uint64))
 
 
 def combine(columns: Iterable[NDArray[np.integer]], length: int) -> tuple[Codes, Codes]:
     """The same for the rows of several columns of codes, in which -1 is a value too."""
-    key, size = np.zeros(length, np.int64), 1
+    key: NDArray[np.signedinteger] = np.zeros(length, np.int32)
+    size = 1
     for column in columns:
-        base = int(column.max(initial=0)) + 2
+        gaps = int(column.min(initial=0) < 0)
+        base = int(column.max(initial=0)) + 1 + gaps
         if size * base >= 2**62:
-            codes, first = factorise(key)
-            key, size = codes.astype(np.int64), len(first)
+            key, first = factorise(key)
+            size = len(first)
+        size *= base
+        key = key.astype(np.int64, copy=False) if size > _INT32_KEYS else key
         key *= base
         key += column
-        key += 1
-        size *= base
+        if gaps:
+            key += 1
     if size == 1:
         return np.zeros(length, np.int32), np.zeros(min(length, 1), np.int32)
     return factorise(key)
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """In rising order, as from np.unique, whose first call imports numpy.ma."""
+    rising = np.sort(values, axis=None)
+    return np.concatenate([rising[:1], rising[1:][rising[1:] != rising[:-1]]])
+
+
+def pick(values: NDArray[Any], rows: NDArray[np.integer]) -> NDArray[Any]:
+    """`values[rows]`, not to be written to. Mostly that is all rows in order, and needs no copy."""
+    if len(rows) == len(values) > 0 and rows[0] == 0 and (rows[1:] > rows[:-1]).all():
+        return values
+    return values.take(rows)
 
 
 def starts_of(lengths: NDArray[np.integer]) -> Codes:

@@ -40,3 +40,17 @@ def distinct_keys(const unsigned long long[::1] keys):
                     codes[i] = codes[table[entry]]
                 i += 1
     return all_codes, all_first[:found].copy()
+
+
+def distinct_small_keys(const int[::1] keys, int size):
+    """The same for keys in range(size), which are their own places in the table."""
+    cdef int n = keys.shape[0], i, found = 0
+    all_codes, all_first = np.empty(n, np.int32), np.empty(min(n, size), np.int32)
+    cdef int[::1] codes = all_codes, first = all_first, table = np.full(size, -1, np.int32)
+    with nogil:
+        for i in range(n):
+            if table[keys[i]] < 0:
+                table[keys[i]], first[found] = found, i
+                found += 1
+            codes[i] = table[keys[i]]
+    return all_codes, all_first[:found].copy()

@@ -71,9 +71,9 @@ def outcomes_per_record(model: Model, sample: Sample, name: str) -> Ints:
 
 def table_sizes(model: Model, sample: Sample, cells: Cells) -> Floats:
     """The number of cells in each table, observed or not."""
-    logs = sum(np.log(outcomes_per_record(model, sample, y.name)) for y in model.dependents)
-    per_unit = np.bincount(sample.unit[sample.case], logs, sample.units)
-    return np.rint(np.exp(np.minimum(per_unit[factorise(cells.table)[1]], 600)))
+    each = sample.with_units(factorise(cells.table)[1])
+    logs = sum(np.log(outcomes_per_record(model, each, y.name)) for y in model.dependents)
+    return np.rint(np.exp(np.minimum(np.bincount(each.unit[each.case], logs, each.units), 600)))
 
 
 def mean_weights(sample: Sample, cells: Cells) -> Floats:

@@ -23,7 +23,9 @@ Side = Literal["outcomes", "factors", "given"]
 def kronecker(matrices: Iterable[Floats]) -> Floats:
     product: Floats = np.ones((1, 1))
     for matrix in matrices:
-        product = np.asarray(np.kron(product, matrix), float)
+        matrix = np.atleast_2d(matrix)
+        cells = product[:, None, :, None] * matrix[:, None]  # np.kron, at a fifth of its overhead
+        product = cells.reshape(len(product) * len(matrix), product.shape[1] * matrix.shape[1])
     return product
 
 

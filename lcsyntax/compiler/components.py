@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lcsyntax.codes import distinct
 from lcsyntax.engine.program import BlockCode, ComponentCode, Family, Floats
 
 LARGEST_CLOSED_FORM = 400
@@ -35,7 +36,7 @@ def sharing_sets(users: Iterable[Iterable[int]]) -> list[list[int]]:
 def find_components(blocks: Sequence[BlockCode], parameters: int) -> tuple[ComponentCode, ...]:
     components = []
     for members in sharing_sets(block.parameters.tolist() for block in blocks):
-        used = np.unique(np.concatenate([blocks[b].parameters for b in members]))
+        used = distinct(np.concatenate([blocks[b].parameters for b in members]))
         if len(used):
             closed = _closed_form(blocks[members[0]], parameters) if len(members) == 1 else None
             components.append(ComponentCode(np.array(members, np.int32), used, *(closed or ())))

@@ -10,7 +10,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lcsyntax.codes import combine, factorise, position_in_run, sequence_codes, starts_of
+from lcsyntax.codes import (
+    combine,
+    distinct,
+    factorise,
+    pick,
+    position_in_run,
+    sequence_codes,
+    starts_of,
+)
 from lcsyntax.compiler.blocks import Lowered, check_size
 from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.states import StateSpace
@@ -45,6 +53,9 @@ class Terms:
     overflow: list[Overflow]
 
     def add(self, block: int, owners: Rows, rows: Rows) -> None:
+        if len(owners) == self.owners and (owners[1:] > owners[:-1]).all():
+            self.slots.append(Slot(block, rows))
+            return
         if not (owners[1:] == owners[:-1]).any():
             column = np.full(self.owners, -1, np.int32)
             column[owners] = rows
@@ -75,7 +86,9 @@ class Terms:
         for more in self.overflow:
             kept = number[more.owners] >= 0
             overflow.append(Overflow(more.block, number[more.owners[kept]], more.rows[kept]))
-        return Terms(len(chosen), [Slot(s.block, s.rows[chosen]) for s in self.slots], overflow)
+        return Terms(
+            len(chosen), [Slot(s.block, pick(s.rows, chosen)) for s in self.slots], overflow
+        )
 
 
 def _fused_sets(terms: Terms, single: bool) -> Iterator[tuple[list[Slot], Ints, Ints]]:
@@ -151,7 +164,7 @@ def fuse(
     cell_start = starts_of(np.array([b.code.cells for b in blocks], int))
     block_states = np.array([b.code.states for b in blocks], np.int32)
     offset = np.zeros((len(blocks), states.count(axes)), np.int32)
-    for b in np.unique(block).tolist():
+    for b in distinct(block).tolist():
         offset[b] = states.index(blocks[b].own + blocks[b].axes, axes)
     inner = states.count(axes if padded_axes is None else padded_axes)
     stride = inner if padded_axes is None else -(-inner // LANES) * LANES

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lcsyntax.codes import combine, gather_lists, position_in_run, sequence_codes, starts_of
+from lcsyntax.codes import combine, gather_lists, pick, position_in_run, sequence_codes, starts_of
 from lcsyntax.compiler.blocks import Lowered, check_size
 from lcsyntax.compiler.cells import Cells, cell_weights, find_cells
 from lcsyntax.compiler.components import find_components
@@ -200,7 +200,10 @@ def _layers(structure: Structure, sample: Sample, blocks: list[Lowered]) -> dict
         elif block.level == "record" and chained:
             layer, owner = "emission", block.records
         else:
-            layer, owner = "wide" if "group" in levels else "narrow", sample.case[block.records]
+            layer, owner = (
+                "wide" if "group" in levels else "narrow",
+                pick(sample.case, block.records),
+            )
         if len(owner):
             layers[layer].add(number, owner, block.rows)
     return layers

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from lcsyntax.codes import distinct
 from lcsyntax.compiler.restrictions import Coordinates
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, Place
@@ -71,7 +72,7 @@ def _in_parameters(steps: Floats, free: Ints, fixed: Floats, place: Place) -> It
         for row, column in zip(*np.nonzero(steps)):
             if free[column] >= 0:
                 yield Order(free[[column]], np.full((1, 1), np.sign(steps[row, column])))
-    elif len(np.unique(free[free >= 0])) == len(free):
+    elif len(distinct(free[free >= 0])) == len(free):
         yield Order(free, steps)
     elif (free >= 0).any():
         raise InputError("an ordered term cannot also be partly fixed or equated", place)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax import limits
+from lcsyntax.codes import distinct
 from lcsyntax.compiler.coding import CodedTerm, code_term
 from lcsyntax.compiler.orders import Order, find_orders, never_negative
 from lcsyntax.compiler.restrictions import restrict
@@ -44,7 +45,7 @@ class TermParameters:
     @cached_property
     def slopes(self) -> tuple[Ints, Floats]:
         """The free parameters that the term uses, and its coefficients' derivatives in them."""
-        used = np.unique(self.free[self.free >= 0])
+        used = distinct(self.free[self.free >= 0])
         return used, self.coded.coding @ (self.free[:, None] == used)
 
 
@@ -73,7 +74,7 @@ class ParameterTable:
 
     def parameters_of(self, terms: Collection[TermParameters]) -> Ints:
         used = [entry.slopes[0] for entry in terms]
-        return np.unique(np.concatenate([np.zeros(0, np.int32), *used]))
+        return distinct(np.concatenate([np.zeros(0, np.int32), *used]))
 
 
 def build_table(

@@ -19,7 +19,8 @@ Mask = NDArray[np.bool_]
 
 
 def gaps_in(table: Table, column: Column) -> Mask:
-    return table.values(column).missing[column.codes]
+    missing = table.values(column).missing
+    return missing.take(column.codes) if missing.any() else np.zeros(len(table), bool)
 
 
 def id_codes(table: Table, word: Word) -> Ints:

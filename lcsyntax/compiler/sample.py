@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.codes import combine, factorise, gather_lists, starts_of
+from lcsyntax.codes import combine, factorise, gather_lists, pick, starts_of
 from lcsyntax.compiler.scales import Observed, Rows, Scale
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.frozen import frozen
@@ -112,6 +112,10 @@ class Sample:
         return "group" if self.grouped else "case"
 
     @cached_property
+    def all_records(self) -> Ints:
+        return np.arange(self.records, dtype=np.int32)
+
+    @cached_property
     def record_start(self) -> Ints:
         return starts_of(np.bincount(self.case, minlength=self.cases))
 
@@ -141,15 +145,13 @@ class Sample:
         """The record that stands for each group or case; for "dynamic", every record."""
         if level == "group":
             return self.record_start[self.case_start[:-1]]
-        return (
-            self.record_start[:-1] if level == "case" else np.arange(self.records, dtype=np.int32)
-        )
+        return self.record_start[:-1] if level == "case" else self.all_records
 
     def owner(self, level: str) -> Ints:
         """Each record's group or case; for "dynamic", itself."""
         if level == "group":
             return self.unit[self.case]
-        return self.case if level == "case" else np.arange(self.records, dtype=np.int32)
+        return self.case if level == "case" else self.all_records
 
     def level_weight(self, level: str) -> Floats:
         if level == "group":
@@ -161,7 +163,7 @@ class Sample:
         columns = {
             id(self.observed[name].codes): self.observed[name].codes for name in sorted(names)
         }
-        pattern, first = combine((codes[records] for codes in columns.values()), len(records))
+        pattern, first = combine((pick(codes, records) for codes in columns.values()), len(records))
         return pattern, records[first].astype(np.int32)
 
     def unweighted(self) -> Sample:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax import limits
+from lcsyntax.codes import distinct, pick
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats, Ints
@@ -41,7 +42,7 @@ class Observed:
         return self.levels[self.codes]
 
     def take(self, records: Rows) -> Observed:
-        return Observed(self.codes[records], self.levels)
+        return Observed(self.codes.take(records), self.levels)
 
     @classmethod
     def of_numbers(cls, values: Floats, fill: float = 0.0) -> Observed:
@@ -77,14 +78,15 @@ def learn_scale(
 ) -> Scale:
     column = table.column(variable.name, variable.place)
     values = table.values(column)
-    seen = (
-        np.bincount(column.codes[rows], minlength=len(column.texts)).astype(bool) & ~values.missing
-    )
+    codes = pick(column.codes, rows)
+    mass = np.bincount(codes, weight, len(column.texts)) * ~values.missing
+    seen = mass > 0
+    seen[codes[weight == 0]] = True
+    seen &= ~values.missing
     if not seen.any():
         raise InputError(
             f"'{variable.name}' has no value in the rows that are used", variable.place
         )
-    mass = np.bincount(column.codes[rows], weight, len(column.texts)) * seen
     mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
     textual = bool((values.words & seen).any())
     nominal = variable.scale == "nominal" or (
@@ -101,7 +103,7 @@ def learn_scale(
         categories = sorted(column.texts[seen])
         scores = np.arange(1.0, len(categories) + 1)
     else:
-        scores = _declared_range(variable, np.unique(values.numbers[seen]))
+        scores = _declared_range(variable, distinct(values.numbers[seen]))
         truth = {
             values.numbers[k]: t for k in np.flatnonzero(seen) if (t := column.texts[k]).isalpha()
         }
@@ -181,9 +183,9 @@ def observe(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Obser
     column = table.column(variable.name, variable.place)
     if not scale.categories:
         numbers_in(table, column, rows, variable.scale or "numeric")
-        distinct = Observed.of_numbers(table.values(column).numbers, fill)
-        return distinct.take(column.codes[rows])
-    codes = _category_of_text(table, column, scale.categories)[column.codes[rows]]
+        by_text = Observed.of_numbers(table.values(column).numbers, fill)
+        return by_text.take(pick(column.codes, rows))
+    codes = _category_of_text(table, column, scale.categories).take(pick(column.codes, rows))
     if (codes == -2).any():
         row = int(rows[codes == -2].min())
         text = column.texts[column.codes[row]]

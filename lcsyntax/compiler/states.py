@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from lcsyntax import limits
 from lcsyntax.engine.program import Floats, Ints
@@ -43,7 +42,7 @@ def linear_normal(model: Model, terms: Iterable[Term], levels: tuple[str, ...]) 
 
 @cache
 def gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
-    points, weights = hermegauss(nodes)
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
     return points, weights / weights.sum()
 
 

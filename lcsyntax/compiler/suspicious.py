@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcsyntax.codes import distinct, pick
 from lcsyntax.compiler.intake import Intake
 from lcsyntax.compiler.scales import Rows, Scale
 from lcsyntax.dataset.numbers import spell
@@ -70,9 +71,9 @@ def data_notices(model: Model, intake: Intake) -> list[Notice]:
 def _findings(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Iterator[Finding]:
     name, column = variable.name, table.column(variable.name)
     values = table.values(column)
-    counts = np.bincount(column.codes[rows], minlength=len(column.texts)) * ~values.missing
+    counts = np.bincount(pick(column.codes, rows), minlength=len(column.texts)) * ~values.missing
     words = column.texts[values.words & (counts > 0)].tolist()
-    numbers = np.unique(values.numbers[~values.words & (counts > 0)])
+    numbers = distinct(values.numbers[~values.words & (counts > 0)])
 
     for word in words:
         if word.casefold() in _GAP_WORDS:
@@ -98,7 +99,7 @@ def _findings(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Ite
 
 def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
     """The usual missing-value codes, where they stand apart from the other distinct values."""
-    suspect = np.isin(numbers, _MISSING_CODES)
+    suspect = np.isin(numbers, _MISSING_CODES, assume_unique=True)
     rest = numbers[~suspect]
     if len(rest) < 2:
         return []

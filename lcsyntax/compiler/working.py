@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lcsyntax.codes import distinct
 from lcsyntax.compiler.forms import Form
 from lcsyntax.compiler.orders import Order
 from lcsyntax.compiler.parameters import ParameterTable, TermParameters
@@ -175,7 +176,7 @@ def _unrestricted_covariances(model: Model, table: ParameterTable) -> tuple[Ints
             candidates |= {
                 cell.free.tobytes(): cell.free for cell in covariance_cells(members, terms)
             }
-    matrices = Counter(k for index in candidates.values() for k in np.unique(index).tolist())
+    matrices = Counter(k for index in candidates.values() for k in distinct(index).tolist())
     return tuple(
         index
         for index in candidates.values()

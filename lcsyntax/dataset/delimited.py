@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.codes import combine, factorise
+from lcsyntax.dataset.cutting import cut_columns
 from lcsyntax.dataset.rows import (
     LINES_SEARCHED,
     Row,
@@ -29,7 +29,6 @@ from lcsyntax.textfile import Contents, decode
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
 DELIMITERS = (";", "\t", ",", "|", " ")
 _NEWLINE = ord("\n")
-_FIRST_BYTES = np.array([256**n - 1 for n in range(9)], np.uint64)
 LONGEST_LINE_AT_ONCE = 100_000
 
 
@@ -164,54 +163,19 @@ def _read_regular(
     data: bytes, start: int, dialect: Dialect, header: list[str], positions: list[int]
 ) -> tuple[list[Column], NDArray[np.integer]] | None:
     """None unless every line is one row with the header's number of fields."""
-    body = np.frombuffer(data, np.uint8)[start:]
-    if not len(body) or not positions or _has_loose_blanks(data, start, dialect):
+    marks = dialect.delimiter + dialect.quote
+    if not (positions and marks.isascii()) or _has_loose_blanks(data, start, dialect):
         return None
-    is_mark = body == _NEWLINE
-    rows = int(np.count_nonzero(is_mark))
-    is_mark |= body == ord(dialect.delimiter)
-    marks = np.flatnonzero(is_mark)
-    ends = marks[len(header) - 1 :: len(header)]
-    if len(marks) != rows * len(header) or (body[ends] != _NEWLINE).any():
+    delimiter, quote = ord(dialect.delimiter), ord(dialect.quote) if dialect.quote else -1
+    cut = cut_columns(data, start, delimiter, quote, len(header), positions, LONGEST_LINE_AT_ONCE)
+    if cut is None:
         return None
-    if dialect.quote and dialect.quote.encode() in data:
-        fields = np.searchsorted(marks, np.flatnonzero(body == ord(dialect.quote)))
-        if len(fields) % 2 or (fields[::2] != fields[1::2]).any():
-            return None
-    lengths = np.diff(ends, prepend=-1)
-    if lengths.max() > LONGEST_LINE_AT_ONCE:
-        return None
-    filled = np.flatnonzero(lengths > len(header))
-    padded = data + bytes(8)
     columns = []
-    for position in positions:
-        field = filled * len(header) + position
-        begin = np.where(field > 0, marks[field - 1] + 1, 0) + start
-        codes, texts = _distinct_cells(padded, begin, marks[field] + start)
+    for position, codes, texts in zip(positions, cut[0], cut[1]):
         if dialect.quote:
             texts = [_unquoted(text, dialect) if dialect.quote in text else text for text in texts]
         columns.append(Column.of(header[position], position, codes, texts))
-    return columns, filled
-
-
-def _distinct_cells(
-    data: bytes, begin: NDArray[np.integer], end: NDArray[np.integer]
-) -> tuple[NDArray[np.integer], list[str]]:
-    """Cells are compared as 8-byte words, so only the distinct ones ever become strings."""
-    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-    length = end - begin
-    codes, first = factorise(words[begin] & _FIRST_BYTES[np.minimum(length, 8)])
-    offset, longer = 8, np.flatnonzero(length > 8)
-    while len(longer):
-        word = words[begin[longer] + offset] & _FIRST_BYTES[np.minimum(length[longer] - offset, 8)]
-        codes[longer] = (
-            codes.max() + 1 + combine([codes[longer], factorise(word)[0]], len(longer))[0]
-        )
-        offset += 8
-        longer = longer[length[longer] > offset]
-    if offset > 8:
-        codes, first = factorise(codes)
-    return codes, [data[a:b].decode() for a, b in zip(begin[first].tolist(), end[first].tolist())]
+    return columns, cut[2]
 
 
 def _unquoted(text: str, dialect: Dialect) -> str:

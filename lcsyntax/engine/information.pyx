@@ -1,20 +1,19 @@
 """The exact observed information, E[-∂s] - Var[s], with s the complete-data score.
 
 The variance splits level by level: over group states, over case states given the group's, and over
-each step of a chain given the next. Every part is a weighted sum of outer products. `row_pairs` has a
-shorter way for models of one level.
+each step of a chain given the next. Every part is a weighted sum of outer products. `row_pairs` has
+a shorter way for models of one level.
 """
 
 from libc.math cimport exp
 from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.interrupt cimport interrupted
+from lcsyntax.engine.scores cimport matters
 
 import numpy as np
 
 from lcsyntax.engine.row_pairs import row_pairs_if_cheaper
-
-cdef double NEGLIGIBLE = 1e-18
 
 
 cdef class Information:
@@ -46,14 +45,14 @@ cdef class Information:
         memset(mean, 0, size * sizeof(double))
         for s in range(scores.shape[0]):
             p = probability[s] / total
-            if p > NEGLIGIBLE:
+            if matters(p):
                 score = &scores[s, 0]
                 for k in range(size):
                     mean[k] += p * score[k]
         if self.with_variance and weight != 0 and scores.shape[0] > 1:
             for s in range(scores.shape[0]):
                 p = probability[s] / total
-                if p > NEGLIGIBLE:
+                if matters(p):
                     self.variance.add(&scores[s, 0], mean, weight * p)
 
     cdef void chain_mean(self, int case, int static, double weight, double* out) noexcept nogil:
@@ -86,7 +85,7 @@ cdef class Information:
         cdef double* score
         for x in range(X):
             p = self.estep.joint[slot, w, x] / total
-            if not p > NEGLIGIBLE:
+            if not matters(p):
                 continue
             score = &self.state_score[x, 0]
             if self.estep.chained:
@@ -104,7 +103,7 @@ cdef class Information:
         self.group_score[:, :] = 0
         for w in range(self.estep.W):
             p = self.estep.group_posterior[g, w]
-            if not p > NEGLIGIBLE:
+            if not matters(p):
                 continue
             self.scores.add(self.estep.group, g, w, &self.group_score[w, 0])
             for case in range(first, self.estep.batch_start[g + 1]):

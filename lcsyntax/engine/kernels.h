@@ -197,16 +197,12 @@ VECTORISED static void downward(Gather narrow, Gather wide, int first, int n, in
     SPECIALISE(DOWNWARD);
 }
 
-/* table[row[i], row[j]] += value for all j < i; the table has `columns` entries to a row. */
-VECTORISED static void add_to_pairs(const int *row, ptrdiff_t n, ptrdiff_t columns,
-                                    ptrdiff_t vectors, const double *value, double *table) {
-    const Lanes *parts = (const Lanes *)value;
-    for (ptrdiff_t i = 1; i < n; i++) {
-        Lanes *entries = (Lanes *)table + row[i] * columns * vectors;
-        for (ptrdiff_t j = 0; j < i; j++) {
-            Lanes *entry = entries + row[j] * vectors;
-            for (ptrdiff_t v = 0; v < vectors; v++) ADD(entry[v], parts[v]);
-        }
+/* table[row[i]] += value for all i < n. */
+VECTORISED static void add_to_rows(const int *row, ptrdiff_t n, ptrdiff_t vectors,
+                                   const double *value, double *table) {
+    for (ptrdiff_t v = 0; v < vectors; v++) {
+        Lanes part = ((const Lanes *)value)[v];
+        for (ptrdiff_t i = 0; i < n; i++) ADD(((Lanes *)table)[row[i] * vectors + v], part);
     }
 }
 

@@ -17,5 +17,5 @@ cdef extern from "kernels.h" nogil:
     void downward(Gather narrow, Gather wide, int first, int n, int group_states, int vectors,
                   const double* joint, const double* likelihood, const double* weight,
                   const double* group_posterior)
-    void add_to_pairs(const int* row, Py_ssize_t n, Py_ssize_t columns, Py_ssize_t vectors,
-                      const double* value, double* table)
+    void add_to_rows(const int* row, Py_ssize_t n, Py_ssize_t vectors, const double* value,
+                     double* table)

@@ -4,6 +4,11 @@ from lcsyntax.engine.products cimport Products
 from lcsyntax.engine.tables cimport Tables
 
 
+cdef inline bint matters(double posterior) noexcept nogil:
+    """Whether a state is likely enough for its score to count; the others may be infinite."""
+    return posterior > 1e-18
+
+
 @cython.final
 cdef class Scores:
     cdef Tables tables

@@ -15,6 +15,7 @@ from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 
 SAME_MAXIMUM = 0.005  # objectives closer than this are one maximum
+FEWEST_AGREEING = 3
 FEWEST_FINALISTS = 4
 MOST_FINALISTS = 200
 ROUND = 8  # moves that are tried before the best solutions are looked at again
@@ -51,6 +52,12 @@ class Search:
     failed: int = 0
     moves: int = 0
     improvements: int = 0
+    pilot: int = 0  # the size of the sample that the starts and moves ran on, unless it was all
+
+    @property
+    def starts_agree(self) -> bool:
+        arrivals = [maximum.starts for maximum in self.maxima]
+        return bool(arrivals) and arrivals[0] >= max(FEWEST_AGREEING, 0.7 * sum(arrivals))
 
     def record(self, solution: Solution) -> Maximum:
         same = (
@@ -100,7 +107,7 @@ def _carry_on(landscape: Landscape, task: tuple[Solution, Effort]) -> Solution:
     )
 
 
-class _Searcher:
+class Searcher:
     def __init__(self, landscape: Landscape, plan: Plan, workers: Workers) -> None:
         self.landscape, self.plan, self.workers = landscape, plan, workers
         self.result = Search()
@@ -165,7 +172,7 @@ class _Searcher:
             return self.plan.moves, 0
         if self.allowed < 50 or not self.landscape.class_axes:
             return 0, 0
-        if maxima[0].starts >= max(3, 0.7 * sum(m.starts for m in maxima)):
+        if self.result.starts_agree:
             return 0, ROUND // 2
         rugged = self.landscape.classifies_groups and (maxima[0].starts < 3 or len(maxima) > 2)
         return RUGGED_MOVES * rugged, 3 * ROUND
@@ -254,7 +261,7 @@ def _promising(solutions: list[Solution], known: list[Maximum], count: int) -> l
 
 def search(landscape: Landscape, plan: Plan, given: Floats | None, workers: Workers) -> Search:
     """With no `sets`, the given values are climbed from, and that is all."""
-    searcher = _Searcher(landscape, plan, workers)
+    searcher = Searcher(landscape, plan, workers)
     result = searcher.result
     if plan.sets:
         searcher.run_starts()

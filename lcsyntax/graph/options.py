@@ -45,6 +45,7 @@ class Options:
     start_tolerance: float = 1e-5
     start_iterations: int = 50
     moves: int | None = None  # None leaves the number to the search
+    pilot: int | None = None  # None leaves the size of the pilot sample to the search
     principal_components: bool = False
     latent_prior: float = 1
     categorical_prior: float = 1
@@ -145,6 +146,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "tolerance": _amount("start_tolerance"),
         "iterations": _count("start_iterations"),
         "moves": _count("moves"),
+        "pilot": _count("pilot"),
         "pca": _flag("principal_components"),
     },
     "bayes": {

@@ -24,19 +24,13 @@ from lcsyntax.errors import InputError, Notice
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.options import Options
-from lcsyntax.inference.estimation import (
-    EstimationError,
-    Fit,
-    effort_of,
-    estimate,
-    landscape_of,
-    refit,
-)
+from lcsyntax.inference.estimation import Fit, estimate, refit
 from lcsyntax.inference.expected import enumerable, expected_tables
 from lcsyntax.inference.fit_statistics import frequencies, has_table
 from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.replication import resampling_seed
 from lcsyntax.inference.residuals import Residuals
+from lcsyntax.inference.searching import EstimationError, effort_of, landscape_of
 from lcsyntax.inference.simulation import Simulator, one_by_one
 from lcsyntax.inference.tails import Row
 

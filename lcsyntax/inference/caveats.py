@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lcsyntax.errors import Notice
-from lcsyntax.inference.estimation import structural_mask
 from lcsyntax.inference.expected import enumerable
 from lcsyntax.inference.fit_statistics import frequencies
 from lcsyntax.inference.linearisation import score_variance
 from lcsyntax.inference.point import Point
+from lcsyntax.inference.searching import structural_mask
 from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
 
 UNSTABLE_RATIO = 3

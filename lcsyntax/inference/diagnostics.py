@@ -13,11 +13,12 @@ from lcsyntax.compiler.states import linear_normal
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model
-from lcsyntax.inference.estimation import Fit, effort_of
+from lcsyntax.inference.estimation import Fit
 from lcsyntax.inference.identification import Directions, find_directions, without_priors
 from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.profiles import Profiles
+from lcsyntax.inference.searching import effort_of
 from lcsyntax.inference.tails import Row
 from lcsyntax.inference.uncertainty import Uncertainty
 

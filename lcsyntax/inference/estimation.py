@@ -7,32 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.initial import initial_values
-from lcsyntax.compiler.lowering import Compiled, lower
+from lcsyntax.compiler.lowering import lower
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import given_values
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.landscape import ClassAxis, Landscape, survey_landscape
-from lcsyntax.engine.program import Floats
-from lcsyntax.engine.search import Maximum, Plan, Search, search
+from lcsyntax.engine.search import Maximum, Search
 from lcsyntax.engine.solution import Effort, Ending, Solution
 from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
-from lcsyntax.graph.options import DEFAULT_SEED, Options
 from lcsyntax.inference.labelling import Labelling
 from lcsyntax.inference.point import Point, ascend, locate
 from lcsyntax.inference.population import Population
+from lcsyntax.inference.searching import EstimationError, find_maxima, plan_of, structural_mask
 
 REFINED_MAXIMA = 3
 SEARCH_NODES = 10
-
-
-class EstimationError(Exception):
-    """No start led to a usable solution."""
-
-    def __init__(self, message: str, search: Search | None = None) -> None:
-        super().__init__(message)
-        self.search = search
 
 
 @frozen
@@ -48,70 +38,6 @@ class Fit:
         if self.point.model.options.evaluate_only:
             return "evaluated"
         return "converged" if self.solution.ending == Ending.CONVERGED else "not-converged"
-
-
-def effort_of(options: Options) -> Effort:
-    """Without Newton-Raphson, EM itself must reach the final tolerance."""
-    em_tolerance = options.em_tolerance if options.newton_iterations else options.tolerance
-    return Effort(options.em_iterations, em_tolerance, options.newton_iterations, options.tolerance)
-
-
-def plan_of(model: Model) -> Plan:
-    options = model.options
-    several_maxima = any(latent.categories != 1 for latent in model.latents)
-    sets = options.start_sets if several_maxima and not options.evaluate_only else 0
-    seed = (options.seed or DEFAULT_SEED,)
-    return Plan(
-        seed,
-        sets,
-        options.start_iterations,
-        options.start_tolerance,
-        effort_of(options),
-        options.moves,
-    )
-
-
-def structural_mask(structure: Structure) -> np.ndarray:
-    mask = np.zeros(structure.table.size, bool)
-    mask[structure.table.parameters_of(structure.structural_terms)] = True
-    return mask
-
-
-def landscape_of(compiled: Compiled) -> Landscape:
-    structure, states = compiled.structure, compiled.structure.states
-    steady = np.zeros(structure.table.size, bool)
-    spreads = [
-        entry
-        for entry in structure.table.terms
-        if entry.term.coding == "wei"
-        or (
-            entry.term.kind != "regression"
-            and structure.model.variables[entry.term.outcome.name].has_variance
-        )
-    ]
-    steady[structure.table.parameters_of(spreads)] = True
-    class_axes = []
-    for latent in (latent for latent in structure.model.latents if (latent.categories or 1) > 1):
-        places = []
-        for number, block in enumerate(compiled.blocks):
-            axes = block.own + block.axes
-            positions = tuple(
-                1 + p for p, axis in enumerate(axes) if states.axes[axis].name == latent.name
-            )
-            if positions and len(block.code.parameters) and block.code.rows:
-                places.append((number, (-1, *(states.sizes[axis] for axis in axes)), positions))
-        class_axes.append(ClassAxis(latent.categories or 1, latent.level == "group", places))
-    initial = initial_values(structure, compiled.sample)
-    pinned = {k: float(initial[k]) for k in structure.table.suggested}
-    landscape = survey_landscape(
-        compiled.program, initial, structural_mask(structure), steady, class_axes, pinned
-    )
-    if landscape is None:
-        raise EstimationError(
-            "the likelihood cannot be evaluated: the fixed values leave a covariance matrix "
-            "that is not positive definite, or thresholds that do not fall"
-        )
-    return landscape
 
 
 def first_step_sample(model: Model, sample: Sample) -> Sample:
@@ -132,7 +58,7 @@ def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
         return Fit(point, solution, Search([Maximum(solution, 1, 0, True)], 1), labelling)
 
     compiled = lower(_for_search(structure), counted, None, cell_weights)
-    found = _search(compiled, plan, given, workers)
+    found = find_maxima(compiled, plan, given, workers)
     if structure.integration.adaptive:
         found = _refine(structure, counted, found, plan.effort, cell_weights)
     best = found.maxima[0]
@@ -167,29 +93,6 @@ def _for_search(structure: Structure) -> Structure:
         return structure
     nodes = min(integration.nodes, SEARCH_NODES)
     return structure.with_integration(replace(integration, adaptive=False, nodes=nodes))
-
-
-def _search(compiled: Compiled, plan: Plan, given: Floats | None, workers: Workers) -> Search:
-    landscape = landscape_of(compiled)
-    if given is None and not plan.sets:
-        has_classes = bool(landscape.class_axes)
-        given = (
-            landscape.random_start(np.random.default_rng(plan.seed))
-            if has_classes
-            else landscape.centre
-        )
-    found = search(landscape, plan, given, workers)
-    landscape.engines.clear()
-    if found.maxima:
-        return found
-    if found.collapsed:
-        raise EstimationError(
-            f"in {found.collapsed} of {found.starts} starts a variance collapsed to zero, and no "
-            "start reached a proper maximum. Use fewer classes, common variances, or the prior "
-            "'bayes variances=1'",
-            found,
-        )
-    raise EstimationError("the likelihood cannot be evaluated at the start values", found)
 
 
 def _refine(

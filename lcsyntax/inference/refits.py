@@ -17,9 +17,10 @@ from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.graph.options import Options
-from lcsyntax.inference.estimation import effort_of, refit
+from lcsyntax.inference.estimation import refit
 from lcsyntax.inference.identification import find_directions
 from lcsyntax.inference.point import locate
+from lcsyntax.inference.searching import effort_of
 from lcsyntax.inference.tails import Row, chi_squared_test
 from lcsyntax.inference.uncertainty import Uncertainty
 

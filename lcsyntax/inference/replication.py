@@ -16,9 +16,10 @@ from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import InputError
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.options import DEFAULT_SEED, Options
-from lcsyntax.inference.estimation import Fit, effort_of, refit
+from lcsyntax.inference.estimation import Fit, refit
 from lcsyntax.inference.labelling import Labelling
 from lcsyntax.inference.point import Point
+from lcsyntax.inference.searching import effort_of
 
 
 @frozen

@@ -15,12 +15,13 @@ from lcsyntax.engine.program import Floats
 from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Term
-from lcsyntax.inference.estimation import Fit, effort_of, second_step, structural_mask
+from lcsyntax.inference.estimation import Fit, second_step
 from lcsyntax.inference.expected import expected_information
 from lcsyntax.inference.identification import Directions, find_directions
 from lcsyntax.inference.linearisation import psu_totals, score_variance, variance_of_totals
 from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.replication import replicate_covariance
+from lcsyntax.inference.searching import effort_of, structural_mask
 
 Function = Callable[[Floats], Floats]
 MODEL_BASED = ("standard", "expected")

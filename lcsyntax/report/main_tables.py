@@ -127,9 +127,13 @@ def search_tables(model: Row) -> Iterator[Table]:
         )
         if search[key]
     ]
+    where = ""
+    if search.get("pilot"):
+        units = "groups" if model["sample"]["groups"] else "cases"
+        where = f", on a pilot sample of {search['pilot']:,} {units}; finished on all"
     note = (
         f"Seed {search['seed']}; {search['starts']} starts"
-        f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves. "
+        f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves{where}. "
         "The last column is the largest difference in a structural estimate "
         "from the best solution, in its standard errors."
     ) + " * Still climbing when stopped." * any(not m["converged"] for m in search["maxima"])

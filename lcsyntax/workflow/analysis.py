@@ -15,8 +15,9 @@ from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
-from lcsyntax.inference.estimation import EstimationError, estimate
+from lcsyntax.inference.estimation import estimate
 from lcsyntax.inference.point import Point
+from lcsyntax.inference.searching import EstimationError
 from lcsyntax.inference.summary import Analysis, search_summary, summarise
 from lcsyntax.inference.uncertainty import StepOne, assess
 from lcsyntax.report.document import Row, plain

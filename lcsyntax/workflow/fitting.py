@@ -77,7 +77,8 @@ def fit_sources(
     def load(
         source: Source, block: Model, data: Path | pd.DataFrame | None
     ) -> tuple[Prepared, list[Model]]:
-        prepared = prepare(*loader.load(source, block, data))
+        title = block.title or Path(block.place.file).stem * (len(sources) > 1)
+        prepared = prepare(*loader.load(source, replace(block, title=title), data))
         outputs.protect(*source.paths)
         return prepared, check_models(prepared)
 
@@ -91,8 +92,7 @@ def fit_sources(
     reports: list[Row] = []
     for (source, block), writes in zip(blocks, block_plans):
         prepared, models = ready.pop(0) or load(source, block, None)
-        title = block.title or Path(block.place.file).stem * (len(sources) > 1)
-        jobs = [replace(w.job, model=replace(m, title=title)) for w, m in zip(writes, models)]
+        jobs = [replace(w.job, model=m) for w, m in zip(writes, models)]
         for plan, outcome in zip(writes, analyse_all(prepared, jobs, workers)):
             reports.append(outcome.report)
             plan.stage(outcome, len(reports), outputs)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import field
+
 from lcsyntax.compiler.evidence import with_step_one_sizes, with_step_three
 from lcsyntax.compiler.intake import Data, Intake, take_in
 from lcsyntax.compiler.sample import Sample
@@ -20,10 +22,17 @@ class Prepared:
     intake: Intake
     sample: Sample
     measurement: Measurement | None = None
+    _structures: list[Structure] = field(default_factory=list)
 
     def structure(self, model: Model) -> Structure:
+        """Made once, though it is needed both to check the model and to fit it."""
+        for known in self._structures:
+            if known.model is model:
+                return known
         held = self.measurement.estimates if self.measurement else None
-        return structure_for(model, self.sample, held)
+        structure = structure_for(model, self.sample, held)
+        self._structures.append(structure)
+        return structure
 
 
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:

@@ -21,7 +21,8 @@ from lcsyntax.errors import InputError, listing
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Design, Model
 from lcsyntax.graph.options import DEFAULT_SEED
-from lcsyntax.inference.estimation import EstimationError, estimate
+from lcsyntax.inference.estimation import estimate
+from lcsyntax.inference.searching import EstimationError
 from lcsyntax.inference.simulation import Simulator
 from lcsyntax.workflow.invented_rows import Nesting, declared_scales, invented_rows
 from lcsyntax.workflow.loading import Loader

@@ -14,7 +14,7 @@ from lcsyntax.engine.search import search
 from lcsyntax.engine.solution import Effort, Ending
 from lcsyntax.engine.workers import Threads, Workers
 from lcsyntax.graph.build import read_models
-from lcsyntax.inference.estimation import landscape_of, plan_of
+from lcsyntax.inference.searching import landscape_of, plan_of
 from lcsyntax.workflow.preparation import prepare
 
 MODEL = f"""options {NO_PRIORS} startvalues sets=4;

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from lcsyntax import limits
-from lcsyntax.codes import combine, position_in_run
+from lcsyntax.codes import combine, pick, position_in_run
 from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble, check_size
 from lcsyntax.compiler.coding import kronecker
 from lcsyntax.compiler.families.base import (
@@ -50,9 +50,8 @@ class Logit(Distribution):
     def records_in(self, sample: Sample) -> Rows:
         """The records that stand for this distribution's draws."""
         if not self.latent:
-            return np.flatnonzero(
-                np.any([sample.observed[m.name].codes >= 0 for m in self.members], axis=0)
-            )
+            answered = np.any([sample.observed[m.name].codes >= 0 for m in self.members], axis=0)
+            return sample.all_records if answered.all() else np.flatnonzero(answered)
         if self.level == "transition":
             return np.flatnonzero(position_in_run(sample.case))
         return sample.first_records("group" if self.level == "group" else "case")
@@ -64,14 +63,13 @@ class Logit(Distribution):
         outcome, local = np.arange(size, dtype=float)[:, None], np.zeros(len(records), np.int32)
         if not self.latent:
             outcome, local = self._outcomes(
-                [sample.observed[m.name].codes[records] for m in self.members]
+                [pick(sample.observed[m.name].codes, records) for m in self.members]
             )
         rows = np.full(len(frame), len(outcome))
         layout = Layout.regular(len(frame), size, rows, np.tile(outcome, (len(frame), 1)))
         code = assemble(Family.LOGIT, self.forms, frame, layout, self.shape, self.tape)
-        return [
-            Lowered(code, self.axes, records, pattern * len(outcome) + local, self.level, self.own)
-        ]
+        row = pattern * len(outcome) + local if len(frame) > 1 else local
+        return [Lowered(code, self.axes, records, row, self.level, self.own)]
 
     def _outcomes(self, codes: list[Ints]) -> tuple[Floats, Ints]:
         """A pattern's rows: the joint categories, then the sets of them that gaps leave open."""
