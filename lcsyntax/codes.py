@@ -55,6 +55,15 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([rising[:1], rising[1:][rising[1:] != rising[:-1]]])
 
 
+def occurring(codes: Codes, size: int) -> NDArray[np.bool_]:
+    """Which of range(size) are among the codes. The first few usually show them all."""
+    seen = np.zeros(size, bool)
+    seen[codes[:1000]] = True
+    if not seen.all():
+        seen[codes] = True
+    return seen
+
+
 def pick(values: NDArray[Any], rows: NDArray[np.integer]) -> NDArray[Any]:
     """`values[rows]`, not to be written to. Mostly that is all rows in order, and needs no copy."""
     if len(rows) == len(values) > 0 and rows[0] == 0 and (rows[1:] > rows[:-1]).all():

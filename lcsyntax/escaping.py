@@ -10,6 +10,8 @@ _NUMBER = re.compile(r"[-+][0-9.,]+([eE][-+]?[0-9]+)?")
 
 def printable(text: str) -> str:
     """Show control characters as escapes, so that they cannot steer a terminal."""
+    if text.isprintable():
+        return text
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 

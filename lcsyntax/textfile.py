@@ -123,6 +123,15 @@ def decode(contents: Contents, encoding: str | None = None) -> tuple[str, list[N
     return text.lstrip("\ufeff").rstrip("\x1a"), notices
 
 
+def as_utf8(contents: Contents, encoding: str | None = None) -> tuple[bytes, list[Notice]]:
+    """The same text as bytes. A large plain file is spared the copies."""
+    data = contents.data
+    if not encoding and data.isascii() and not any(byte in data for byte in b"\r\x00\x1a"):
+        return data, []
+    text, notices = decode(contents, encoding)
+    return text.encode(errors="replace"), notices
+
+
 def _is_mostly_utf8(data: bytes) -> bool:
     """Under a code page its accents would be garbled, and one category could become two."""
     text = data.decode(errors="replace")

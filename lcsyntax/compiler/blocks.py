@@ -50,7 +50,15 @@ class Frame:
         return self._columns[atoms]
 
     def evaluate(self, forms: Sequence[Form], values: Floats, shape: tuple[int, ...]) -> Floats:
-        """Points × forms × states of `shape`, given the values of the tape's nodes."""
+        """Points × forms × states of `shape`, given the values of the tape's nodes.
+
+        With a column of `values` for each of several solutions, their states follow each other.
+        """
+        if values.ndim > 1:
+            values, shape = (
+                values.reshape(*values.shape, *[1] * len(shape)),
+                (values.shape[1], *shape),
+            )
         result = np.zeros((len(self), len(forms), math.prod(shape)))
         for index, form in enumerate(forms):
             if coefficients := form.coefficients(values):

@@ -86,7 +86,9 @@ class CodedTerm:
     def coordinate_labels(self) -> list[str]:
         """Every coordinate is one of the coefficients."""
         alone = np.count_nonzero(self.coding, axis=1) == 1
-        return [self.labels[int(np.argmax(alone & (column == 1)))] for column in self.coding.T]
+        if not self.coding.size:
+            return []
+        return [self.labels[k] for k in (alone[:, None] & (self.coding == 1)).argmax(axis=0)]
 
     def label(self, cell: tuple[int, ...]) -> str:
         category = {(a.side, a.reference): f"({a.labels[k]})" for a, k in zip(self.axes, cell)}

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lcsyntax.codes import distinct
+from lcsyntax.compiler.coding import kronecker
 from lcsyntax.engine.program import BlockCode, ComponentCode, Family, Floats
 
 LARGEST_CLOSED_FORM = 400
@@ -64,7 +65,7 @@ def _closed_form(block: BlockCode, parameters: int) -> tuple[Floats, Floats] | N
 
     reference = np.repeat(block.row_start[:-1], np.diff(block.row_start))
     against = np.eye(block.rows) - np.eye(block.rows)[reference]
-    contrast = np.kron(against[reference != np.arange(block.rows)], np.eye(block.states))
+    contrast = kronecker([against[reference != np.arange(block.rows)], np.eye(block.states)])
     system = contrast @ logits.reshape(block.cells, -1)
     if np.linalg.cond(system[:, 1:]) > 1e8:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax import limits
-from lcsyntax.codes import distinct, pick
+from lcsyntax.codes import distinct, occurring, pick
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats, Ints
@@ -79,14 +79,12 @@ def learn_scale(
     column = table.column(variable.name, variable.place)
     values = table.values(column)
     codes = pick(column.codes, rows)
-    mass = np.bincount(codes, weight, len(column.texts)) * ~values.missing
-    seen = mass > 0
-    seen[codes[weight == 0]] = True
-    seen &= ~values.missing
+    seen = occurring(codes, len(column.texts)) & ~values.missing
     if not seen.any():
         raise InputError(
             f"'{variable.name}' has no value in the rows that are used", variable.place
         )
+    mass = np.bincount(codes, weight, len(column.texts)) * seen
     mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
     textual = bool((values.words & seen).any())
     nominal = variable.scale == "nominal" or (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcsyntax.codes import distinct, pick
+from lcsyntax.codes import distinct, occurring, pick
 from lcsyntax.compiler.intake import Intake
 from lcsyntax.compiler.scales import Rows, Scale
 from lcsyntax.dataset.numbers import spell
@@ -71,14 +71,15 @@ def data_notices(model: Model, intake: Intake) -> list[Notice]:
 def _findings(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Iterator[Finding]:
     name, column = variable.name, table.column(variable.name)
     values = table.values(column)
-    counts = np.bincount(pick(column.codes, rows), minlength=len(column.texts)) * ~values.missing
-    words = column.texts[values.words & (counts > 0)].tolist()
-    numbers = distinct(values.numbers[~values.words & (counts > 0)])
+    codes = pick(column.codes, rows)
+    seen = occurring(codes, len(column.texts)) & ~values.missing
+    words = column.texts[values.words & seen].tolist()
+    numbers = distinct(values.numbers[~values.words & seen])
 
     for word in words:
         if word.casefold() in _GAP_WORDS:
             yield Finding("ambiguous-missing", f"'{word}' in {name}", word)
-    if words and (len(numbers) > len(words) or counts[values.words].sum() < counts.sum() / 2):
+    if words and (len(numbers) > len(words) or 2 * values.words[codes].sum() < seen[codes].sum()):
         line = table.first_place(column, int(np.argmax(column.texts == words[0]))).line
         yield Finding("mixed-column", f"'{words[0]}' in {name} (line {line})")
     spellings: dict[str, str] = {}
@@ -99,6 +100,8 @@ def _findings(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Ite
 
 def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
     """The usual missing-value codes, where they stand apart from the other distinct values."""
+    if len(numbers) < 3:
+        return []
     suspect = np.isin(numbers, _MISSING_CODES, assume_unique=True)
     rest = numbers[~suspect]
     if len(rest) < 2:

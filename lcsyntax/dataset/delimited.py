@@ -24,10 +24,12 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, Table, tidy
 from lcsyntax.errors import InputError, Place
 from lcsyntax.frozen import frozen
-from lcsyntax.textfile import Contents, decode
+from lcsyntax.syntax.tree import fold
+from lcsyntax.textfile import Contents, as_utf8
 
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
 DELIMITERS = (";", "\t", ",", "|", " ")
+_VISIBLE = re.compile(rb"[!-~]")
 _NEWLINE = ord("\n")
 LONGEST_LINE_AT_ONCE = 100_000
 
@@ -90,12 +92,10 @@ class _Locator:
 def read_delimited(
     contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
 ) -> Table:
-    text, notices = decode(contents, settings.encoding)
+    data, notices = as_utf8(contents, settings.encoding)
     file = contents.name
-    if not text or text.isspace():
+    if not (_VISIBLE.search(data) or data.decode().strip()):
         raise InputError("the file is empty", Place(file))
-    data = text.encode(errors="replace")
-    del text
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
     lines = io.BytesIO(data)
@@ -141,12 +141,14 @@ def _sniff(
     best = None
     for delimiter in filter(None, (settings.delimiter, *DELIMITERS)):
         dialect = Dialect(delimiter, quote)
-        rows = [(k + 1, _row_from(head[k:], dialect, file)) for k in range(len(head))]
+        rows = ((k + 1, _row_from(head[k:], dialect, file)) for k in range(len(head)))
         found, line_number, cells = find_header(rows, needed)
         names = sum(1 for cell in cells if cell.strip())
         rank = (found, names > 1 and delimiter != " ", names * (delimiter == " " or not found))
         if best is None or rank[: 2 if found else 3] > best[0][: 2 if found else 3]:
             best = rank, dialect, line_number, cells
+        if found == len(set(map(fold, needed))) > 1 and rank[1]:
+            break
     assert best
     return best[1:]
 

@@ -18,7 +18,7 @@ LINES_SEARCHED = 30
 _SUMMARY_WORDS = {"total", "totals", "grand total", "sum"}
 
 
-def find_header(rows: list[Row], needed: Collection[str]) -> tuple[int, int, list[str]]:
+def find_header(rows: Iterable[Row], needed: Collection[str]) -> tuple[int, int, list[str]]:
     """How many needed names the header holds, its line, and its cells.
 
     Lines above the header are titles, which have fewer cells than it or start with '#'.
@@ -26,10 +26,12 @@ def find_header(rows: list[Row], needed: Collection[str]) -> tuple[int, int, lis
     wanted = set(map(fold, needed))
     best, widest_title = (-1, 1, [""]), 0
     for line, cells in rows:
-        names = [fold(tidy(cell)) for cell in cells if tidy(cell)]
+        names = [fold(name) for name in map(tidy, cells) if name]
         found = len(wanted.intersection(names))
         if names and found > best[0] and (len(names) > widest_title or found == len(wanted) > 1):
             best = found, line, cells
+            if found == len(wanted):
+                break
         if names and not names[0].startswith("#"):
             widest_title = max(widest_title, len(names))
     return best

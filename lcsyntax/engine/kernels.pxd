@@ -8,6 +8,7 @@ cdef extern from "kernels.h" nogil:
         double* count
         int terms
 
+    void prefetch(const void* address)
     void exponentiate(double* values, Py_ssize_t n)
     void take_logs(const double* values, double* logs, Py_ssize_t n)
     bint any_at_most(const double* values, Py_ssize_t n, double limit)

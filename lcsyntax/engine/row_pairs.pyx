@@ -22,7 +22,9 @@ cdef int MOST_POSTERIORS = 500_000  # that are kept at once
 
 def row_pairs_if_cheaper(EStep estep):
     """None where the model needs, or is as quick with, an outer product for each case and state."""
-    if estep.grouped or estep.chained or estep.cell_weighted or estep.narrow.size == 0:
+    if estep.grouped or estep.chained or estep.cell_weighted:
+        return None
+    if estep.narrow.size == 0 or estep.X == 1:
         return None
     row_of_member, member_of_row = factorise(np.asarray(estep.narrow.member_cell))
     cells, size = len(member_of_row) * estep.X, estep.tables.parameters
@@ -47,9 +49,10 @@ cdef bint reached(double[:, ::1] covariance, int cell) noexcept nogil:
 
 
 cdef class RowPairs:
-    """`pair_sum[r, s]` sums the covariances, as packed triangles, of the cases with row r before s.
+    """`pair_sum[r, s]` sums P(x) P(y), for y < x, over the cases with row r before s.
 
-    `pair_sum[r, rows]` sums those of all cases with row r. `partner_sum` is the same for a product.
+    That is minus the covariance of x and y; the variances follow, as each row of it sums to zero.
+    `pair_sum[r, rows]` sums over all cases with row r. `partner_sum` is the same for a product.
     """
 
     def __init__(self, EStep estep, row_of_member, member_of_row):
@@ -57,7 +60,7 @@ cdef class RowPairs:
         self.estep = estep
         self.row_of_member, self.member_of_row = row_of_member, member_of_row
         self.rows = len(member_of_row)
-        self.vectors = (estep.X * (estep.X + 1) // 2 + kernels.LANES - 1) // kernels.LANES
+        self.vectors = (estep.X * (estep.X - 1) // 2 + kernels.LANES - 1) // kernels.LANES
         self.batches_at_once = min(estep.batches, 1 + MOST_POSTERIORS // (batch * estep.X))
         self.posterior = np.empty((self.batches_at_once * batch, estep.X))
         borders = np.append(estep.batch_start[::self.batches_at_once], estep.cases)
@@ -107,14 +110,12 @@ cdef class RowPairs:
         """Add a case's covariance to the total, and for each row of its later terms."""
         cdef const int* member_start = &self.estep.narrow.member_start[0]
         cdef double* covariance = &self.case_covariance[0]
-        cdef double share, weight = self.estep.weight[case]
+        cdef double weight = self.estep.weight[case]
         cdef int x, y, later, product, k = 0
-        for x in range(self.estep.X):
-            share = weight * posterior[x]
+        for x in range(1, self.estep.X):
             for y in range(x):
-                covariance[k + y] = -share * posterior[y]
-            covariance[k + x] = share * (1 - posterior[x])
-            k += x + 1
+                covariance[k] = weight * posterior[x] * posterior[y]
+                k += 1
         kernels.add_to_rows(&self.rows, 1, self.vectors, covariance, &self.partner_sum[0, 0])
         for later in range(term + 1, self.estep.narrow.owner_start[case + 1]):
             product = self.estep.narrow.owner_product[later]
@@ -134,7 +135,7 @@ cdef class RowPairs:
                                 &self.partner_sum[0, 0])
 
     cdef void count_pairs(self) noexcept nogil:
-        cdef int batch = 0, last_batch, first, product, use, case
+        cdef int batch = 0, last_batch, first, product, use, ahead, case
         self.pair_sum[:, :, :] = 0
         while batch < self.estep.batches and not interrupted():
             last_batch = min(batch + self.batches_at_once, self.estep.batches)
@@ -147,6 +148,13 @@ cdef class RowPairs:
                     continue
                 self.partner_sum[:, :] = 0
                 while use < self.uses_end[product]:
+                    ahead = min(use + 8, self.uses_end[product] - 1)  # the cases are scattered
+                    case = self.uses[ahead, 0]
+                    kernels.prefetch(&self.posterior[case - first, 0])
+                    kernels.prefetch(&self.posterior[case - first, self.estep.X - 1])
+                    kernels.prefetch(&self.estep.weight[case])
+                    kernels.prefetch(&self.estep.narrow.owner_start[case + 1])
+                    kernels.prefetch(&self.estep.narrow.owner_product[self.uses[ahead, 1]])
                     case = self.uses[use, 0]
                     self.count_use(case, self.uses[use, 1], &self.posterior[case - first, 0])
                     use += 1
@@ -155,15 +163,19 @@ cdef class RowPairs:
 
     cdef void unpack(self) noexcept nogil:
         cdef int r, s, x, y, k, X = self.estep.X
+        cdef double total
+        self.covariance[:, :] = 0
         for r in range(self.rows):
-            for x in range(X):
-                for y in range(X):
-                    k = max(x, y) * (max(x, y) + 1) // 2 + min(x, y)
-                    for s in range(self.rows):
-                        self.covariance[r * X + x, s * X + y] = (
-                            self.pair_sum[r, s, k] + self.pair_sum[s, r, k]
-                        )
-                    self.covariance[r * X + x, r * X + y] += self.pair_sum[r, self.rows, k]
+            for s in range(self.rows):
+                for x in range(X):
+                    for y in range(x):
+                        k = x * (x - 1) // 2 + y
+                        total = self.pair_sum[r, s, k] + self.pair_sum[s, r, k]
+                        total += self.pair_sum[r, self.rows, k] if r == s else 0
+                        self.covariance[r * X + x, s * X + y] = -total
+                        self.covariance[r * X + y, s * X + x] = -total
+                        self.covariance[r * X + x, s * X + x] += total
+                        self.covariance[r * X + y, s * X + y] += total
 
     cdef void subtract_variance(self, Scores scores, double[:, ::1] information) noexcept nogil:
         cdef int row, x, cell

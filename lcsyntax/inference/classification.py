@@ -8,14 +8,11 @@ from lcsyntax.compiler.blocks import Frame
 from lcsyntax.compiler.families.normal import Normal
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
+from lcsyntax.engine.posteriors import cross_classify, entropy
 from lcsyntax.engine.program import Floats
 from lcsyntax.graph.model import Variable
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.tails import Row
-
-
-def entropies(probabilities: Floats) -> Floats:
-    return -(probabilities * np.log(np.maximum(probabilities, 1e-300))).sum(axis=-1)
 
 
 def _distinct(point: Point, axes: tuple[int, ...], level: str) -> tuple[Floats, Floats]:
@@ -31,23 +28,21 @@ def class_posterior(point: Point, latent: Variable) -> Floats:
 def classification_row(point: Point, latent: Variable, sizes: list[float]) -> Row:
     """The baseline is to know the model's class sizes and nothing else."""
     posterior, weight = _distinct(point, (point.structure.states.axis_of(latent),), latent.level)
-    share = weight / weight.sum()
-    overall = np.array(sizes)
+    modal, proportional = cross_classify(posterior, weight)
+    total, overall = weight.sum(), np.array(sizes)
 
     def explained(left: float, total: float) -> float | None:
         return 1 - left / total if total > 1e-12 else None
 
-    error = max(0.0, 1 - float(share @ posterior.max(axis=1)))
-    weighted, modal = posterior.T * weight, np.eye(len(sizes))[posterior.round(10).argmax(axis=1)]
+    error = max(0.0, 1 - float(modal.trace() / total))
+    prior_entropy = entropy(overall[None], np.ones(1))
     return {
         "classification_error": error,
         "reduction_of_errors": explained(error, 1 - overall.max()),
-        "entropy_r_squared": explained(share @ entropies(posterior), float(entropies(overall))),
-        "standard_r_squared": explained(
-            1 - share @ (posterior**2).sum(axis=1), 1 - overall @ overall
-        ),
-        "modal_table": (weighted @ modal).tolist(),
-        "proportional_table": (weighted @ posterior).tolist(),
+        "entropy_r_squared": explained(entropy(posterior, weight) / total, prior_entropy),
+        "standard_r_squared": explained(1 - proportional.trace() / total, 1 - overall @ overall),
+        "modal_table": modal.tolist(),
+        "proportional_table": proportional.tolist(),
     }
 
 
@@ -59,8 +54,10 @@ def total_entropy(point: Point) -> float | None:
         own = tuple(axis for axis in states.at(level) if axis not in states.continuous)
         if own:
             posterior, weight = _distinct(point, above + own, level)
-            given = posterior.reshape(len(posterior), states.count(above), -1).sum(axis=2)
-            total += float(weight @ (entropies(posterior) - entropies(given)))
+            total += entropy(posterior, weight)
+            if above:
+                given = posterior.reshape(len(posterior), states.count(above), -1).sum(axis=2)
+                total -= entropy(given, weight)
             above += own
     return max(total, 0.0) if above else None
 

@@ -11,18 +11,19 @@ from lcsyntax.inference.identification import INVOLVED
 from lcsyntax.inference.tails import Row, chi_squared_test, log_chi_squared_tail, p_fields
 from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
 
+_STATES = ("fixed", "boundary", "not-identified", "estimated")
+
 
 def _states(uncertainty: Uncertainty, entry: TermParameters) -> list[str]:
-    """Per coefficient: estimated, fixed, boundary or not-identified."""
+    """Per coefficient."""
     directions, (used, gradients) = uncertainty.directions, uncertainty.term_gradients(entry)
     fixed = ~entry.slopes[1].any(axis=1)
     boundary = directions.involves(gradients, directions.boundary, used)
     if entry.term.kind == "variance":  # at zero, the derivative in the Cholesky factor vanishes too
         boundary |= (entry.slopes[1] @ directions.boundary[entry.slopes[0]]).any(axis=1) & ~fixed
     unknown = directions.involves(gradients, directions.undetermined, used)
-    return np.select(
-        [fixed, boundary, unknown], ["fixed", "boundary", "not-identified"], "estimated"
-    ).tolist()
+    first_that_holds = np.argmax([fixed, boundary, unknown, np.ones_like(fixed)], axis=0)
+    return [_STATES[k] for k in first_that_holds]
 
 
 def parameter_rows(uncertainty: Uncertainty) -> list[Row]:
@@ -35,10 +36,10 @@ def parameter_rows(uncertainty: Uncertainty) -> list[Row]:
         effects = None
         if uncertainty.method not in MODEL_BASED:
             effects = (errors / uncertainty.errors(gradients, used, uncertainty.simple_random)) ** 2
-        estimates = entry.coefficients(point.free).tolist()
+        term, estimates = str(entry.term), entry.coefficients(point.free).tolist()
         for cell, (label, estimate) in enumerate(zip(entry.coded.labels, estimates)):
             z = estimate / errors[cell]
-            row: Row = {"label": label, "term": str(entry.term), "estimate": estimate}
+            row: Row = {"label": label, "term": term, "estimate": estimate}
             row |= {"se": errors[cell], "z": z, **p_fields(log_chi_squared_tail(z * z, 1))}
             row["state"] = states[cell]
             rows.append(row if effects is None else row | {"design_effect": effects[cell]})

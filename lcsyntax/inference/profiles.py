@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from lcsyntax.graph.model import CHOICES, Reference, Variable
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.tails import Row
 from lcsyntax.inference.uncertainty import Uncertainty
+
+CELLS_AT_ONCE = 100_000
 
 
 def expectations(distribution: Distribution, member: int, values: Floats, frame: Frame) -> Floats:
@@ -69,47 +72,57 @@ class Profiles:
         by_parents = expectations(distribution, member, values, frame)
         return self.population.spread_out(by_parents, distribution)
 
-    def _evaluate(
-        self, values: Floats, mixing_changes: bool, changed: list[str]
-    ) -> dict[str | None, Floats]:
-        """Per outcome, categories × (all classes, then overall); under None, the sizes."""
-        result: dict[str | None, Floats] = {}
-        masses = self.masses
-        if mixing_changes:
-            table = self.population.table(values)
-            masses = self._masses(values, table)
-            sizes = [self.population.sizes(table, latent) for latent in self.latents]
-            result[None] = np.concatenate([np.zeros(0), *sizes])
-        for name in self.outcomes if mixing_changes else changed:
-            (frame, mass), expected = masses[name], self.expected[name]
+    def _by_class(self, expected: Floats, mass: Floats) -> Floats:
+        """Categories × (all classes, then overall), after any axis of solutions."""
+        totals = np.einsum("um...s,us->...ms", expected, mass) @ self.membership
+        return totals / np.maximum(mass.sum(axis=0) @ self.membership, 1e-300)
+
+    def _evaluate(self, values: Floats, changed: list[str]) -> dict[str | None, Floats]:
+        """The profile of each outcome, and under None, the sizes."""
+        table = self.population.table(values)
+        sizes = [self.population.sizes(table, latent) for latent in self.latents]
+        result: dict[str | None, Floats] = {None: np.concatenate([np.zeros(0), *sizes])}
+        for name, (frame, mass) in self._masses(values, table).items():
+            expected = self.expected[name]
             if name in changed or frame is not self.masses[name][0]:
                 expected = self._expected(name, values, frame)
-            totals = np.einsum("ums,us->ms", expected, mass) @ self.membership
-            result[name] = totals / np.maximum(mass.sum(axis=0) @ self.membership, 1e-300)
+            result[name] = self._by_class(expected, mass)
         return result
+
+    def _own_slopes(self, name: str, parameters: list[int]) -> Iterator[tuple[int, Floats]]:
+        """In parameters that leave the masses alone, many of them in one evaluation."""
+        (distribution, member), (frame, mass) = self.outcomes[name], self.masses[name]
+        at_once = max(1, CELLS_AT_ONCE // (mass.size * (len(distribution.forms) + 2)))
+        for first in range(0, len(parameters), at_once):
+            some = parameters[first : first + at_once]
+            ups, downs, distances = zip(*map(self.uncertainty.nudged, some))
+            values = np.column_stack(list(map(self.structure.values, ups + downs)))
+            found = expectations(distribution, member, values, frame)
+            found = found.reshape(*found.shape[:2], 2 * len(some), -1)
+            profiles = self._by_class(self.population.spread_out(found, distribution), mass)
+            up, down = profiles.reshape(2, len(some), -1)
+            yield from zip(some, (up - down) / np.array(distances)[:, None])
 
     def _slopes(self) -> dict[str | None, dict[int, Floats]]:
         """Of each result of `_evaluate`, in each parameter that it depends on."""
         structure = self.structure
         predicting = [d for y, (d, _) in self.outcomes.items() if y in structure.model.predicting]
         mixing = structure.parameters_of([*structure.class_distributions, *predicting]).tolist()
-        affected: dict[int, list[str]] = {parameter: [] for parameter in mixing}
-        for name, (distribution, _) in self.outcomes.items():
-            for parameter in structure.parameters_of([distribution]).tolist():
-                affected.setdefault(parameter, []).append(name)
+        own = {y: structure.parameters_of([d]).tolist() for y, (d, _) in self.outcomes.items()}
         slopes: dict[str | None, dict[int, Floats]] = defaultdict(dict)
-        for parameter, names in affected.items():
+        for parameter in mixing:
             *ends, distance = self.uncertainty.nudged(parameter)
-            up, down = (
-                self._evaluate(structure.values(t), parameter in mixing, names) for t in ends
-            )
+            changed = [name for name in own if parameter in own[name]]
+            up, down = (self._evaluate(structure.values(theta), changed) for theta in ends)
             for key in up:
                 slopes[key][parameter] = (up[key] - down[key]).ravel() / distance
+        for name, parameters in own.items():
+            slopes[name].update(self._own_slopes(name, [k for k in parameters if k not in mixing]))
         return slopes
 
     def _with_errors(self) -> dict[str | None, tuple[Floats, Floats]]:
         result, slopes = {}, self._slopes()
-        for key, value in self._evaluate(self.values, True, []).items():
+        for key, value in self._evaluate(self.values, []).items():
             gradients = np.array(list(slopes[key].values())).reshape(len(slopes[key]), value.size).T
             errors = self.uncertainty.errors(gradients, np.array(list(slopes[key]), int))
             result[key] = value, errors.reshape(value.shape)

@@ -21,7 +21,7 @@ def log_chi_squared_tail(statistic: float, df: float) -> float:
         return math.log(tail)
     if not math.isfinite(statistic):
         return math.nan
-    a, x = df / 2, statistic / 2
+    a, x = float(df) / 2, float(statistic) / 2
     fraction = 0.0  # Legendre's continued fraction for the incomplete gamma function
     for n in range(60, 0, -1):
         fraction = n * (n - a) / (x + 2 * n + 1 - a - fraction)

@@ -77,10 +77,14 @@ class Uncertainty:
         loose = self.directions.involves(gradients, self.directions.undetermined, parameters)
         return np.sqrt(np.where(~loose & (variances > 0), variances, np.nan))
 
+    @cached_property
+    def _steps(self) -> Floats:
+        return STEP * self.directions.unit * np.sqrt(self.point.sample.case_weight.sum())
+
     def nudged(self, parameter: int) -> tuple[Floats, Floats, float]:
         """The parameters a small step up and down, and the distance between the two."""
         point = self.point
-        step = STEP * self.directions.unit[parameter] * np.sqrt(point.sample.case_weight.sum())
+        step = self._steps[parameter]
         up, down = point.theta.copy(), point.theta.copy()
         up[parameter] += step
         down[parameter] = max(down[parameter] - step, point.structure.working.lower[parameter])

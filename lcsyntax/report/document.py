@@ -27,16 +27,20 @@ _JSON_TYPES: dict[str, type | tuple[type, ...]] = {
     "boolean": bool,
     "null": type(None),
 }
+_CONTAINERS = {dict, list}
+_on_one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 
 
 def plain(value: Any) -> Any:
     """Only JSON's own types: null for what is not finite, and numbers to 13 digits."""
     if isinstance(value, float):
         return float(f"{value:.13g}") + 0.0 if math.isfinite(value) else None
+    if value is None or isinstance(value, str):
+        return value
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return list(map(plain, value))
     return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
@@ -46,11 +50,12 @@ def to_json(report: Report) -> str:
 
 
 def _layout(value: Any, indent: str) -> str:
-    children = list(value.values()) if isinstance(value, dict) else value
-    nested = isinstance(children, list) and any(isinstance(c, dict | list) for c in children[:50])
-    is_row = len(indent) >= 4 and isinstance(value, dict) and len(json.dumps(value)) < 400
-    if not (nested or (isinstance(value, dict) and value)) or is_row:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    if not (value and isinstance(value, dict | list)):
+        return _on_one_line(value)
+    if isinstance(value, list) and _CONTAINERS.isdisjoint(map(type, value[:50])):
+        return _on_one_line(value)
+    if isinstance(value, dict) and len(indent) >= 4 and len(row := _on_one_line(value)) < 400:
+        return row
     inner = indent + " "
     if isinstance(value, list):
         return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
