@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_CONTROL = "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
 _NUMBER = re.compile(r"[-+][0-9.,]+([eE][-+]?[0-9]+)?")
 
 
@@ -12,7 +12,7 @@ def printable(text: str) -> str:
     """Show control characters as escapes, so that they cannot steer a terminal."""
     if text.isprintable():
         return text
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+    return re.sub(_CONTROL, lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def spreadsheet_safe(cell: str) -> str:

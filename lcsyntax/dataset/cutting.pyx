@@ -31,11 +31,13 @@ cdef class DistinctCells:
     cdef int* table  # positions in `cells`, or -1
     cdef int size, bits
     cdef int[::1] found  # per column
+    cdef int[:, ::1] code_of_character
     cdef unsigned char[::1] cell_memory
     cdef int[::1] table_memory
 
     def __init__(self, int columns):
         self.found = np.zeros(columns, np.int32)
+        self.code_of_character = np.full((columns, 128), -1, np.int32)
         self.cell_memory = np.zeros(0, np.uint8)
         self.bits = 10
         self.grow()
@@ -67,6 +69,16 @@ cdef class DistinctCells:
         return &self.table[entry]
 
     cdef inline int code_of(self, Cell* cell) except -1:
+        """Most answers are one character, and need no search."""
+        cdef int* known
+        if cell.length > 1:
+            return self.look_up(cell)
+        known = &self.code_of_character[cell.column, cell.key & 127]
+        if known[0] < 0:
+            known[0] = self.look_up(cell)
+        return known[0]
+
+    cdef int look_up(self, Cell* cell) except -1:
         cdef int* entry = self.entry_for(cell)
         if entry[0] >= 0:
             return self.cells[entry[0]].code
@@ -93,8 +105,8 @@ def cut_columns(bytes data, Py_ssize_t start, unsigned char delimiter, int quote
                 positions, Py_ssize_t longest_line):
     """The codes and distinct texts of the columns at `positions`, and each row's line from 0.
 
-    `data` ends in a newline; `quote` is -1 if there is none. Rows of empty cells are skipped.
-    None unless every line has `fields` fields, each of which closes its quotes.
+    `data` is UTF-8 without NULs, and ends in a newline; `quote` is -1 if there is none. Rows of
+    empty cells are skipped. None unless every line has `fields` fields, which close their quotes.
     """
     cdef Py_ssize_t lines = data.count(b"\n", start), line, rows = 0
     if lines * fields > len(data) - start:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +18,14 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _DOUBTFUL_POINT = re.compile(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$", re.MULTILINE)
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+@cache
+def _pattern(decimal: str) -> re.Pattern[str]:
+    thousands = "," if decimal == "." else "."
     grouped = rf"[1-9][0-9]{{0,2}}(?P<gap>[{thousands}{_SPACES}])[0-9]{{3}}((?P=gap)[0-9]{{3}})*"
     digits = rf"(({grouped}|[0-9]+)(\{decimal}[0-9]*)?|\{decimal}[0-9]+)"
     return re.compile(rf"[-+−]?{digits}([eE][-+−]?[0-9]+)?")
 
 
-_FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {
     ".": str.maketrans("−", "-", "," + _SPACES),
     ",": str.maketrans("−,", "-.", "." + _SPACES),
@@ -37,7 +39,7 @@ class AmbiguousNumberError(ValueError):
 
 
 def _readings(text: str) -> list[str]:
-    return [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+    return [mark for mark in ".," if _pattern(mark).fullmatch(text)]
 
 
 def decimal_marks(texts: NDArray[np.object_]) -> set[str]:
