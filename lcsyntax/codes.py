@@ -22,7 +22,7 @@ def factorise(keys: NDArray[Any]) -> tuple[Codes, Codes]:
     if keys.dtype == np.int32 and len(keys):
         low = int(keys.min())
         size = int(keys.max()) - low + 1
-        if size <= min(4 * len(keys), _INT32_KEYS):
+        if size <= min(16 * len(keys), _INT32_KEYS):
             return distinct_small_keys(keys - low if low else np.ascontiguousarray(keys), size)
     wide = keys + 0.0 if keys.dtype == float else keys.astype(np.int64, copy=False)  # -0.0 is 0.0
     return distinct_keys(np.ascontiguousarray(wide).view(np.uint64))

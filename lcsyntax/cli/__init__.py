@@ -15,6 +15,7 @@ from typing import NoReturn
 
 import click
 
+from lcsyntax import blas
 from lcsyntax.cli.commands import batch, check, completion, diff, migrate, predict, simulate
 from lcsyntax.cli.common import BAD_INPUT
 from lcsyntax.cli.fit import fit
@@ -79,7 +80,7 @@ def _leave(code: int, message: str = "") -> NoReturn:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no threads are started only to be idle
+    blas.start_serial()
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # collecting every imported object only delays the exit
     sys.stderr = sys.stderr or io.StringIO()  # None if the caller closed it

@@ -110,7 +110,7 @@ class Predictors:
         """One form for each joint category of these variables, the last running fastest."""
         entries = [entry for member in members for entry in self.by_outcome[member]]
         entries = [entry for entry in entries if cell_weights or entry.term.coding != "wei"]
-        key = tuple(members), len(entries)
+        key = tuple(members), len(entries)  # without cell weights there are fewer, or the same
         if key not in self._logits:
             self._logits[key] = self._joint_logits(members, entries)
         return self._logits[key]

@@ -13,6 +13,7 @@ from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing, nearest
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CATEGORICAL, Model, Variable
+from lcsyntax.tallying import recode, tally
 
 Rows = NDArray[np.integer]
 
@@ -84,7 +85,7 @@ def learn_scale(
         raise InputError(
             f"'{variable.name}' has no value in the rows that are used", variable.place
         )
-    mass = np.bincount(codes, weight, len(column.texts)) * seen
+    mass = tally(codes, weight, len(column.texts))[:-1] * seen
     mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
     textual = bool((values.words & seen).any())
     nominal = variable.scale == "nominal" or (
@@ -183,7 +184,7 @@ def observe(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Obser
         numbers_in(table, column, rows, variable.scale or "numeric")
         by_text = Observed.of_numbers(table.values(column).numbers, fill)
         return by_text.take(pick(column.codes, rows))
-    codes = _category_of_text(table, column, scale.categories).take(pick(column.codes, rows))
+    codes = recode(pick(column.codes, rows), _category_of_text(table, column, scale.categories))
     if (codes == -2).any():
         row = int(rows[codes == -2].min())
         text = column.texts[column.codes[row]]

@@ -35,20 +35,17 @@ def search_pilot(pilot: Landscape, plan: Plan, workers: Workers) -> Search | Non
     return searcher.result if _is_decisive(searcher.result, pilot.program.parameters) else None
 
 
-def confirm(
-    found: Search, share: float, whole: Landscape, plan: Plan, workers: Workers
-) -> Search | None:
+def confirm(found: Search, share: float, whole: Landscape, plan: Plan) -> Search | None:
     """Climb from the pilot's maximum on the `whole` data, of which the pilot is this `share`.
 
     None if that gains more than sampling error explains: about χ²(parameters) / (2 × share).
     """
-    best, engine, searcher = found.maxima[0], whole.engines.get(), Searcher(whole, plan, workers)
-    start = engine.climb(towards_pooled(whole, best.solution.theta, PULL), searcher.em(0))
-    if not start.usable:
-        return None
-    solution = searcher.carry_on([start], plan.effort, "all cases")[0]
-    chi_squared = 2 * share * (solution.objective - start.objective)
-    if solution.ending != Ending.CONVERGED or chi_squared > 2 * whole.program.parameters + 20:
+    best = found.maxima[0]
+    start = towards_pooled(whole, best.solution.theta, PULL)
+    before = whole.engines.get().evaluate(start)
+    solution = whole.engines.get().climb(start, plan.effort)
+    explained = 2 * share * (solution.objective - before) < 2 * whole.program.parameters + 20
+    if not (solution.ending == Ending.CONVERGED and explained):
         return None
     maxima = [replace(best, solution=solution)]
     return replace(found, maxima=maxima, dropped=found.starts - best.starts)

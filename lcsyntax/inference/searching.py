@@ -133,7 +133,7 @@ def _search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search
         return None
     whole = replace(pilot, engines=Engines(compiled.program), class_axes=_class_axes(compiled))
     share = size / compiled.program.unit_weight.sum()
-    return confirm(replace(found, pilot=size), share, whole, plan, workers)
+    return confirm(replace(found, pilot=size), share, whole, plan)
 
 
 def find_maxima(compiled: Compiled, plan: Plan, given: Floats | None, workers: Workers) -> Search:

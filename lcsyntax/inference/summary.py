@@ -24,7 +24,6 @@ from lcsyntax.inference import (
     predictions,
     random_effects,
 )
-from lcsyntax.inference.bootstrap import bootstrap_rows
 from lcsyntax.inference.classification import classification_row, total_entropy
 from lcsyntax.inference.coefficients import coefficient_sections
 from lcsyntax.inference.estimation import Fit
@@ -33,7 +32,6 @@ from lcsyntax.inference.point import Point
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.profiles import Profiles, transition_rows
 from lcsyntax.inference.residuals import residual_rows
-from lcsyntax.inference.score_tests import score_test_rows
 from lcsyntax.inference.tails import Row
 from lcsyntax.inference.uncertainty import Uncertainty
 
@@ -115,6 +113,8 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Row, list[Notice]]:
         *diagnostics.equation_notices(model),
     ]
     if options.score_test:
+        from lcsyntax.inference.score_tests import score_test_rows
+
         report["score_tests"], more = score_test_rows(uncertainty, fit.step_one, estimated, workers)
         report["parameters_of_interest"] = _of_interest(point, estimated)
         notices += more
@@ -124,6 +124,8 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Row, list[Notice]]:
         if word in wanted:
             report |= section(analysis)
     if options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference:
+        from lcsyntax.inference.bootstrap import bootstrap_rows
+
         report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers)
         _add_bootstrap_p(report["bivariate_residuals"], by_pair)
         notices += more

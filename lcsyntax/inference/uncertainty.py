@@ -20,7 +20,6 @@ from lcsyntax.inference.expected import expected_information
 from lcsyntax.inference.identification import Directions, find_directions
 from lcsyntax.inference.linearisation import psu_totals, score_variance, variance_of_totals
 from lcsyntax.inference.point import Point, locate
-from lcsyntax.inference.replication import replicate_covariance
 from lcsyntax.inference.searching import effort_of, structural_mask
 
 Function = Callable[[Floats], Floats]
@@ -132,6 +131,8 @@ def assess(fit: Fit, workers: Workers, step_one: StepOne | None = None) -> Uncer
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
     if method in ("jackknife", "npbootstrap") and fit.status != "evaluated":
+        from lcsyntax.inference.replication import replicate_covariance
+
         covariance, details = replicate_covariance(fit, workers)
     elif fit.step_one:
         first = Uncertainty(fit.step_one, directions, inverse, method)

@@ -12,7 +12,6 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
-from lcsyntax.inference.bootstrap import smaller_structure
 from lcsyntax.report.document import FORMAT, Report, Row
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.analysis import analyse_all
@@ -47,6 +46,8 @@ def check_models(prepared: Prepared) -> list[Model]:
     for model in models:
         structure = prepared.structure(model)
         if model.options.bootstrap_difference:
+            from lcsyntax.inference.bootstrap import smaller_structure
+
             smaller_structure(structure, prepared.sample)
     return models
 

@@ -9,9 +9,7 @@ from lcsyntax.errors import InputError
 from lcsyntax.extras import require
 from lcsyntax.frozen import frozen
 from lcsyntax.report.document import Report, to_json
-from lcsyntax.report.listing import to_listing
 from lcsyntax.report.text import to_text
-from lcsyntax.report.tidy import report_tables, to_csv
 from lcsyntax.workflow.model_file import Source
 from lcsyntax.workflow.outputs import STANDARD_OUTPUT, Outputs
 
@@ -50,6 +48,8 @@ class Publication:
             source for source in sources for block in source.models for _ in block.class_counts()
         ]
         for path, own in self.listings.items():
+            from lcsyntax.report.listing import to_listing
+
             models = [
                 model
                 for model, owner in zip(report["models"], owners)
@@ -57,6 +57,8 @@ class Publication:
             ]
             contents[path] = to_listing(report | {"models": models})
         if self.tables:
+            from lcsyntax.report.tidy import report_tables, to_csv
+
             contents |= {
                 self.tables / f"{name}.csv": to_csv(rows)
                 for name, rows in report_tables(report).items()

@@ -8,8 +8,7 @@ from concurrent.futures import Future
 from importlib import import_module
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from lcsyntax import blas
 from lcsyntax.engine.interrupt import set_interrupted
 from lcsyntax.engine.workers import Progress, Threads, Workers, available_cores
 
@@ -39,7 +38,7 @@ def run(
             else:
                 workers = Threads(threads or available_cores(), progress)
             try:
-                with threadpool_limits(1):  # BLAS adds in another order when it splits its work
+                with blas.serial():
                     result = job(workers)
             finally:
                 workers.close()

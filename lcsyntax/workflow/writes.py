@@ -9,7 +9,6 @@ from pathlib import Path
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
-from lcsyntax.report.write_rows import WRITE_HEADER, write_rows
 from lcsyntax.workflow.analysis import Job, Outcome
 from lcsyntax.workflow.outputs import Outputs
 
@@ -34,6 +33,8 @@ class Writes:
             outputs.add(self.parameters, "".join(f"{value!r}\n" for value in outcome.free.values()))
         if not (self.write or self.append):
             return
+        from lcsyntax.report.write_rows import WRITE_HEADER, write_rows
+
         rows = write_rows(outcome.report, number, list(outcome.free))
         if self.write:
             first = self.write.resolve() not in outputs.contents

@@ -15,6 +15,7 @@ from lcsyntax.compiler.scales import Observed, Rows
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
+from lcsyntax.tallying import tally
 
 
 @frozen
@@ -99,6 +100,6 @@ def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
 def prior_shares(sample: Sample, name: str, categories: int) -> Floats:
     """The observed marginal, raised to 1.01 and renormalised as Latent GOLD does."""
     codes = sample.observed[name].codes
-    counts = np.bincount(codes + 1, sample.record_weight, categories + 1)[1:]
+    counts = tally(codes, sample.record_weight, categories)[:-1]
     raised = np.maximum(counts, 0) ** 1.01
     return raised / raised.sum() if raised.any() else np.full(categories, 1 / categories)
