@@ -93,19 +93,15 @@ def reassign_groups(landscape: Landscape, theta: Floats, rng: np.random.Generato
     return theta, Tempering(4, forced=forced)
 
 
-def towards_pooled(landscape: Landscape, theta: Floats, pull: float) -> Floats:
+def shake(landscape: Landscape, theta: Floats, rng: np.random.Generator) -> Proposal:
     """Pull every distribution a little towards the pooled one, which frees boundary estimates."""
     engine = landscape.engines.get()
     engine.evaluate(theta)
+    pull = rng.uniform(0.05, 0.4)
     for axis in landscape.class_axes:
         _mix_classes(landscape, axis, (1 - pull) * np.eye(axis.size) + pull / axis.size)
-    return engine.maximise(3)
-
-
-def shake(landscape: Landscape, theta: Floats, rng: np.random.Generator) -> Proposal:
-    origin = towards_pooled(landscape, theta, rng.uniform(0.05, 0.4))
     step = landscape.random_step(rng) * rng.uniform(0.3, 1)
-    return landscape.valid_towards(origin, step), tempering(landscape, rng)
+    return landscape.valid_towards(engine.maximise(3), step), tempering(landscape, rng)
 
 
 def split_and_merge(landscape: Landscape, theta: Floats, rng: np.random.Generator) -> Proposal:

@@ -8,43 +8,74 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from lcsyntax.engine.core import Engine
 from lcsyntax.engine.landscape import Landscape
-from lcsyntax.engine.moves import towards_pooled
-from lcsyntax.engine.search import Plan, Search, Searcher
-from lcsyntax.engine.solution import Ending
+from lcsyntax.engine.program import Floats, Program
+from lcsyntax.engine.search import FEWEST_AGREEING, MOST_FINALISTS, Plan, Search, Searcher
+from lcsyntax.engine.solution import Ending, Solution
 from lcsyntax.engine.workers import Workers
 
-LEAST_LEAD = 50  # in log-likelihood, over any other maximum; at least one per parameter
-PULL = 0.01  # frees the probabilities that are zero only in the pilot sample
+CLEAR_LEAD = 5  # standard errors
 
 
-def _is_decisive(found: Search, parameters: int) -> bool:
-    if not found.starts_agree or found.collapsed or found.failed:
+def _clearly_trails(pilot: Landscape, other: Solution, best: Solution) -> bool:
+    """By more than overfitting explains, and by more than chance does (Vuong 1989)."""
+    engine, weight = pilot.engines.get(), pilot.program.unit_weight
+
+    def by_unit(solution: Solution) -> Floats:
+        engine.evaluate(solution.theta)
+        return engine.unit_log_likelihoods()
+
+    lead = by_unit(best) - by_unit(other)
+    error = np.sqrt(weight @ (lead - np.average(lead, weights=weight)) ** 2)
+    return bool(weight @ lead > pilot.program.parameters + CLEAR_LEAD * error)
+
+
+def _unrivalled(pilot: Landscape, found: Search) -> bool:
+    if not found.maxima or found.collapsed or found.failed:
         return False
     best, *others = (maximum.solution for maximum in found.maxima)
-    rivalled = any(best.objective - s.objective < max(LEAST_LEAD, parameters) for s in others)
-    return best.ending == Ending.CONVERGED and not rivalled
+    return best.ending == Ending.CONVERGED and all(_clearly_trails(pilot, s, best) for s in others)
 
 
 def search_pilot(pilot: Landscape, plan: Plan, workers: Workers) -> Search | None:
+    """Only hopeless starts are dropped: a close second here may be first in all the data."""
     searcher = Searcher(pilot, plan, workers)
-    searcher.run_starts()
-    if not _is_decisive(searcher.result, pilot.program.parameters):
+    found, climbing = searcher.result, list[Solution]()
+    for solution in searcher.random_starts(plan.start_iterations):
+        found.count_loss(solution)
+        if solution.ending == Ending.CONVERGED:
+            found.record(solution).starts += 1
+        elif solution.usable and len(climbing) < MOST_FINALISTS:
+            climbing.append(solution)
+    for solution in climbing:
+        if not _unrivalled(pilot, found):
+            return None
+        if not _clearly_trails(pilot, solution, found.maxima[0].solution):
+            (solution,) = searcher.carry_on([solution], searcher.settling, "best starts")
+            found.count_loss(solution)
+            if solution.usable:
+                found.record(solution).starts += 1
+    if not _unrivalled(pilot, found) or found.maxima[0].starts < max(
+        FEWEST_AGREEING, plan.sets / 2
+    ):
         return None
     searcher.run_moves()
-    return searcher.result if _is_decisive(searcher.result, pilot.program.parameters) else None
+    return found if _unrivalled(pilot, found) and not found.improvements else None
 
 
-def confirm(found: Search, share: float, whole: Landscape, plan: Plan) -> Search | None:
-    """Climb from the pilot's maximum on the `whole` data, of which the pilot is this `share`.
+def confirm(found: Search, whole: Program, plan: Plan) -> Search | None:
+    """Climb from the pilot's maximum on all the data.
 
-    None if that gains more than sampling error explains: about χ²(parameters) / (2 × share).
+    None if that gains more than sampling error explains: about χ²(parameters) / (2 × the pilot's
+    share). The first step does not count, as it makes up for answers that the pilot never saw.
     """
-    best = found.maxima[0]
-    start = towards_pooled(whole, best.solution.theta, PULL)
-    before = whole.engines.get().evaluate(start)
-    solution = whole.engines.get().climb(start, plan.effort)
-    explained = 2 * share * (solution.objective - before) < 2 * whole.program.parameters + 20
+    best, share = found.maxima[0], found.pilot / whole.unit_weight.sum()
+    solution = Engine(whole).climb(best.solution.theta, plan.effort)
+    climb = (*solution.em_history, *solution.newton_history, solution.objective)
+    explained = 2 * share * (climb[-1] - climb[0]) < 2 * whole.parameters + 20
     if not (solution.ending == Ending.CONVERGED and explained):
         return None
     maxima = [replace(best, solution=solution)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -53,11 +54,6 @@ class Search:
     moves: int = 0
     improvements: int = 0
     pilot: int = 0  # the size of the sample that the starts and moves ran on, unless it was all
-
-    @property
-    def starts_agree(self) -> bool:
-        arrivals = [maximum.starts for maximum in self.maxima]
-        return bool(arrivals) and arrivals[0] >= max(FEWEST_AGREEING, 0.7 * sum(arrivals))
 
     def record(self, solution: Solution) -> Maximum:
         same = (
@@ -135,15 +131,18 @@ class Searcher:
         usable = sorted((s for s in solutions if s.usable), key=lambda s: -s.objective)
         return usable[:count], usable[count:]
 
+    def random_starts(self, iterations: int) -> Iterator[Solution]:
+        self.result.starts += self.plan.sets
+        tasks = [((*self.plan.seed, 0, k), self.em(iterations)) for k in range(self.plan.sets)]
+        return self.workers.map(_start, self.landscape, tasks, "starts")
+
     def run_starts(self) -> None:
         plan, result = self.plan, self.result
-        result.starts += plan.sets
         opening = math.ceil(0.3 * plan.start_iterations)
-        tasks = [((*plan.seed, 0, index), self.em(opening)) for index in range(plan.sets)]
         kept: list[Solution] = []
         waiting: list[Solution] = []
         half = min(max(2 * FEWEST_FINALISTS, plan.sets // 2), 2 * MOST_FINALISTS)
-        for solution in self.workers.map(_start, self.landscape, tasks, "starts"):
+        for solution in self.random_starts(opening):
             kept, behind = self.best_of([*kept, solution], half)
             waiting = (waiting + behind)[:MOST_FINALISTS]
         kept = self.carry_on(kept, self.em(plan.start_iterations - opening), "better starts")
@@ -172,7 +171,7 @@ class Searcher:
             return self.plan.moves, 0
         if self.allowed < 50 or not self.landscape.class_axes:
             return 0, 0
-        if self.result.starts_agree:
+        if maxima[0].starts >= max(FEWEST_AGREEING, 0.7 * sum(m.starts for m in maxima)):
             return 0, ROUND // 2
         rugged = self.landscape.classifies_groups and (maxima[0].starts < 3 or len(maxima) > 2)
         return RUGGED_MOVES * rugged, 3 * ROUND

@@ -10,7 +10,7 @@ from lcsyntax.compiler.initial import initial_values
 from lcsyntax.compiler.lowering import Compiled, lower
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.landscape import ClassAxis, Engines, Landscape, survey_landscape
+from lcsyntax.engine.landscape import ClassAxis, Landscape, survey_landscape
 from lcsyntax.engine.pilot import confirm, search_pilot
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.search import FEWEST_AGREEING, Plan, Search, search
@@ -119,7 +119,7 @@ def pilot_sample(sample: Sample, size: int, rng: np.random.Generator) -> Sample:
     return sample.with_units(np.searchsorted(running[:-1], points, "right")).unweighted()
 
 
-def _search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search | None:
+def search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search | None:
     structure, size = compiled.structure, _pilot_size(compiled, plan)
     if not size:
         return None
@@ -129,15 +129,11 @@ def _search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search
     except EstimationError:
         return None
     found = search_pilot(pilot, plan, workers)
-    if found is None:
-        return None
-    whole = replace(pilot, engines=Engines(compiled.program), class_axes=_class_axes(compiled))
-    share = size / compiled.program.unit_weight.sum()
-    return confirm(replace(found, pilot=size), share, whole, plan)
+    return found and confirm(replace(found, pilot=size), compiled.program, plan)
 
 
 def find_maxima(compiled: Compiled, plan: Plan, given: Floats | None, workers: Workers) -> Search:
-    if given is None and (piloted := _search_by_pilot(compiled, plan, workers)):
+    if given is None and (piloted := search_by_pilot(compiled, plan, workers)):
         return piloted
     landscape = landscape_of(compiled)
     if given is None and not plan.sets:

@@ -1,10 +1,16 @@
 """The information by pairs of rows, which many cases with few distinct answers call for."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from composed import Trial, random_frame
 from lcsyntax.engine.estep import EStep
 from lcsyntax.engine.row_pairs import row_pairs_if_cheaper
 from lcsyntax.engine.tables import Tables
+from support import NO_PRIORS
+
+from lcsyntax.compiler.lowering import lower
+from lcsyntax.inference.point import Point
 
 ITEMS = "dependent a nominal, b nominal, c nominal, o ordinal, k poisson;"
 MODELS = {
@@ -37,6 +43,19 @@ def test_information_matches_differences(name):
     trial = Trial(variables, equations, random_frame(cases=300, **shape), "missing includeall;")
     assert uses_row_pairs(trial)
     trial.check()
+
+
+def test_more_cases_than_are_kept_at_once_add_up_as_their_halves_do():
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.integers(3, size=(70_000, 12))).add_prefix("y")
+    variables = "dependent y0 - y11 nominal; latent X nominal 9;"
+    theta, parts = rng.normal(0, 0.3, 8 + 9 * 24), []
+    for rows in (frame, frame[:35_000], frame[35_000:]):
+        trial = Trial(variables, "X <- 1; y0 - y11 <- 1 + X;", rows, NO_PRIORS)
+        assert uses_row_pairs(trial)
+        point = Point.of(lower(trial.structure, trial.sample), theta)
+        parts.append(point.engine.observed_information())
+    assert parts[0] == pytest.approx(parts[1] + parts[2], abs=1e-7)
 
 
 def test_a_measured_outcome_has_too_many_rows():

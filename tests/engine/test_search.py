@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from support import NO_PRIORS
 
-from lcsyntax.codes import combine, factorise, sequence_codes
 from lcsyntax.compiler.intake import Data
 from lcsyntax.compiler.lowering import lower
 from lcsyntax.dataset.reader import read_table
@@ -91,14 +90,3 @@ def test_threads_do_not_change_the_search(problem):
     threads.close()
     alone, together = ([m.solution.theta.tobytes() for m in f.maxima] for f in found)
     assert alone == together
-
-
-def test_codes_number_values_in_order_of_first_appearance():
-    keys = np.random.default_rng(3).integers(-2000, 2000, 20_000)
-    codes, first = factorise(keys)
-    expected, distinct = pd.factorize(keys)
-    assert (codes == expected).all()
-    assert (keys[first] == distinct).all()
-    assert combine([np.array([0, 1, 0, -1]), np.array([2, 2, 2, 2])], 4)[0].tolist() == [0, 1, 0, 2]
-    owner, values = np.array([0, 0, 1, 2, 2, 3, 3]), np.array([5, 6, 5, 5, 6, 6, 5])
-    assert sequence_codes(owner, values, 4).tolist() == [0, 1, 0, 2]

@@ -9,19 +9,16 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from composed import Trial
 from scipy.optimize import minimize
 from scipy.special import expit
 from support import NO_PRIORS, by_label, exact_model, exact_table, fitted, lcfit
 
 import lcsyntax
 from lcsyntax.compiler.initial import initial_values
-from lcsyntax.compiler.intake import Data
-from lcsyntax.dataset.reader import read_table
 from lcsyntax.errors import InputError
-from lcsyntax.graph.build import read_models
 from lcsyntax.workflow.migrating import migrate
 from lcsyntax.workflow.model_file import read_source
-from lcsyntax.workflow.preparation import prepare
 
 OPTIONS = f"options {NO_PRIORS} startvalues sets=3 seed=1; output parameters=first;"
 ITEMS = "a nominal, b nominal, c nominal, d nominal"
@@ -218,13 +215,14 @@ def test_pca_starts_from_the_principal_components():
     data = pd.DataFrame(
         rng.normal(size=(200, 4)) @ rng.normal(size=(4, 4)), columns=["y1", "y2", "y3", "y4"]
     )
-    text = """options startvalues pca;
-        variables dependent y1 - y4 continuous; latent F continuous, G continuous;
-        equations (1) F; (1) G; y1 - y4 <- 1 + F + G; y1 - y4;"""
-    model = read_models(text, "model")[0]
-    prepared = prepare(model, Data(read_table(data, list(data))), None)
-    structure = prepared.structure(model)
-    start = structure.working.to_free(initial_values(structure, prepared.sample))
+    trial = Trial(
+        "dependent y1 - y4 continuous; latent F continuous, G continuous;",
+        "(1) F; (1) G; y1 - y4 <- 1 + F + G; y1 - y4;",
+        data,
+        "startvalues pca;",
+    )
+    structure = trial.structure
+    start = structure.working.to_free(initial_values(structure, trial.sample))
     rows = structure.table.coefficients(start)
     variances, components = np.linalg.eigh(data.corr())
     for factor, k in (("F", -1), ("G", -2)):
