@@ -58,9 +58,8 @@ def search_pilot(pilot: Landscape, plan: Plan, workers: Workers) -> Search | Non
             found.count_loss(solution)
             if solution.usable:
                 found.record(solution).starts += 1
-    if not _unrivalled(pilot, found) or found.maxima[0].starts < max(
-        FEWEST_AGREEING, plan.sets / 2
-    ):
+    agreeing = max(FEWEST_AGREEING, plan.sets / 2)
+    if not (_unrivalled(pilot, found) and found.maxima[0].starts >= agreeing):
         return None
     searcher.run_moves()
     return found if _unrivalled(pilot, found) and not found.improvements else None

@@ -5,6 +5,7 @@
 FOLDER holds `cases/`, `data/` and `estep_floor.c`; these are other people's and are not shipped.
 A job whose peer or data is missing is skipped, and says so. Times are processor seconds, and as
 other work only ever adds to them, each is the least of up to five runs, for every program alike.
+The job of 100,000 cases has its own rule; see `large`.
 """
 
 import os
@@ -12,6 +13,7 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import argparse
+import functools
 import gzip
 import importlib.util
 import json
@@ -50,6 +52,7 @@ class MissingError(Exception):
 def least(measure):
     """`measure` returns seconds first. It is repeated until it has had five runs or a minute."""
 
+    @functools.wraps(measure)
     def repeated(*arguments):
         runs = []
         while len(runs) < 5 and sum(run[0] for run in runs) < 60:
@@ -67,9 +70,9 @@ def command(*arguments):
     return seconds, kilobytes / 1024
 
 
-def whole_command(model, data, *more):
+def whole_command(model, data, *more, timer=command):
     report = SCRATCH / "report.json"
-    seconds, megabytes = command(
+    seconds, megabytes = timer(
         sys.executable, "-m", "lcsyntax", model, "--data", data, "--json", report,
         "--threads", 1, "--quiet", *more,
     )  # fmt: skip
@@ -95,10 +98,12 @@ def in_r(package, frame, call, value):
     return tuple(map(float, done.stdout.split()[-2:]))
 
 
-@least
 def in_stepmix(frame):
+    if not importlib.util.find_spec("stepmix"):
+        raise MissingError("StepMix")
     from stepmix.stepmix import StepMix
 
+    frame = frame - 1
     peer = StepMix(5, measurement="binary", n_init=10, random_state=1, verbose=0, progress_bar=0)
     start = time.process_time()
     peer.fit(frame)
@@ -134,8 +139,8 @@ def cluster_model(items, latent, equations="Class <- 1;", options="", roles=""):
     )
 
 
-def binary_items(cases, items, classes=5, spread=0.4):
-    rng = np.random.default_rng(1)
+def binary_items(cases, items, classes=5, spread=0.4, seed=1):
+    rng = np.random.default_rng(seed)
     profiles = rng.uniform(0.5 - spread, 0.5 + spread, (classes, items))
     probabilities = profiles[rng.integers(classes, size=cases)]
     answers = 1 + (rng.random((cases, items), np.float32) < probabilities).astype(np.int8)
@@ -172,23 +177,49 @@ def values(reference):
     show("appendix B", seconds, "pandas", theirs, note)
 
 
-def large(reference, spread=0.4):
-    frame = binary_items(100_000, 20, spread=spread)
-    text = cluster_model(list(frame), "Class nominal 5", options="startvalues sets=10;")
-    seconds, megabytes, value = whole_command(*saved(text, frame))
+def in_polca_parallel(frame):
+    return in_r.__wrapped__("poLCAParallel", frame, polca(list(frame), 5, "nrep=10"), "m$llik")
+
+
+def large(reference, spread=0.4, draws=6):
+    """The peers' times differ twofold between draws of the data, so several draws are added up.
+
+    A peer runs once a draw, long enough to average the machine's drift out. So lcfit does not get
+    its least time either, but the mean of three runs before each peer and three after the last.
+    """
     work = f"100,000 cases, probabilities .5 ± {spread}"
-    print(f"{work}: lcfit {seconds:.2f} s, {megabytes:.0f} MB, LL {value:.3f}")
-    if importlib.util.find_spec("stepmix"):
-        theirs, reached = in_stepmix(frame - 1)
-        show(work, seconds, "StepMix", theirs, f"LL {reached:.3f}")
-    else:
-        print(f"{work}: skipped StepMix")
-    theirs, reached = in_r("poLCAParallel", frame, polca(list(frame), 5, "nrep=10"), "m$llik")
-    show(work, seconds, "poLCAParallel", theirs, f"LL {reached}")
+    peers = {"StepMix": in_stepmix, "poLCAParallel": in_polca_parallel}
+    ours, theirs = [], {name: [] for name in peers}
+
+    def three_runs(files):
+        return [whole_command(*files, timer=command.__wrapped__) for _ in range(3)]
+
+    for seed in range(1, draws + 1):
+        frame = binary_items(100_000, 20, spread=spread, seed=seed)
+        text = cluster_model(list(frame), "Class nominal 5", options="startvalues sets=10;")
+        files = saved(text, frame)
+        runs, notes = three_runs(files), []
+        for name, peer in peers.items():
+            try:
+                seconds, reached = peer(frame)
+            except MissingError as missing:
+                notes.append(f"skipped {name}, for lack of {missing}")
+                continue
+            theirs[name].append(seconds)
+            notes.append(f"{name} {seconds:.1f} s, LL {reached:.3f}")
+            runs += three_runs(files)
+        ours.append(np.mean([run[0] for run in runs]))
+        mine = f"lcfit {ours[-1]:.2f} s (least {min(runs)[0]:.2f}), LL {runs[0][2]:.3f}"
+        print(f"{work}, draw {seed}:", "; ".join([mine, *notes]), flush=True)
+    for name, seconds in theirs.items():
+        if seconds:
+            ratios = np.divide(seconds, ours)
+            note = f"By draw {ratios.min():.0f} to {ratios.max():.0f}"
+            show(work, np.mean(ours), name, np.mean(seconds), note)
 
 
 def overlapping(reference):
-    large(reference, spread=0.2)
+    large(reference, spread=0.2, draws=1)
 
 
 def e_step(reference):
