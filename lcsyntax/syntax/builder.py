@@ -25,7 +25,6 @@ from lcsyntax.syntax.tree import (
 )
 
 _QUOTES = "'\"‘’“”„"
-_PLAIN = str.maketrans("−–,", "--.")
 
 
 def _subtrees(tree: Tree[Token], *rules: str) -> list[Tree[Token]]:
@@ -48,11 +47,15 @@ class TreeBuilder:
     def place(self, token: Token) -> Place:
         return self.place_at(token.line or 1, token.column or 1, len(token))
 
+    def as_typed(self, token: Token) -> str:
+        """A token itself has plain dashes for typeset ones."""
+        return self.text[token.start_pos : token.end_pos]
+
     def word(self, token: Any) -> Word:
         text = str(token)
         kind: Literal["name", "quoted", "number", "counts", "mark"] = "mark"
         if token.type in ("NUMBER", "DECIMAL"):
-            kind, text = "number", text.translate(_PLAIN)
+            kind, text = "number", text.replace(",", ".")
             if not math.isfinite(float(text)):
                 raise InputError("this number is too large", self.place(token))
             before = self.words[-1] if self.words else None
@@ -61,10 +64,8 @@ class TreeBuilder:
                 raise InputError(message, before.place, "put a blank between two numbers")
         elif token.type == "COUNTS":
             kind = "counts"
-        elif token.type in ("SIGN", "DASH"):
-            text = text.translate(_PLAIN)
         elif text[0] in _QUOTES:
-            kind, text = "quoted", text[1:-1]
+            kind, text = "quoted", self.as_typed(token)[1:-1]
         elif text[0].isalpha() or text[0] == "_" or token.type == "NAME":
             kind = "name"
         self.words.append(Word(text, kind, self.place(token), token.start_pos, token.end_pos))
@@ -84,7 +85,8 @@ class TreeBuilder:
         (variables,) = _subtrees(tree, "variables")
         block = Block(self.word(variables.children[0]), infile)
         for title in _subtrees(tree, "title"):
-            text = "".join(_tokens(title, "TITLE_TEXT")).removeprefix("=").strip()
+            text = "".join(map(self.as_typed, _tokens(title, "TITLE_TEXT")))
+            text = text.removeprefix("=").strip()
             quoted = len(text) > 1 and text[0] in _QUOTES and text[-1] in _QUOTES
             block.title = text[1:-1] if quoted else text
         for options in _subtrees(tree, "options"):
@@ -129,7 +131,7 @@ class TreeBuilder:
         for child in _subtrees(tree, "name", "span"):
             first, *last = map(self.word, _tokens(child, "NAME"))
             subscript = re.sub(r"[\s\[\]]", "", "".join(_tokens(child, "LAG", "CELL")))
-            names.append(Name(first, re.sub("[−–]", "-", subscript), last[0] if last else None))
+            names.append(Name(first, subscript, last[0] if last else None))
         return tuple(names)
 
     def term(self, tree: Tree[Token]) -> Term:

@@ -17,6 +17,7 @@ from lcsyntax.syntax.tree import ModelFile
 
 MOST_ERRORS = 20
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
+_DASHES = str.maketrans("−–", "--")
 _STATEMENT_BOUNDARIES = {"SEMICOLON", "OPTIONS", "VARIABLES", "_EQUATIONS"}
 _SECTION_START = re.compile(r"\s*(variables|equations|end\s+model)(?=\s|$)", re.IGNORECASE)
 _KEYWORDS = {
@@ -58,7 +59,7 @@ def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:
     text = text.translate(_LIGATURES)
     builder = TreeBuilder(text, file)
     found = problems or Problems()
-    remaining, skipped = text, ""
+    remaining, skipped = text.translate(_DASHES), ""
     for _ in range(MOST_ERRORS):
         tokens: list[Token] = []
         try:

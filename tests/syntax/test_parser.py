@@ -46,6 +46,12 @@ def meaning(text):
     return specification(model), model.options
 
 
+def test_typeset_dashes_are_plain_ones_except_in_quotes_and_titles():
+    assert meaning(RICH.replace("-", "−")) == meaning(RICH.replace("-", "–")) == meaning(RICH)
+    (model,) = read_models("title 1990–95;\n" + PLAIN.replace("q2", "'a–b'"), "m.lgs")
+    assert (model.title, model.dependents[1].name) == ("1990–95", "a–b")
+
+
 def problems(text):
     with pytest.raises(InputError) as caught:
         read_models(text, "m.lgs")
