@@ -68,13 +68,12 @@ def search_pilot(pilot: Landscape, plan: Plan, workers: Workers) -> Search | Non
 def confirm(found: Search, whole: Program, plan: Plan) -> Search | None:
     """Climb from the pilot's maximum on all the data.
 
-    None if that gains more than sampling error explains: about χ²(parameters) / (2 × the pilot's
-    share). The first step does not count, as it makes up for answers that the pilot never saw.
+    None if that gains more than sampling error explains: about χ²(parameters) / (2 × share).
     """
-    best, share = found.maxima[0], found.pilot / whole.unit_weight.sum()
-    solution = Engine(whole).climb(best.solution.theta, plan.effort)
-    climb = (*solution.em_history, *solution.newton_history, solution.objective)
-    explained = 2 * share * (climb[-1] - climb[0]) < 2 * whole.parameters + 20
+    best, share, engine = found.maxima[0], found.pilot / whole.unit_weight.sum(), Engine(whole)
+    before = engine.evaluate(best.solution.theta)
+    solution = engine.climb(best.solution.theta, plan.effort)
+    explained = 2 * share * (solution.objective - before) < 2 * whole.parameters + 20
     if not (solution.ending == Ending.CONVERGED and explained):
         return None
     maxima = [replace(best, solution=solution)]

@@ -16,12 +16,13 @@ from lcsyntax.engine.program import Floats
 from lcsyntax.engine.search import FEWEST_AGREEING, Plan, Search, search
 from lcsyntax.engine.solution import Effort
 from lcsyntax.engine.workers import Workers
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import CATEGORICAL, CHOICES, Model
 from lcsyntax.graph.options import DEFAULT_SEED, Options
 
 SMALLEST_PILOT = 4_000
 PILOT_UNITS_PER_PARAMETER = 40
 LEAST_PILOT_SAVING = 10  # times fewer distinct units, so that a pilot that fails costs little
+FARTHEST_PREDICTOR = 6  # standard deviations from its mean
 
 
 class EstimationError(Exception):
@@ -101,6 +102,20 @@ def landscape_of(compiled: Compiled) -> Landscape:
     return landscape
 
 
+def _few_cases_could_decide(compiled: Compiled) -> bool:
+    """An outlier can outweigh any number of cases, and a pilot sample is likely to miss it."""
+    model, sample = compiled.structure.model, compiled.sample
+    if any(y.scale not in (*CATEGORICAL, *CHOICES) for y in model.dependents):
+        return True
+    attributes = sample.choice_sets.attributes if sample.choice_sets else {}
+    columns = sample.observed | attributes
+    return any(
+        np.abs(columns[name].levels[:-1] - scale.mean).max() > FARTHEST_PREDICTOR * scale.sd
+        for name, scale in sample.scales.items()
+        if name in model.predicting and name in columns and not scale.nominal
+    )
+
+
 def _pilot_size(compiled: Compiled, plan: Plan) -> int:
     """0 for no pilot. Cell weights belong to the whole table, so it cannot be sampled."""
     program, asked = compiled.program, compiled.structure.model.options.pilot
@@ -109,7 +124,8 @@ def _pilot_size(compiled: Compiled, plan: Plan) -> int:
     if asked is not None:
         return asked if asked < compiled.sample.frequency.sum() else 0
     size = max(SMALLEST_PILOT, PILOT_UNITS_PER_PARAMETER * program.parameters)
-    return size if LEAST_PILOT_SAVING * size <= len(program.unit_weight) else 0
+    large = LEAST_PILOT_SAVING * size <= len(program.unit_weight)
+    return size if large and not _few_cases_could_decide(compiled) else 0
 
 
 def pilot_sample(sample: Sample, size: int, rng: np.random.Generator) -> Sample:

@@ -130,7 +130,8 @@ def _explain(error: UnexpectedInput, tokens: list[Token], builder: TreeBuilder) 
         if builder.text.startswith("/*", error.pos_in_stream or 0):
             return InputError("this comment is never closed", place, "end it with */")
         hint = "put quotes round a name that holds it"
-        return InputError(f"the character '{error.char}' has no meaning here", place, hint)
+        typed = builder.text[error.pos_in_stream or 0]
+        return InputError(f"the character '{typed}' has no meaning here", place, hint)
     assert isinstance(error, UnexpectedToken)
     accepted = error.accepts or error.expected
     wanted = list(dict.fromkeys(text for name, text in _EXPECTED.items() if name in accepted))
@@ -143,7 +144,7 @@ def _explain(error: UnexpectedInput, tokens: list[Token], builder: TreeBuilder) 
         return InputError(f"the file ends where it needs {_either(wanted)}", place)
     # Out of place, a word is matched by the loosest pattern, which takes the rest of the line.
     found = re.match(r"[\w.#]+|'[^']*'|<->?|\S", error.token)
-    word = found[0] if found else str(error.token)
+    word = builder.as_typed(error.token)[: found.end() if found else None]
     place = builder.place_at(error.line, error.column, len(word))
     hint = ""
     if word[0] in "'\"" and len(word) == 1:

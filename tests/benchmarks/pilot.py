@@ -3,7 +3,8 @@
     python tests/benchmarks/pilot.py [PROBLEMS [FIRST]]
 
 Each has 100,000 cases and 3 to 6 classes, even or down to 1 case in 500, and is fitted with one
-class too few, the right number, or one too many.
+class too few, the right number, or one too many. In a third, 30 cases give an answer of
+their own to every item.
 """
 
 import os
@@ -28,25 +29,20 @@ CASES = 100_000
 
 
 def problem(rng):
-    classes, kind = rng.integers(3, 7), rng.choice(["binary", "nominal", "continuous"])
+    classes, (items, categories) = rng.integers(3, 7), rng.choice([(24, 2), (12, 4)])
     sizes = rng.choice([1, 0.3, 0.03, 0.002]) ** np.linspace(0, 1, classes)
     member = rng.choice(classes, CASES, p=sizes / sizes.sum())
-    spread = rng.uniform(0.7, 1.6)
-    if kind == "continuous":
-        answers = rng.normal(0, 1.3 * spread, (classes, 4))[member] + rng.normal(size=(CASES, 4))
-    else:
-        items, categories = (24, 2) if kind == "binary" else (12, 4)
-        logits = rng.normal(0, 0.8 * spread, (classes, items, categories))[member]
-        answers = (logits + rng.gumbel(size=logits.shape)).argmax(axis=2)
-    frame = pd.DataFrame(answers.round(3)).add_prefix("y")
-    span, fitted = f"y0 - {frame.columns[-1]}", classes + rng.choice([-1, 0, 0, 1])
-    scale, variances = ("continuous", f"{span};") if kind == "continuous" else ("nominal", "")
+    logits = rng.normal(0, rng.uniform(0.6, 1.3), (classes, items, categories))[member]
+    answers = (logits + rng.gumbel(size=logits.shape)).argmax(axis=2)
+    answers[: rng.choice([0, 0, 30])] = categories
+    span, fitted = f"y0 - y{items - 1}", classes + rng.choice([-1, 0, 0, 1])
     model = (
         f"options bayes latent=1 categorical={rng.integers(2)};"
-        f"variables dependent {span} {scale}; latent Class nominal {fitted};"
-        f"equations Class <- 1; {span} <- 1 + Class; {variances}"
+        f"variables dependent {span} nominal; latent Class nominal {fitted};"
+        f"equations Class <- 1; {span} <- 1 + Class;"
     )
-    return f"{kind}, {classes} classes down to {sizes[-1]:g}, {fitted} fitted", model, frame
+    name = f"{items} items, {classes} classes down to {sizes[-1]:g}, {fitted} fitted"
+    return name, model, pd.DataFrame(answers).add_prefix("y")
 
 
 def main(problems=200, first=0):

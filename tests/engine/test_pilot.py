@@ -93,15 +93,23 @@ def test_a_pilot_that_misleads_is_found_out_on_all_the_data(monkeypatch):
     assert piloted == plain
 
 
-def test_very_many_distinct_cases_get_a_pilot_unasked_and_the_report_says_so():
+def many_distinct_cases():
     rng = np.random.default_rng(3)
-    frame = pd.DataFrame({"y": rng.normal(size=41_000) + 4 * (rng.random(41_000) < 0.3)})
-    text = (
-        "variables dependent y continuous; latent Class nominal 2;"
-        "equations Class <- 1; y <- 1 + Class; y;"
-    )
+    return answers([0.6, 0.4], 41_000).assign(x=rng.normal(size=41_000))
+
+
+def test_very_many_distinct_cases_get_a_pilot_unasked_and_the_report_says_so():
+    frame, text = many_distinct_cases(), model(2, "independent x;", more=" + x")
     assert "pilot sample of 4,000 cases" in " ".join(str(lcsyntax.fit(text, frame)).split())
-    assert fitted(text, frame.round(1))["search"]["pilot"] == 0
+    assert fitted(text, frame.round())["search"]["pilot"] == 0
+
+
+def test_there_is_no_pilot_unasked_where_an_outlier_could_decide():
+    frame, text = many_distinct_cases(), model(2, "independent x;", more=" + x")
+    frame.loc[0, "x"] = 9
+    assert fitted(text, frame)["search"]["pilot"] == 0
+    measured = model(2, "dependent x continuous;") + "x <- 1 + Class; x;"
+    assert fitted(measured, many_distinct_cases())["search"]["pilot"] == 0
 
 
 @pytest.mark.parametrize("options", ["startvalues sets=2 pilot=500;", "startvalues pilot=2000;"])
