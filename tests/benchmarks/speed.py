@@ -185,7 +185,7 @@ def large(reference, spread=0.4, draws=6):
     """The peers' times differ twofold between draws of the data, so several draws are added up.
 
     A peer runs once a draw, long enough to average the machine's drift out. So lcfit does not get
-    its least time either, but the mean of three runs before each peer and three after the last.
+    its least time either, but the mean of three runs before each peer and after the last.
     """
     work = f"100,000 cases, probabilities .5 ± {spread}"
     peers = {"StepMix": in_stepmix, "poLCAParallel": in_polca_parallel}

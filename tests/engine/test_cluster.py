@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from daily import classes_model, pupils
-from support import lcfit
+from support import exact_model, exact_table, lcfit
 
 import lcsyntax
 from lcsyntax.report.document import to_json
@@ -71,6 +71,14 @@ def test_the_report_equals_a_local_one_even_if_a_worker_is_killed(cluster):
     assert report(address, kill_midway) == local
     assert workers[0].wait(30) != 0
     assert workers[1].poll() is None
+
+
+def test_a_pilot_search_gives_the_local_report(cluster, folder):
+    Path("m.lgs").write_text(exact_model(options="startvalues pilot=400;"))
+    exact_table().to_csv("d.csv", index=False)
+    done = lcfit("m.lgs", "--data", "d.csv", "--scheduler", cluster[0])
+    assert "pilot sample of 400" in " ".join(done.stdout.split())
+    assert done.stdout == lcfit("m.lgs", "--data", "d.csv", "--threads", 2).stdout
 
 
 def test_a_batch_runs_on_the_cluster(cluster, folder):
