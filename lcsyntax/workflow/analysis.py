@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lcsyntax.compiler.intake import Intake
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.compiler.suspicious import data_notices
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
+from lcsyntax.graph.options import Outfile
 from lcsyntax.inference.estimation import estimate
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.searching import EstimationError
@@ -24,8 +25,7 @@ from lcsyntax.report.document import Row, plain
 from lcsyntax.workflow.preparation import Prepared
 from lcsyntax.workflow.saved import saved_state
 
-if TYPE_CHECKING:
-    from lcsyntax.graph.options import Outfile
+Outfiles = list[tuple[Outfile, Path]]
 
 # Even a failed model has these.
 _FIT_KEYS = (
@@ -37,8 +37,8 @@ _FIT_KEYS = (
 class Job:
     """One model of a block, whose ranges of class counts are settled."""
 
-    model: Model
-    outfiles: list[tuple[Outfile, Path]] = field(default_factory=list)
+    structure: Structure
+    outfiles: Outfiles
 
 
 @frozen
@@ -95,8 +95,8 @@ def _group_ids(model: Model, intake: Intake) -> list[str]:
 
 
 def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
-    model, intake = job.model, prepared.intake
-    workers, structure = workers.limited_to(model.options.threads), prepared.structure(model)
+    structure, model, intake = job.structure, job.structure.model, prepared.intake
+    workers = workers.limited_to(model.options.threads)
     sample_row, notices = _sample_row(intake), data_notices(model, intake)
     report: Row = {
         "title": model.title,

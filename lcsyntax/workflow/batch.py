@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from lcsyntax.compiler.intake import Data
@@ -19,7 +19,7 @@ from lcsyntax.report.main_tables import comparison_of
 from lcsyntax.report.text import to_text
 from lcsyntax.report.tidy import to_csv
 from lcsyntax.version import VERSION
-from lcsyntax.workflow.analysis import Job, Outcome, analyse_all
+from lcsyntax.workflow.analysis import Job, Outcome, Outfiles, analyse_all
 from lcsyntax.workflow.batch_file import Run
 from lcsyntax.workflow.fitting import check_models, new_report
 from lcsyntax.workflow.loading import Loader
@@ -31,7 +31,7 @@ from lcsyntax.workflow.preparation import prepare
 from lcsyntax.workflow.writes import Writes, plan_writes
 
 LEDGER = "finished.json"
-_Task = tuple[list[tuple[Model, Measurement | None]], list[Job]]  # a run without its data
+_Task = tuple[list[tuple[Model, Measurement | None]], list[Outfiles]]  # a run without its data
 
 
 @dataclass
@@ -44,7 +44,8 @@ class _Loaded:
 
     @property
     def task(self) -> _Task:
-        return [(model, held) for model, _, held in self.blocks], [plan.job for plan in self.writes]
+        blocks = [(model, held) for model, _, held in self.blocks]
+        return blocks, [plan.outfiles for plan in self.writes]
 
     @property
     def fingerprint(self) -> str:
@@ -61,16 +62,13 @@ def _fit_run(
     tables: list[Data], task: _Task, workers: Workers | None = None
 ) -> list[Outcome] | str:
     """The outcomes, or what is wrong with the input."""
-    blocks, jobs = task
+    blocks, outfiles = task
     outcomes: list[Outcome] = []
     try:
         for (model, measurement), data in zip(blocks, tables):
             prepared = prepare(model, data, measurement)
-            own = [
-                replace(job, model=m)
-                for job, m in zip(jobs[len(outcomes) :], check_models(prepared))
-            ]
-            outcomes += analyse_all(prepared, own, workers or Workers())
+            jobs = list(map(Job, check_models(prepared), outfiles[len(outcomes) :]))
+            outcomes += analyse_all(prepared, jobs, workers or Workers())
     except InputError as error:
         return str(error)
     except MemoryError:

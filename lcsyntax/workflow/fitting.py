@@ -8,13 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.engine.workers import Workers
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.report.document import FORMAT, Report, Row
 from lcsyntax.version import VERSION
-from lcsyntax.workflow.analysis import analyse_all
+from lcsyntax.workflow.analysis import Job, analyse_all
 from lcsyntax.workflow.loading import Loader
 from lcsyntax.workflow.model_file import Input, Source
 from lcsyntax.workflow.outputs import Outputs
@@ -40,16 +41,16 @@ def new_report(inputs: Sequence[Input], models: list[Row]) -> Report:
     return {"format": FORMAT, "version": VERSION, "inputs": listed, "models": models}
 
 
-def check_models(prepared: Prepared) -> list[Model]:
+def check_models(prepared: Prepared) -> list[Structure]:
     """The block's models, each checked against the data."""
-    models = list(prepared.model.class_counts())
-    for model in models:
-        structure = prepared.structure(model)
+    structures = []
+    for model in prepared.model.class_counts():
+        structures.append(structure := prepared.structure(model))
         if model.options.bootstrap_difference:
             from lcsyntax.inference.bootstrap import smaller_structure
 
             smaller_structure(structure, prepared.sample)
-    return models
+    return structures
 
 
 def _with_figures(model: Model) -> Model:
@@ -77,23 +78,23 @@ def fit_sources(
 
     def load(
         source: Source, block: Model, data: Path | pd.DataFrame | None
-    ) -> tuple[Prepared, list[Model]]:
+    ) -> tuple[Prepared, list[Structure]]:
         title = block.title or Path(block.place.file).stem * (len(sources) > 1)
         prepared = prepare(*loader.load(source, replace(block, title=title), data))
         outputs.protect(*source.paths)
         return prepared, check_models(prepared)
 
-    ready: list[tuple[Prepared, list[Model]] | None] = []
+    ready: list[tuple[Prepared, list[Structure]] | None] = []
     written: set[Path] = set()
     for (source, block), writes in zip(blocks, block_plans):
         waits = source.folder.is_among(block.infile, written)
         ready.append(None if waits else load(source, block, request.data))
-        written |= {path.resolve() for plan in writes for _, path in plan.job.outfiles}
+        written |= {path.resolve() for plan in writes for _, path in plan.outfiles}
 
     reports: list[Row] = []
     for (source, block), writes in zip(blocks, block_plans):
-        prepared, models = ready.pop(0) or load(source, block, None)
-        jobs = [replace(w.job, model=m) for w, m in zip(writes, models)]
+        prepared, structures = ready.pop(0) or load(source, block, None)
+        jobs = [Job(structure, plan.outfiles) for structure, plan in zip(structures, writes)]
         for plan, outcome in zip(writes, analyse_all(prepared, jobs, workers)):
             reports.append(outcome.report)
             plan.stage(outcome, len(reports), outputs)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import field
-
 from lcsyntax.compiler.evidence import with_step_one_sizes, with_step_three
 from lcsyntax.compiler.intake import Data, Intake, take_in
 from lcsyntax.compiler.sample import Sample
@@ -22,17 +20,10 @@ class Prepared:
     intake: Intake
     sample: Sample
     measurement: Measurement | None = None
-    _structures: list[Structure] = field(default_factory=list)
 
     def structure(self, model: Model) -> Structure:
-        """Made once, though it is needed both to check the model and to fit it."""
-        for known in self._structures:
-            if known.model is model:
-                return known
         held = self.measurement.estimates if self.measurement else None
-        structure = structure_for(model, self.sample, held)
-        self._structures.append(structure)
-        return structure
+        return structure_for(model, self.sample, held)
 
 
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:

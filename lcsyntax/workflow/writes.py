@@ -9,7 +9,7 @@ from pathlib import Path
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
-from lcsyntax.workflow.analysis import Job, Outcome
+from lcsyntax.workflow.analysis import Outcome, Outfiles
 from lcsyntax.workflow.outputs import Outputs
 
 Destination = Callable[[FileName], Path]
@@ -19,7 +19,7 @@ Destination = Callable[[FileName], Path]
 class Writes:
     """Where one model's files go."""
 
-    job: Job
+    outfiles: Outfiles
     parameters: Path | None
     write: Path | None
     append: Path | None
@@ -79,5 +79,5 @@ def plan_writes(models: list[tuple[Model, Destination]], outputs: Outputs) -> li
                 outputs.reserve(target, named.word.place)
                 shared.add((kind, target.resolve()))
         parameters = paths[-1] if model.options.write_parameters else None
-        plans.append(Writes(Job(model, outfiles), parameters, *common))
+        plans.append(Writes(outfiles, parameters, *common))
     return plans

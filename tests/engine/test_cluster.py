@@ -59,6 +59,17 @@ def report(scheduler=None, progress=None):
     return to_json(run(job, 1, scheduler, progress))
 
 
+def test_the_models_of_a_sweep_give_the_local_report(cluster, folder):
+    """Before a worker is killed: with one alone, the starts would be the tasks."""
+    Path("m.lgs").write_text(classes_model("1:4"))
+    pupils().to_csv("d.csv", index=False)
+    lcfit("m.lgs", "--data", "d.csv", "--json", "far.json", "--scheduler", cluster[0])
+    lcfit("m.lgs", "--data", "d.csv", "--json", "near.json", "--threads", 1)
+    far, near = (Path(name).read_text() for name in ("far.json", "near.json"))
+    assert len(json.loads(far)["models"]) == 4
+    assert far == near
+
+
 def test_the_report_equals_a_local_one_even_if_a_worker_is_killed(cluster):
     address, workers = cluster
     local = report()
