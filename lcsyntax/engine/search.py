@@ -173,7 +173,8 @@ class Searcher:
             return 0, 0
         if maxima[0].starts >= max(FEWEST_AGREEING, 0.7 * sum(m.starts for m in maxima)):
             return 0, ROUND // 2
-        rugged = self.landscape.classifies_groups and (maxima[0].starts < 3 or len(maxima) > 2)
+        scattered = maxima[0].starts < FEWEST_AGREEING or len(maxima) > 2
+        rugged = self.landscape.classifies_groups and scattered
         return RUGGED_MOVES * rugged, 3 * ROUND
 
     def try_moves(self, moves: list[Move], origins: list[Floats], steps: int) -> list[Solution]:

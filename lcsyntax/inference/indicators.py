@@ -30,7 +30,7 @@ def indicator_sources(model: Model, sample: Sample) -> tuple[Rows, list[Source]]
 
     In a choice model the rows are cases, and each set's first choice is an indicator.
     """
-    rows: Rows = np.arange(sample.records)
+    rows: Rows = sample.all_records
     sources = []
     if model.choice and sample.choice_sets:
         name, labels = model.choice.name, sample.choice_sets.set_labels

@@ -32,7 +32,7 @@ class Population:
         names = set().union(*(d.columns for d in self.structure.class_distributions))
         self._given = names.union(*(self.structure.ancestors.get(name, ()) for name in names))
         if self.structure.model.dynamic:
-            pattern = sample.patterns(names, np.arange(sample.records))[0]
+            pattern = sample.patterns(names, sample.all_records)[0]
             history, first = factorise(sequence_codes(sample.case, pattern, sample.cases))
             self.records, owner = gather_lists(sample.record_start, first)
             self.time = position_in_run(owner)
@@ -114,7 +114,7 @@ class Population:
         key = frozenset(names).intersection(self.sample.observed)
         if key not in self._mixtures:
             sample = self.sample
-            pattern, first = sample.patterns(key, np.arange(sample.records))
+            pattern, first = sample.patterns(key, sample.all_records)
             pair, of_pair = combine([pattern, self.row_of_record], sample.records)
             weight = np.bincount(pair, sample.record_weight) / sample.record_weight.sum()
             row = self.row_of_record[of_pair]

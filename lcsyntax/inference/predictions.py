@@ -19,7 +19,7 @@ from lcsyntax.inference.tails import Row
 def predicted(point: Point, name: str) -> Floats:
     """Records × (categories, then the mean): the expectation under each record's posterior."""
     sample, (distribution, member) = point.sample, point.structure.outcomes[name]
-    pattern, frame = distribution.patterns(sample, np.arange(sample.records))
+    pattern, frame = distribution.patterns(sample, sample.all_records)
     by_state = expectations(distribution, member, point.values, frame)
     posterior = point.posterior(distribution.axes, "dynamic")
     result = np.column_stack(
@@ -33,7 +33,7 @@ def predicted(point: Point, name: str) -> Floats:
 
 
 def _shift_by_exact_factors(point: Point, distribution: Normal, member: int) -> Floats:
-    states, everyone = point.structure.states, Frame(point.sample, np.arange(point.sample.records))
+    states, everyone = point.structure.states, Frame(point.sample, point.sample.all_records)
     axes = states.at("group", "case")
     means = distribution.disturbances(point.values, point.sample, states.shape(axes))[0]
     loadings = everyone.evaluate(distribution.loadings[member], point.values, states.shape(axes))

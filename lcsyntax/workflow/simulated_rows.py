@@ -29,7 +29,7 @@ def simulated_frame(
     """`sample` holds copies of the intake's cases. Ids are numbered anew; case weights are 1."""
     model, table = simulator.structure.model, intake.data.table
     drawn, classes = simulator.draw(sample, rng, keep_gaps)
-    rows, record, response = sample.rows, np.arange(sample.records), None
+    rows, record, response = sample.rows, sample.all_records, None
     if model.choice and intake.position_of_row is not None:
         rows, record, response = _one_file_rows(intake, drawn, model.choice.name)
     frame = input_frame(columns, rows)

@@ -90,7 +90,7 @@ class Counts(Distribution):
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
-        pattern, frame = self.patterns(sample, np.arange(sample.records))
+        pattern, frame = self.patterns(sample, sample.all_records)
         eta = self.predictors(values, frame)[pattern, :, state]
         rate, exposure = self._rate(eta[:, 0]), sample.observed[exposure_of(self.name)].values
         known = np.nan_to_num(exposure)

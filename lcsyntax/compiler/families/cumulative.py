@@ -43,6 +43,6 @@ class Cumulative(Distribution):
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
-        pattern, frame = self.patterns(sample, np.arange(sample.records))
+        pattern, frame = self.patterns(sample, sample.all_records)
         codes = draw_categories(self.probabilities(0, values, frame)[pattern, :, state], rng)
         return [Observed(codes, sample.observed[self.name].levels)]

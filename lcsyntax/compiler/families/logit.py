@@ -127,7 +127,7 @@ class Logit(Distribution):
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
-        pattern, frame = self.patterns(sample, np.arange(sample.records))
+        pattern, frame = self.patterns(sample, sample.all_records)
         drawn = np.unravel_index(
             draw_categories(self.joint(values, frame)[pattern, :, state], rng), self.sizes
         )

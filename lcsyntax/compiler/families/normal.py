@@ -84,7 +84,7 @@ class Normal(Distribution):
         forms = [Form()] * size + self.residual
         axes, shape = parent_axes(forms, self.states)
         names = set().union(*(form.names for form in forms))
-        frame = Frame(sample, sample.patterns(names, np.arange(sample.records))[1])
+        frame = Frame(sample, sample.patterns(names, sample.all_records)[1])
         outcome = np.tile(math.sqrt(size) * np.eye(size), (len(frame), 1))
         constant = np.full(len(outcome), -np.log(self.unit).sum())
         layout = Layout.regular(
@@ -126,7 +126,7 @@ class Normal(Distribution):
 
         Records × states of `shape` × disturbances (× disturbances).
         """
-        frame = Frame(sample, np.arange(sample.records))
+        frame = Frame(sample, sample.all_records)
         outcome, seen = self.standardised(sample, frame.records)
         mean, covariance = self._mean_and_covariance(
             frame.evaluate(self.forms, values, shape).swapaxes(1, 2)
@@ -142,7 +142,7 @@ class Normal(Distribution):
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
-        pattern, frame = self.patterns(sample, np.arange(sample.records))
+        pattern, frame = self.patterns(sample, sample.all_records)
         mean, covariance = self._mean_and_covariance(self.predictors(values, frame).swapaxes(1, 2))
         spread, directions = np.linalg.eigh(covariance)
         root = (directions * np.sqrt(np.maximum(spread, 0))[..., None, :])[pattern, state]
