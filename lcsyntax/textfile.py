@@ -12,6 +12,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
+from lcsyntax import limits
 from lcsyntax.errors import InputError, Notice, Place
 from lcsyntax.frozen import frozen
 
@@ -25,6 +26,10 @@ _MARKS = (
 STANDARD_INPUT = Path("-")
 
 
+class StrayBytesError(InputError):
+    """A UTF-8 file holds a few bytes of another encoding."""
+
+
 @frozen
 class Contents:
     """A file's bytes, decompressed, and the digest of the file as stored."""
@@ -34,8 +39,10 @@ class Contents:
     sha256: str
 
     @classmethod
-    def of(cls, name: str, data: bytes) -> Contents:
-        return cls(name, data, hashlib.sha256(data).hexdigest())
+    def of(cls, name: str, data: bytes, limit: int = limits.DATA_FILE_BYTES) -> Contents:
+        """From the bytes as they are stored."""
+        plain = _decompress(data, limit, name) if data[:2] == b"\x1f\x8b" else data
+        return cls(name, plain, hashlib.sha256(data).hexdigest())
 
 
 def read_bytes(path: Path, limit: int) -> Contents:
@@ -53,8 +60,7 @@ def read_bytes(path: Path, limit: int) -> Contents:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the file: {reason}", Place(name)) from None
-    data = _decompress(stored, limit, name) if stored[:2] == b"\x1f\x8b" else stored
-    return Contents(name, data, hashlib.sha256(stored).hexdigest())
+    return Contents.of(name, stored, limit)
 
 
 def _too_large(name: str, verb: str, limit: int) -> InputError:
@@ -107,7 +113,7 @@ def decode(contents: Contents, encoding: str | None = None) -> tuple[str, list[N
         if _is_mostly_utf8(data):
             hint = "correct this line, or name the file's code page with --encoding"
             message = "this line is not UTF-8, though other parts of the file are"
-            raise InputError(message, Place(contents.name, line), hint) from None
+            raise StrayBytesError(message, Place(contents.name, line), hint) from None
         text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
         message = (
             f"{Path(contents.name).name} is not UTF-8 (line {line}) and was read as Windows-1252; "

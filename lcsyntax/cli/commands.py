@@ -62,7 +62,7 @@ def _table_path(output: Path) -> Path:
 
 
 def _saved_model(path: Path, which: str | None, console: Console) -> SavedModel:
-    from lcsyntax.report.document import model_name, read_report
+    from lcsyntax.report.document import comparable, model_name, read_report
     from lcsyntax.workflow.saved import SavedModel, choose_model
 
     report = read_report(path)
@@ -71,6 +71,9 @@ def _saved_model(path: Path, which: str | None, console: Console) -> SavedModel:
         name = model_name(row) or report["models"].index(row) + 1
         console.note(
             f"note: using model {name}, which has the lowest BIC; choose another with --model"
+            if comparable(report["models"])
+            else f"warning: using model {name}, but the report's models differ in their data or "
+            "outcomes, so BIC cannot choose among them; choose with --model"
         )
     if row["status"] == "not-converged":
         console.note("warning: this model did not converge")

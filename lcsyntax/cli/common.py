@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
+from lcsyntax.errors import Notice
 from lcsyntax.escaping import printable
 
 if TYPE_CHECKING:
     from lcsyntax.engine.workers import Workers
+    from lcsyntax.workflow.outputs import Outputs
 
 Result = TypeVar("Result")
 Command = Callable[..., Any]
@@ -111,10 +113,21 @@ def emit(text: str) -> None:
     """Reports are UTF-8 whatever the locale, so that the same inputs give the same bytes."""
     if sys.stdout is None:
         raise BrokenPipeError
+    if sys.stdout.isatty():
+        text = printable(text)
     rest = memoryview(text.encode(errors="replace"))
     while rest:  # unbuffered output may take a part only
         rest = rest[sys.stdout.buffer.write(rest) :]
     sys.stdout.buffer.flush()
+
+
+def commit_and_emit(outputs: Outputs, text: str) -> None:
+    """Output to a file can fail, and then nothing may change. A pipe's reader may wait or leave."""
+    if sys.stdout is not None and sys.stdout.seekable() and not sys.stdout.isatty():
+        outputs.commit(lambda: emit(text))
+    else:
+        outputs.commit()
+        emit(text)
 
 
 class Console:
@@ -129,6 +142,9 @@ class Console:
             self.said.add(message)
             self.clear()
             click.echo(printable(message), err=True)
+
+    def warn(self, notice: Notice) -> None:
+        self.note(f"lcfit: warning ({notice.code}): {notice.message}")
 
     def progress(self, what: str, done: int, total: int) -> None:
         if not self.quiet and sys.stderr.isatty() and time.monotonic() >= self.next_update:

@@ -11,7 +11,7 @@ from lcsyntax.cli.common import (
     MODEL_FAILED,
     SEED,
     Console,
-    emit,
+    commit_and_emit,
     reading_options,
     running_options,
     set_option,
@@ -93,13 +93,12 @@ def fit(
         output = STANDARD_OUTPUT
     publication, outputs = Publication(output, json_path, html, plots, tables, listings), Outputs()
     publication.reserve(outputs)
-    request = FitRequest(data, settings, write_anywhere, figures=bool(html or plots))
+    request = FitRequest(data, settings, write_anywhere, bool(html or plots), console.warn)
     report = console.run(
         lambda workers: fit_sources(sources, request, outputs, workers), threads, scheduler
     )
     printed = publication.stage(report, sources, outputs)
-    outputs.commit()
-    emit(printed)
+    commit_and_emit(outputs, printed)
     failed = [(k, m) for k, m in enumerate(report["models"], 1) if m["status"] not in SUCCEEDED]
     for number, model in failed:
         console.note(f"lcfit: model {number}: {model['status']}: {model['warnings'][0]['message']}")

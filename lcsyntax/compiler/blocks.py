@@ -27,6 +27,7 @@ class Frame:
     records: Rows
     alternatives: Rows | None = None
     positions: Rows | None = None
+    baseline: Rows | None = None  # per point, another whose columns are subtracted from its own
     _columns: dict[Atoms, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -35,7 +36,10 @@ class Frame:
     def column(self, atoms: Atoms) -> Floats:
         if atoms not in self._columns:
             product = np.ones(len(self))
-            for name, level in atoms:
+            for name, level, parts in atoms:
+                if parts:
+                    product *= sum(weight * self.column(part) for weight, part in parts)
+                    continue
                 if name == POSITION:
                     product *= self.positions == level
                     continue
@@ -45,7 +49,13 @@ class Frame:
                     assert self.sample.choice_sets and self.alternatives is not None
                     source, rows = self.sample.choice_sets.attributes[name], self.alternatives
                 codes = source.codes[rows]
-                product *= codes == level if level >= 0 else source.levels[codes]
+                if level < 0:
+                    product *= source.levels[codes]
+                elif name in self.sample.observed and codes.min(initial=0) < 0:
+                    # A gap has the mean of the categories' effects, whatever their coding.
+                    product *= np.where(codes < 0, 1 / (len(source.levels) - 1), codes == level)
+                else:
+                    product *= codes == level
             self._columns[atoms] = product
         return self._columns[atoms]
 
@@ -180,8 +190,19 @@ def _coefficients(
 
 def _sparse_design(frame: Frame, columns: tuple[Atoms, ...]) -> tuple[Rows, Rows, Floats]:
     dense = np.array([frame.column(atoms) for atoms in columns]).reshape(len(columns), len(frame)).T
+    if frame.baseline is not None:
+        dense = dense - dense[frame.baseline] * _shared_level(dense, frame.baseline)
     point, column = np.nonzero(dense)
     return np.bincount(point, minlength=len(frame)), column, dense[point, column]
+
+
+def _shared_level(dense: Floats, baseline: Rows) -> np.ndarray:
+    """The columns that vary little within sets, against their size: their level would swamp that.
+
+    A choice depends on differences alone, so taking the level out changes nothing but rounding.
+    """
+    within = np.abs(dense - dense[baseline]).max(axis=0, initial=0)
+    return within <= 0.01 * np.abs(dense).max(axis=0, initial=0)
 
 
 def parent_axes(

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from lcsyntax.codes import combine, position_in_run
-from lcsyntax.compiler.rows import id_codes, require_constant
+from lcsyntax.compiler.rows import Mask, id_codes, nesting_ids, require_constant
 from lcsyntax.compiler.sample import CHOICE_SET, POSITION, RANK, ChoiceSets
 from lcsyntax.compiler.scales import (
     Observed,
@@ -16,7 +18,7 @@ from lcsyntax.compiler.scales import (
     observe,
     used_by_category,
 )
-from lcsyntax.dataset.numbers import spell
+from lcsyntax.dataset.numbers import is_long_id, spell
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Ints
 from lcsyntax.errors import InputError, nearest
@@ -55,7 +57,7 @@ def _keys(table: Table, column: Column) -> list[str | None]:
     """Per distinct text, the form in which an id is looked up in another file."""
     values = table.values(column)
     return [
-        None if gap else text if np.isnan(number) else spell(number)
+        None if gap else text if np.isnan(number) or is_long_id(text) else spell(number)
         for text, number, gap in zip(column.texts, values.numbers, values.missing)
     ]
 
@@ -104,9 +106,12 @@ def read_choice_sets(
 
 
 def three_file_records(
-    model: Model, table: Table, rows: Rows, case: Ints, sets: ChoiceSets
+    model: Model, table: Table, rows: Rows, case: Ints, sets: ChoiceSets, passed: Rows
 ) -> ChoiceRecords:
-    """Each row is one choice: the position, from 1, in its set. A ranking's rows are its ranks."""
+    """Each row is one choice: the position, from 1, in its set. A ranking's rows are its ranks.
+
+    The `passed` rows are ranks that are not modelled, but whose alternatives have left the set.
+    """
     choice, word = model.choice, model.design.columns["choicesetid"]
     assert choice
     index = {label: row for row, label in enumerate(sets.set_labels)}
@@ -120,7 +125,34 @@ def three_file_records(
     if table.has(choice.name):
         chosen = _positions(table, table.column(choice.name), rows, sets, choice_set)
         _check_ranked_once(table, table.column(choice.name), rows, rank, chosen)
+    if len(passed):
+        passed_set = _look_up(table, table.column(word.text), passed, index, "choice set")
+        taken = _positions(table, table.column(choice.name), passed, sets, passed_set)
+        gone = _taken_before(row_tasks(model, table), rows, passed, taken, sets)
+        sets, choice_set = _reduced_sets(sets, choice_set, gone)
     return ChoiceRecords(source, choice_set, rank, chosen, sets, np.argsort(source))
+
+
+def _taken_before(task: Ints, rows: Rows, passed: Rows, taken: Ints, sets: ChoiceSets) -> Mask:
+    """Rows × positions: whether a passed rank above the row, in its task, took the position."""
+    taken_in = np.full((task.max() + 1, sets.members.shape[1]), len(task))
+    taken_in[task[passed], taken] = passed
+    return taken_in[task[rows]] < rows[:, None]
+
+
+def _reduced_sets(sets: ChoiceSets, choice_set: Ints, gone: Mask) -> tuple[ChoiceSets, Ints]:
+    """Each set without the positions that are `gone` becomes a further set."""
+    affected = np.flatnonzero(gone.any(axis=1))
+    kind, first = combine([choice_set[affected], *gone[affected].T.astype(np.int8)], len(affected))
+    whole, without = choice_set[affected[first]], gone[affected[first]]
+    labels = tuple(
+        f"{sets.set_labels[index]} without {' '.join(map(str, np.flatnonzero(positions) + 1))}"
+        for index, positions in zip(whole, without)
+    )
+    members = np.vstack([sets.members, np.where(without, np.int32(-1), sets.members[whole])])
+    choice_set = choice_set.copy()
+    choice_set[affected] = len(sets.members) + kind
+    return replace(sets, members=members, set_labels=sets.set_labels + labels), choice_set
 
 
 def _positions(
@@ -142,6 +174,11 @@ def _check_ranked_once(table: Table, column: Column, rows: Rows, rank: Ints, cho
         if twice.any():
             place = table.place(int(rows[back + np.argmax(twice)]), column)
             raise InputError("this case ranks the same alternative twice in one set", place)
+
+
+def row_tasks(model: Model, table: Table) -> Ints:
+    """The task of every row of the table."""
+    return combine((id_codes(table, word) for word in nesting_ids(model).values()), len(table))[0]
 
 
 def tasks_of(model: Model, table: Table, rows: Rows, case: Ints) -> Ints:

@@ -15,8 +15,20 @@ DISTURBANCE = -2  # … or for the standard normal that drives a continuous late
 
 
 class Atom(NamedTuple):
+    """A column of the data or, with `parts`, a weighted sum of products of columns."""
+
     name: str
     level: int = VALUE
+    parts: tuple[tuple[float, tuple[Atom, ...]], ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [atom.name for _, atoms in self.parts for atom in atoms] or [self.name]
+
+    @property
+    def at_origin(self) -> float:
+        """Its value where every column is zero."""
+        return sum(weight for weight, atoms in self.parts if not atoms)
 
 
 Atoms = tuple[Atom, ...]
@@ -84,7 +96,7 @@ class Form:
 
     @property
     def names(self) -> set[str]:
-        return {atom.name for atoms, _ in self.terms for atom in atoms}
+        return {name for atoms, _ in self.terms for atom in atoms for name in atom.names}
 
     @property
     def axes(self) -> set[int]:

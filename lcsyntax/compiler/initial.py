@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcsyntax.compiler.coding import scale_of
 from lcsyntax.compiler.families.counts import Counts
 from lcsyntax.compiler.parameters import TermParameters
 from lcsyntax.compiler.sample import Sample
@@ -53,7 +52,7 @@ def _load_on_components(structure: Structure, sample: Sample, theta: Floats) -> 
     for entry in structure.table.terms:
         outcome, parents = entry.term.outcome.name, [factor.name for factor in entry.term.factors]
         if outcome in items and len(parents) == 1 and parents[0] in loadings:
-            unit = _unit(structure, outcome) / _spread(structure, parents[0])
+            unit = structure.spreads.unit(outcome) / structure.spreads.sd(parents[0])
             theta[entry.free[entry.free >= 0]] = unit * loadings[parents[0]][items.index(outcome)]
 
 
@@ -74,52 +73,17 @@ def _make_room_for_covariances(structure: Structure, theta: Floats) -> None:
                     break
 
 
-def _spread(structure: Structure, name: str) -> float:
-    """A rough SD. A latent variable takes the unit of an outcome with a fixed loading on it."""
-    variables = structure.model.variables
-    if not variables[name].continuous_latent:
-        scale = scale_of(variables[name], structure.scales)
-        return 1.0 if scale.nominal else scale.sd or 1.0
-    for entry in structure.table.terms:
-        term = entry.term
-        if term.kind == "variance" and term.outcome.name == name and entry.fixed.any():
-            return float(np.sqrt(entry.fixed.max()))
-    for entry in structure.table.terms:
-        others = [factor.name for factor in entry.term.factors if factor.name != name]
-        if entry.fixed.any() and len(others) < len(entry.term.factors):
-            size = np.abs(entry.fixed).max() * _size(structure, others)
-            return 0.6 * _unit(structure, entry.term.outcome.name) / size
-    return 1.0
-
-
-def _size(structure: Structure, names: list[str]) -> float:
-    scales = [scale_of(structure.model.variables[name], structure.scales) for name in names]
-    return float(np.prod([np.hypot(s.mean, s.sd) or 1.0 for s in scales if not s.nominal]))
-
-
-def _unit(structure: Structure, name: str) -> float:
-    """A change in the variable's linear predictor that is large, but not absurd."""
-    variable = structure.model.variables[name]
-    if variable.scale == "continuous":
-        return 1.0 if variable.latent else structure.scales[name].sd
-    return 1 / _spread(structure, name) if variable.scale == "ordinal" else 1.0
-
-
 def _guess(structure: Structure, sample: Sample, entry: TermParameters) -> float | Floats:
-    term, variables = entry.term, structure.model.variables
+    term, variables, spreads = entry.term, structure.model.variables, structure.spreads
     outcome = variables[term.outcome.name]
     if term.coding == "wei":
         return 1.0
     if term.kind == "variance":
-        return 0.5 if outcome.overdispersed else _spread(structure, outcome.name) ** 2
+        return 0.5 if outcome.overdispersed else spreads.sd(outcome.name) ** 2
     latent = [factor.name for factor in term.factors if variables[factor.name].continuous_latent]
     if len(latent) == 1:
         others = [factor.name for factor in term.factors if factor.name != latent[0]]
-        return (
-            0.5
-            * _unit(structure, outcome.name)
-            / (_spread(structure, latent[0]) * _size(structure, others))
-        )
+        return 0.5 * spreads.unit(outcome.name) / (spreads.sd(latent[0]) * spreads.size(others))
     if term.kind != "regression" or term.factors or outcome.latent:
         return 0.0
     scale, distribution = structure.scales[outcome.name], structure.outcomes[outcome.name][0]

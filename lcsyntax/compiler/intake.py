@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import field, replace
 
 import numpy as np
 
-from lcsyntax.compiler import choice_data
+from lcsyntax.compiler import attribute_gaps, choice_data
 from lcsyntax.compiler.evidence import add_known_classes
-from lcsyntax.compiler.rows import nest, nesting_ids
+from lcsyntax.compiler.rows import gaps_in, nest, nesting_ids
 from lcsyntax.compiler.sample import RANK, Sample
 from lcsyntax.compiler.scales import Rows, Scale
-from lcsyntax.compiler.selection import RowUse, compared_columns, select_rows
+from lcsyntax.compiler.selection import RowUse, Selection, compared_columns, select_rows
 from lcsyntax.compiler.survey import with_design
 from lcsyntax.compiler.variables import with_variables
 from lcsyntax.dataset.table import Table
+from lcsyntax.engine.program import Ints
 from lcsyntax.errors import Problems
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.syntax.tree import Word
+
+INCOMPLETE_TIME_POINTS = "answers of time points with a gap"
 
 
 @frozen
@@ -37,6 +40,7 @@ class Intake:
     use: RowUse
     record_of_row: Rows  # -1 for a row that is not used
     position_of_row: Rows | None  # a row's place in its set, in one-file choice data
+    set_aside: dict[str, int] = field(default_factory=dict)  # parts of used rows, by reason
 
 
 def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
@@ -62,17 +66,18 @@ def take_in(model: Model, data: Data, scales: dict[str, Scale] | None = None) ->
     table, scoring = data.table, scales is not None
     _require_columns(model, table, scoring)
     selection, scales = select_rows(model, table, scoring), dict(scales or {})
+    record_of_row, position_of_row, set_aside = np.full(len(table), -1), None, {}
+    if model.choice:
+        _drop_incomplete_tasks(model, data, selection, scales)
     rows, case, group = nest(model, table, selection.use.kept)
-    record_of_row, position_of_row = np.full(len(table), -1), None
     if model.choice is None:
         sample = Sample.of(scales, rows, case, group)
         record_of_row[rows] = np.arange(len(rows))
     else:
-        if data.alternatives and data.choice_sets:
-            sets = choice_data.read_choice_sets(model, data.alternatives, data.choice_sets, scales)
-            choices = choice_data.three_file_records(model, table, rows, case, sets)
-        else:
-            choices = choice_data.one_file_records(model, table, rows, case, scales)
+        choices = _choice_records(model, data, rows, case, selection, scales)
+        if model.options.attribute_gaps == "unavailable":
+            choices, withdrawn = attribute_gaps.without_incomplete(model, choices)
+            set_aside["alternatives with a gap in an attribute"] = withdrawn
         observed = choice_data.choice_columns(model.choice, choices, scales)
         sample = Sample.of(scales, rows[choices.source], case[choices.source], group)
         sample = replace(sample, observed=observed, choice_sets=choices.sets)
@@ -84,12 +89,38 @@ def take_in(model: Model, data: Data, scales: dict[str, Scale] | None = None) ->
     if not scoring:
         sample = with_design(model, table, sample, selection.weights)
     blanked = selection.blanked[sample.rows]
+    if blanked.any():
+        answers = [~gaps_in(table, table.column(y.name))[sample.rows] for y in model.dependents]
+        set_aside[INCOMPLETE_TIME_POINTS] = int((blanked & np.any(answers, axis=0)).sum())
     if position_of_row is not None:  # a set's other answers count once, not once per rank
         blanked |= sample.observed[RANK].codes > 0
     sample = with_variables(model, table, sample, blanked, scoring)
     if not scoring:
         sample = add_known_classes(model, table, sample)
-    return Intake(sample, data, selection.use, record_of_row, position_of_row)
+    set_aside = {reason: count for reason, count in set_aside.items() if count}
+    return Intake(sample, data, selection.use, record_of_row, position_of_row, set_aside)
+
+
+def _choice_records(
+    model: Model, data: Data, rows: Rows, case: Ints, selection: Selection, scales: dict[str, Scale]
+) -> choice_data.ChoiceRecords:
+    if not (data.alternatives and data.choice_sets):
+        return choice_data.one_file_records(model, data.table, rows, case, scales)
+    sets = choice_data.read_choice_sets(model, data.alternatives, data.choice_sets, scales)
+    return choice_data.three_file_records(
+        model, data.table, rows, case, sets, selection.passed_ranks
+    )
+
+
+def _drop_incomplete_tasks(
+    model: Model, data: Data, selection: Selection, scales: dict[str, Scale]
+) -> None:
+    if model.options.attribute_gaps in ("unavailable", "exclude"):
+        rows, case, _ = nest(model, data.table, selection.use.kept)
+        choices = _choice_records(model, data, rows, case, selection, dict(scales))
+        unusable, reason = attribute_gaps.unusable_records(model, choices)
+        selection.use.drop(rows[unusable[choices.record_of_row]], reason)
+        selection.use.require_some(data.table)
 
 
 def _require_columns(model: Model, table: Table, scoring: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -45,6 +46,14 @@ class Compiled:
         if not len(self.program.step_start):
             return pattern
         return self.program.step_start[pattern] + position_in_run(self.sample.case)
+
+    @property
+    def weight_unit(self) -> float:
+        """What one unit adds to the weights, as a power of 4 so that dividing by it is exact.
+
+        Tolerances are in units of log-likelihood, which mean nothing until that is taken out.
+        """
+        return 1.0 if self.cells else 4.0 ** round(math.log(self.sample.mean_weight, 4))
 
     def weights(self, sample: Sample) -> dict[str, Any]:
         """The program's fields that change when the same units get other weights."""

@@ -71,7 +71,11 @@ class Predictors:
         coded, term = entry.coded, entry.term
         coordinates = list(map(self._parameter, entry.free.tolist(), entry.fixed.tolist()))
         by_category = {axis.reference for axis in coded.axes if axis.side == "factors"}
-        numeric = reduce(mul, (self.value(f) for f in term.factors if f not in by_category), ONE)
+        scored, numeric = [f for f in term.factors if f not in by_category], ONE
+        if centred := self.working.centring.columns.get(term):
+            scored = [f for f in scored if self.model.variables[f.name].latent]
+            numeric = Form({((centred,), ()): 1.0})
+        numeric = reduce(mul, map(self.value, scored), numeric)
         choice = self.model.variables[term.outcome.name].scale in CHOICES
         indicators = [
             None

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lcsyntax.codes import combine, factorise
 from lcsyntax.compiler.scales import Rows, numbers_in
+from lcsyntax.dataset.numbers import is_long_id
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, Place
@@ -60,10 +61,11 @@ def nest(model: Model, table: Table, rows: Rows) -> tuple[Rows, Ints, Ints | Non
 
 
 def matching_texts(table: Table, column: Column, value: str) -> Mask:
+    same = (column.texts == value) | (column.shown == value) | (column.texts == value.strip('"'))
     try:
-        return (column.texts == value) | (table.values(column).numbers == float(value))
+        return same if is_long_id(value) else same | (table.values(column).numbers == float(value))
     except ValueError:
-        return column.texts == value
+        return same
 
 
 def weights_in(table: Table, word: Word, rows: Rows, what: str) -> Floats:

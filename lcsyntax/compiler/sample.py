@@ -131,6 +131,21 @@ class Sample:
     def record_weight(self) -> Floats:
         return self.case_weight[self.case]
 
+    @cached_property
+    def case_count(self) -> Floats:
+        """How many cases each one stands for, without the sampling weights."""
+        return self.frequency[self.unit] * self.share
+
+    @cached_property
+    def mean_weight(self) -> float:
+        """Of a unit. Case weights count as weights if they average less than 1."""
+        total = float(self.frequency @ self.weight)
+        return total / max(float(self.frequency.sum()), int(np.count_nonzero(self.frequency)))
+
+    @property
+    def counted_records(self) -> float:
+        return float(self.case_count[self.case].sum())
+
     @property
     def used_psus(self) -> Floats:
         """Per stratum."""

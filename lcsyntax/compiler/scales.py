@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax import limits
 from lcsyntax.codes import distinct, occurring, pick
-from lcsyntax.dataset.numbers import spell
-from lcsyntax.dataset.table import Column, Table
+from lcsyntax.dataset.numbers import is_long_id, spell
+from lcsyntax.dataset.table import Column, Table, tidy
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing, nearest
 from lcsyntax.frozen import frozen
@@ -87,18 +89,29 @@ def learn_scale(
         )
     mass = tally(codes, weight, len(column.texts))[:-1] * seen
     mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
-    textual = bool((values.words & seen).any())
+    # A double cannot tell long ids apart.
+    textual = bool((values.words & seen).any()) or (
+        variable.scale == "nominal" and any(map(is_long_id, column.texts[seen]))
+    )
     nominal = variable.scale == "nominal" or (
         not variable.scale and textual and not variable.scores
     )
-    if not (nominal or variable.scale in CATEGORICAL or variable.scores or needs_categories):
+    order = _given_order(variable, table, column, seen, textual and not nominal)
+    categorical = variable.scale in CATEGORICAL or variable.scores or variable.order
+    if not (nominal or categorical or needs_categories):
         if variable.categories:
             message = f"'{variable.name}' is {variable.scale or 'numeric'}, so it has no categories"
             raise InputError(message, variable.place)
         numbers_in(table, column, rows, variable.scale or "numeric")
         mean, sd = _moments(values.numbers[seen], mass[seen], variable)
         return Scale(mean=mean, sd=sd)
-    if textual:
+    if order:  # a level that nobody has leaves its score out, as an unused code does
+        used = distinct(_category_of_text(table, column, order)[seen])
+        categories, scores = [order[k] for k in used], used + 1.0
+        if variable.scores and len(variable.scores) == len(order):
+            kept = tuple(variable.scores[k] for k in used)
+            variable = replace(variable, scores=kept)
+    elif textual:
         categories = sorted(column.texts[seen])
         scores = np.arange(1.0, len(categories) + 1)
     else:
@@ -108,7 +121,8 @@ def learn_scale(
         }
         categories = [truth[s].upper() if s in truth else spell(s) for s in scores]
     _check_category_count(variable, categories)
-    labels = tuple(column.value_labels.get(score, "") for score in scores) if not textual else ()
+    named = {spell(code): label for code, label in column.value_labels.items()} | column.dates
+    labels = () if textual else tuple(named.get(_as_code(text), "") for text in categories)
     scores = np.array(variable.scores or scores)
     index = _category_of_text(table, column, tuple(categories))
     shares = np.bincount(index[seen], mass[seen], len(categories)).astype(float)
@@ -120,6 +134,25 @@ def learn_scale(
         tuple(shares.tolist()),
         *_moments(scores, shares, variable),
     )
+
+
+def _as_code(category: str) -> str:
+    return {"TRUE": "1", "FALSE": "0"}.get(category, category)
+
+
+def _given_order(
+    variable: Variable, table: Table, column: Column, seen: NDArray[np.bool_], ordered_text: bool
+) -> tuple[str, ...]:
+    """The model's list of categories, or else the file's; empty if neither has one."""
+    if not variable.order:
+        return column.order if ordered_text else ()
+    order = tuple(tidy(word.text) for word in variable.order)
+    if (unlisted := seen & (_category_of_text(table, column, order) < 0)).any():
+        code = int(np.argmax(unlisted))
+        message = f"'{column.texts[code]}' is not among the listed categories of '{variable.name}'"
+        place, also = table.first_place(column, code), ("the list", variable.order[0].place)
+        raise InputError(message, place, nearest(column.texts[code], order), also)
+    return order
 
 
 def _moments(values: Floats, shares: Floats, variable: Variable) -> tuple[float, float]:
@@ -162,6 +195,7 @@ def _category_of_text(table: Table, column: Column, categories: tuple[str, ...])
             by_number[float(text) if number is None else number] = index
         except ValueError:
             continue
+    by_text |= {text: by_text[date] for text, date in column.dates.items() if date in by_text}
     named_gaps = ("", ".", *table.settings.missing)
     return np.array(
         [

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.compiler.choice_data import tasks_of
+from lcsyntax.codes import combine
+from lcsyntax.compiler.choice_data import row_tasks, tasks_of
 from lcsyntax.compiler.rows import (
     Mask,
     gaps_in,
@@ -20,12 +21,13 @@ from lcsyntax.compiler.rows import (
 )
 from lcsyntax.compiler.scales import Rows, numbers_in, used_by_category
 from lcsyntax.dataset.table import Column, Table
-from lcsyntax.engine.program import Floats
+from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, Place, nearest
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CHOICES, Model, Variable
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
+NOT_SELECTED = "not selected"
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -44,8 +46,16 @@ class RowUse:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         rows = rows[self.status[rows] == 0]
         if len(rows):
-            self.reasons.append(reason)
-            self.status[rows] = len(self.reasons)
+            self.reasons += [reason] * (reason not in self.reasons)
+            self.status[rows] = 1 + self.reasons.index(reason)
+
+    def dropped_for(self, reason: str) -> Mask:
+        return self.status == (1 + self.reasons.index(reason) if reason in self.reasons else -1)
+
+    def require_some(self, table: Table) -> None:
+        if self.status.all():
+            reasons = "; ".join(f"{count} for {reason}" for reason, count in self.counts().items())
+            raise InputError(f"every row was dropped: {reasons}", Place(table.file))
 
     def counts(self) -> dict[str, int]:
         return dict(zip(self.reasons, np.bincount(self.status)[1:].tolist()))
@@ -56,25 +66,25 @@ class Selection:
     use: RowUse
     weights: dict[str, Floats]  # the case and sampling weights, per row
     blanked: Mask  # time points whose outcomes are set aside: dropping one would shift its chain
+    passed_ranks: Rows  # dropped rows of a ranking that a kept row follows
 
 
 def select_rows(model: Model, table: Table, scoring: bool) -> Selection:
     """In `scoring`, gaps stay, and weights and `select` rest."""
     use = RowUse(np.zeros(len(table), np.int16))
     if model.design.selection and not scoring:
-        use.drop(~_truth(model.design.selection, table)[0], "not selected")
+        use.drop(~_truth(model.design.selection, table)[0], NOT_SELECTED)
     weights = {} if scoring else _weigh(model, table, use)
     for role, word in nesting_ids(model).items():
         use.drop(id_codes(table, word) < 0, f"no {role}")
-    if model.choice and model.choice.scale == "ranking" and model.options.choice_files == 3:
-        _drop_ranks_after_a_gap(model, model.choice, table, use)
+    ranks = _Ranks.of(model, table, use)
+    if ranks:  # without the first choice, a second would pass for the first
+        use.drop(ranks.after_a_gap(), "an earlier rank is missing")
     blanked = _apply_missing_mode(model, table, use, scoring)
     if model.choice and model.options.choice_files == 1 and not scoring and len(use.kept):
         _drop_unanswered_sets(model, model.choice, table, use)
-    if not len(use.kept):
-        reasons = "; ".join(f"{count} for {reason}" for reason, count in use.counts().items())
-        raise InputError(f"every row was dropped: {reasons}", Place(table.file))
-    return Selection(use, weights, blanked)
+    use.require_some(table)
+    return Selection(use, weights, blanked, ranks.passed(use) if ranks else np.zeros(0, int))
 
 
 def compared_columns(condition: Comparison | Logic) -> list[Word]:
@@ -168,21 +178,45 @@ def _apply_missing_mode(model: Model, table: Table, use: RowUse, scoring: bool) 
     return blanked
 
 
-def _drop_ranks_after_a_gap(model: Model, ranking: Variable, table: Table, use: RowUse) -> None:
-    """Without the first choice, a second would pass for the first."""
-    if not table.has(ranking.name):
-        return
-    gaps, ids = (
-        gaps_in(table, table.column(ranking.name)),
-        id_codes(table, model.design.columns["caseid"]),
-    )
-    affected = use.kept[np.isin(ids[use.kept], ids[gaps])]
-    if len(affected):
-        rows, case, _ = nest(model, table, affected)
-        task = tasks_of(model, table, rows, case)
-        first_gap = np.full(task.max() + 1, len(table))
-        np.minimum.at(first_gap, task[gaps[rows]], rows[gaps[rows]])
-        use.drop(rows[~gaps[rows] & (rows > first_gap[task])], "an earlier rank is missing")
+@frozen
+class _Ranks:
+    """The rows of three-file ranking data that stand for a rank, whether they are used or not."""
+
+    rows: Rows
+    task: Ints
+    gap: Mask
+
+    @classmethod
+    def of(cls, model: Model, table: Table, use: RowUse) -> _Ranks | None:
+        ranking = model.choice
+        if not (ranking and ranking.scale == "ranking" and model.options.choice_files == 3):
+            return None
+        if not table.has(ranking.name):
+            return None
+        column, task = table.column(ranking.name), row_tasks(model, table)
+        gap, unselected = gaps_in(table, column), use.dropped_for(NOT_SELECTED)
+        rows = np.arange(len(table))
+        if unselected.any():
+            answers = combine([task[~gap], column.codes[~gap]], int((~gap).sum()))
+            if len(answers[1]) < len(answers[0]):  # stacked files, from which `select` picks one
+                rows = rows[~unselected]
+        return cls(rows, task[rows], gap[rows])
+
+    def _extreme(self, which: Mask, function: np.ufunc, none: int) -> Rows:
+        """For each row, the first or last of these rows in its task."""
+        found = np.full(self.task.max(initial=0) + 1, none)
+        function.at(found, self.task[which], self.rows[which])
+        return found[self.task]
+
+    def after_a_gap(self) -> Rows:
+        first_gap = self._extreme(self.gap, np.minimum, self.rows.max(initial=0))
+        return self.rows[~self.gap & (self.rows > first_gap)]
+
+    def passed(self, use: RowUse) -> Rows:
+        kept = use.status[self.rows] == 0
+        if kept.all():
+            return self.rows[:0]
+        return self.rows[~kept & ~self.gap & (self.rows < self._extreme(kept, np.maximum, -1))]
 
 
 def _drop_unanswered_sets(model: Model, choice: Variable, table: Table, use: RowUse) -> None:

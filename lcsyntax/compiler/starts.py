@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lcsyntax.compiler.centring import find_centring
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.structure import Structure, choose_integration
 from lcsyntax.engine.program import Floats
@@ -16,9 +17,10 @@ from lcsyntax.graph.model import Model
 def structure_for(
     model: Model, sample: Sample, held: Mapping[str, float] | None = None
 ) -> Structure:
-    structure = Structure(
-        model, sample.scales, choose_integration(model, sample.records == sample.cases), held
-    )
+    integration = choose_integration(model, sample.records == sample.cases)
+    structure = Structure(model, sample.scales, integration, held)
+    if (centring := find_centring(model, structure.table, sample)).shifts:
+        structure = Structure(model, sample.scales, integration, held, None, centring)
     given_values(structure)
     return structure
 

@@ -19,8 +19,9 @@ from lcsyntax.compiler.parameters import ParameterTable, TermParameters, build_t
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.quadrature import disturbance_forms, rules_of
 from lcsyntax.compiler.scales import Scale
+from lcsyntax.compiler.spreads import Spreads
 from lcsyntax.compiler.states import Integration, StateSpace, linear_normal
-from lcsyntax.compiler.working import check_fixed_covariances, choose_working
+from lcsyntax.compiler.working import Centring, check_fixed_covariances, choose_working
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.engine.tape import node_values
 from lcsyntax.graph.model import Model, Reference, Term, Variable
@@ -49,11 +50,13 @@ class Structure:
         integration: Integration,
         held: Mapping[str, float] | None = None,
         release: Collection[Term] | None = None,
+        centring: Centring | None = None,
     ) -> None:
         self.model, self.scales, self.integration = model, scales, integration
-        self.held, self.release = dict(held or {}), release
+        self.held, self.release, self.centring = dict(held or {}), release, centring
         self.table: ParameterTable = build_table(model, scales, held, release)
-        self.working = choose_working(model, self.table, plain=release is not None)
+        self.spreads = Spreads(model, scales, self.table)
+        self.working = choose_working(self.spreads, release is not None, centring)
         self.states = StateSpace.of(model, integration)
         self.rules = rules_of(self.states)
         self.predictors = Predictors(model, scales, self.table, self.working, self.states)
@@ -78,7 +81,9 @@ class Structure:
     def with_integration(self, integration: Integration) -> Structure:
         if integration == self.integration:
             return self
-        return Structure(self.model, self.scales, integration, self.held, self.release)
+        return Structure(
+            self.model, self.scales, integration, self.held, self.release, self.centring
+        )
 
     @cached_property
     def coarse(self) -> Structure:

@@ -17,7 +17,8 @@ from lcsyntax.graph.model import CATEGORICAL, CHOICES, Model, Variable
 
 MANY_CATEGORIES = 50
 _REPEATED_DIGITS = [int(digit * n) for digit in "987" for n in range(2, 7)]
-_MISSING_CODES = [sign * code for sign in (1, -1) for code in (9, 98, 998, *_REPEATED_DIGITS)]
+_NINES = [10**digits - k for digits in range(2, 7) for k in range(2, 6)]  # 95 … 98, 995 …
+_MISSING_CODES = [sign * code for sign in (1, -1) for code in (66, 666, *_NINES, *_REPEATED_DIGITS)]
 _GAP_WORDS = {word.casefold() for word in NOT_AVAILABLE} | {"n/a", "#n/a", "null", "<na>"}
 _ADVICE = {
     "ambiguous-missing": ("These are categories: {}. If they mark a gap, pass --missing {word}."),
@@ -27,12 +28,12 @@ _ADVICE = {
     "similar-categories": "These count as different categories: {}.",
     "text-order": (
         "The text categories of {} are taken to be in alphabetical order. "
-        "Recode them, or declare them nominal."
+        "List them in order with categories=(…), or declare them nominal."
     ),
     "constant-variable": "These have one value only: {}.",
     "many-categories": "Is this an id, or a measured value that should be continuous? {}.",
     "suspect-missing-code": (
-        "These values lie far from all others and look like codes for a gap: {}. "
+        "These values stand apart from the others and look like codes for a gap: {}. "
         "If so, pass --missing CODE."
     ),
 }
@@ -87,14 +88,16 @@ def _findings(variable: Variable, scale: Scale, table: Table, rows: Rows) -> Ite
         other = spellings.setdefault(" ".join(word.casefold().split()), word)
         if other != word:
             yield Finding("similar-categories", f"'{other}' and '{word}' in {name}")
-    if len(words) > 2 and variable.scale in ("ordinal", "cumlogit"):
+    unordered = not (variable.order or column.order)
+    if len(words) > 2 and variable.scale in ("ordinal", "cumlogit") and unordered:
         yield Finding("text-order", name)
     constant = len(scale.categories) == 1 if scale.categories else scale.sd == 0
     if constant and not variable.inactive:
         yield Finding("constant-variable", name)
     if len(scale.categories) > MANY_CATEGORIES and (scale.nominal or variable.scale in CATEGORICAL):
         yield Finding("many-categories", f"{name} has {len(scale.categories)} categories")
-    for code in _stray_codes(numbers, bool(scale.categories)):
+    stated = variable.order or variable.scores
+    for code in () if stated else _stray_codes(numbers, bool(scale.categories)):
         yield Finding("suspect-missing-code", f"{spell(code)} in {name}")
 
 
@@ -102,13 +105,22 @@ def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
     """The usual missing-value codes, where they stand apart from the other distinct values."""
     if len(numbers) < 3:
         return []
-    suspect = np.isin(numbers, _MISSING_CODES, assume_unique=True)
+    digits = [*range(-9, 0), *([7, 8, 9] if categorical else [9])]
+    suspect = np.isin(numbers, [*_MISSING_CODES, *digits])
+    for k in np.flatnonzero(suspect & (numbers > 0)):  # what continues the scale belongs to it
+        step = np.diff(numbers[:k][~suspect[:k]]).max(initial=1) if categorical else 1
+        suspect[k] = k == 0 or suspect[k - 1] or numbers[k] - numbers[k - 1] > step
     rest = numbers[~suspect]
     if len(rest) < 2:
         return []
     low, high = rest[0], rest[-1]
     margin = max(high - low, 2) if categorical else 1.5 * (high - low) + 8
-    apart = (
-        (numbers >= high + max(margin, 3)) | (numbers < low - margin) | ((numbers < 0) & (low >= 0))
+    consecutive = categorical and (np.diff(rest) == 1).all()
+    above = numbers >= high + (3 if consecutive else max(margin, 3))
+    # -2 and -1 belong to a scale that goes as far up, or that runs through 0 and not much further.
+    small = numbers[suspect & (numbers < 0) & (numbers >= -9)]
+    two_sided = set(-small) == set(rest) - {0} or (
+        low == 0 and -1 in small and high < max(3 - small[0], 0 if categorical else 100)
     )
-    return numbers[suspect & apart].tolist()
+    below = (numbers < low - margin) | ((numbers < 0) & (low >= 0))
+    return numbers[suspect & (above | below) & ~(two_sided & np.isin(numbers, small))].tolist()

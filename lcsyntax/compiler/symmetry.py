@@ -72,10 +72,9 @@ class Symmetries:
     def _predictors(self) -> Predictors:
         """In the free parameters. The structure's own serve where they would be the same."""
         structure = self.structure
-        plain = not (structure.working.orders or structure.working.factors)
-        if plain and structure.states == self.states:
+        if structure.working.plain and structure.states == self.states:
             return structure.predictors
-        working = choose_working(self.model, structure.table, plain=True)
+        working = choose_working(structure.spreads, plain=True)
         return Predictors(self.model, structure.scales, structure.table, working, self.states)
 
     @cached_property
@@ -106,7 +105,7 @@ class Symmetries:
         for (owners, part, atoms), equation in self.equations.items():
             flipped = sum(atom.name in change.flips for atom in atoms)
             flipped += sum(owner.name in change.flips for owner in owners) * (part != "variance")
-            column = tuple(sorted(Atom(names.get(name, name), level) for name, level in atoms))
+            column = tuple(sorted(Atom(names.get(name, name), level) for name, level, _ in atoms))
             key = Key(frozenset(map(renamed, owners)), part, column)
             result[key] = {k: (-1) ** flipped * renumbered(w) for k, w in equation.items()}
         return result

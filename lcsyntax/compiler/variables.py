@@ -33,6 +33,8 @@ def with_variables(
     for variable in (*model.dependents, *model.having("independent")):
         name = variable.name
         idle = variable.role != "dependent" and name not in model.predicting
+        if variable.scale in CHOICES and model.dynamic:
+            observed[name].codes[blanked] = -1
         if variable.scale in CHOICES or (scoring and idle):
             continue
         with problems.gather():

@@ -1,28 +1,31 @@
 """The engine's parameters, in which every inequality is a simple bound.
 
-They are the free parameters, except that an ordered term is held as its steps, and an unrestricted
-covariance matrix of random effects as its Cholesky factor, which may pass through singular.
+They are the free parameters, except that an ordered term is held as its steps, an unrestricted
+covariance matrix of random effects as its Cholesky factor, which may pass through singular, and
+nearly collinear terms as the coefficients of centred columns (centring.py).
 """
 
 from __future__ import annotations
 
 import itertools
 from collections import Counter
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from lcsyntax.codes import distinct
-from lcsyntax.compiler.forms import Form
+from lcsyntax.compiler.forms import Atom, Form
 from lcsyntax.compiler.orders import Order
 from lcsyntax.compiler.parameters import ParameterTable, TermParameters
+from lcsyntax.compiler.spreads import Spreads
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, listing
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.checks import joined_sets
-from lcsyntax.graph.model import Model, Reference
+from lcsyntax.graph.model import Model, Reference, Term
 
-SMALLEST_LATENT_VARIANCE = 1e-8
+SMALLEST_LATENT_VARIANCE = 1e-8  # of its usual size
 SMALLEST_DISPERSION = 1e-6
 SMALLEST_CELL_WEIGHT = 1e-12
 
@@ -86,14 +89,27 @@ def check_fixed_covariances(
 
 
 @frozen
+class Centring:
+    """Terms with another column, and for each shift: free[targets] += matrix @ working[sources]."""
+
+    columns: dict[Term, Atom] = field(default_factory=dict)
+    shifts: list[tuple[np.ndarray, np.ndarray, Floats]] = field(default_factory=list)
+
+
+@frozen
 class Working:
     orders: tuple[Order, ...]
     factors: tuple[Ints, ...]  # symmetric matrices of parameter numbers
     lower: Floats
+    centring: Centring
+
+    @property
+    def plain(self) -> bool:
+        return not (self.orders or self.factors or self.centring.shifts)
 
     @cached_property
     def forms(self) -> list[Form]:
-        """Each free parameter in terms of the working ones, which are the tape's first nodes."""
+        """Each centred parameter in terms of the working ones, the tape's first nodes."""
         working = [Form.node(1 + k) for k in range(len(self.lower))]
         free = list(working)
         for order in self.orders:
@@ -107,6 +123,13 @@ class Working:
         return free
 
     def to_free(self, working: Floats) -> Floats:
+        free = self.to_centred(working)
+        for targets, sources, matrix in self.centring.shifts:
+            free[targets] += matrix @ working[sources]
+        return free
+
+    def to_centred(self, working: Floats) -> Floats:
+        """The free parameters of the model with its centred columns."""
         free = working.copy()
         for order in self.orders:
             free[order.parameters] = np.linalg.solve(order.steps, working[order.parameters])
@@ -117,6 +140,8 @@ class Working:
 
     def from_free(self, free: Floats) -> Floats:
         working = free.copy()
+        for targets, sources, matrix in reversed(self.centring.shifts):
+            working[targets] -= matrix @ working[sources]
         for order in self.orders:
             working[order.parameters] = order.steps @ free[order.parameters]
         for index in self.factors:
@@ -126,6 +151,12 @@ class Working:
 
     def jacobian(self, working: Floats) -> Floats:
         """The derivatives of the free parameters (rows) in the working ones."""
+        jacobian = self.centred_jacobian(working)
+        for targets, sources, matrix in self.centring.shifts:
+            jacobian[np.ix_(targets, sources)] += matrix
+        return jacobian
+
+    def centred_jacobian(self, working: Floats) -> Floats:
         jacobian = np.eye(len(working))
         for order in self.orders:
             jacobian[np.ix_(order.parameters, order.parameters)] = np.linalg.inv(order.steps)
@@ -146,8 +177,9 @@ def _semidefinite_factor(matrix: Floats) -> Floats:
     return factor
 
 
-def choose_working(model: Model, table: ParameterTable, plain: bool) -> Working:
-    """With `plain`, the working parameters are the free ones."""
+def choose_working(spreads: Spreads, plain: bool, centring: Centring | None = None) -> Working:
+    """With `plain`, the working parameters are the free ones, but for the centring."""
+    model, table = spreads.model, spreads.table
     orders = () if plain else table.orders
     factors = () if plain else _unrestricted_covariances(model, table)
     lower = np.full(table.size, -np.inf)
@@ -156,14 +188,16 @@ def choose_working(model: Model, table: ParameterTable, plain: bool) -> Working:
         if entry.term.coding == "wei":
             lower[entry.slopes[0]] = SMALLEST_CELL_WEIGHT
         elif entry.term.kind == "variance":
-            least = SMALLEST_LATENT_VARIANCE if outcome.latent else 0.0
+            least = (
+                SMALLEST_LATENT_VARIANCE * spreads.sd(outcome.name) ** 2 if outcome.latent else 0.0
+            )
             least = SMALLEST_DISPERSION if outcome.overdispersed else least
             lower[entry.slopes[0]] = np.maximum(lower[entry.slopes[0]], least)
     for order in orders:
         lower[order.parameters] = np.maximum(lower[order.parameters], 0)
     for index in factors:
         lower[index] = -np.inf
-    return Working(orders, factors, lower)
+    return Working(orders, factors, lower, centring or Centring())
 
 
 def _unrestricted_covariances(model: Model, table: ParameterTable) -> tuple[Ints, ...]:

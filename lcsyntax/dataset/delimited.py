@@ -5,13 +5,17 @@ from __future__ import annotations
 import contextlib
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lcsyntax import limits
 from lcsyntax.dataset.cutting import cut_columns
+from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.rows import (
     LINES_SEARCHED,
     Row,
@@ -25,13 +29,14 @@ from lcsyntax.dataset.table import Column, Table, tidy
 from lcsyntax.errors import InputError, Place
 from lcsyntax.frozen import frozen
 from lcsyntax.syntax.tree import fold
-from lcsyntax.textfile import Contents, as_utf8
+from lcsyntax.textfile import Contents, StrayBytesError, as_utf8
 
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
 DELIMITERS = (";", "\t", ",", "|", " ")
 _VISIBLE = re.compile(rb"[!-~]")
 _NEWLINE = ord("\n")
 LONGEST_LINE_AT_ONCE = 100_000
+LINES_PER_QUESTION = 10  # on average, at most, in a survey tool's header
 
 
 @frozen
@@ -48,6 +53,7 @@ class Dialect:
                 yield piece.replace("\t", " ").strip() + "\n" if self.delimiter == " " else piece
             ran_out = True
 
+        csv.field_size_limit(max(csv.field_size_limit(), limits.DATA_FILE_BYTES))
         reader = csv.reader(
             lines(),
             delimiter=self.delimiter,
@@ -64,7 +70,7 @@ class Dialect:
         except csv.Error:
             source = text.split("\n", line - first_line + 1)[line - first_line]
             place = Place(file, line, source.rfind(self.quote) + 1, source)
-            raise InputError("a quote is not closed, or a cell is absurdly long", place) from None
+            raise InputError("a quote is not closed", place) from None
 
     def field_span(self, line: str, position: int) -> tuple[int, int]:
         gap = r"[ \t]+" if self.delimiter == " " else re.escape(self.delimiter)
@@ -92,6 +98,25 @@ class _Locator:
 def read_delimited(
     contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
 ) -> Table:
+    """Stray bytes do no harm in a column that is not read."""
+    try:
+        return _read(contents, needed, everything, settings)
+    except StrayBytesError as error:
+        mended = replace(contents, data=contents.data.decode(errors="replace").encode())
+        table = _read(mended, needed, everything, settings)
+        for column in table.columns:
+            for code in (k for k, text in enumerate(column.texts) if "\ufffd" in text):
+                cause = error.problems[0]
+                place = table.first_place(column, code)
+                raise InputError(cause.message, place, cause.hint) from None
+        if "\ufffd" in "".join(table.header) and not all(map(table.has, needed)):
+            raise
+        return table
+
+
+def _read(
+    contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
+) -> Table:
     data, notices = as_utf8(contents, settings.encoding)
     file = contents.name
     if not (_VISIBLE.search(data) or data.decode().strip()):
@@ -100,10 +125,15 @@ def read_delimited(
         data = data.rstrip(b"\n") + b"\n"
     lines = io.BytesIO(data)
     head = [lines.readline() for _ in range(LINES_SEARCHED)]
-    dialect, header_line, cells = _sniff([h.decode() for h in head], needed, settings, file)
+    quote = _quote_of(data, b"".join(head), settings)
+    dialect, header_line, cells = _sniff([h.decode() for h in head], needed, quote, settings, file)
     header = list(map(tidy, cells))
     header_end = header_line + sum(cell.count("\n") for cell in cells)
-    start = sum(map(len, head[:header_end]))
+    lines.seek(sum(map(len, head[:header_end])))
+    skipped, their_lines = _export_rows(lines, header, dialect)
+    notices += export_notices(skipped)
+    header_end += their_lines
+    start = lines.tell()
     locate = _Locator(file, data, dialect)
     positions = wanted_positions(header, needed, everything, Place(file, header_line))
     regular = _read_regular(data, start, dialect, header, positions)
@@ -130,14 +160,41 @@ def read_delimited(
     )
 
 
+def _quote_of(data: bytes, head: bytes, settings: ReadSettings) -> str:
+    """Latent GOLD writes `quote=single` whatever the file, so double quotes count in one that has
+    no cell in single quotes.
+    """
+
+    def has_quoted_cell(text: bytes, quote: bytes) -> bool:
+        cell = rb"(?m)(^|[,;\t| ])%b([^%b\n]|%b%b)*%b *($|[,;\t| ])" % ((quote,) * 5)
+        return quote in text and re.search(cell, text) is not None
+
+    if settings.quote == "'":
+        double = head.lstrip().startswith(b'"') and not re.search(rb"[,;\t|]'", data)
+        double |= has_quoted_cell(data, b'"') and not has_quoted_cell(data, b"'")
+        return '"' if double else "'"
+    if settings.quote is None and head.lstrip().startswith(b"'"):
+        return "'" if has_quoted_cell(head.lstrip().partition(b"\n")[0], b"'") else '"'
+    return '"' if settings.quote is None else settings.quote
+
+
+def _export_rows(lines: io.BytesIO, header: list[str], dialect: Dialect) -> tuple[int, int]:
+    """Move past a survey tool's further header rows; say how many they are, and their lines."""
+    start, first_rows = lines.tell(), []
+    ahead = list(itertools.islice(lines, LINES_PER_QUESTION * len(header)))
+    with contextlib.suppress(InputError):
+        for _, cells in itertools.islice(dialect.rows(b"".join(ahead).decode(), ""), 2):
+            first_rows.append(cells)
+    skipped = export_header(header, first_rows)
+    their_lines = sum(1 + "".join(cells).count("\n") for cells in first_rows[:skipped])
+    lines.seek(start + sum(map(len, ahead[:their_lines])))
+    return skipped, their_lines
+
+
 def _sniff(
-    head: list[str], needed: Collection[str], settings: ReadSettings, file: str
+    head: list[str], needed: Collection[str], quote: str, settings: ReadSettings, file: str
 ) -> tuple[Dialect, int, list[str]]:
     """The dialect and header under which most of the model's names are found."""
-    sample = "".join(head)
-    quote = '"' if settings.quote != "" else ""
-    if '"' not in sample and (settings.quote == "'" or sample.lstrip().startswith("'")):
-        quote = "'"
     best = None
     for delimiter in filter(None, (settings.delimiter, *DELIMITERS)):
         dialect = Dialect(delimiter, quote)

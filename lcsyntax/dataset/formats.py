@@ -1,173 +1,106 @@
-"""Data frames, and the binary formats that libraries read into them."""
+"""Which format a file has, judged by its first bytes."""
 
 from __future__ import annotations
 
-import hashlib
 import io
-import itertools
-import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
-import pandas as pd
+import zlib
+from dataclasses import replace
+from pathlib import PurePosixPath
 
 from lcsyntax import limits
-from lcsyntax.dataset.numbers import spell
-from lcsyntax.dataset.rows import (
-    LINES_SEARCHED,
-    Row,
-    find_header,
-    summary_notices,
-    tabulate,
-    wanted_positions,
-)
-from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Column, Table, tidy
-from lcsyntax.errors import InputError, Notice, Place
-from lcsyntax.extras import require
+from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.textfile import Contents
 
-ValueLabels = dict[str, dict[Any, str]]
-
-
-def cell_text(value: object) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, float | np.floating):
-        return spell(float(value)) if np.isfinite(value) else str(value)
-    return "" if value is None else str(value)
-
-
-def frame_table(
-    frame: pd.DataFrame,
-    needed: Collection[str],
-    everything: bool,
-    settings: ReadSettings,
-    source: Contents | None = None,
-    labels: ValueLabels | None = None,
-) -> Table:
-    """Rows are numbered from 1, since there are no lines."""
-    name = source.name if source else "<data frame>"
-    header = [tidy(str(column)) for column in frame.columns]
-    columns, digest = [], hashlib.sha256()
-    for position in wanted_positions(header, needed, everything, Place(name)):
-        series = frame.iloc[:, position]
-        try:
-            codes, distinct = pd.factorize(series)
-        except TypeError:
-            codes, distinct = pd.factorize(series.astype(str))
-        if series.dtype == np.float32:  # 0.1 stays 0.1, not 0.10000000149
-            distinct = pd.Index(np.asarray(distinct, np.float32).astype(str).astype(float))
-        texts = np.array([*map(cell_text, distinct), ""], dtype=object)
-        column = Column.of(header[position], position, codes % len(texts), texts)
-        column.typed = pd.api.types.is_numeric_dtype(series)
-        known = (labels or {}).get(str(frame.columns[position]), {})
-        column.value_labels = {float(k): v for k, v in known.items() if not isinstance(k, str)}
-        columns.append(column)
-        digest.update("\x00".join([column.name, *texts]).encode(errors="replace"))
-        digest.update(column.codes.tobytes())
-    sha256 = source.sha256 if source else digest.hexdigest()
-    return Table(name, sha256, header, columns, np.arange(1, len(frame) + 1), settings, 0)
-
-
-def _spss(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
-    # The codes are read, not their labels, which would reorder the categories.
-    frame, meta = require("pyreadstat", "spss", "SPSS files").read_sav(io.BytesIO(data))
-    return frame, meta.variable_value_labels
-
-
-def _stata(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
-    reader: Any
-    with pd.read_stata(io.BytesIO(data), iterator=True, convert_categoricals=False) as reader:
-        frame, by_set = reader.read(), reader.value_labels()
-        sets = getattr(reader, "_lbllist", frame.columns)
-    return frame, {name: by_set.get(key, {}) for name, key in zip(frame.columns, sets)}
-
-
-def _parquet(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
-    require("pyarrow", "parquet", "Parquet files")
-    frame = pd.read_parquet(io.BytesIO(data))
-    return frame.reset_index() if any(frame.index.names) else frame, {}
-
-
-_FRAME_READERS: dict[str, Callable[[bytes], tuple[pd.DataFrame, ValueLabels]]] = {
-    "SPSS": _spss,
-    "Stata": _stata,
-    "Parquet": _parquet,
+_ZIP = b"PK\x03\x04"
+_SIGNATURES = {
+    b"$FL2": "SPSS",
+    b"$FL3": "SPSS",
+    b"<stata_dta>": "Stata",
+    b"HEADER RECORD*******LIB": "SAS transport",
+    bytes(12) + b"\xc2\xea\x81\x60\xb3\x14\x11\xcf": "SAS",
+    _ZIP: "Excel",
+}
+_AS_CSV = "save it as .xlsx or CSV"
+_UNPACK = "unpack it first; lcfit reads gzip and zip"
+# What lcfit does not read, and how to convert it.
+_FOREIGN = {
+    (b"\xd0\xcf\x11\xe0",): ("an old Excel file, or an encrypted one", _AS_CSV),
+    (b"X\n\x00\x00\x00", b"B\n\x02\x00\x00", b"B\n\x03\x00\x00"): (
+        "an R object (.rds)",
+        "in R: write.csv(readRDS('FILE'), 'data.csv', row.names = FALSE)",
+    ),
+    (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"): (
+        "an R workspace (.RData)",
+        "in R: write.csv(get(load('FILE')), 'data.csv', row.names = FALSE)",
+    ),
+    (b"ARROW1\x00", b"FEA1\x00"): ("an Arrow or Feather file", "save it as Parquet"),
+    (b"\x89HDF",): ("an HDF5 file", "export the table as CSV or Parquet"),
+    (b"MATLAB 5", b"MATLAB 7"): ("a MATLAB file", "in MATLAB: writetable(T, 'data.csv')"),
+    (b"SQLite format 3\x00",): ("an SQLite database", "export the table as CSV"),
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "a Python pickle",
+        "pass the data frame to lcsyntax.fit, or save it with to_parquet",
+    ),
+    (b"**COMPRESSED** ",): ("a SAS CPORT file", "restore it with PROC CIMPORT first"),
+    (b"%PDF-",): ("a PDF document", "give the data as CSV"),
+    (b'[{"', b"[\n  {", b"[\n    {", b'{"', b'{\n "', b'{\n  "'): (
+        "a JSON file",
+        "convert it, as with pandas.read_json('FILE').to_csv('data.csv', index=False)",
+    ),
+    tuple(b"BZh%d1AY" % level for level in range(1, 10)): ("a bzip2 file", _UNPACK),
+    (b"\xfd7zXZ\x00",): ("an xz file", _UNPACK),
+    (b"\x28\xb5\x2f\xfd",): ("a Zstandard file", _UNPACK),
+    (b"7z\xbc\xaf",): ("a 7-Zip archive", _UNPACK),
+    (b"Rar!\x1a",): ("a RAR archive", _UNPACK),
 }
 
 
-def read_binary(
-    kind: str, contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
-) -> Table:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, never about values
-            if kind == "Excel":
-                return _excel(contents, needed, everything, settings)
-            frame, labels = _FRAME_READERS[kind](contents.data)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own kinds of error for a damaged file
-        raise InputError(f"cannot read this {kind} file: {error}", Place(contents.name)) from None
-    return frame_table(frame, needed, everything, settings, contents, labels)
+def binary_format(contents: Contents) -> str | None:
+    """None for text. A format that lcfit does not read is refused by name."""
+    head, place = contents.data[:1000], Place(contents.name)
+    for signatures, (name, hint) in _FOREIGN.items():
+        if head.startswith(signatures):
+            raise InputError(f"this is {name}", place, hint.replace("FILE", contents.name))
+    if head[257:262] == b"ustar" and 0 in head:
+        raise InputError("this is a tar archive", place, _UNPACK)
+    if contents.name.lower().endswith(".dta") and 0 in head[:12]:
+        return "Stata"
+    if head.startswith(b"PAR1") and 0 in head:  # PAR1 could name a column
+        return "Parquet"
+    if b"SPSSPORT" in head.replace(b"\r", b"").replace(b"\n", b"")[440:480]:
+        return "SPSS portable"
+    return next((kind for start, kind in _SIGNATURES.items() if head.startswith(start)), None)
 
 
-@dataclass
-class _Sheet:
-    """Gives a worksheet's rows as text, and notes what the text no longer shows."""
-
-    cells: Iterator[tuple[object, ...]]
-    line: int = 0
-    with_fractions: set[int] = field(default_factory=set)
-    last_label: str = ""
-
-    def __iter__(self) -> _Sheet:
-        return self
-
-    def __next__(self) -> Row:
-        values = next(self.cells)
-        texts = list(map(cell_text, values))
-        self.line += 1
-        self.with_fractions.update(k for k, value in enumerate(values) if isinstance(value, float))
-        self.last_label = texts[0] if any(texts) else self.last_label
-        return self.line, texts
-
-
-def _excel(
-    contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
-) -> Table:
+def unzipped(contents: Contents) -> Contents:
+    """The one file in a zip archive. A workbook, or anything else, comes back as it is."""
+    if not contents.data.startswith(_ZIP):
+        return contents
     place = Place(contents.name)
-    members = zipfile.ZipFile(io.BytesIO(contents.data)).infolist()
-    if sum(member.file_size for member in members) > limits.DATA_FILE_BYTES:
-        raise InputError(
-            f"the file expands past the limit of {limits.DATA_FILE_BYTES:,} bytes", place
-        )
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise InputError("this is a zip archive, not a data file", place, "unpack it first")
-    openpyxl = require("openpyxl", "excel", "Excel files")
-    book = openpyxl.load_workbook(io.BytesIO(contents.data), read_only=True, data_only=True)
-    candidates = []
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()
-        rows = _Sheet(sheet.iter_rows(values_only=True))
-        head = list(itertools.islice(rows, LINES_SEARCHED))
-        candidates.append((find_header(head, needed), sheet.title, head, rows))
-    (_, header_line, names), title, head, rows = max(candidates, key=lambda sheet: sheet[0][0])
-    header = list(map(tidy, names))
-    body = itertools.chain(head[header_line:], rows)
-    padded = ((line, (row + [""] * len(header))[: len(header)]) for line, row in body)
-    positions = wanted_positions(header, needed, everything, place)
-    header, columns, lines = tabulate(header, positions, padded, lambda line, _: place)
-    table = Table(contents.name, contents.sha256, header, columns, lines, settings, header_line)
-    for column in columns:
-        column.typed = column.position in rows.with_fractions
-    if len(lines):
-        table.notices += summary_notices(rows.last_label, int(lines[-1]))
-    if len(candidates) > 1:
-        message = f"the workbook has {len(candidates)} sheets; '{title}' was read"
-        table.notices.append(Notice("sheet-chosen", message))
-    return table
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(contents.data))
+        members = [member for member in archive.infolist() if _is_content(member)]
+        names = [member.filename for member in members]
+        if sum(member.file_size for member in members) > limits.DATA_FILE_BYTES:
+            message = f"the file expands past the limit of {limits.DATA_FILE_BYTES:,} bytes"
+            raise InputError(message, place)
+        if "xl/workbook.bin" in names:
+            raise InputError("this is a binary Excel workbook (.xlsb)", place, _AS_CSV)
+        if {"mimetype", "content.xml"} <= set(names):
+            raise InputError("this is an OpenDocument file", place, _AS_CSV)
+        if any(name.startswith("xl/") for name in names):
+            return contents
+        if len(members) != 1:
+            message = f"this zip archive holds {len(members)} files, not one: {listing(names)}"
+            raise InputError(message, place, "unpack it first")
+        data = archive.read(members[0])
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
+        raise InputError(f"cannot read this zip archive or Excel file: {error}", place) from None
+    return replace(contents, name=f"{contents.name}/{names[0]}", data=data)
+
+
+def _is_content(member: zipfile.ZipInfo) -> bool:
+    """Not a folder, and not what macOS adds."""
+    path = PurePosixPath(member.filename)
+    return not (member.is_dir() or "__MACOSX" in path.parts or path.name == ".DS_Store")

@@ -106,6 +106,11 @@ def _column_mark(
     return "."
 
 
+def is_long_id(text: str) -> bool:
+    """A whole number with more digits than a double holds."""
+    return len(text) > 15 and text.isdecimal()
+
+
 def spell(number: float) -> str:
     """The shortest text that reads back as this number: 1, not 1.0."""
     return str(int(number)) if number == int(number) and abs(number) < 1e15 else repr(float(number))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +13,8 @@ import numpy as np
 
 from lcsyntax import limits
 from lcsyntax.dataset.delimited import read_delimited
+from lcsyntax.dataset.formats import binary_format, unzipped
+from lcsyntax.dataset.rows import wanted_positions
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Table
 from lcsyntax.errors import InputError, Place
@@ -17,6 +22,10 @@ from lcsyntax.textfile import Contents, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lcsyntax.dataset.frames import Chooser
+
+_READERS = {"Stata": "stata", "Parquet": "parquet"}  # ReadStat has the others
 
 
 def read_table(
@@ -29,14 +38,14 @@ def read_table(
     settings = settings or ReadSettings()
     if isinstance(source, Path):
         source = read_bytes(source, limits.DATA_FILE_BYTES)
+    name = source.name if isinstance(source, Contents) else "<data frame>"
+    choose = partial(wanted_positions, needed=needed, everything=everything, place=Place(name))
     if not isinstance(source, Contents):
-        from lcsyntax.dataset.formats import frame_table  # pandas is slow to import
+        from lcsyntax.dataset.frames import stored_frame, stored_table  # pandas is slow to import
 
-        table = frame_table(source, needed, everything, settings)
-    elif kind := _binary_format(source):
-        from lcsyntax.dataset.formats import read_binary
-
-        table = read_binary(kind, source, needed, everything, settings)
+        table = stored_table(stored_frame(source, choose), settings)
+    elif kind := binary_format(source := unzipped(source)):
+        table = _read_binary(kind, source, needed, choose, settings)
     else:
         table = read_delimited(source, needed, everything, settings)
     if len(table) == 0:
@@ -45,18 +54,27 @@ def read_table(
     return table
 
 
-def _binary_format(contents: Contents) -> str | None:
-    start = contents.data[:12]
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        hint = "save it as .xlsx or CSV"
-        raise InputError(
-            "this is an old Excel file, or an encrypted one", Place(contents.name), hint
-        )
-    if start.startswith(b"<stata_dta>") or (contents.name.lower().endswith(".dta") and 0 in start):
-        return "Stata"
-    if start.startswith(b"PAR1") and 0 in contents.data[:1000]:  # PAR1 could name a column
-        return "Parquet"
-    return {b"$FL2": "SPSS", b"$FL3": "SPSS", b"PK\x03\x04": "Excel"}.get(start[:4])
+def _read_binary(
+    kind: str, contents: Contents, needed: Collection[str], choose: Chooser, settings: ReadSettings
+) -> Table:
+    from lcsyntax.dataset.excel import read_excel
+    from lcsyntax.dataset.frames import stored_table
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, never about values
+            if kind == "Excel":
+                return read_excel(contents, needed, choose, settings)
+            reader = import_module(f"lcsyntax.dataset.{_READERS.get(kind, 'readstat')}")
+            stored = reader.read_stored(kind, contents.data, choose, settings)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own kinds of error for a damaged file
+        garbled = isinstance(error, UnicodeError) or "convert string" in str(error)
+        hint = "name the file's code page with --encoding" * garbled
+        message = f"cannot read this {kind} file: {error}"
+        raise InputError(message, Place(contents.name), hint) from None
+    return stored_table(stored, settings, contents)
 
 
 def _refuse_repeated_header(table: Table) -> None:

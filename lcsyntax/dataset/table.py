@@ -39,6 +39,8 @@ class Column:
     texts: NDArray[np.object_]
     value_labels: dict[float, str] = field(default_factory=dict)
     typed: bool = False  # the source stores numbers as numbers, so a point is a decimal point
+    order: tuple[str, ...] = ()  # the levels of an ordered categorical
+    dates: dict[str, str] = field(default_factory=dict)  # how a date format shows each number
 
     @classmethod
     def of(
@@ -54,6 +56,13 @@ class Column:
 
     def cells(self) -> NDArray[np.object_]:
         return self.texts[self.codes]
+
+    @property
+    def shown(self) -> NDArray[np.object_]:
+        """The distinct texts as the file's own program shows them."""
+        if not self.dates:
+            return self.texts
+        return np.array([self.dates.get(text, text) for text in self.texts], dtype=object)
 
 
 @frozen

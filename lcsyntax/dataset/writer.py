@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lcsyntax.dataset.numbers import spell
+from lcsyntax.dataset.readstat import RENAMED, spss_names
 from lcsyntax.errors import InputError, Place
 from lcsyntax.escaping import spreadsheet_safe
 from lcsyntax.extras import require
@@ -60,14 +61,24 @@ def _texts(series: pd.Series, missing: str) -> list[str]:
 
 def _encode_spss(frame: pd.DataFrame, path: Path, labels: Mapping[str, dict[float, str]]) -> bytes:
     pyreadstat = require("pyreadstat", "spss", "SPSS files")
-    typed = {name: _typed(frame[name]) for name in frame.columns}
+    names = list(map(str, frame.columns))
+    own_name = dict(zip(spss_names(names), names))
+    typed = {name: _typed(frame.iloc[:, position]) for position, name in enumerate(own_name)}
     known = {
-        name: labels[name] for name, v in typed.items() if labels.get(name) and v.dtype == float
+        name: labels[own]
+        for name, own in own_name.items()
+        if labels.get(own) and typed[name].dtype == float
     }
+    renamed = {name: RENAMED + own for name, own in own_name.items() if name != own}
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, "table.sav")
         try:
-            pyreadstat.write_sav(pd.DataFrame(typed), str(scratch), variable_value_labels=known)
+            pyreadstat.write_sav(
+                pd.DataFrame({name: column.to_numpy() for name, column in typed.items()}),
+                str(scratch),
+                column_labels=renamed or None,
+                variable_value_labels=known,
+            )
         except (pyreadstat.PyreadstatError, pyreadstat.ReadstatError) as error:
             raise InputError(f"SPSS cannot hold this table: {error}", Place(str(path))) from None
         contents = scratch.read_bytes()

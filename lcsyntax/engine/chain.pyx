@@ -51,7 +51,8 @@ cdef class Chain:
                 total += self.filtered[t, j]
             for j in range(n):
                 self.filtered[t, j] /= total
-            if total < 1e-100 or likelihood < 1e-100:
+            # Each table is scaled to a largest entry of 1, so the product may grow as well.
+            if total < 1e-100 or not 1e-100 < likelihood < 1e100:
                 log_likelihood += log(total) + log(likelihood)
                 likelihood = 1
             else:

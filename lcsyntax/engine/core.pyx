@@ -154,7 +154,15 @@ cdef class Engine:
     def group_posterior(self):
         return np.array(self.estep.group_posterior)
 
-    cdef derivatives(self, Curvature curvature):
+    cdef derivatives(self, Curvature curvature, counts=None):
+        """With `counts`, of the complete data that have these in place of the expected ones."""
+        if counts is not None:
+            expected = self.counts.copy()
+            self.counts[:] = counts
+            try:
+                return self.derivatives(curvature)
+            finally:
+                self.counts[:] = expected
         cdef int size = self.tables.parameters
         gradient = np.zeros(size)
         side = 1 if curvature == NO_CURVATURE else size
@@ -165,16 +173,16 @@ cdef class Engine:
             self.tables.derivatives(curvature, first, second)
         return gradient, information
 
-    def gradient(self):
-        return self.derivatives(NO_CURVATURE)[0]
+    def gradient(self, counts=None):
+        return self.derivatives(NO_CURVATURE, counts)[0]
 
-    def complete_information(self):
-        """The information if the latent states had been seen, with the present counts."""
-        return self.derivatives(EXPECTED)[1]
+    def complete_information(self, counts=None):
+        """The information if the latent states had been seen."""
+        return self.derivatives(EXPECTED, counts)[1]
 
-    def design_information(self):
+    def design_information(self, counts=None):
         """The same with unit curvature, whatever the probabilities."""
-        return self.derivatives(DESIGN)[1]
+        return self.derivatives(DESIGN, counts)[1]
 
     def observed_information(self):
         cdef Information missing = self.get_missing()

@@ -48,3 +48,20 @@ def entropy(const double[:, ::1] posterior, const double[::1] weight):
             total += part
             first += n
     return total
+
+
+def propagate(double[:, :, ::1] table, const double[:, :, :, ::1] moves, const int[::1] time):
+    """P(state at t) = Σ P(state at t - 1) P(move), for each row whose time is not 0.
+
+    `table` is rows × static states × states; `moves` has the previous state before the last axis.
+    """
+    cdef Py_ssize_t row, static, i, j
+    cdef double total
+    with nogil:
+        for row in range(table.shape[0]):
+            for static in range(table.shape[1] if time[row] else 0):
+                for j in range(table.shape[2]):
+                    total = 0
+                    for i in range(table.shape[2]):
+                        total += table[row - 1, static, i] * moves[row, static, i, j]
+                    table[row, static, j] = total

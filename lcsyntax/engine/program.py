@@ -9,7 +9,9 @@ Ragged lists are stored as compressed rows: list i is `values[start[i]:start[i +
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -199,6 +201,14 @@ class Program:
     @property
     def unit_weight(self) -> Floats:
         return self.group_weight if self.grouped else self.case_weight
+
+    def per(self, weight: float) -> Program:
+        """The same with its objective divided by `weight`."""
+        if weight == 1:
+            return self
+        field = "group_weight" if self.grouped else "case_weight"
+        changes: dict[str, Any] = {field: self.unit_weight / weight}
+        return replace(self, prior_count=self.prior_count / weight, **changes)
 
     @property
     def cell_start(self) -> NDArray[np.int64]:

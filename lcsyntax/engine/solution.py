@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import IntEnum
 
 from lcsyntax.engine.program import Floats, Ints
@@ -45,6 +46,14 @@ class Solution:
     newton_iterations: int = 0
     em_history: tuple[float, ...] = ()
     newton_history: tuple[float, ...] = ()
+
+    def times(self, weight: float) -> Solution:
+        return replace(
+            self,
+            objective=weight * self.objective,
+            em_history=tuple(weight * value for value in self.em_history),
+            newton_history=tuple(weight * value for value in self.newton_history),
+        )
 
     @property
     def usable(self) -> bool:

@@ -182,6 +182,10 @@ def _choices(model: Model) -> Iterator[InputError]:
     if choice is None:
         for attribute in model.having("attribute"):
             yield InputError("attributes need a choice or ranking variable", attribute.place)
+        if model.options.attribute_gaps:
+            yield InputError(
+                "'missing attributes=' needs a choice or ranking variable", model.place
+            )
         if "choicesetid" in columns:
             message = "'choicesetid' needs a choice or ranking variable"
             yield InputError(message, columns["choicesetid"].place)

@@ -41,9 +41,9 @@ _SCALES = {
     "latent": ("nominal", "ordinal", "continuous"),
 }  # fmt: skip
 _PROPERTIES = {
-    "dependent": ("coding", "scores", "exposure", "overdispersed"),
-    "independent": ("coding", "scores", "inactive"),
-    "attribute": ("coding", "scores"),
+    "dependent": ("coding", "scores", "categories", "exposure", "overdispersed"),
+    "independent": ("coding", "scores", "categories", "inactive"),
+    "attribute": ("coding", "scores", "categories"),
     "latent": (
         "coding", "scores", "group", "case", "dynamic", "knownclass", "posterior", "propensity",
         "dif",
@@ -54,6 +54,7 @@ _SCALES_WITH = {
     "overdispersed": ("poisson",),
     "coding": ("", "nominal", "ordinal", "choice", "ranking"),
     "scores": ("", "numeric", "ordinal", "cumlogit"),
+    "categories": ("", "numeric", "nominal", "ordinal", "cumlogit"),
     "knownclass": ("nominal", "ordinal"),
     "dynamic": ("nominal", "ordinal"),
 }
@@ -226,6 +227,12 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
         return key, {"coding": one_of(value, ("effect", "first", "last"), "a coding")}
     if key == "scores":
         return key, {"scores": tuple(number(score) for score in _listed(item))}
+    if key == "categories":
+        order = _listed(item)
+        for position, category in enumerate(order):
+            if category.text in (earlier.text for earlier in order[:position]):
+                raise InputError("this category is listed twice", category.place)
+        return key, {"order": order}
     if key in ("posterior", "propensity"):
         return key, {key: _listed(item)}
     if key == "dif":

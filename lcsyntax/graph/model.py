@@ -38,6 +38,7 @@ class Variable:
     swept: bool = False  # its count was taken from a range
     coding: str | None = None  # effect, first, last, or the reference category's number
     scores: tuple[float, ...] | None = None
+    order: tuple[Word, ...] = ()  # the categories, where the user lists them
     level: str = "case"
     exposure: float | Word | None = None
     overdispersed: bool = False

@@ -52,6 +52,7 @@ class Options:
     variance_prior: float = 1
     poisson_prior: float = 1
     missing: str = "excludeall"
+    attribute_gaps: str | None = None  # zero, unavailable or exclude; None is zero, with a warning
     nodes: int = 10
     adaptive: bool = False
     bootstrap_seed: int = 0
@@ -74,6 +75,7 @@ class Options:
     assignment: str = "modal"
     correction: str = "ml"
     simultaneous: bool = False
+    error_rows: str | None = None  # selected or all; None is selected, with a warning
     measurement: FileName | None = None
     choice_files: int = 1
     alternatives: FileName | None = None
@@ -109,12 +111,16 @@ def _flag(name: str | None, value: object = True) -> Setting:
     return Setting(name, read)
 
 
-def _choice(name: str | None, bare: str, *others: str) -> Setting:
-    def read(item: Item) -> str:
-        what = f"a value of '{item.word.text}'"
-        return bare if item.bare else one_of(value_of(item), (bare, *others), what)
+def _one_of(name: str | None, *words: str) -> Setting:
+    return Setting(
+        name, lambda item: one_of(value_of(item), words, f"a value of '{item.word.text}'")
+    )
 
-    return Setting(name, read)
+
+def _choice(name: str | None, bare: str, *others: str) -> Setting:
+    return Setting(
+        name, lambda item: bare if item.bare else _one_of(name, bare, *others).read(item)
+    )
 
 
 def _section(name: str, *variants: str) -> Setting:
@@ -156,7 +162,8 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "poisson": _amount("poisson_prior"),
     },
     "missing": {
-        mode: _flag("missing", mode) for mode in ("excludeall", "includedependent", "includeall")
+        **{m: _flag("missing", m) for m in ("excludeall", "includedependent", "includeall")},
+        "attributes": _one_of("attribute_gaps", "zero", "unavailable", "exclude"),
     },
     "quadrature": {
         "nodes": _count("nodes", 2, limits.QUADRATURE_NODES),
@@ -175,6 +182,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         **{word: _flag("assignment", word) for word in ("modal", "proportional")},
         **{word: _flag("correction", word) for word in ("ml", "bch", "none")},
         "simultaneous": _flag("simultaneous"),
+        "errors": _one_of("error_rows", "selected", "all"),
     },
     "output": {
         "parameters": _choice("coding", "effect", "first", "last"),

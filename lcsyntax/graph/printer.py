@@ -46,13 +46,13 @@ def specification(model: Model) -> str:
         "  bayes latent={} categorical={} variances={} poisson={};".format(
             *map(spell_number, priors)
         ),
-        f"  missing {options.missing};",
+        f"  missing {options.missing}{_setting('attributes', options.attribute_gaps)};",
         f"  output parameters={options.coding} standarderrors={options.standard_errors};",
     ]
     if any(latent.continuous_latent for latent in model.latents):
         lines.append(f"  quadrature {'adaptive ' * options.adaptive}nodes={options.nodes};")
     if options.step3:
-        together = " simultaneous" * options.simultaneous
+        together = " simultaneous" * options.simultaneous + _setting("errors", options.error_rows)
         lines.append(f"  step3 {options.assignment} {options.correction}{together};")
     if options.alternatives and options.choice_sets:
         first, second = (_word(f.id_column) for f in (options.alternatives, options.choice_sets))
@@ -66,6 +66,10 @@ def specification(model: Model) -> str:
         lines.append(f"  {_equation(list(run))};")
     lines += [f"  {_restriction(r)};" for r in model.restrictions if not r.start]
     return "\n".join(lines) + "\n"
+
+
+def _setting(name: str, value: str | None) -> str:
+    return f" {name}={value}" if value else ""
 
 
 def _word(word: Word | None) -> str:
@@ -103,6 +107,8 @@ def _variable(variable: Variable) -> str:
     words += ["overdispersed" * variable.overdispersed, "inactive" * variable.inactive]
     if variable.coding:
         words.append(f"coding={variable.coding}")
+    if variable.order:
+        words.append(f"categories=({' '.join(map(_word, variable.order))})")
     if variable.scores:
         words.append(f"scores=({' '.join(map(spell_number, variable.scores))})")
     if isinstance(variable.exposure, Word):

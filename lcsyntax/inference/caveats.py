@@ -8,13 +8,14 @@ import numpy as np
 
 from lcsyntax.errors import Notice
 from lcsyntax.inference.expected import enumerable
-from lcsyntax.inference.fit_statistics import frequencies
+from lcsyntax.inference.fit_statistics import frequencies, penalised_by_records
 from lcsyntax.inference.linearisation import score_variance
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.searching import structural_mask
 from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
 
 UNSTABLE_RATIO = 3
+FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more often with fewer
 # Latent GOLD's variants of a section that lcfit does not compute, and the one that it gives.
 REPLACED_VARIANTS = {
     "profile=posterior": "profile=model",
@@ -41,6 +42,34 @@ def method_notices(uncertainty: Uncertainty) -> Iterator[Notice]:
         yield from _few_psus(point)
     if uncertainty.details:
         yield from _replicates(uncertainty)
+    yield from _few_groups(point, uncertainty.method)
+    if penalised_by_records(point.sample):
+        message = (
+            f"There are too few cases to give BIC a penalty, so its N, and that of CAIC and the "
+            f"adjusted BIC, is the {point.sample.counted_records:,.0f} records."
+        )
+        yield Notice("bic-on-records", message)
+
+
+def _few_groups(point: Point, method: str) -> Iterator[Notice]:
+    sample, model = point.sample, point.model
+    design_based = method not in MODEL_BASED
+    if design_based and sample.survey.psu is not None:
+        count, what = float(np.maximum(sample.used_psus - 1, 0).sum()), "PSUs beyond one a stratum"
+    elif sample.grouped and (
+        design_based or any(x.level == "group" and x.categories != 1 for x in model.latents)
+    ):
+        count, what = float(sample.frequency.sum()), "groups"
+    else:
+        return
+    if count < FEWEST_GROUPS:
+        tests = "All tests" if design_based else "Tests of what differs between groups"
+        message = (
+            f"{tests} rest on {count:g} {what}. They refer to the normal and chi-squared "
+            "distributions, so their p-values are too small and their intervals too short. "
+            f"Compare z with a t distribution on at most {count:g} df."
+        )
+        yield Notice("few-groups", message)
 
 
 def _sampling_weights(point: Point, method: str) -> Iterator[Notice]:

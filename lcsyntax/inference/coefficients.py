@@ -160,7 +160,7 @@ def _importance(population: Population, outcome: str, theta: Floats) -> list[Row
         codes = np.unique(column.codes[column.codes >= 0])
         utilities = np.zeros((len(codes), *states.shape(axes)))
         for atoms in own:
-            value = math.prod(codes == k if k >= 0 else column.levels[codes] for _, k in atoms)
+            value = math.prod(codes == k if k >= 0 else column.levels[codes] for _, k, _ in atoms)
             utilities += np.multiply.outer(value, coefficients[atoms] * np.ones(states.shape(axes)))
         if own:
             ranges[name] = np.ptp(utilities.reshape(len(codes), -1), axis=0)

@@ -1,18 +1,18 @@
-"""Warnings about the solution: its identification, its classes, the search and the quadrature."""
+"""Warnings about the solution: its identification, its equations, the search and the quadrature."""
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from lcsyntax import limits
 from lcsyntax.compiler.states import linear_normal
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, Notice, listing
-from lcsyntax.graph.model import Model
+from lcsyntax.inference.class_checks import class_notices
 from lcsyntax.inference.estimation import Fit
 from lcsyntax.inference.identification import Directions, find_directions, without_priors
 from lcsyntax.inference.point import Point, locate
@@ -22,8 +22,6 @@ from lcsyntax.inference.searching import effort_of
 from lcsyntax.inference.tails import Row
 from lcsyntax.inference.uncertainty import Uncertainty
 
-EMPTY_CLASS = 0.01  # expected members
-TWIN_DISTANCE = 0.01  # in probability, or in SDs
 QUADRATURE_SHIFT = 0.05
 MOST_FINE_STATES = 4_000
 
@@ -65,11 +63,7 @@ def identification_notices(
         )
         notices.append(Notice("boundary", message))
     if directions.collinear.size:
-        message = (
-            "Predictors are collinear, or terms say the same thing, so these parameters are not "
-            f"identified: {_names(uncertainty, directions, directions.collinear)}."
-        )
-        notices.append(Notice("not-identified", message))
+        notices.append(_collinearity_notice(uncertainty))
     hiding = directions if directions.hidden.size else None
     if not hiding and (plain := _hidden_by_priors(point, directions)):
         # Priors also hold twins apart and fill empty classes.
@@ -88,51 +82,55 @@ def identification_notices(
         names = _names(uncertainty, directions, directions.rising)
         message = f"This is not a maximum: the log-likelihood curves upward along {names}."
         notices.append(Notice("not-positive-definite", message))
-    return notices + list(_class_notices(point, latents, profile, bool(hiding)))
+    return notices + list(class_notices(point, latents, profile, bool(hiding)))
 
 
-def _class_notices(
-    point: Point, latents: dict[str, Row], profile: list[Row], unidentified: bool
-) -> Iterator[Notice]:
-    for name, summary in latents.items():
-        latent = point.model.variables[name]
-        members = np.array(summary.get("sizes", [])) * point.sample.level_weight(latent.level).sum()
-        empty = np.flatnonzero(members < EMPTY_CLASS * min(1, members.sum() / 10))
-        if len(empty):
-            classes = listing(f"{name}({k + 1})" for k in empty)
-            yield Notice("empty-class", f"Nobody is in {classes}. Use fewer classes.")
-            message = f"The parameters of {classes}, which is empty, are not identified."
-            yield Notice("not-identified", message)
-        rows = [r for r in profile if r["latent"] == name and r["class"] - 1 not in empty]
-        if latent.scale == "nominal" and (twins := _twins(point, name, rows, unidentified)):
-            message = f"These classes give the same answers: {listing(twins)}. Use fewer classes."
-            yield Notice("twin-classes", message)
-
-
-def _twins(point: Point, name: str, profile: list[Row], unidentified: bool) -> list[str]:
-    """Classes that differ on one item only are as good as one; the information then shows it."""
-    by_class: dict[int, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row in profile:
-        unit = point.sample.scales[row["variable"]].sd if row["category"] is None else 1.0
-        by_class[row["class"]][row["variable"]].append(row["estimate"] / (unit or 1.0))
-    profile_tells_all = all(
-        len(term.parents) == 1 and term.kind == "regression"
-        for term in point.model.terms
-        if any(parent.name == name for parent in term.parents)
-        and not point.model.variables[term.outcome.name].latent
+def _collinearity_notice(uncertainty: Uncertainty) -> Notice:
+    directions = uncertainty.directions
+    names = _names(uncertainty, directions, directions.collinear)
+    message = (
+        "Predictors are collinear, no record bears on a term, or terms say the same thing, so "
+        f"these parameters are not identified: {names}."
     )
-    twins = []
-    for (a, first), (b, second) in itertools.combinations(by_class.items(), 2):
-        distances = {y: np.abs(np.subtract(first[y], second[y])).max() for y in first}
-        differing = [y for y, distance in distances.items() if distance > TWIN_DISTANCE]
-        if not differing and (profile_tells_all or unidentified):
-            twins.append(f"{name}({a}) and {name}({b})")
-        elif len(differing) == 1 < len(first) and unidentified:
-            twins.append(f"{name}({a}) and {name}({b}), but for {differing[0]}")
-    return twins
+    if count := directions.uninformed:
+        message += (
+            f" The number of parameters leaves out {count} that no record can inform; start "
+            f"values still list all {len(uncertainty.point.theta)}."
+        )
+    return Notice("not-identified", message)
 
 
-def equation_notices(model: Model) -> Iterator[Notice]:
+def _unequal_categories(structure: Structure) -> Iterator[Notice]:
+    """Parameters are equated by position, so the k-th category meets the k-th."""
+    model, scales = structure.model, structure.scales
+    same = {
+        target.label: restriction.equal_to.label
+        for restriction in model.restrictions
+        if restriction.equal_to and not restriction.equal_to.indices
+        for target in restriction.targets
+        if not target.indices
+    }
+    first: dict[str, list[str]] = {}
+    clashes = {}
+    for entry in (e for e in structure.table.terms if e.term.label and len(e.slopes[0])):
+        label = same.get(entry.term.label or "", entry.term.label or "")
+        names = [a.reference.name for a in entry.coded.axes if a.reference.name in scales]
+        for a, b in zip(first.setdefault(label, names), names):
+            if scales[a].categories != scales[b].categories:
+                ours, theirs = (listing(scales[name].categories, 7) for name in (a, b))
+                clashes[label] = f"'{label}' joins {a} ({ours}) and {b} ({theirs})"
+    if clashes:
+        message = (
+            "A shared label equates parameters by position, but the categories differ: "
+            f"{listing(clashes.values())}. If one has a category that nobody chose, declare the "
+            "number of categories, as in 'y ordinal 5'."
+        )
+        yield Notice("unequal-categories", message)
+
+
+def equation_notices(structure: Structure) -> Iterator[Notice]:
+    model = structure.model
+    yield from _unequal_categories(structure)
     explained = {outcome.name for term in model.terms for outcome in term.outcomes}
     for x in model.latents:
         if (x.categories or 1) > 1 and x.name not in explained:
@@ -165,29 +163,42 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
         yield Notice("collapsed-starts", message)
 
 
+def _checking_nodes(structure: Structure) -> int:
+    """The size of an adaptive rule that is finer than the fit's or, failing that, just coarser."""
+    states, used = structure.states, structure.integration.nodes
+    discrete = states.count(set(range(len(states.axes))) - states.continuous)
+
+    def most(joint_states: int) -> int:
+        return int((joint_states / discrete) ** (1 / len(states.continuous)) + 1e-9)
+
+    if not structure.integration.adaptive:
+        return max(3, min(max(15, used), most(MOST_FINE_STATES)))
+    finer = min(max(15, 2 * used + 1), max(most(MOST_FINE_STATES), used + 1))
+    finer = min(finer, most(limits.JOINT_STATES), limits.QUADRATURE_NODES)
+    return finer if finer > used else max(2, used * 3 // 4)
+
+
 def quadrature_notices(point: Point) -> Iterator[Notice]:
-    """Evaluate the solution again with a finer, adaptive rule."""
+    """Evaluate the solution again with another, adaptive rule."""
     structure, integration = point.structure, point.structure.integration
     if not structure.rules or linear_normal(point.model, point.model.terms, ("group", "case")):
         return
-    if integration.adaptive and integration.nodes >= 10:
-        return
-    states = structure.states
-    discrete = states.count(set(range(len(states.axes))) - states.continuous)
-    nodes = max(3, min(15, int((MOST_FINE_STATES / discrete) ** (1 / len(states.continuous)))))
+    nodes = _checking_nodes(structure)
     try:
         finer = structure.with_integration(replace(integration, nodes=nodes, adaptive=True))
         value = locate(
             finer, point.sample, point.theta, bool(point.compiled.cells), tolerance=0.05
         ).log_likelihood
     except InputError:
+        value = np.nan
+    if not np.isfinite(value):
         message = "The model is too large to check its quadrature with a finer rule."
         yield Notice("quadrature-unchecked", message)
-        return
-    if abs(value - point.log_likelihood) > QUADRATURE_SHIFT:
+    elif abs(value - point.log_likelihood) > QUADRATURE_SHIFT * point.sample.mean_weight:
+        advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
         message = (
             f"With {nodes} adaptive nodes the log-likelihood at these estimates is {value:.2f}, "
             f"not {point.log_likelihood:.2f}, so the estimates and errors are off too. "
-            "Use 'quadrature adaptive nodes=15'."
+            f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}'."
         )
         yield Notice("quadrature", message)

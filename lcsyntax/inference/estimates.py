@@ -82,7 +82,7 @@ def wald_rows(uncertainty: Uncertainty) -> list[Row]:
 def free_covariance(uncertainty: Uncertainty) -> Floats:
     """Of the free parameters; directions that the data do not determine count as fixed."""
     working = uncertainty.point.structure.working
-    if not (working.orders or working.factors):
+    if working.plain:
         return uncertainty.covariance
     return uncertainty.jacobian @ uncertainty.covariance @ uncertainty.jacobian.T
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.initial import initial_values
-from lcsyntax.compiler.lowering import lower
+from lcsyntax.compiler.lowering import Compiled, lower
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import given_values
 from lcsyntax.compiler.structure import Structure
@@ -58,10 +58,15 @@ def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
         return Fit(point, solution, Search([Maximum(solution, 1, 0, True)], 1), labelling)
 
     compiled = lower(_for_search(structure), counted, None, cell_weights)
-    found = find_maxima(compiled, plan, given, workers)
+    unit = compiled.weight_unit
+    found = find_maxima(replace(compiled, program=compiled.program.per(unit)), plan, given, workers)
     if structure.integration.adaptive:
         found = _refine(structure, counted, found, plan.effort, cell_weights)
+    for maximum in found.maxima:
+        maximum.solution = maximum.solution.times(unit)
     best = found.maxima[0]
+    if _diverges_under_bch(compiled, best.solution):
+        raise EstimationError("the likelihood has no maximum", found)
     theta = best.solution.theta
     users_order = (best.given and given is not None) or structure.table.suggested
     if "reorderclasses" in model.options.sections or not users_order:
@@ -86,6 +91,13 @@ def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
     )
 
 
+def _diverges_under_bch(compiled: Compiled, solution: Solution) -> bool:
+    """Negative weights on outcomes of probability zero have made the log-likelihood positive."""
+    model = compiled.structure.model
+    discrete = all(y.scale != "continuous" for y in model.dependents)
+    return discrete and bool((compiled.sample.share < 0).any()) and solution.objective > 0
+
+
 def _for_search(structure: Structure) -> Structure:
     """Adaptive nodes belong to one solution, so the search before them uses a few fixed ones."""
     integration = structure.integration
@@ -102,7 +114,7 @@ def _refine(
     refined = replace(found, maxima=[])
     for before in found.maxima[:REFINED_MAXIMA]:
         start = locate(structure, sample, before.solution.theta, cell_weights, tolerance=0.1)
-        solution = ascend(start, effort)[1]
+        solution = ascend(start, effort)[1].times(1 / start.compiled.weight_unit)
         if solution.usable:
             maximum = refined.record(solution)
             maximum.starts += before.starts

@@ -14,6 +14,8 @@ from lcsyntax.frozen import frozen
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.tails import Row, log_chi_squared_tail, p_fields
 
+FEWEST_CASES = 8
+
 
 @frozen
 class Frequencies:
@@ -92,20 +94,26 @@ def counted_cases(point: Point, cases: float) -> float:
     return cases * float(sample.case_weight.sum() / (sample.frequency[sample.unit] @ sample.share))
 
 
-def fit_row(point: Point, cases: float, entropy: float | None) -> Row:
-    sample, size = point.sample, len(point.theta)
+def penalised_by_records(sample: Sample) -> bool:
+    """With one series, ln N is 0; and with under 8, BIC would penalise less than AIC."""
+    return sample.case_count.sum() < FEWEST_CASES <= sample.counted_records
+
+
+def fit_row(point: Point, cases: float, entropy: float | None, uninformed: int) -> Row:
+    sample, size = point.sample, len(point.theta) - uninformed
     deviance, n = -2 * point.log_likelihood, counted_cases(point, cases)
+    bic_n = counted_cases(point, sample.counted_records) if penalised_by_records(sample) else n
     row: Row = {
         "log_likelihood": point.log_likelihood,
         "log_prior": point.log_prior,
         "parameters": size,
-        "bic": deviance + size * math.log(n),
+        "bic": deviance + size * math.log(bic_n),
         "aic": deviance + 2 * size,
         "aic3": deviance + 3 * size,
-        "caic": deviance + size * (math.log(n) + 1),
-        "sabic": deviance + size * math.log((n + 2) / 24),
+        "caic": deviance + size * (math.log(bic_n) + 1),
+        "sabic": deviance + size * math.log((bic_n + 2) / 24),
         "bic_groups": deviance + size * math.log(sample.frequency.sum())
-        if sample.grouped
+        if sample.grouped and sample.frequency.sum() > 1
         else None,
     }
     row |= dict.fromkeys(

@@ -41,6 +41,7 @@ class Directions:
     hidden: Floats
     rising: Floats  # the log-likelihood curves upward: this is not a maximum
     least_fraction: float
+    uninformed: int  # collinear directions that are so at any estimates: no record can inform them
 
     @cached_property
     def inverse(self) -> Floats:
@@ -73,20 +74,18 @@ def _at_bound(point: Point) -> np.ndarray:
 def _design_information(point: Point) -> Floats:
     """With every row's count spread evenly over the states, so that an empty class shows."""
     engine, program = point.engine, point.compiled.program
-    kept = engine.counts.copy()
+    spread = np.abs(engine.counts)
     for block, start in zip(program.blocks, program.cell_start):
-        counts = engine.counts[start : start + block.cells].reshape(block.rows, block.states)
-        counts[:] = np.abs(counts).mean(axis=1, keepdims=True)
-    design = engine.design_information()
-    engine.counts[:] = kept
-    return design
+        counts = spread[start : start + block.cells].reshape(block.rows, block.states)
+        counts[:] = counts.mean(axis=1, keepdims=True)
+    return engine.design_information(spread)
 
 
 def _by_equation(point: Point, design: Floats, unit: Floats) -> tuple[Floats, Floats, Floats]:
     """The boundary and collinear directions, and the rest at unit complete-data information."""
     size, held = len(point.theta), _at_bound(point)
     complete, axes = point.engine.complete_information(), np.eye(size)
-    threshold = min(BOUNDARY_PROBABILITY, BOUNDARY_COUNT / max(point.sample.record_weight.sum(), 1))
+    threshold = min(BOUNDARY_PROBABILITY, BOUNDARY_COUNT / max(point.sample.counted_records, 1))
     boundary, collinear, regular, idle = [], [], [np.zeros((size, 0))], ~held
     for component in point.compiled.program.components:
         idle[component.parameters] = False
@@ -101,6 +100,23 @@ def _by_equation(point: Point, design: Floats, unit: Floats) -> tuple[Floats, Fl
     boundary.append(axes[:, held] * unit[held])
     collinear.append(axes[:, idle] * unit[idle])
     return np.hstack(boundary), np.hstack(collinear), np.hstack(regular)
+
+
+def _uninformed(point: Point, design: Floats) -> int:
+    """Among the linear parameters, whose design does not change with the estimates."""
+    variables = point.model.variables
+    linear = np.ones(len(design), bool)
+    for entry in point.structure.table.terms:
+        term = entry.term
+        named = (variables[reference.name] for reference in (*term.outcomes, *term.parents))
+        scaled = term.kind != "regression" and variables[term.outcome.name].has_variance
+        if scaled or term.coding == "wei" or any(x.continuous_latent for x in named):
+            linear[entry.slopes[0]] = False
+    count = int(linear.sum())
+    for component in point.compiled.program.components:
+        parameters = component.parameters[linear[component.parameters]]
+        count -= inverse_root(design[np.ix_(parameters, parameters)])[0].shape[1]
+    return count
 
 
 def find_directions(point: Point, information: Floats) -> Directions:
@@ -122,6 +138,7 @@ def find_directions(point: Point, information: Floats) -> Directions:
         normalised(directions[:, ~determined & ~rising]),
         normalised(directions[:, rising]),
         float(fractions.min(initial=1)),
+        _uninformed(point, design) if collinear.size else 0,
     )
 
 

@@ -130,7 +130,7 @@ def ascend(
 ) -> tuple[Point, Solution]:
     """Climb to the nearest maximum. Adaptive nodes follow the parameters after every few steps."""
     if not point.structure.integration.adaptive:
-        solution = _engine_for(point, frozen).climb(point.theta, effort)
+        solution = _climb(point, effort, frozen)
         return Point.of(point.compiled, solution.theta, point.engine), solution
     burst = Effort(0, 0, min(2, effort.newton_iterations), effort.tolerance)
     if not effort.newton_iterations:
@@ -138,8 +138,8 @@ def ascend(
     history: list[float] = []
     tolerance, ending = ROUGH, Ending.OUT_OF_ITERATIONS
     for _ in range(max(2 * effort.newton_iterations, effort.em_iterations // 10, 1)):
-        solution = _engine_for(point, frozen).climb(point.theta, burst)
-        gain, was_fine = solution.objective - point.objective, tolerance == FINE
+        solution, was_fine = _climb(point, burst, frozen), tolerance == FINE
+        gain = (solution.objective - point.objective) / point.compiled.weight_unit
         tolerance = FINE if gain < 0.01 else ROUGH
         compiled = point.compiled
         point = locate(
@@ -159,11 +159,11 @@ def ascend(
     )
 
 
-def _engine_for(point: Point, frozen: np.ndarray | None) -> Engine:
-    if frozen is None:
-        return point.engine
-    program = point.compiled.program
-    lower_bound, upper = (
-        np.where(frozen, point.theta, bound) for bound in (program.lower, program.upper)
-    )
-    return Engine(replace(program, lower=lower_bound, upper=upper))
+def _climb(point: Point, effort: Effort, frozen: np.ndarray | None) -> Solution:
+    unit = point.compiled.weight_unit
+    program = point.compiled.program.per(unit)
+    if frozen is not None:
+        ends = (np.where(frozen, point.theta, bound) for bound in (program.lower, program.upper))
+        program = replace(program, lower=next(ends), upper=next(ends))
+    engine = point.engine if program is point.compiled.program else Engine(program)
+    return engine.climb(point.theta, effort).times(unit)

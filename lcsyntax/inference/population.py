@@ -16,6 +16,7 @@ from lcsyntax.compiler.sample import Sample, exposure_of
 from lcsyntax.compiler.scales import Observed, Rows
 from lcsyntax.compiler.states import gauss_hermite
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.engine.posteriors import propagate
 from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.graph.model import Variable
 
@@ -67,9 +68,7 @@ class Population:
         if self.time.any():
             moves = self._moves(values)
             table = table.reshape(moves.shape[:3])
-            for time in range(1, int(self.time.max()) + 1):
-                now = np.flatnonzero(self.time == time)
-                table[now] = np.einsum("nsi,nsij->nsj", table[now - 1], moves[now])
+            propagate(table, moves, self.time)
         return table.reshape(rows, -1)
 
     def _moves(self, values: Floats) -> Floats:

@@ -56,7 +56,7 @@ def _intercepts(structure: Structure) -> Iterator[_Intercept]:
         for label, form in _linear_predictors(predictors, members).items():
             outcome = next((member for member in members if str(member) == label), members[0])
             form = predictors.expand(form).substitute(
-                lambda atom: None if atom.level == DISTURBANCE else Form()
+                lambda atom: None if atom.level == DISTURBANCE else Form.constant(atom.at_origin)
             )
             levels = {structure.states.levels[axis] for axis in form.axes}
             levels |= {variables[name].level for name in form.names}

@@ -1,4 +1,4 @@
-"""`scoretest=refit`: each term fixed at zero is freed in turn, starting from the fit."""
+"""Each of some terms fixed at zero is freed in turn, starting from the fit."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.initial import initial_values
+from lcsyntax.compiler.parameters import TermParameters
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import structure_for
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.engine.landscape import inverse_root
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.solution import Ending
 from lcsyntax.engine.workers import Workers
@@ -19,10 +21,11 @@ from lcsyntax.graph.model import Model, Term
 from lcsyntax.graph.options import Options
 from lcsyntax.inference.estimation import refit
 from lcsyntax.inference.identification import find_directions
-from lcsyntax.inference.point import locate
+from lcsyntax.inference.linearisation import score_variance
+from lcsyntax.inference.point import Point, ascend, locate
 from lcsyntax.inference.searching import effort_of
 from lcsyntax.inference.tails import Row, chi_squared_test
-from lcsyntax.inference.uncertainty import Uncertainty
+from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
 
 
 @frozen
@@ -35,11 +38,18 @@ class _Restricted:
     log_likelihood: float
     dimensions: int
     estimated: set[str]
+    design_based: bool
+    unweighted_log_likelihood: float | None  # of the first step, under two-step weighting
 
 
 def refit_rows(
-    uncertainty: Uncertainty, terms: list[Term], estimated: set[str], workers: Workers
-) -> Iterable[Row]:
+    uncertainty: Uncertainty,
+    step_one: Point | None,
+    terms: list[Term],
+    estimated: set[str],
+    workers: Workers,
+) -> Iterable[tuple[Row, Row]]:
+    """For each term its refit, and the test of it that suits the sampling design."""
     point = uncertainty.point
     restricted = _Restricted(
         point.structure,
@@ -48,6 +58,8 @@ def refit_rows(
         point.log_likelihood,
         len(point.theta) - uncertainty.directions.collinear.shape[1],
         estimated,
+        uncertainty.method not in MODEL_BASED,
+        step_one.log_likelihood if step_one else None,
     )
     return workers.map(_free_term, restricted, terms, "refits")
 
@@ -71,11 +83,40 @@ def _start(structure: Structure, sample: Sample, known: Mapping[str, float]) -> 
     return np.maximum(working.from_free(free), working.lower)
 
 
-def _free_term(restricted: _Restricted, term: Term) -> Row:
+def _design_effect(point: Point, entry: TermParameters) -> float:
+    """The mean ratio of a term's design-based to its model-based variance.
+
+    Dividing a likelihood ratio by it restores the chi-squared distribution's mean.
+    """
+    directions = find_directions(point, point.engine.observed_information())
+    used, gradients = Uncertainty(point, directions, directions.inverse, "").term_gradients(entry)
+    influence = gradients @ directions.inverse[used]
+    whitened = inverse_root(influence[:, used] @ gradients.T)[0].T @ influence
+    if not len(whitened):
+        return float(np.average(point.sample.weight, weights=point.sample.frequency))
+    return float(np.trace(whitened @ score_variance(point) @ whitened.T)) / len(whitened)
+
+
+def _design_based_test(
+    restricted: _Restricted, point: Point, entry: TermParameters, df: int
+) -> Row:
+    before = restricted.log_likelihood
+    if restricted.unweighted_log_likelihood is not None:
+        start = Point.of(point.compiled.reweighted(point.sample.unweighted()), point.theta)
+        point = ascend(start, effort_of(point.model.options))[0]
+        before = restricted.unweighted_log_likelihood
+    ratio = max(0.0, 2 * (point.log_likelihood - before)) / max(
+        _design_effect(point, entry), 1e-300
+    )
+    return {"test": "scaled likelihood-ratio", **chi_squared_test(ratio, df)}
+
+
+def _free_term(restricted: _Restricted, term: Term) -> tuple[Row, Row]:
     sample, before = restricted.sample, restricted.coefficients
     model = _freeing(restricted.structure.model, term)
     structure = structure_for(model, sample, restricted.structure.held)
-    own = next(e for e in structure.table.terms if str(e.term) == str(term)).coded.labels
+    entry = next(e for e in structure.table.terms if str(e.term) == str(term))
+    own = entry.coded.labels
     # Zero is a bound for a variance and a saddle for a lone loading, so the usual start is tried.
     starts = [_start(structure, sample, {k: v for k, v in before.items() if k not in own})]
     at_zero = _start(structure, sample, before)
@@ -85,17 +126,21 @@ def _free_term(restricted: _Restricted, term: Term) -> Row:
     fits = [refit(locate(structure, sample, theta, cell_weights), effort) for theta in starts]
     point, solution = max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
     if not solution.usable:
-        return {"status": "failed"}
+        return {"status": "failed"}, {"test": "likelihood-ratio", **chi_squared_test(0, 0)}
     after = structure.table.coefficients(point.free)
     ratio = max(0.0, 2 * (point.log_likelihood - restricted.log_likelihood))
     # A term such as `x | Class` beside `x` partly repeats what the model has, which adds no df.
     repeated = find_directions(point, point.engine.complete_information()).collinear.shape[1]
+    df = len(point.theta) - repeated - restricted.dimensions
+    test = {"test": "likelihood-ratio", **chi_squared_test(ratio, df)}
+    if restricted.design_based:
+        test = _design_based_test(restricted, point, entry, df)
     return {
         "status": "converged" if solution.ending == Ending.CONVERGED else "not-converged",
         "log_likelihood": point.log_likelihood,
-        **chi_squared_test(ratio, len(point.theta) - repeated - restricted.dimensions),
+        **chi_squared_test(ratio, df),
         "estimates": {label: after[label] for label in own},
         "changes": {
             k: after[k] - value for k, value in before.items() if k in restricted.estimated
         },
-    }
+    }, test

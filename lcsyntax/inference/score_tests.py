@@ -1,4 +1,8 @@
-"""Score tests and expected parameter changes of terms fixed at zero (Oberski, Vermunt, Moors)."""
+"""Score tests and expected parameter changes of terms fixed at zero (Oberski, Vermunt, Moors).
+
+Both divide by the observed curvature, which passes through zero as the misfit grows. So each is
+checked against a second information, a term in doubt is refitted, and the refit has the last word.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.parameters import TermParameters
+from lcsyntax.engine.core import Engine
 from lcsyntax.engine.landscape import inverse_root
 from lcsyntax.engine.program import Floats
 from lcsyntax.engine.workers import Workers
@@ -22,6 +27,10 @@ from lcsyntax.inference.refits import refit_rows
 from lcsyntax.inference.tails import Row, benjamini_hochberg, chi_squared_test, p_fields
 from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty, extended_point, information_at
 
+UNITS_PER_PARAMETER = 10  # with fewer, the outer products are too rough to compare with
+# Two figures disagree if they differ by this share of their size, and by this many standard errors.
+DISAGREEING_SHARE, DISAGREEING_ERRORS = 0.15, 0.3
+
 
 @frozen
 class ScoreTest:
@@ -29,7 +38,7 @@ class ScoreTest:
     statistic: float
     df: int
     change: Floats | None  # expected, in all that model's parameters; None if nothing was tested
-    indefinite: bool
+    doubtful: bool
 
 
 def score_test_rows(
@@ -52,26 +61,48 @@ def score_test_rows(
         for batch in _batches(point.model, fixed)
         for test in _score_tests(at_maximum, batch)
     }
-    tests = [by_term[term] for term in fixed]
-    rows = [
-        {
-            "term": str(test.entry.term),
-            **chi_squared_test(test.statistic, test.df),
-            "parameters": len(test.entry.free),
-            "epc_self": _changes([test.entry], test.change),
-            "epc_interest": {
-                label: change
-                for label, change in _changes(table.terms, test.change).items()
-                if label in estimated
-            },
-        }
-        for test in tests
-    ]
+    every_term = point.model.options.score_test == "refit"
+    freed = [term for term in fixed if every_term or by_term[term].doubtful]
+    refits = dict(zip(freed, refit_rows(uncertainty, step_one, freed, estimated, workers)))
+    rows = [_row(by_term[term], table.terms, estimated, refits.get(term)) for term in fixed]
+    for row in rows:
+        if row["reliable"] and not every_term:
+            row.pop("refit", None)
     _adjust(rows)
-    if point.model.options.score_test == "refit":
-        for row, refit in zip(rows, refit_rows(uncertainty, fixed, estimated, workers)):
-            row["refit"] = refit
-    return rows, _notices(tests, step_one is not None)
+    return rows, _notices(rows, step_one is not None)
+
+
+def _row(
+    test: ScoreTest,
+    entries: Iterable[TermParameters],
+    estimated: set[str],
+    refit: tuple[Row, Row] | None,
+) -> Row:
+    score, expected = chi_squared_test(test.statistic, test.df), _changes([test.entry], test.change)
+    reliable = _confirmed(test, expected, *refit) if refit else True
+    row = {
+        "term": str(test.entry.term),
+        **score,
+        "parameters": len(test.entry.free),
+        "reliable": reliable,
+        "reported": refit[1] if refit and not reliable else {"test": "score", **score},
+        "epc_self": expected,
+        "epc_interest": {k: v for k, v in _changes(entries, test.change).items() if k in estimated},
+    }
+    return row | {"refit": refit[0]} if refit else row
+
+
+def _confirmed(test: ScoreTest, expected: dict[str, float], refit: Row, ratio: Row) -> bool:
+    """Whether the refit has the statistic and the estimates that the score test foretold."""
+    if refit["status"] != "converged":
+        return not test.doubtful
+    if ratio["df"] != test.df or not test.df:
+        return bool(ratio["df"] == test.df)
+    real = list(refit["estimates"].values())
+    missed = math.dist(real, expected.values()) / max(math.hypot(*real), 1e-300)
+    size, foretold = math.sqrt(ratio["statistic"]), math.sqrt(test.statistic)
+    # The root of a statistic is the change in standard errors. An estimate gets twice the slack.
+    return not (_disagree(abs(foretold - size), size) or _disagree(missed * size / 2, size))
 
 
 def _batches(model: Model, terms: list[Term]) -> list[list[Term]]:
@@ -88,35 +119,88 @@ def _batches(model: Model, terms: list[Term]) -> list[list[Term]]:
     return [members for members, _ in batches]
 
 
+@frozen
+class _Quadratic:
+    """The log-likelihood near the fit, as one information matrix describes it."""
+
+    information: Floats
+    inverse: Floats  # of its part for the free parameters, in the directions that are determined
+
+    @classmethod
+    def of(cls, information: Floats, basis: Floats) -> _Quadratic:
+        determined = basis.T @ information[: len(basis), : len(basis)] @ basis
+        return cls(information, basis @ np.linalg.pinv(determined, hermitian=True) @ basis.T)
+
+    def freeing(self, freed: np.ndarray, scale: Floats) -> tuple[Floats, Floats]:
+        """The directions that can be tested, each of unit information, and all the curvatures.
+
+        Along each, the freed parameters move and the estimates follow them.
+        """
+        size = len(self.inverse)
+        path = np.zeros((len(freed), len(self.information)))
+        path[:, :size] = -self.information[freed, :size] @ self.inverse
+        path[np.arange(len(freed)), freed] = 1
+        curvature, rotation = np.linalg.eigh(scale.T @ path @ self.information @ path.T @ scale)
+        positive = curvature > 10 * HIDDEN_FRACTION
+        return (scale @ rotation[:, positive] / np.sqrt(curvature[positive])).T @ path, curvature
+
+
+def _outer_products(point: Point) -> Floats | None:
+    """Σ w s s' over the units, plus the priors' curvature: an information that is positive."""
+    program, weight = point.compiled.program, point.compiled.program.unit_weight
+    few = point.sample.frequency.sum() < UNITS_PER_PARAMETER * program.parameters
+    if few or program.cell_weights or (weight < 0).any():
+        return None
+    total = point.engine.complete_information(program.prior_count)
+    for first, scores in point.engine.unit_scores():
+        total += (scores.T * weight[first : first + len(scores)]) @ scores
+    return total
+
+
+def _disagree(distance: float, size: float) -> bool:
+    return not distance <= max(DISAGREEING_SHARE * size, DISAGREEING_ERRORS)
+
+
 def _score_tests(uncertainty: Uncertainty, terms: list[Term]) -> Iterable[ScoreTest]:
     """Each term's own test, the others staying at zero."""
-    larger, size = extended_point(uncertainty.point, terms), len(uncertainty.point.theta)
+    point = uncertainty.point
+    larger = extended_point(point, terms)
     gradient, complete = larger.engine.gradient(), larger.engine.complete_information()
-    information = information_at(larger)
     design_based = None if uncertainty.method in MODEL_BASED else score_variance(larger)
-    basis = uncertainty.jacobian @ uncertainty.directions.root
-    determined = basis.T @ information[:size, :size] @ basis
-    inverse = basis @ np.linalg.pinv(determined, hermitian=True) @ basis.T
-
+    basis = point.structure.working.centred_jacobian(point.theta) @ uncertainty.directions.root
+    observed, products = _Quadratic.of(information_at(larger), basis), _outer_products(larger)
+    positive = None if products is None else _Quadratic.of(products, basis)
+    to_free, probe = (
+        larger.structure.working.jacobian(larger.theta),
+        Engine(larger.compiled.program),
+    )
+    per_weight = point.sample.mean_weight**-0.5
     for entry in (entry for entry in larger.structure.table.terms if entry.term in terms):
         freed = entry.free
-        # Each row moves one freed parameter, and the estimates as they would follow it.
-        path = np.zeros((len(freed), len(gradient)))
-        path[:, :size] = -information[freed, :size] @ inverse
-        path[np.arange(len(freed)), freed] = 1
         scale = inverse_root(complete[np.ix_(freed, freed)])[0]
-        curvature, rotation = np.linalg.eigh(scale.T @ path @ information @ path.T @ scale)
-        positive = curvature > 10 * HIDDEN_FRACTION
-        tested = (scale @ rotation[:, positive] / np.sqrt(curvature[positive])).T @ path
+        tested, curvature = observed.freeing(freed, scale)
         scores = whitened = tested @ gradient
         if design_based is not None:
             whitened = inverse_root(tested @ design_based @ tested.T)[0].T @ scores
+        change, size = scores @ tested, per_weight * np.linalg.norm(scores)
+        reliable = bool(len(tested)) and curvature.min() > -100 * HIDDEN_FRACTION
+        if reliable and positive:
+            # The change by the other information, and its distance from this one in its errors.
+            other = positive.freeing(freed, scale)[0]
+            apart = np.linalg.lstsq(other[:, freed].T, change[freed], rcond=None)[0]
+            apart -= other @ gradient
+            reliable = not _disagree(
+                per_weight * np.linalg.norm(apart), per_weight * np.linalg.norm(other @ gradient)
+            )
+        elif reliable:  # the change must gain what the statistic promises
+            gain = probe.evaluate(larger.theta + change) - larger.objective
+            reliable = not _disagree(abs(per_weight * math.sqrt(2 * max(gain, 0)) - size), size)
         yield ScoreTest(
             entry,
             statistic=float(whitened @ whitened),
             df=len(whitened),
-            change=scores @ tested if positive.any() else None,
-            indefinite=bool((curvature < -100 * HIDDEN_FRACTION).any()),
+            change=to_free @ change if len(tested) else None,
+            doubtful=not reliable,
         )
 
 
@@ -132,14 +216,14 @@ def _changes(entries: Iterable[TermParameters], change: Floats | None) -> dict[s
 
 
 def _adjust(rows: list[Row]) -> None:
-    tested = np.array([row["df"] > 0 for row in rows])
-    log_p = np.array([row["log10_p"] for row in rows], float) * math.log(10)
+    tested = np.array([row["reported"]["df"] > 0 for row in rows])
+    log_p = np.array([row["reported"]["log10_p"] for row in rows], float) * math.log(10)
     log_p[tested] = benjamini_hochberg(log_p[tested])
     for row, adjusted in zip(rows, log_p.tolist()):
         row |= p_fields(adjusted, "adjusted_p")
 
 
-def _notices(tests: list[ScoreTest], two_step: bool) -> list[Notice]:
+def _notices(rows: list[Row], two_step: bool) -> list[Notice]:
     notices = []
     if two_step:
         message = (
@@ -147,15 +231,14 @@ def _notices(tests: list[ScoreTest], two_step: bool) -> list[Notice]:
             "'scoretest=refit' gives the change in the weighted estimates."
         )
         notices.append(Notice("first-step-tests", message))
-    if partial := [
-        f"'{test.entry.term}' on {test.df} of its {len(test.entry.free)} df"
-        for test in tests
-        if test.indefinite
-    ]:
+    if unreliable := [row for row in rows if not row["reliable"]]:
+        terms = listing(f"'{row['term']}'" for row in unreliable)
         message = (
-            "The log-likelihood curves upward along part of some fixed terms. Only the other "
-            f"directions were tested, and only they enter the EPC: {listing(partial)}. "
-            "'scoretest=refit' gives the real change."
+            f"The log-likelihood is far from quadratic along {terms}, so their score tests and "
+            "EPC cannot be relied on. Each was freed and refitted: use its likelihood-ratio test "
+            "and its real changes, with which the tables lead."
         )
-        notices.append(Notice("not-positive-definite", message))
+        if stuck := [r["term"] for r in unreliable if r["refit"]["status"] != "converged"]:
+            message += f" These refits did not converge: {listing(stuck)}."
+        notices.append(Notice("unreliable-score-test", message))
     return notices

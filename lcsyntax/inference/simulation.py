@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcsyntax import limits
 from lcsyntax.codes import position_in_run
 from lcsyntax.compiler.families.base import Distribution, draw_categories
 from lcsyntax.compiler.families.logit import Logit
@@ -15,6 +16,7 @@ from lcsyntax.compiler.scales import Observed
 from lcsyntax.compiler.states import Integration
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.program import Floats, Ints
+from lcsyntax.errors import InputError, Place
 
 
 class Simulator:
@@ -103,16 +105,23 @@ class Simulator:
         previous, current = (
             np.array(self.states.at(at), np.intp) for at in ("previous", "dynamic")
         )
-        for t in range(time.max() + 1):
-            records = np.flatnonzero(time == t)
+        by_time = np.split(np.argsort(time, kind="stable"), np.cumsum(np.bincount(time))[:-1])
+        for t, records in enumerate(by_time):
             classes[np.ix_(previous, records)] = classes[np.ix_(current, records - 1)]
             for distribution in distributions:
                 if (distribution.level == "transition") == (t > 0):
                     self._draw_classes(distribution, sample, records, classes, rng)
 
 
+def check_simulated_size(records: float, place: Place | None = None) -> None:
+    if records > (limit := limits.SIMULATED_RECORDS):
+        message = f"this would simulate {records:,.0f} records, more than the limit of {limit:,}"
+        raise InputError(message, place)
+
+
 def one_by_one(sample: Sample, rng: np.random.Generator) -> Sample:
     """Every case as often as its case weight says; a fraction is rounded at random."""
+    check_simulated_size(sample.counted_records)
 
     def repeated(counts: Floats) -> np.ndarray:
         times = np.floor(counts + rng.random(len(counts))).astype(int)

@@ -30,6 +30,7 @@ from lcsyntax.inference.estimation import Fit
 from lcsyntax.inference.fit_statistics import fit_row
 from lcsyntax.inference.point import Point
 from lcsyntax.inference.population import Population
+from lcsyntax.inference.prior_influence import prior_notices
 from lcsyntax.inference.profiles import Profiles, transition_rows
 from lcsyntax.inference.residuals import residual_rows
 from lcsyntax.inference.tails import Row
@@ -89,7 +90,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Row, list[Notice]]:
     parameters = estimates.parameter_rows(uncertainty)
     estimated = {row["label"] for row in parameters if row["state"] == "estimated"}
     report: Row = {
-        "fit": fit_row(point, analysis.cases, total_entropy(point)),
+        "fit": fit_row(point, analysis.cases, total_entropy(point), directions.uninformed),
         "search": search_summary(fit.search, options.seed) | _best_solutions(analysis, estimated),
         "latent": latents,
         "standard_errors": {"method": uncertainty.method, **uncertainty.details},
@@ -97,6 +98,8 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Row, list[Notice]]:
             "rank": directions.root.shape[1],
             "boundary": directions.boundary.shape[1],
             "not_identified": directions.collinear.shape[1] + directions.hidden.shape[1],
+            "collinear": directions.collinear.shape[1],
+            "uninformed": directions.uninformed,
         },
         "equations": estimates.parameters_per_equation(uncertainty),
         "parameters": parameters,
@@ -110,7 +113,8 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Row, list[Notice]]:
         *diagnostics.identification_notices(fit, uncertainty, latents, profile),
         *diagnostics.quadrature_notices(point),
         *caveats.method_notices(uncertainty),
-        *diagnostics.equation_notices(model),
+        *prior_notices(uncertainty, fit.step_one or point),
+        *diagnostics.equation_notices(point.structure),
     ]
     if options.score_test:
         from lcsyntax.inference.score_tests import score_test_rows

@@ -8,7 +8,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lcsyntax.compiler.parameters import TermParameters
+from lcsyntax.compiler.centring import extended_centring
+from lcsyntax.compiler.parameters import TermParameters, build_table
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.structure import Structure, choose_integration
 from lcsyntax.engine.program import Floats
@@ -25,7 +26,7 @@ from lcsyntax.inference.searching import effort_of, structural_mask
 Function = Callable[[Floats], Floats]
 MODEL_BASED = ("standard", "expected")
 STEP = 1e-4  # of a predictor, in the differences that give a function's gradient
-LEAST_RELEASED = 1e-6  # of a variance that was fixed at zero, where it has no derivative
+RELEASED_VARIANCE = 100  # times its lower bound, for one fixed at zero, where it has no derivative
 
 
 @frozen
@@ -62,7 +63,7 @@ class Uncertainty:
         """The working parameters that a term's coefficients depend on, and their gradients."""
         free, slopes = entry.slopes
         working = self.point.structure.working
-        if not (working.orders or working.factors):
+        if working.plain:
             return free, slopes
         used = np.union1d(free, np.flatnonzero(self.jacobian[free].any(axis=0)))
         return used, slopes @ self.jacobian[np.ix_(free, used)]
@@ -116,11 +117,16 @@ def extended_point(point: Point, release: list[Term]) -> Point:
     integration = choose_integration(
         structure.model.freeing(release), sample.records == sample.cases
     )
-    larger = Structure(structure.model, structure.scales, integration, structure.held, release)
-    extra = [structure.held.get(label, 0.0) for label in larger.table.labels[len(point.theta) :]]
-    lower = larger.working.lower
-    least = np.where(lower > 0, np.maximum(lower, LEAST_RELEASED), lower)
-    theta = np.maximum(np.append(point.free, extra), least)
+    model, held = structure.model, structure.held
+    table = build_table(model, structure.scales, held, release)
+    centring = extended_centring(structure.working.centring, model, table, sample, release)
+    larger = Structure(model, structure.scales, integration, held, release, centring)
+    extra = [held.get(label, 0.0) for label in table.labels[len(point.theta) :]]
+    least = larger.working.lower.copy()
+    for entry in table.terms:
+        if entry.term in release and model.variables[entry.term.outcome.name].latent:
+            least[entry.free] *= RELEASED_VARIANCE
+    theta = np.maximum(np.append(structure.working.to_centred(point.theta), extra), least)
     return locate(larger, sample, theta, bool(point.compiled.cells))
 
 
@@ -149,7 +155,8 @@ def _from_step_one(point: Point, inverse: Floats, step_one: StepOne) -> Floats:
     """What the measurement model's own errors add (pseudo-ML after Gong and Samaniego 1981)."""
     larger, size = extended_point(point, []), len(point.theta)
     rows = [step_one.labels.index(label) for label in larger.structure.table.labels[size:]]
-    cross = point.structure.working.jacobian(point.theta).T @ information_at(larger)[:size, size:]
+    jacobian = point.structure.working.centred_jacobian(point.theta)
+    cross = jacobian.T @ information_at(larger)[:size, size:]
     return inverse @ cross @ step_one.covariance[np.ix_(rows, rows)] @ cross.T @ inverse
 
 

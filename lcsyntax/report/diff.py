@@ -37,6 +37,26 @@ _OF_THE_SEARCH = (
     "collapsed-starts",
     "replicates-failed",
 )
+# What lcfit 1.0 did not report. Against one of its reports, these are no change in the results.
+_SINCE_1_1 = {
+    "sample": ("rows_used", "set_aside", "filled", "empty_cases"),
+    "warnings": (
+        "answers-set-aside",
+        "attribute-gaps",
+        "bic-on-records",
+        "chain-gaps",
+        "empty-cases",
+        "few-groups",
+        "header-rows",
+        "negative-bch",
+        "position-constants",
+        "prior-influence",
+        "selected-errors",
+        "small-class",
+        "unequal-categories",
+        "unreliable-score-test",
+    ),
+}
 MOST_SHOWN = 40
 # Per name: a value, its standard error, and its Monte Carlo error.
 Facts = dict[str, tuple[Any, float | None, float]]
@@ -148,6 +168,25 @@ def _facts(model: Row, section: str) -> Facts:
                 error = row.get("se") if key == "estimate" else None
                 facts[f"{name}: {leaf}"] = value, error, chance
     return facts
+
+
+def as_of_1_0(model: Row, other: Row) -> tuple[Row, list[str]]:
+    """Without what `other` could not report if lcfit 1.0 wrote it; and the warnings left out."""
+    if "outcomes_checksum" in other or "outcomes_checksum" not in model:
+        return model, []
+    new = [w["code"] for w in model["warnings"] if w["code"] in _SINCE_1_1["warnings"]]
+    warnings = [w for w in model["warnings"] if w["code"] not in new]
+    if "unreliable-score-test" in new:  # which took the place of this one
+        warnings += [w for w in other["warnings"] if w["code"] == "not-positive-definite"]
+    asked = any("refit" in test for test in other["score_tests"])
+    return model | {
+        "sample": {k: v for k, v in model["sample"].items() if k not in _SINCE_1_1["sample"]},
+        "warnings": warnings,
+        "score_tests": [
+            {key: value for key, value in test.items() if asked or key != "refit"}
+            for test in model["score_tests"]
+        ],
+    }, new
 
 
 def compare_models(

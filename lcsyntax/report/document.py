@@ -128,6 +128,19 @@ def model_name(model: Row) -> str:
     return " ".join(filter(None, [model["title"], model.get("variant", "")]))
 
 
+def outcomes_of(model: Row) -> str:
+    """Information criteria compare only models for which this is the same."""
+    if "outcomes_checksum" in model:
+        return str(model["outcomes_checksum"])
+    # Reports of lcfit 1.0 tell only this much.
+    dependents = [x["name"] for x in model.get("variables", []) if x["role"] == "dependent"]
+    return repr((model.get("data_sha256"), model["sample"], sorted(dependents)))
+
+
+def comparable(models: list[Row]) -> bool:
+    return len({outcomes_of(model) for model in models if model["fit"]["bic"] is not None}) < 2
+
+
 def comparison_rows(models: list[Row]) -> list[Row]:
     rows = []
     for number, model in enumerate(models, 1):
@@ -147,6 +160,7 @@ def comparison_rows(models: list[Row]) -> list[Row]:
             | {
                 "l_squared_bootstrap_p": tests.get("l_squared"),
                 "fewer_classes_p": tests.get("likelihood_ratio"),
+                "outcomes": outcomes_of(model),
             }
         )
     return rows

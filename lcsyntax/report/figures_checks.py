@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from lcsyntax.report.document import Row
+from lcsyntax.report.document import Row, outcomes_of
 from lcsyntax.report.figures_style import (
     COLOURS,
     GREY,
@@ -24,6 +24,7 @@ from lcsyntax.report.figures_style import (
     name_ticks,
     short,
 )
+from lcsyntax.report.score_test_tables import leading_changes
 
 CRITERIA = {"bic": "BIC", "bic_groups": "BIC on groups", "aic3": "AIC3", "aic": "AIC"}
 RESIDUAL_STEPS = (0, 1, 2, 4, 10, 30)
@@ -47,8 +48,7 @@ def _families(models: list[Row]) -> Iterator[dict[Counts, Row]]:
         counts = _class_counts(model)
         own = runs[
             model["title"] if model.get("variant") else None,
-            model.get("data_sha256"),
-            model["sample"]["cases"],
+            outcomes_of(model),
             tuple((x["name"], x["role"], x["type"]) for x in model.get("variables", [])),
             tuple(counts),
         ]
@@ -148,10 +148,11 @@ def epc_charts(model: Row) -> Iterator[Chart]:
         changes = {
             label: epc / errors[label]
             for label in model.get("parameters_of_interest", [])
-            if (epc := test["epc_interest"].get(label)) is not None and errors.get(label)
+            if (epc := leading_changes(test).get(label)) is not None and errors.get(label)
         }
         if changes and test.get("log10_adjusted_p") is not None:
-            terms.append((test["term"], -test["log10_adjusted_p"], changes))
+            name = test["term"] + " (refit)" * (not test.get("reliable", True))
+            terms.append((name, -test["log10_adjusted_p"], changes))
     if not terms:
         return
     terms.sort(key=lambda term: -round(max(map(abs, term[2].values())), 6))
@@ -177,6 +178,8 @@ def epc_charts(model: Row) -> Iterator[Chart]:
         "How far each estimate of interest would move if a fixed term were freed. Terms to the "
         "right of the dashed line are significant at 5%; those far from zero matter."
     )
+    if not all(test.get("reliable", True) for test in model["score_tests"]):
+        caption += " A refitted term shows its real changes and its likelihood-ratio test."
     yield Chart("epc", "EPC-interest against the adjusted p-value", caption, figure)
 
 

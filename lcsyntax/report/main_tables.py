@@ -52,6 +52,10 @@ def sample_tables(model: Row) -> Iterator[Table]:
         [name, count(sample[key])] for key, name in names.items() if sample.get(key) is not None
     ]
     rows += [[f"Rows dropped: {reason}", count(n)] for reason, n in sample["dropped"].items()]
+    rows += [[f"Set aside: {what}", count(n)] for what, n in sample.get("set_aside", {}).items()]
+    rows += [[f"Gaps filled: {what}", count(n)] for what, n in sample.get("filled", {}).items()]
+    if sample.get("empty_cases"):
+        rows.append(["Cases without any answer", count(sample["empty_cases"])])
     yield Table("Sample", ["", ""], rows)
     described = [
         [
@@ -270,7 +274,7 @@ def comparison_table(models: list[Row]) -> Table:
 
 
 def comparison_of(rows: list[Row], name: str = "model") -> Table:
-    """Columns that no model has are left out. The lowest BIC is marked."""
+    """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
     columns = {
         "log_likelihood": ("Log-lik.", 2),
         "parameters": ("Npar", 0),
@@ -287,14 +291,22 @@ def comparison_of(rows: list[Row], name: str = "model") -> Table:
     columns = {
         key: spec for key, spec in columns.items() if any(row.get(key) is not None for row in rows)
     }
-    lowest = min((row["bic"] for row in rows if row.get("bic") is not None), default=None)
+    rivals: dict[str, list[float]] = {}
+    for row in (row for row in rows if row.get("bic") is not None):
+        rivals.setdefault(row["outcomes"], []).append(row["bic"])
+    lowest = {key: min(bics) for key, bics in rivals.items() if len(bics) > 1 or len(rivals) == 1}
+    number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
     cells = [
         [
             row[name]
-            + " *" * (lowest is not None and row.get("bic") == lowest)
+            + " *" * (row.get("bic") == lowest.get(row.get("outcomes", ""), ""))
             + f" ({row['status']})" * (row["status"] != "converged"),
+            *[number_of.get(row.get("outcomes", ""), "")] * bool(number_of),
             *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
         ]
         for row in rows
     ]
-    return Table("Comparison", ["* lowest BIC", *(title for title, _ in columns.values())], cells)
+    header = ["* lowest BIC" * bool(lowest), *["Data"] * bool(number_of)]
+    note = "These models differ in their data or outcomes. Compare only those of one Data number."
+    titles = (title for title, _ in columns.values())
+    return Table("Comparison", [*header, *titles], cells, note=note * bool(number_of))

@@ -25,7 +25,7 @@ def _flat(row: Row) -> Row:
 
 
 def model_tables(model: Row) -> dict[str, list[Row]]:
-    counts = {key: value for key, value in model["sample"].items() if key != "dropped"}
+    counts = {key: value for key, value in model["sample"].items() if not isinstance(value, dict)}
     tables = {"fit": [{"status": model["status"], **counts, **model["fit"]}]}
     tables["sizes"] = [
         {"latent": name, "class": k, "size": size, "se": error}
@@ -39,8 +39,12 @@ def model_tables(model: Row) -> dict[str, list[Row]]:
             tables[name] = list(map(_flat, rows))
     tables["epc"] = [
         {"term": test["term"], "kind": kind, "label": label, "change": change}
+        | {
+            "reliable": test.get("reliable", True),
+            "real": test.get("refit", {}).get(real, {}).get(label),
+        }
         for test in model["score_tests"]
-        for kind in ("self", "interest")
+        for kind, real in (("self", "estimates"), ("interest", "changes"))
         for label, change in test[f"epc_{kind}"].items()
     ]
     tables["maxima"] = list(map(_flat, model.get("search", {}).get("maxima", [])))

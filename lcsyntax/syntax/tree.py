@@ -11,7 +11,12 @@ from lcsyntax.frozen import frozen
 
 
 def fold(name: str) -> str:
-    """The form in which names are compared: any letter case, any way of writing an accent."""
+    """The form in which names are compared: any letter case, any way of writing an accent.
+
+    Under `quote=single`, Latent GOLD keeps the double quotes of a header that R wrote.
+    """
+    if len(name) > 2 and name[0] == name[-1] == '"':
+        name = name[1:-1]
     return unicodedata.normalize("NFKC", name).casefold()
 
 

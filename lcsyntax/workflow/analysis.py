@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import field
 from pathlib import Path
 
 import numpy as np
 
+from lcsyntax.codes import factorise, pick
+from lcsyntax.compiler.accounting import empty_cases, filled_values
+from lcsyntax.compiler.bch import failure_notice
 from lcsyntax.compiler.intake import Intake
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.compiler.suspicious import data_notices
 from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice
 from lcsyntax.frozen import frozen
@@ -52,9 +55,9 @@ def _whole(value: float) -> float:
     return round(value) if abs(value - round(value)) < 1e-9 * max(1, value) else value
 
 
-def _sample_row(intake: Intake) -> Row:
+def _sample_row(model: Model, intake: Intake) -> Row:
     sample = intake.sample
-    survey, counts = sample.survey, sample.frequency[sample.unit] * sample.share
+    survey, counts = sample.survey, sample.case_count
     return {
         "rows": len(intake.data.table),
         "groups": sample.units if sample.grouped else None,
@@ -62,8 +65,33 @@ def _sample_row(intake: Intake) -> Row:
         "records": _whole(float(counts[sample.case].sum())),
         "strata": len(survey.sampling_fraction) if len(survey.sampling_fraction) > 1 else None,
         "psus": None if survey.psu is None else int(survey.psu.max()) + 1,
+        "rows_used": int((intake.record_of_row >= 0).sum()),
         "dropped": intake.use.counts(),
+        "set_aside": intake.set_aside,
+        "filled": filled_values(model, sample),
+        "empty_cases": _whole(empty_cases(model, sample)),
     }
+
+
+def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
+    """Equal for two models only if their likelihoods are of the same answers, weighted alike."""
+    intake, sample, options = prepared.intake, prepared.intake.sample, model.options
+    order = np.argsort(sample.rows, kind="stable")
+    about: list[object] = [model.design.weighting == "cell", len(prepared.sample.evidence)]
+    about += [options.assignment, options.correction, options.simultaneous] * options.step3
+    parts = [intake.use.status == 0, pick(sample.record_weight, order).astype(np.float32)]
+    for y in sorted(model.dependents, key=lambda y: y.name.casefold()):
+        column = sample.observed[y.name]
+        about += [y.name.casefold(), y.scale == "continuous"]  # a density, or a probability
+        codes = pick(column.codes, order)
+        parts.append(column.levels[codes] if y.scale == "continuous" else factorise(codes)[0])
+    for latent in (x for x in model.latents if x.posterior or x.known_class):
+        known = [latent.known_class.variable] if latent.known_class else latent.posterior
+        parts += [intake.data.table.column(word.text).codes for word in known]
+    checksum = zlib.crc32(repr(about).encode(errors="replace"))
+    for part in parts:
+        checksum = zlib.crc32(np.ascontiguousarray(part).data, checksum)
+    return f"{checksum:08x}"
 
 
 def _variable_rows(model: Model, intake: Intake) -> list[Row]:
@@ -97,13 +125,14 @@ def _group_ids(model: Model, intake: Intake) -> list[str]:
 def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
     structure, model, intake = job.structure, job.structure.model, prepared.intake
     workers = workers.limited_to(model.options.threads)
-    sample_row, notices = _sample_row(intake), data_notices(model, intake)
+    sample_row, notices = _sample_row(model, intake), list(prepared.notices)
     report: Row = {
         "title": model.title,
         "variant": model.variant,
         "status": "failed",
         "warnings": [],
         "data_sha256": intake.data.table.sha256,
+        "outcomes_checksum": _outcomes_checksum(model, prepared),
         "requested": sorted(model.options.sections),
         "sample": sample_row,
         "variables": _variable_rows(model, intake),
@@ -125,6 +154,10 @@ def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
     except (EstimationError, np.linalg.LinAlgError) as error:
         numerical = isinstance(error, np.linalg.LinAlgError)
         reason = "the estimates ran off to values too extreme to work with" if numerical else error
+        if (prepared.sample.share < 0).any():
+            reason = "the negative BCH weights leave its likelihood without a maximum"
+            if not any(notice.code == "negative-bch" for notice in notices):
+                notices.insert(0, failure_notice())
         notices.insert(0, Notice("failed", f"The model could not be fitted: {reason}."))
         if search := getattr(error, "search", None):
             report["search"] = search_summary(search, model.options.seed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -12,6 +13,8 @@ from typing import Any
 import pandas as pd
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
+from lcsyntax.errors import Notice
+from lcsyntax.escaping import printable
 from lcsyntax.report import document, text, tidy
 from lcsyntax.workflow import scoring
 from lcsyntax.workflow.fitting import FitRequest, fit_sources
@@ -24,8 +27,24 @@ from lcsyntax.workflow.simulating import Request, simulate_saved
 PathLike = str | os.PathLike[str]
 
 
-def _note(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+class _Voice:
+    """Python warnings at the caller's line: each once a call, and again at the next call."""
+
+    def __init__(self) -> None:
+        caller = sys._getframe(1)
+        while caller.f_back and caller.f_globals.get("__name__") in (__name__, "functools"):
+            caller = caller.f_back
+        self.place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
+        self.said: set[str] = set()
+
+    def note(self, message: str) -> None:
+        if message not in self.said:
+            self.said.add(message)
+            warnings.warn_explicit(printable(message), UserWarning, *self.place)
+
+    def warn(self, notice: Notice, model: str = "") -> None:
+        text = f"({notice.code}) {notice.message}"
+        self.note(text if text in self.said or not model else f"{model}: {text}")
 
 
 def _data(data: pd.DataFrame | PathLike | None) -> Any:
@@ -44,7 +63,16 @@ class Result:
 
     def __init__(self, report: dict[str, Any], name: str = "<result>") -> None:
         self._report, self._name = report, name
-        self._model = choose_model(report, None, name)
+        self._chosen = choose_model(report, None, name)
+
+    @cached_property
+    def _model(self) -> dict[str, Any]:
+        if not document.comparable(self._report["models"]):
+            _Voice().note(
+                "these models differ in their data or outcomes, so BIC cannot choose among them; "
+                f"this is model {self._report['models'].index(self._chosen) + 1}. Use .models"
+            )
+        return self._chosen
 
     @property
     def models(self) -> list[Result]:
@@ -93,7 +121,8 @@ class Result:
         """The rows of `data` with their posteriors, factor scores and predicted values."""
         saved = SavedModel.of(self._model, self._name)
         settings = _settings(missing, encoding, decimal)
-        return run(lambda _: scoring.predict(saved, _data(data), settings, _note)[0], 1)
+        note = _Voice().note
+        return run(lambda _: scoring.predict(saved, _data(data), settings, note)[0], 1)
 
     def simulate(
         self, cases: int, *, data: pd.DataFrame | PathLike | None = None, seed: int | None = None
@@ -101,8 +130,9 @@ class Result:
         """New cases drawn from the model, on the covariates and nesting of `data` if given."""
         if cases < 1:
             raise ValueError("cases must be at least 1")
-        request = Request(cases, _data(data), ReadSettings(), _note, seed)
-        return run(lambda _: simulate_saved(SavedModel.of(self._model, self._name), request), 1)
+        request = Request(cases, _data(data), ReadSettings(), _Voice().note, seed)
+        saved = SavedModel.of(self._model, self._name)
+        return run(lambda _: simulate_saved(saved, request), 1)
 
     def to_json(self, path: PathLike | None = None) -> str:
         """The JSON report, also written to `path` if there is one."""
@@ -115,7 +145,7 @@ class Result:
         return text.to_text(self._report)
 
     def __repr__(self) -> str:
-        return f"<lcsyntax.Result: {' '.join(text.summary(self._model))}>"
+        return f"<lcsyntax.Result: {' '.join(text.summary(self._chosen))}>"
 
 
 def fit(
@@ -133,14 +163,20 @@ def fit(
 
     `overrides` is the command's `--set`, such as `{"classes": "1:4", "sets": 50}`. Raises
     `InputError` for a mistake in the model or the data; a fit that fails has the status "failed".
+    Every warning of the report is also a Python warning.
     """
     changes = {name: str(value) for name, value in (overrides or {}).items()}
     changes |= {} if seed is None else {"startvalues.seed": str(seed)}
     given = model if isinstance(model, str) and (";" in model or "\n" in model) else Path(model)
-    source = read_source(given, _note, changes, encoding)
-    request, outputs = FitRequest(_data(data), _settings(missing, encoding, decimal)), Outputs()
+    voice, outputs = _Voice(), Outputs()
+    source = read_source(given, voice.note, changes, encoding)
+    request = FitRequest(_data(data), _settings(missing, encoding, decimal), forewarn=voice.warn)
     report = run(lambda workers: fit_sources([source], request, outputs, workers), threads)
     outputs.commit()
+    for number, fitted in enumerate(report["models"], 1):
+        name = text.model_heading(fitted, number, 2) if len(report["models"]) > 1 else ""
+        for warning in fitted["warnings"]:
+            voice.warn(Notice(**warning), name)
     return Result(report)
 
 

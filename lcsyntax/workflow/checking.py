@@ -79,11 +79,10 @@ class Checker:
     def _check_with_data(
         self, source: Source, model: Model, number: int, data: Path, checked: Checked
     ) -> None:
-        from lcsyntax.compiler.suspicious import data_notices
         from lcsyntax.workflow.preparation import prepare
 
         prepared = prepare(*self.loader.load(source, model, data))
-        for notice in data_notices(prepared.model, prepared.intake):
+        for notice in prepared.notices:
             checked.notes.append(f"warning ({notice.code}): {notice.message}")
         for variant in prepared.model.class_counts():
             name = " ".join(filter(None, [model.title or f"model {number}", variant.variant]))

@@ -12,8 +12,16 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.compiler.symmetry import Relabelling
 from lcsyntax.engine.program import Floats
+from lcsyntax.errors import listing
 from lcsyntax.inference.labelling import Labelling
-from lcsyntax.report.diff import COMPARED, Change, Settings, compare_models, describe_changes
+from lcsyntax.report.diff import (
+    COMPARED,
+    Change,
+    Settings,
+    as_of_1_0,
+    compare_models,
+    describe_changes,
+)
 from lcsyntax.report.document import Report, Row, model_name, read_report
 from lcsyntax.workflow.saved import SavedModel
 from lcsyntax.workflow.yaml_file import read_yaml
@@ -33,7 +41,15 @@ _ALIGNABLE = (
     "frequencies",
     "prediction_statistics",
 )
-_IDENTIFIED_ANYWAY = ("status", "sample", "fit", "parameters", "bootstrap", "frequencies")
+_IDENTIFIED_ANYWAY = (
+    "status",
+    "sample",
+    "fit",
+    "parameters",
+    "profile",
+    "bootstrap",
+    "frequencies",
+)
 
 
 def read_settings(config: Path | None, rtol: float | None, atol: float | None) -> Settings:
@@ -90,6 +106,9 @@ def _compare(
 ) -> list[Change]:
     if old.get("data_sha256") != new.get("data_sha256"):
         notes.append("The data differ: their SHA-256 is not the same.")
+    (old, _), (new, unknown) = as_of_1_0(old, new), as_of_1_0(new, old)
+    if unknown:
+        notes.append(f"The new report has warnings that lcfit 1.0 lacked: {listing(unknown)}.")
     sections: tuple[str, ...] = COMPARED
     if "saved" in old and "saved" in new:
         was, now = (side["saved"]["specification"].splitlines() for side in (old, new))
@@ -105,20 +124,34 @@ def _compare(
                 "Classes or factors were relabelled to match. "
                 "Sections that only follow from the parameters were skipped."
             )
-    if all(any(w["code"] == "not-identified" for w in side["warnings"]) for side in (old, new)):
+    if all("not-identified" in _codes(side) and not _only_collinear(side) for side in (old, new)):
         old, new = _identified_part(old, new), _identified_part(new, old)
-        sections = _IDENTIFIED_ANYWAY
-        what = "fit and its identified parameters were" if old["parameters"] else "fit was"
-        notes.append(f"The model is not identified, so only its {what} compared.")
+        sections = tuple(section for section in sections if section in _IDENTIFIED_ANYWAY)
+        what = "its fit and identified parameters were" if old["parameters"] else "its fit was"
+        notes.append(f"The model is not identified, so only {what} compared.")
     return compare_models(old, new, settings, sections)
+
+
+def _codes(model: Row) -> set[str]:
+    return {warning["code"] for warning in model["warnings"]}
+
+
+def _only_collinear(model: Row) -> bool:
+    """Then the classes, and all that follows from them, are identified."""
+    found, warned = model.get("identification", {}), [w["code"] for w in model["warnings"]]
+    return warned.count("not-identified") == 1 and 0 < found.get("collinear", 0) == found.get(
+        "not_identified"
+    )
 
 
 def _identified_part(model: Row, other: Row) -> Row:
     """Twin or empty classes can be split in many ways, even where an estimate has an error."""
-    mixture = any(len(latent.get("sizes", [])) > 1 for latent in model["latent"].values())
-    labels = {row["label"] for row in other["parameters"] if row["se"] and not mixture}
+    arbitrary = {"twin-classes", "empty-class"} & (_codes(model) | _codes(other))
+    labels = {row["label"] for row in other["parameters"] if row["se"] and not arbitrary}
+    overall = [row | {"se": None} for row in model.get("profile", []) if row["latent"] is None]
     return model | {
         "parameters": [row for row in model["parameters"] if row["se"] and row["label"] in labels],
+        "profile": overall,
         "fit": model["fit"] | dict.fromkeys(("entropy", "clc", "icl_bic")),
     }
 

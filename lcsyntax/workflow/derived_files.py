@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lcsyntax.compiler.evidence import classification_errors
+from lcsyntax.compiler.step_three import classification_errors
 from lcsyntax.engine.program import Floats
 from lcsyntax.errors import InputError, Place
 from lcsyntax.graph.options import Outfile

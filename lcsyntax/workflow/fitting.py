@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.engine.workers import Workers
+from lcsyntax.errors import Notice
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
+from lcsyntax.inference.simulation import check_simulated_size
 from lcsyntax.report.document import FORMAT, Report, Row
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.analysis import Job, analyse_all
@@ -34,6 +36,7 @@ class FitRequest:
     settings: ReadSettings = field(default_factory=ReadSettings)
     write_anywhere: bool = False
     figures: bool = False  # add the sections that only figures need
+    forewarn: Callable[[Notice], None] = lambda _: None  # hears of the data before any fit
 
 
 def new_report(inputs: Sequence[Input], models: list[Row]) -> Report:
@@ -44,6 +47,9 @@ def new_report(inputs: Sequence[Input], models: list[Row]) -> Report:
 def check_models(prepared: Prepared) -> list[Structure]:
     """The block's models, each checked against the data."""
     structures = []
+    for outfile in prepared.model.options.outfiles:
+        records = outfile.simulations * prepared.intake.sample.counted_records
+        check_simulated_size(records, outfile.file.word.place)
     for model in prepared.model.class_counts():
         structures.append(structure := prepared.structure(model))
         if model.options.bootstrap_difference:
@@ -82,7 +88,10 @@ def fit_sources(
         title = block.title or Path(block.place.file).stem * (len(sources) > 1)
         prepared = prepare(*loader.load(source, replace(block, title=title), data))
         outputs.protect(*source.paths)
-        return prepared, check_models(prepared)
+        structures = check_models(prepared)
+        for notice in prepared.notices:
+            request.forewarn(notice)
+        return prepared, structures
 
     ready: list[tuple[Prepared, list[Structure]] | None] = []
     written: set[Path] = set()

@@ -10,8 +10,8 @@ from lcsyntax.dataset.table import Table
 from lcsyntax.errors import InputError
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import CATEGORICAL, CHOICES, Model
+from lcsyntax.inference.simulation import check_simulated_size
 from lcsyntax.syntax.tree import Word
-from lcsyntax.workflow.simulated_rows import check_size
 
 USE_DATA = "pass --data with rows whose design the simulation can copy"
 
@@ -64,7 +64,7 @@ def invented_rows(
             else 1
         )
         shown = np.repeat(labels, ranks) if "caseid" in roles else shown
-    check_size(nesting.cases * len(shown))
+    check_simulated_size(nesting.cases * len(shown))
     case = np.repeat(np.arange(nesting.cases), len(shown))
     owners = {"group": case // nesting.group_size, "case": case, "dynamic": np.arange(len(case))}
     columns: dict[str, object] = {}

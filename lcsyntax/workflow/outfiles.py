@@ -49,5 +49,7 @@ def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, point: Po
         scoring.covariate_classification_columns(point) if outfile.model_classification else {}
     )
     scores |= scoring.prediction_columns(point) if outfile.prediction else {}
-    frame = scoring.beside(scoring.input_frame(columns), scoring.by_row(point, intake, scores))
+    frame = scoring.beside(
+        scoring.input_frame(model, columns), scoring.by_row(point, intake, scores)
+    )
     return encode_with_labels(frame, path, table)

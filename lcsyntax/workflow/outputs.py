@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -72,7 +72,7 @@ class Outputs:
         self._appended[path.resolve()] = header
         self.add(path, content)
 
-    def commit(self) -> None:
+    def commit(self, print_report: Callable[[], None] = lambda: None) -> None:
         """Every file is written under another name first, so a full disk changes none of them."""
         with WRITING, ExitStack() as stack:
             staged = []
@@ -91,6 +91,8 @@ class Outputs:
                         start = earlier or self._appended[resolved]
                         content = start.removesuffix(b"\n") + b"\n" + content
                     staged.append((stack.enter_context(_staged(resolved, content)), resolved))
+                path = Path("standard output")
+                print_report()
                 for temporary, path in staged:
                     temporary.replace(path)
             except OSError as error:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from lcsyntax.compiler.evidence import with_step_one_sizes, with_step_three
+from lcsyntax.compiler.accounting import accounting_notices
 from lcsyntax.compiler.intake import Data, Intake, take_in
 from lcsyntax.compiler.sample import Sample
 from lcsyntax.compiler.starts import structure_for
+from lcsyntax.compiler.step_three import with_step_three
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.compiler.suspicious import data_notices
+from lcsyntax.errors import Notice
 from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Model
 from lcsyntax.workflow.measurement import Measurement
@@ -19,7 +22,8 @@ class Prepared:
     model: Model
     intake: Intake
     sample: Sample
-    measurement: Measurement | None = None
+    measurement: Measurement | None
+    notices: list[Notice]  # about the data
 
     def structure(self, model: Model) -> Structure:
         held = self.measurement.estimates if self.measurement else None
@@ -28,10 +32,11 @@ class Prepared:
 
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:
     intake = take_in(model, data)
-    sample = intake.sample
+    sample, notices = intake.sample, data_notices(model, intake)
+    notices += accounting_notices(model, intake)
     if model.options.step3:
-        model = with_step_one_sizes(model, data.table, sample)
-        sample = with_step_three(model, data.table, sample)
+        model, sample, more = with_step_three(model, intake)
+        notices += more
     if measurement:
         measurement.check(model, sample)
-    return Prepared(model, intake, sample, measurement)
+    return Prepared(model, intake, sample, measurement, notices)

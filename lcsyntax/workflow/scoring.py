@@ -8,16 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lcsyntax.compiler.accounting import filled_values
 from lcsyntax.compiler.intake import Intake, needed_columns, take_in
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, Table
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.graph.model import CHOICES
+from lcsyntax.graph.model import CHOICES, Model
 from lcsyntax.inference.classification import class_posterior, factor_scores
 from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.population import Population
 from lcsyntax.inference.predictions import predicted
+from lcsyntax.syntax.tree import fold
 from lcsyntax.workflow.paths import Note
 from lcsyntax.workflow.saved import SavedModel
 
@@ -100,11 +102,17 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return np.round(values * scale) / scale
 
 
-def input_frame(columns: Iterable[Column], rows: np.ndarray | slice = slice(None)) -> pd.DataFrame:
-    """The cells as they were read."""
-    columns = list(columns)
+def input_frame(
+    model: Model, columns: Iterable[Column], rows: np.ndarray | slice = slice(None)
+) -> pd.DataFrame:
+    """The cells as they were read. A date that the model takes for a number stays one."""
+    columns, modelled = list(columns), set(map(fold, model.variables))
+    texts = (c.texts if fold(c.name) in modelled else c.shown for c in columns)
     frame = pd.DataFrame(
-        {k: pd.Series(c.texts[c.codes[rows]], dtype=object) for k, c in enumerate(columns)}
+        {
+            k: pd.Series(distinct[column.codes[rows]], dtype=object)
+            for k, (column, distinct) in enumerate(zip(columns, texts))
+        }
     )
     return frame.set_axis([column.name for column in columns], axis=1)
 
@@ -134,10 +142,14 @@ def predict(
     if absent:
         note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
     intake = take_in(model, saved.data(table), saved.scales)
+    if filled := filled_values(model, intake.sample):
+        gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
+        note(f"note: gaps were filled: {gaps}")
     structure = saved.structure(intake.sample.records == intake.sample.cases)
     point = locate(structure, intake.sample, saved.theta(structure))
     if not np.isfinite(point.objective):
         raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
     scores = by_row(point, intake, classification_columns(point) | prediction_columns(point))
     scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
-    return beside(input_frame(table.columns) if isinstance(data, Path) else data, scores), table
+    inputs = input_frame(model, table.columns) if isinstance(data, Path) else data[-len(table) :]
+    return beside(inputs, scores), table

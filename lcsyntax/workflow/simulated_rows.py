@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcsyntax import limits
 from lcsyntax.codes import gather_lists, starts_of
 from lcsyntax.compiler.intake import Intake, needed_columns
 from lcsyntax.compiler.sample import RANK, Sample
 from lcsyntax.dataset.table import Column
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import CHOICES
-from lcsyntax.inference.simulation import Simulator, one_by_one
+from lcsyntax.inference.simulation import Simulator, check_simulated_size, one_by_one
 from lcsyntax.workflow.scoring import input_frame
 
 
@@ -32,7 +31,7 @@ def simulated_frame(
     rows, record, response = sample.rows, sample.all_records, None
     if model.choice and intake.position_of_row is not None:
         rows, record, response = _one_file_rows(intake, drawn, model.choice.name)
-    frame = input_frame(columns, rows)
+    frame = input_frame(model, columns, rows)
 
     def put(name: str, values: Any) -> None:
         if table.has(name) and table.column(name).name in frame:
@@ -77,14 +76,9 @@ def _one_file_rows(
     return by_task[members], first[task], response
 
 
-def check_size(records: float) -> None:
-    if records > (limit := limits.SIMULATED_RECORDS):
-        raise InputError(f"this would simulate more than the limit of {limit:,} records")
-
-
 def resampled(sample: Sample, cases: int, rng: np.random.Generator) -> Sample:
     """Exactly so many cases, on whole units of the sample: each once before any comes again."""
-    check_size(cases * sample.records / sample.cases)
+    check_simulated_size(cases * sample.records / sample.cases)
     if sample.grouped or (sample.frequency == 1).all():
         sample = one_by_one(sample, rng)
         units = np.concatenate(

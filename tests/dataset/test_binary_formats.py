@@ -91,8 +91,9 @@ def test_the_sheet_and_header_are_found_by_the_model_s_names(folder):
     assert {notice.code for notice in table.notices} == {"total-row", "sheet-chosen"}
 
 
-def test_a_zip_archive_is_named_as_such(folder):
+def test_a_zip_archive_of_several_files_is_named_as_such(folder):
     with zipfile.ZipFile("d.zip", "w") as archive:
+        archive.writestr("e.csv", "a\n2\n")
         archive.writestr("d.csv", "a\n1\n")
     with pytest.raises(InputError, match="unpack it first"):
         read_table(folder / "d.zip", ["a"])

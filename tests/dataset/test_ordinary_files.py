@@ -99,7 +99,7 @@ REFUSED = {
     r"d.csv:5:1: error: this row repeats the header": CLEAN + CLEAN,
     r"d.csv:3:\d+: error: this column mixes decimal marks": SEMICOLONS.replace("3,25", "3.25"),
     r"'1.200' may mean 1.200 or 1200": "âge;town;pay;ok\n1;x;1.200;1\n",
-    r"d.csv:5: error: this line is not UTF-8": CLEAN.encode() + "1,Zürich,1,1".encode("cp1252"),
+    r"d.csv:5:3: error: this line is not UTF-8": CLEAN.encode() + "1,Zürich,1,1".encode("cp1252"),
     r"d.csv:2: error: this is not a text file": CLEAN.replace("Z", "\0"),
     r"no rows under the header": HEADER,
     r"the file is empty": "\n \n",

@@ -355,7 +355,7 @@ def test_priors(kind):
         "latent": log_softmax(sizes).mean(axis=0),
         "categorical": nominal @ shares(frame["c"]) + np.log(cumulative) @ shares(frame["o"]),
         "variances": -(np.linalg.slogdet(covariance)[1] + np.trace(spread, axis1=1, axis2=2)) / 2,
-        "poisson": frame["k"].mean() * rate - np.exp(rate),
+        "poisson": rate - np.exp(rate) / frame["k"].mean(),
     }
     point = trial.point()
     assert point.log_prior == pytest.approx(3 * per_class[kind].mean())

@@ -195,7 +195,7 @@ def test_refit_leaves_the_saddle_of_a_zero_loading():
     )
     (row,) = fixed["score_tests"]
     assert row["statistic"] is None
-    assert "not-positive-definite" in warning_codes(fixed)
+    assert "unreliable-score-test" in warning_codes(fixed)
     assert row["refit"]["log_likelihood"] == pytest.approx(free["fit"]["log_likelihood"])
 
 

@@ -73,7 +73,7 @@ def model(report):
 @pytest.fixture(autouse=True)
 def quiet_style():
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("error", r"(?!\([a-z-]+\) )", UserWarning)  # but for the fit's own
         with house_style():
             yield
 
@@ -172,7 +172,7 @@ def test_only_models_of_the_same_data_are_compared(report, model):
     (axes,) = axes_of(figures_checks.class_count_charts(report["models"]))
     bics = [[k, m["fit"]["bic"]] for k, m in enumerate(report["models"], 1)]
     assert axes.lines[0].get_xydata().tolist() == bics
-    model["data_sha256"] = "other"
+    model["outcomes_checksum"] = "other"
     assert not list(figures_checks.class_count_charts(report["models"]))
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.codes import combine
+from lcsyntax.codes import combine, starts_of
 from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble
 from lcsyntax.compiler.families.base import Context, Distribution, draw_categories, softmax
 from lcsyntax.compiler.sample import CHOICE_SET, RANK, Sample
@@ -59,6 +59,7 @@ class Choice(Distribution):
         sizes, count = available.sum(axis=1), len(points)
         outcome = (available.cumsum(axis=1) - 1)[available][:, None]
         layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
+        points = replace(points, baseline=np.repeat(starts_of(sizes)[:-1], sizes))
         code = assemble(Family.LOGIT, self.forms, points, layout, self.shape, self.tape)
         row = available.cumsum().reshape(available.shape) - 1
         return [Lowered(code, self.axes, records, row[pattern, chosen[records]])]

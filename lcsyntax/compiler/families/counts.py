@@ -21,7 +21,11 @@ def log_factorial(values: Floats) -> Floats:
 
 
 class Counts(Distribution):
-    """With a prior, each pattern's last row is a pseudo-observation of the overall rate."""
+    """With a prior, each pattern's last row is a pseudo-observation of the overall rate r.
+
+    For a binomial count it is one trial. For a Poisson count it is one event, in the exposure 1/r,
+    so that it weighs the same in any unit of exposure.
+    """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
         predictors, outcome = context.predictors, members[0]
@@ -41,6 +45,13 @@ class Counts(Distribution):
         exposure = weight[seen] @ sample.observed[exposure_of(self.name)].values[seen]
         return float(weight[seen] @ counts.values[seen] / exposure) if exposure > 0 else 0.0
 
+    def _pseudo_observation(self, sample: Sample) -> list[float]:
+        """Its count and its exposure."""
+        rate = self.overall_rate(sample)
+        if self.family == Family.BINOMIAL:
+            return [rate, 1.0]
+        return [1.0, 1 / rate] if rate > 0 else [0.0, 0.0]
+
     def lower(self, sample: Sample) -> list[Lowered]:
         counts, exposures = sample.observed[self.name], sample.observed[exposure_of(self.name)]
         records = np.flatnonzero(counts.codes >= 0)
@@ -54,7 +65,7 @@ class Counts(Distribution):
         row[order] = np.arange(len(first)) + extra * pattern[first][order]
         per_pattern = np.bincount(pattern[first], minlength=len(frame)) + extra
         count, exposure = counts.values[records[first]], exposures.values[records[first]]
-        outcome = np.tile([self.overall_rate(sample), 1.0], (per_pattern.sum(), 1))
+        outcome = np.tile(self._pseudo_observation(sample), (per_pattern.sum(), 1))
         outcome[row] = np.column_stack([count, exposure])
         constant = np.zeros(len(outcome))
         constant[row] = -log_factorial(count)

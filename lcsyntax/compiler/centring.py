@@ -1,0 +1,154 @@
+"""Well-conditioned columns for predictors that are nearly collinear, such as powers of a year.
+
+If the column m of a term is nearly Σ r_j m_j, over the columns of earlier terms of its equation,
+the engine gets m - Σ r_j m_j in its place. The earlier terms' working parameters take up the
+difference, so the model is the same; and the information is not the difference of huge numbers.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import field
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import Frame
+from lcsyntax.compiler.coding import scale_of
+from lcsyntax.compiler.forms import Atom, Atoms
+from lcsyntax.compiler.parameters import ParameterTable, TermParameters
+from lcsyntax.compiler.sample import Sample
+from lcsyntax.compiler.working import Centring
+from lcsyntax.engine.program import Floats
+from lcsyntax.frozen import frozen
+from lcsyntax.graph.model import CHOICES, Model, Reference, Term
+
+NEARLY_COLLINEAR = 1e-2  # what is left of a column's length beside the earlier ones
+COLLINEAR = 1e-13  # what rounding leaves
+
+
+@frozen
+class _Column:
+    """A product of numeric predictors, and the terms of one equation that multiply it."""
+
+    atoms: Atoms
+    entries: list[TermParameters] = field(default_factory=list)
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return np.concatenate([entry.slopes[0] for entry in self.entries])
+
+
+def find_centring(model: Model, table: ParameterTable, sample: Sample) -> Centring:
+    centring, frame = Centring(), Frame(sample, sample.all_records)
+    for columns in _equations(model, table, table.terms).values():
+        if len(columns) > 1:
+            _centre(columns, 0, model, frame, centring)
+    return centring
+
+
+def extended_centring(
+    centring: Centring, model: Model, table: ParameterTable, sample: Sample, freed: Collection[Term]
+) -> Centring:
+    """Also for terms that were fixed at zero. At zero, the others' working values stay the same."""
+    centring = Centring(dict(centring.columns), list(centring.shifts))
+    frame = Frame(sample, sample.all_records)
+    equations = _equations(model, table, [e for e in table.terms if e.term not in freed])
+    for entry in (entry for entry in table.terms if entry.term in freed):
+        for key, (column,) in _equations(model, table, [entry]).items():
+            others = [other for other in equations.get(key, []) if other.atoms != column.atoms]
+            if column.atoms and others:
+                _centre([*others, column], len(others), model, frame, centring)
+    return centring
+
+
+def _equations(
+    model: Model, table: ParameterTable, entries: Iterable[TermParameters]
+) -> dict[object, list[_Column]]:
+    """Their columns by rising degree. Terms take part if their parameters are theirs alone."""
+    uses = np.bincount(
+        np.concatenate([[table.size], *(e.slopes[0] for e in table.terms)]).astype(int)
+    )
+    for order in table.orders:
+        uses[order.parameters] += 1
+    equations: dict[object, dict[Atoms, _Column]] = defaultdict(dict)
+    for entry in entries:
+        term, outcome = entry.term, model.variables[entry.term.outcome.name]
+        own = entry.slopes[0]
+        linear = term.kind == "regression" and term.coding != "wei" and outcome.scale not in CHOICES
+        if linear and len(own) and (uses[own] == 1).all() and not entry.fixed.any():
+            indexing = {axis.reference for axis in entry.coded.axes if axis.side == "factors"}
+            scored = sorted(factor for factor in term.factors if factor not in indexing)
+            latent = tuple(factor for factor in scored if model.variables[factor.name].latent)
+            atoms = tuple(Atom(factor.name) for factor in scored if factor not in latent)
+            column = equations[term.outcome, latent].setdefault(atoms, _Column(atoms))
+            column.entries.append(entry)
+    return {
+        key: sorted(columns.values(), key=lambda column: len(column.atoms))
+        for key, columns in equations.items()
+    }
+
+
+def _centre(
+    columns: list[_Column], first: int, model: Model, frame: Frame, centring: Centring
+) -> None:
+    """Add to `centring` those from `first` on that need it."""
+    # The triangular factor stands for the data: it has their lengths and angles.
+    data = np.array([frame.column(column.atoms) for column in columns]).T
+    root = np.asarray(np.linalg.qr(data, "r"))
+    length = np.linalg.norm(root, axis=0)
+    left = np.zeros(len(columns))
+    left[: len(root)] = np.abs(np.diagonal(root))
+    sound = left > COLLINEAR * length
+    for k, column in enumerate(columns[first:], first):
+        if not sound[k] or left[k] > NEARLY_COLLINEAR * length[k]:
+            continue
+        shares = {j: _absorption(columns[j], column, model, frame) for j in range(k) if sound[j]}
+        able = {j: share for j, share in shares.items() if share is not None}
+        if not able:
+            continue
+        earlier = list(able)
+        scaled = root[:, earlier] / length[earlier]
+        slopes = np.linalg.lstsq(scaled, root[:, k], rcond=0)[0] / length[earlier]
+        parts = [(-float(slope), columns[j].atoms) for j, slope in zip(earlier, slopes)]
+        atom = Atom(f"\ncentred {len(centring.columns)}", parts=((1.0, column.atoms), *parts))
+        centring.columns.update((entry.term, atom) for entry in column.entries)
+        centring.shifts.extend(
+            (columns[j].parameters, column.parameters, -slope * able[j])
+            for j, slope in zip(earlier, slopes)
+        )
+
+
+def _absorption(earlier: _Column, later: _Column, model: Model, frame: Frame) -> Floats | None:
+    """How the earlier parameters must move to copy a move of the later ones; None if they cannot.
+
+    An intercept by class can take up a common slope's shift, but not the other way round.
+    """
+    entries, scales = earlier.entries + later.entries, frame.sample.scales
+    outcome = entries[0].term.outcome
+    axes = {
+        (axis.reference, axis.side == "outcomes"): len(axis.labels)
+        for entry in entries
+        for axis in entry.coded.axes
+    }
+    own: tuple[Reference, bool] = outcome, True
+    cells = np.array(list(itertools.product(*map(range, axes.values()))), int)
+    level = dict(zip(axes, cells.T))
+    variable, patterns = model.variables[outcome.name], []
+    for entry in entries:
+        index = np.zeros(len(cells), int)
+        for axis in entry.coded.axes:
+            index = index * len(axis.labels) + level[axis.reference, axis.side == "outcomes"]
+        patterns.append(entry.slopes[1][index])
+        scored = all(axis.side != "outcomes" for axis in entry.coded.axes)
+        if variable.scale == "ordinal" and scored and own in level:
+            patterns[-1] *= np.array(scale_of(variable, scales).scores)[level[own], None]
+    pattern = np.hstack(patterns)
+    if variable.scale in ("nominal", "ordinal") and own in level:  # logits count by differences
+        table = pattern.reshape(*axes.values(), -1)
+        table -= table.mean(axis=list(axes).index(own), keepdims=True)
+    before, after = np.hsplit(pattern, [len(earlier.parameters)])
+    share = np.linalg.lstsq(before, after, rcond=None)[0].astype(float)
+    share[np.abs(share) < 1e-12] = 0
+    return share if np.abs(before @ share - after).max() < 1e-9 else None
