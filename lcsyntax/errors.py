@@ -5,9 +5,9 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
-from lcsyntax.escaping import printable
-from lcsyntax.frozen import frozen
+from lcsyntax.support.escaping import printable
 
 WIDEST_EXCERPT = 100
 
@@ -27,7 +27,7 @@ def nearest(word: str, valid: Iterable[str]) -> str:
     return f"the choices are {listing(spelling.values(), 12)}" if spelling else ""
 
 
-@frozen
+@dataclass(frozen=True)
 class Place:
     """Lines and columns count from 1; 0 means the whole file or line."""
 
@@ -54,7 +54,7 @@ class Place:
         return lines
 
 
-@frozen
+@dataclass(frozen=True)
 class Problem:
     message: str
     place: Place | None = None
@@ -114,7 +114,7 @@ class Problems:
             raise error
 
 
-@frozen
+@dataclass(frozen=True)
 class Notice:
     """A warning for the report; `code` is stable, the message is for people."""
 

@@ -1,15 +1,17 @@
 """Small models on random data, evaluated by the engine and by the oracle at random parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from oracle import Oracle
 from support import NO_PRIORS
 
-from lcsyntax.compiler.intake import Data, needed_columns
 from lcsyntax.dataset.reader import read_table
+from lcsyntax.estimation.evaluation import evaluate_at
 from lcsyntax.graph.build import read_models
-from lcsyntax.inference.point import locate
-from lcsyntax.workflow.preparation import prepare
+from lcsyntax.sample.model_frame import Data, needed_columns
+from lcsyntax.workflow.fit.preparation import prepare
 
 MANY_NODES = 32
 
@@ -73,15 +75,15 @@ class Trial:
             own, variable = entry.free[used], self.model.variables[term.outcome.name]
             if term.kind == "variance" or term.coding == "wei":
                 free[own] = self.rng.uniform(0.8, 1.4, len(own)) * (0.4 if variable.latent else 1)
-            elif term.kind == "association" and variable.scale == "continuous":
+            elif term.kind == "association" and variable.family.word == "continuous":
                 free[own] *= 0.2 if variable.latent else 0.5
-            elif variable.scale == "cumlogit" and not term.factors:
+            elif variable.family.word == "cumlogit" and not term.factors:
                 free[own] = free[own] / 2 - np.array(entry.coded.cells)[used, -1] + 0.5
         theta = working.from_free(free)
         return np.where(theta < working.lower, -theta, theta)
 
-    def point(self, theta=None, **arguments):
-        return locate(
+    def evaluation(self, theta=None, **arguments):
+        return evaluate_at(
             self.structure, self.sample, self.theta if theta is None else theta, **arguments
         )
 
@@ -102,31 +104,35 @@ class Trial:
 
     def check(self, tolerance=1e-9):
         """The log-likelihood and one slope against the oracle, then all the derivatives."""
-        point, rule = self.point(), self.structure.integration
+        evaluation, rule = self.evaluation(), self.structure.integration
         tolerance = max(tolerance, 1e-6 * bool(rule.exact or rule.adaptive))
         expected = self.oracle().log_likelihood()
         assert np.isfinite(expected)
-        np.testing.assert_allclose(point.log_likelihood, expected, rtol=tolerance)
+        np.testing.assert_allclose(evaluation.log_likelihood, expected, rtol=tolerance)
         step = 1e-6 * self.rng.normal(size=len(self.theta))
         rise = self.oracle(self.theta + step).log_likelihood() - expected
-        slope = (
-            point.engine.gradient() @ step - step @ point.engine.observed_information() @ step / 2
-        )
+        slope = evaluation.gradient() @ step - step @ evaluation.observed_information() @ step / 2
         np.testing.assert_allclose(1e6 * slope, 1e6 * rise, atol=1e-5 + 1e3 * tolerance)
-        check_derivatives(point)
+        check_derivatives(evaluation)
         return self
 
 
-def check_derivatives(point, step=1e-5):
+def check_derivatives(evaluation, step=1e-5):
     """Against central differences, at the nodes that the point has."""
-    engine, theta = point.engine, point.theta
-    gradient, information = engine.gradient(), engine.observed_information()
-    for k, change in enumerate(step * np.eye(len(theta))):
-        high, high_gradient = engine.evaluate(theta + change), engine.gradient()
-        low, low_gradient = engine.evaluate(theta - change), engine.gradient()
-        close = {"rtol": 1e-5, "atol": 1e-5, "err_msg": point.structure.table.labels[k]}
+    gradient, information = evaluation.gradient(), evaluation.observed_information()
+    for k, change in enumerate(step * np.eye(len(gradient))):
+        up, down = (replace(evaluation, theta=evaluation.theta + h) for h in (change, -change))
+        high, high_gradient = up.objective, up.gradient()
+        low, low_gradient = down.objective, down.gradient()
+        close = {"rtol": 1e-5, "atol": 1e-5, "err_msg": evaluation.structure.table.labels[k]}
         np.testing.assert_allclose(gradient[k], (high - low) / (2 * step), **close)
         np.testing.assert_allclose(
             information[k], (low_gradient - high_gradient) / (2 * step), **close
         )
-    engine.evaluate(theta)
+
+
+def prepared(text, frame):
+    """The structure and the sample of a model."""
+    model = read_models(text, "model")[0]
+    ready = prepare(model, Data(read_table(frame, list(frame.columns))), None)
+    return ready.structure(model), ready.sample

@@ -55,3 +55,7 @@ def shell(script, folder="."):
         timeout=900,
         check=False,
     )
+
+
+MARKOV = "caseid school; dependent a nominal, b nominal, c nominal; latent S dynamic nominal 2;"
+MOVES = "S[=0] <- 1; S <- 1 | S[-1]; a - c <- 1 | S;"

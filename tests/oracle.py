@@ -47,7 +47,7 @@ class Oracle:
         variable = self.variables[name]
         if variable.latent:
             return list(range(variable.categories))
-        if variable.scale in CHOICES:
+        if variable.family.word in CHOICES:
             return list(range(1, 1 + max(len(s) for c in self.cases() for s in self.records(c))))
         return sorted(self.frame[name].dropna().unique())
 
@@ -69,8 +69,8 @@ class Oracle:
         outcome |= dict.fromkeys(CHOICES, not attribute)
         factor = ("nominal", "ordinal") if term.coding in ("wei", "nom") else ("nominal",)
         return (
-            [outcome.get(self.variables[r.name].scale, False) for r in term.outcomes],
-            [self.variables[r.name].scale in factor for r in term.factors],
+            [outcome.get(self.variables[r.name].family.word, False) for r in term.outcomes],
+            [self.variables[r.name].family.word in factor for r in term.factors],
             [True] * len(term.given),
         )
 
@@ -86,7 +86,7 @@ class Oracle:
         ]
         a, b = len(term.outcomes), len(term.outcomes) + len(term.factors)
         labels = [term.spell(c[:a], c[a:b], c[b:]) for c in itertools.product(*names)]
-        scale = self.variables[term.outcome.name].scale
+        scale = self.variables[term.outcome.name].family.word
         values = np.array([self.coefficients.get(label, np.nan) for label in labels])
         values = values.reshape([len(n) for n, flag in zip(names, indexed) if flag])
         assert not np.isnan(values[1:] if scale == "cumlogit" and indexed[0] else values).any()
@@ -162,7 +162,7 @@ class Oracle:
         )
         exposure = variable.exposure or 1
         exposure = scene[exposure.text] if hasattr(exposure, "text") else exposure
-        if variable.scale == "binomial":
+        if variable.family.word == "binomial":
             ways = math.comb(int(exposure), int(y))
             return math.log(ways) + y * eta - exposure * np.logaddexp(0, eta)
         mean = exposure * np.exp(eta)
@@ -186,7 +186,7 @@ class Oracle:
     def log_record(self, rows, scene):
         total = 0
         for names in self.joined([y.name for y in self.model.dependents]):
-            scale = self.variables[names[0]].scale
+            scale = self.variables[names[0]].family.word
             if scale in CHOICES:
                 total += self.log_ranking(names[0], rows, scene)
             elif all(np.isnan(scene[name]) for name in names):

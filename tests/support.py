@@ -6,7 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 import lcsyntax
 
@@ -53,3 +55,14 @@ def lcfit(*arguments, **options):
     command = [sys.executable, "-m", "lcsyntax", *map(str, arguments)]
     options = {"capture_output": True, "encoding": "utf-8", "timeout": 300} | options
     return subprocess.run(command, check=False, **options)
+
+
+def message(fit, code):
+    (text,) = {w["message"] for w in fit["warnings"] if w["code"] == code}
+    return text
+
+
+def least_squares(design, y):
+    """The normal log-likelihood at its maximum."""
+    residuals = y - design @ np.linalg.lstsq(design, y, rcond=None)[0]
+    return norm.logpdf(residuals, scale=residuals.std(ddof=0)).sum()

@@ -1,7 +1,4 @@
-"""Integer codes and frozen classes, against what they stand in for."""
-
-import pickle
-from dataclasses import FrozenInstanceError, field, replace
+"""Integer codes, against what they stand in for."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lcsyntax.codes import combine, distinct, factorise, occurring, pick, sequence_codes
-from lcsyntax.frozen import frozen
-from lcsyntax.tallying import recode, tally
+from lcsyntax.support.codes import combine, distinct, factorise, occurring, pick, sequence_codes
+from lcsyntax.support.tallying import recode, tally
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64, float])
@@ -55,23 +51,3 @@ def test_passes_over_a_column_of_codes(size):
     assert (recode(known, new) == new[known]).all()
     with pytest.raises(IndexError):
         recode(codes, new)
-
-
-@frozen
-class Item:
-    name: str
-    size: int = 1
-    notes: list = field(default_factory=list, compare=False)
-
-
-def test_a_frozen_class_behaves_as_a_frozen_dataclass():
-    item = Item("a", notes=["x"])
-    assert {item, Item(name="a", size=1), pickle.loads(pickle.dumps(item))} == {Item("a")}
-    assert replace(item, size=2) == Item("a", 2) != item != ("a", 1)
-    assert Item("a").notes is not Item("a").notes
-    assert repr(item) == "Item(name='a', size=1, notes=['x'])"
-    with pytest.raises(FrozenInstanceError):
-        item.size = 3
-    for values, named in [((), {}), ("abcd", {}), ("a", {"name": "b"}), ("a", {"other": 1})]:
-        with pytest.raises(TypeError):
-            Item(*values, **named)

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import lcsyntax
-from lcsyntax.engine.workers import Workers
-from lcsyntax.workflow.batch import Batch
-from lcsyntax.workflow.batch_file import read_runs
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.workflow.batch.batch_file import read_runs
+from lcsyntax.workflow.batch.runner import Batch
 from lcsyntax.workflow.comparing import diff_reports, read_settings
 
 

@@ -15,13 +15,22 @@ from typing import NoReturn
 
 import click
 
-from lcsyntax import blas
-from lcsyntax.cli.commands import batch, check, completion, diff, migrate, predict, simulate
+from lcsyntax.cli.commands import (
+    batch,
+    check,
+    completion,
+    diff,
+    explain,
+    migrate,
+    predict,
+    simulate,
+)
 from lcsyntax.cli.common import BAD_INPUT
 from lcsyntax.cli.fit import fit
 from lcsyntax.errors import InputError
+from lcsyntax.support import blas
 from lcsyntax.version import VERSION
-from lcsyntax.workflow.outputs import WRITING
+from lcsyntax.workflow.files.outputs import WRITING
 
 INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
 _LATENT_GOLD_FLAGS = {"/b": "--listing", "/o": "--listing-file"}
@@ -53,7 +62,7 @@ class _FitByDefault(click.Group):
 
 @click.group(
     cls=_FitByDefault,
-    commands=[fit, check, migrate, diff, batch, predict, simulate, completion],
+    commands=[fit, check, migrate, diff, batch, predict, simulate, explain, completion],
     context_settings={"help_option_names": ["-h", "--help"]},
     subcommand_metavar="MODEL.lgs... [OPTIONS] | COMMAND [ARGS]...",
     options_metavar="",

@@ -22,10 +22,10 @@ from lcsyntax.cli.common import (
 )
 from lcsyntax.cli.startup import load_scipy_kernels
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.workflow.outputs import STANDARD_OUTPUT, Outputs
+from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 if TYPE_CHECKING:
-    from lcsyntax.workflow.saved import SavedModel
+    from lcsyntax.workflow.predict.saved import SavedModel
 
 table_option = click.option(
     "--output",
@@ -62,8 +62,8 @@ def _table_path(output: Path) -> Path:
 
 
 def _saved_model(path: Path, which: str | None, console: Console) -> SavedModel:
-    from lcsyntax.report.document import comparable, model_name, read_report
-    from lcsyntax.workflow.saved import SavedModel, choose_model
+    from lcsyntax.results.document import comparable, model_name, read_report
+    from lcsyntax.workflow.predict.saved import SavedModel, choose_model
 
     report = read_report(path)
     row = choose_model(report, which, str(path))
@@ -107,6 +107,27 @@ def check(
     context.exit(BAD_INPUT if faulty else 0)
 
 
+@click.command(short_help="Print what one stage makes of a model.")
+@click.argument("model", type=FILE, metavar="MODEL.lgs")
+@click.option("--data", type=FILE, help="The data, in place of the model's infile.")
+@click.option(
+    "--stage",
+    type=click.Choice(["tree", "model", "sample", "parameters", "predictors", "program"]),
+    default="predictors",
+    show_default=True,
+    help="In their order, from the text to the engine's arrays.",
+)
+@set_option
+@reading_options
+def explain(
+    model: Path, data: Path | None, stage: str, overrides: dict[str, str], settings: ReadSettings
+) -> None:
+    """Print the file's first model at one stage. The form is for people, and may change."""
+    from lcsyntax.workflow import explaining
+
+    emit(explaining.explain(model, data, stage, overrides, settings))
+
+
 @click.command(short_help="Write a clean, portable copy of a model file.")
 @click.argument("old", type=FILE, metavar="OLD.lgs")
 @click.option("--output", type=FILE, default="-", help="The copy; by default standard output.")
@@ -120,7 +141,7 @@ def check(
 def migrate(old: Path, output: Path, in_place: bool, encoding: str | None, quiet: bool) -> None:
     """UTF-8, relative paths, decimal points and every default spelled out. Comments are kept."""
     from lcsyntax.workflow import migrating
-    from lcsyntax.workflow.model_file import read_source
+    from lcsyntax.workflow.files.model_file import read_source
 
     if in_place and output != STANDARD_OUTPUT:
         raise click.UsageError("give --output or --in-place, not both")
@@ -173,8 +194,8 @@ def batch(
 ) -> None:
     """Write a report per run and one comparison table. Exit 3 if any run failed or was refused."""
     load_scipy_kernels()
-    from lcsyntax.workflow.batch import Batch
-    from lcsyntax.workflow.batch_file import read_runs
+    from lcsyntax.workflow.batch.batch_file import read_runs
+    from lcsyntax.workflow.batch.runner import Batch
 
     console = Console(quiet)
     work = Batch(runs, *read_runs(runs), console.note)
@@ -194,8 +215,8 @@ def predict(
 ) -> None:
     """Add posteriors, factor scores, predicted values and choice shares to every row."""
     load_scipy_kernels()
-    from lcsyntax.workflow import scoring
-    from lcsyntax.workflow.outfiles import encode_with_labels
+    from lcsyntax.workflow.fit.outfiles import encode_with_labels
+    from lcsyntax.workflow.predict import scoring
 
     console, outputs = Console(quiet), _outputs(output, report, data)
     saved = _saved_model(report, which, console)
@@ -243,8 +264,8 @@ def simulate(
     """A model file is simulated at its start values if it gives them all; else it is fitted."""
     load_scipy_kernels()
     from lcsyntax.dataset.writer import check_format, encode_table
-    from lcsyntax.workflow.model_file import read_source
-    from lcsyntax.workflow.simulating import Request, simulate_saved, simulate_source
+    from lcsyntax.workflow.files.model_file import read_source
+    from lcsyntax.workflow.simulate.simulating import Request, simulate_saved, simulate_source
 
     console, outputs = Console(quiet), _outputs(output, source, data)
     check_format(output)

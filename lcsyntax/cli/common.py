@@ -15,11 +15,11 @@ import click
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
 from lcsyntax.errors import Notice
-from lcsyntax.escaping import printable
+from lcsyntax.support.escaping import printable
 
 if TYPE_CHECKING:
-    from lcsyntax.engine.workers import Workers
-    from lcsyntax.workflow.outputs import Outputs
+    from lcsyntax.parallel.workers import Workers
+    from lcsyntax.workflow.files.outputs import Outputs
 
 Result = TypeVar("Result")
 Command = Callable[..., Any]

@@ -19,7 +19,7 @@ from lcsyntax.cli.common import (
 from lcsyntax.cli.startup import load_scipy_kernels
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Problems
-from lcsyntax.workflow.outputs import STANDARD_OUTPUT, Outputs
+from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 
 @click.command(short_help="Fit model files (the default command).")
@@ -69,7 +69,7 @@ def fit(
     quiet: bool,
 ) -> None:
     """Fit every model in the files, in order, and print one report."""
-    from lcsyntax.workflow.model_file import read_source
+    from lcsyntax.workflow.files.model_file import read_source
 
     console, problems, sources = Console(quiet), Problems(), []
     overrides |= {} if seed is None else {"startvalues.seed": str(seed)}
@@ -82,9 +82,9 @@ def fit(
             console.note(f"{used.place}: note: '{used.name}' only changes Latent GOLD's display")
 
     load_scipy_kernels()
-    from lcsyntax.report.document import SUCCEEDED
-    from lcsyntax.workflow.fitting import FitRequest, fit_sources
-    from lcsyntax.workflow.publishing import Publication
+    from lcsyntax.results.document import SUCCEEDED
+    from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
+    from lcsyntax.workflow.fit.publishing import Publication
 
     listings = {listing_file: list(sources)} if listing_file else {}
     if listing and not listing_file:

@@ -1,1 +1,1 @@
-"""A model graph and columns of data to a program of flat arrays, and the parameter table."""
+"""Parameters and a sample to the engine's arrays."""

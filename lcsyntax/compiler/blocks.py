@@ -4,30 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lcsyntax import limits
-from lcsyntax.codes import starts_of
 from lcsyntax.compiler.forms import Atoms, Form, TapeBuilder
-from lcsyntax.compiler.sample import POSITION, Sample
-from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.states import StateSpace
-from lcsyntax.engine.program import BlockCode, Family, Floats, Ints
+from lcsyntax.engine.families.family import kernel_named
+from lcsyntax.engine.program import BlockCode
 from lcsyntax.errors import InputError
-from lcsyntax.frozen import frozen
+from lcsyntax.sample.sample import POSITION, Sample
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import starts_of
 
 
-@frozen
-class Frame:
+@dataclass(frozen=True)
+class DesignPoints:
     """The points at which forms are evaluated: records, and for a choice one alternative each."""
 
     sample: Sample
-    records: Rows
-    alternatives: Rows | None = None
-    positions: Rows | None = None
-    baseline: Rows | None = None  # per point, another whose columns are subtracted from its own
+    records: Indices
+    alternatives: Indices | None = None
+    positions: Indices | None = None
+    baseline: Indices | None = None  # per point, another whose columns are subtracted from its own
     _columns: dict[Atoms, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -80,26 +80,26 @@ class Frame:
         return result
 
 
-@frozen
+@dataclass(frozen=True)
 class Lowered:
     """A block and who uses it: record `records[i]`, or its case or group, has row `rows[i]`."""
 
     code: BlockCode
     axes: tuple[int, ...]
-    records: Rows
-    rows: Rows
+    records: Indices
+    rows: Indices
     level: str = "record"  # or group, case, transition
     own: tuple[int, ...] = ()  # the axes of the latent variables whose distribution this is
 
 
-@frozen
+@dataclass(frozen=True)
 class Layout:
     """Which form, at which point of the frame, each predictor is; and the rows of each pattern."""
 
-    predictors_per_pattern: Rows
-    form: Rows
-    point: Rows
-    rows_per_pattern: Rows
+    predictors_per_pattern: Indices
+    form: Indices
+    point: Indices
+    rows_per_pattern: Indices
     outcome: Floats
     constant: Floats | None = None
 
@@ -108,7 +108,7 @@ class Layout:
         cls,
         patterns: int,
         forms: int,
-        rows_per_pattern: Rows,
+        rows_per_pattern: Indices,
         outcome: Floats,
         constant: Floats | None = None,
     ) -> Layout:
@@ -128,9 +128,9 @@ def check_size(cells: int) -> None:
 
 
 def assemble(
-    family: Family,
+    kernel: str,
     forms: Sequence[Form],
-    frame: Frame,
+    frame: DesignPoints,
     layout: Layout,
     shape: tuple[int, ...],
     tape: TapeBuilder,
@@ -148,7 +148,7 @@ def assemble(
     design_of_form = np.array([designs[own] for own in columns])
     nodes = {tape.product(factors) for form in forms for _, factors in form.terms}
     return BlockCode(
-        family,
+        kernel_named(kernel),
         states,
         slots,
         coefficient_start=starts_of(np.bincount(owner, minlength=states * slots)),
@@ -169,7 +169,7 @@ def assemble(
 
 def _coefficients(
     forms: Sequence[Form], first_slot: Ints, shape: tuple[int, ...], tape: TapeBuilder
-) -> tuple[Rows, Ints, Floats]:
+) -> tuple[Indices, Ints, Floats]:
     """A *slot* is one column of one form. Its coefficient in a state is Σ weight × node.
 
     Gives each summand's state and slot as one number, in order, then its node and its weight.
@@ -188,7 +188,9 @@ def _coefficients(
     return state * first_slot[-1] + slot[entry], node[entry], by_state[state, entry]
 
 
-def _sparse_design(frame: Frame, columns: tuple[Atoms, ...]) -> tuple[Rows, Rows, Floats]:
+def _sparse_design(
+    frame: DesignPoints, columns: tuple[Atoms, ...]
+) -> tuple[Indices, Indices, Floats]:
     dense = np.array([frame.column(atoms) for atoms in columns]).reshape(len(columns), len(frame)).T
     if frame.baseline is not None:
         dense = dense - dense[frame.baseline] * _shared_level(dense, frame.baseline)
@@ -196,7 +198,7 @@ def _sparse_design(frame: Frame, columns: tuple[Atoms, ...]) -> tuple[Rows, Rows
     return np.bincount(point, minlength=len(frame)), column, dense[point, column]
 
 
-def _shared_level(dense: Floats, baseline: Rows) -> np.ndarray:
+def _shared_level(dense: Floats, baseline: Indices) -> np.ndarray:
     """The columns that vary little within sets, against their size: their level would swamp that.
 
     A choice depends on differences alone, so taking the level out changes nothing but rounding.

@@ -10,25 +10,33 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import Frame
-from lcsyntax.compiler.coding import scale_of
+from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.forms import Atom, Atoms
-from lcsyntax.compiler.parameters import ParameterTable, TermParameters
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.working import Centring
-from lcsyntax.engine.program import Floats
-from lcsyntax.frozen import frozen
-from lcsyntax.graph.model import CHOICES, Model, Reference, Term
+from lcsyntax.graph.families.family import Link
+from lcsyntax.graph.model import Model, Reference, Term
+from lcsyntax.parameters.coding import scale_of
+from lcsyntax.parameters.table import ParameterTable, TermParameters
+from lcsyntax.parameters.working import Shift
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
 
 NEARLY_COLLINEAR = 1e-2  # what is left of a column's length beside the earlier ones
 COLLINEAR = 1e-13  # what rounding leaves
 
 
-@frozen
+@dataclass(frozen=True)
+class Centring:
+    """The terms that get another column, and how the earlier parameters make up for it."""
+
+    columns: dict[Term, Atom] = field(default_factory=dict)
+    shifts: list[Shift] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class _Column:
     """A product of numeric predictors, and the terms of one equation that multiply it."""
 
@@ -41,7 +49,7 @@ class _Column:
 
 
 def find_centring(model: Model, table: ParameterTable, sample: Sample) -> Centring:
-    centring, frame = Centring(), Frame(sample, sample.all_records)
+    centring, frame = Centring(), DesignPoints(sample, sample.all_records)
     for columns in _equations(model, table, table.terms).values():
         if len(columns) > 1:
             _centre(columns, 0, model, frame, centring)
@@ -53,7 +61,7 @@ def extended_centring(
 ) -> Centring:
     """Also for terms that were fixed at zero. At zero, the others' working values stay the same."""
     centring = Centring(dict(centring.columns), list(centring.shifts))
-    frame = Frame(sample, sample.all_records)
+    frame = DesignPoints(sample, sample.all_records)
     equations = _equations(model, table, [e for e in table.terms if e.term not in freed])
     for entry in (entry for entry in table.terms if entry.term in freed):
         for key, (column,) in _equations(model, table, [entry]).items():
@@ -76,7 +84,11 @@ def _equations(
     for entry in entries:
         term, outcome = entry.term, model.variables[entry.term.outcome.name]
         own = entry.slopes[0]
-        linear = term.kind == "regression" and term.coding != "wei" and outcome.scale not in CHOICES
+        linear = (
+            term.kind == "regression"
+            and term.coding != "wei"
+            and not outcome.family.over_alternatives
+        )
         if linear and len(own) and (uses[own] == 1).all() and not entry.fixed.any():
             indexing = {axis.reference for axis in entry.coded.axes if axis.side == "factors"}
             scored = sorted(factor for factor in term.factors if factor not in indexing)
@@ -91,7 +103,7 @@ def _equations(
 
 
 def _centre(
-    columns: list[_Column], first: int, model: Model, frame: Frame, centring: Centring
+    columns: list[_Column], first: int, model: Model, frame: DesignPoints, centring: Centring
 ) -> None:
     """Add to `centring` those from `first` on that need it."""
     # The triangular factor stands for the data: it has their lengths and angles.
@@ -115,12 +127,14 @@ def _centre(
         atom = Atom(f"\ncentred {len(centring.columns)}", parts=((1.0, column.atoms), *parts))
         centring.columns.update((entry.term, atom) for entry in column.entries)
         centring.shifts.extend(
-            (columns[j].parameters, column.parameters, -slope * able[j])
+            Shift(columns[j].parameters, column.parameters, -slope * able[j])
             for j, slope in zip(earlier, slopes)
         )
 
 
-def _absorption(earlier: _Column, later: _Column, model: Model, frame: Frame) -> Floats | None:
+def _absorption(
+    earlier: _Column, later: _Column, model: Model, frame: DesignPoints
+) -> Floats | None:
     """How the earlier parameters must move to copy a move of the later ones; None if they cannot.
 
     An intercept by class can take up a common slope's shift, but not the other way round.
@@ -142,10 +156,10 @@ def _absorption(earlier: _Column, later: _Column, model: Model, frame: Frame) ->
             index = index * len(axis.labels) + level[axis.reference, axis.side == "outcomes"]
         patterns.append(entry.slopes[1][index])
         scored = all(axis.side != "outcomes" for axis in entry.coded.axes)
-        if variable.scale == "ordinal" and scored and own in level:
+        if variable.family.link is Link.ADJACENT and scored and own in level:
             patterns[-1] *= np.array(scale_of(variable, scales).scores)[level[own], None]
     pattern = np.hstack(patterns)
-    if variable.scale in ("nominal", "ordinal") and own in level:  # logits count by differences
+    if variable.family.log_linear and own in level:  # logits count by differences
         table = pattern.reshape(*axes.values(), -1)
         table -= table.mean(axis=list(axes).index(own), keepdims=True)
     before, after = np.hsplit(pattern, [len(earlier.parameters)])

@@ -2,36 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from lcsyntax.codes import distinct
-from lcsyntax.compiler.coding import kronecker
-from lcsyntax.engine.program import BlockCode, ComponentCode, Family, Floats
+from lcsyntax.engine.program import BlockCode, ComponentCode
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.codes import distinct
+from lcsyntax.support.disjoint_sets import sharing_sets
+from lcsyntax.support.linear import kronecker
 
 LARGEST_CLOSED_FORM = 400
-
-
-def sharing_sets(users: Iterable[Iterable[int]]) -> list[list[int]]:
-    """The users, by position, in sets that are linked by the parameters they share."""
-    leader: list[int] = []
-    first_user: dict[int, int] = {}
-
-    def root(user: int) -> int:
-        while leader[user] != user:
-            user = leader[user]
-        return user
-
-    for user, parameters in enumerate(users):
-        leader.append(user)
-        for parameter in parameters:
-            first, last = sorted((root(first_user.setdefault(parameter, user)), root(user)))
-            leader[last] = first
-    sets: dict[int, list[int]] = {}
-    for user in range(len(leader)):
-        sets.setdefault(root(user), []).append(user)
-    return list(sets.values())
 
 
 def find_components(blocks: Sequence[BlockCode], parameters: int) -> tuple[ComponentCode, ...]:
@@ -48,7 +29,7 @@ def _closed_form(block: BlockCode, parameters: int) -> tuple[Floats, Floats] | N
     """If the logits are one-to-one with the parameters, the way back from the log counts."""
     size, patterns = len(block.parameters), len(block.row_start) - 1
     linear = block.coefficient_node.max() <= parameters
-    plain = block.family == Family.LOGIT and block.rows == len(block.slot)
+    plain = block.softmax and block.rows == len(block.slot)
     if not (
         linear and plain and (block.rows - patterns) * block.states == size <= LARGEST_CLOSED_FORM
     ):

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcsyntax.codes import starts_of
-from lcsyntax.engine.program import Floats, Operation, TapeCode
+from lcsyntax.engine.enums import Operation
+from lcsyntax.engine.program import TapeCode
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.codes import starts_of
 
 VALUE = -1  # an atom's level, where it stands for a column's value and not for one category
 DISTURBANCE = -2  # … or for the standard normal that drives a continuous latent variable

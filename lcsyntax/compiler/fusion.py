@@ -7,10 +7,16 @@ fused into one table for as long as that costs less per slot: seven binary items
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from lcsyntax.codes import (
+from lcsyntax.compiler.blocks import Lowered, check_size
+from lcsyntax.compiler.states import StateSpace
+from lcsyntax.engine.enums import LANES
+from lcsyntax.engine.program import ProductCode
+from lcsyntax.support.arrays import Indices, Ints
+from lcsyntax.support.codes import (
     combine,
     distinct,
     factorise,
@@ -19,40 +25,35 @@ from lcsyntax.codes import (
     sequence_codes,
     starts_of,
 )
-from lcsyntax.compiler.blocks import Lowered, check_size
-from lcsyntax.compiler.scales import Rows
-from lcsyntax.compiler.states import StateSpace
-from lcsyntax.engine.program import LANES, Ints, ProductCode
-from lcsyntax.frozen import frozen
 
 MEMBER_COST = 4  # of building a table row, per member, in gathers of one finished row
 CACHED_ROWS = 1024
 
 
-@frozen
+@dataclass(frozen=True)
 class Slot:
     block: int
-    rows: Rows  # per owner, or -1
+    rows: Indices  # per owner, or -1
 
 
-@frozen
+@dataclass(frozen=True)
 class Overflow:
     """The further rows of the few owners that have many; `owners` is sorted."""
 
     block: int
-    owners: Rows
-    rows: Rows
+    owners: Indices
+    rows: Indices
 
 
-@frozen
-class Terms:
+@dataclass(frozen=True)
+class Multiplicands:
     """The block rows that each owner of one layer multiplies."""
 
     owners: int
     slots: list[Slot]
     overflow: list[Overflow]
 
-    def add(self, block: int, owners: Rows, rows: Rows) -> None:
+    def add(self, block: int, owners: Indices, rows: Indices) -> None:
         if len(owners) == self.owners and (owners[1:] > owners[:-1]).all():
             self.slots.append(Slot(block, rows))
             return
@@ -73,12 +74,12 @@ class Terms:
         if not inside.all():
             self.overflow.append(Overflow(block, owners[~inside], rows[~inside]))
 
-    def keys(self) -> Iterator[Rows]:
+    def keys(self) -> Iterator[Indices]:
         """Columns on which two owners agree if they multiply the same rows."""
         yield from (slot.rows for slot in self.slots)
         yield from (sequence_codes(more.owners, more.rows, self.owners) for more in self.overflow)
 
-    def take(self, chosen: Rows) -> Terms:
+    def take(self, chosen: Indices) -> Multiplicands:
         """`chosen` rises."""
         number = np.full(self.owners, -1, np.int32)
         number[chosen] = np.arange(len(chosen))
@@ -86,12 +87,12 @@ class Terms:
         for more in self.overflow:
             kept = number[more.owners] >= 0
             overflow.append(Overflow(more.block, number[more.owners[kept]], more.rows[kept]))
-        return Terms(
+        return Multiplicands(
             len(chosen), [Slot(s.block, pick(s.rows, chosen)) for s in self.slots], overflow
         )
 
 
-def _fused_sets(terms: Terms, single: bool) -> Iterator[tuple[list[Slot], Ints, Ints]]:
+def _fused_sets(terms: Multiplicands, single: bool) -> Iterator[tuple[list[Slot], Ints, Ints]]:
     """Sets of slots, each owner's combination on them, and an owner for each combination."""
     owners = terms.owners
     if single or not terms.slots:
@@ -115,7 +116,7 @@ def _fused_sets(terms: Terms, single: bool) -> Iterator[tuple[list[Slot], Ints, 
 
 
 def fuse(
-    terms: Terms,
+    terms: Multiplicands,
     blocks: list[Lowered],
     states: StateSpace,
     axes: tuple[int, ...],
@@ -127,7 +128,7 @@ def fuse(
     With `single`, every owner gets exactly one product.
     """
     member_counts, member_blocks, columns = [], [], []
-    member_rows: list[Rows] = []
+    member_rows: list[Indices] = []
     products = 0
     for slots, codes, first in _fused_sets(terms, single) if terms.owners else ():
         rows = (
@@ -144,7 +145,7 @@ def fuse(
     owner_product = np.array(columns, np.int32).T.ravel()
     per_owner = np.full(terms.owners, len(columns))
     if terms.overflow:
-        owner: list[Rows] = [np.repeat(np.arange(terms.owners), len(columns))]
+        owner: list[Indices] = [np.repeat(np.arange(terms.owners), len(columns))]
         listed = [owner_product]
         for more in terms.overflow:
             codes, first = factorise(more.rows)

@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lcsyntax.codes import combine, gather_lists, pick, position_in_run, sequence_codes, starts_of
 from lcsyntax.compiler.blocks import Lowered, check_size
-from lcsyntax.compiler.cells import Cells, cell_weights, find_cells
 from lcsyntax.compiler.components import find_components
-from lcsyntax.compiler.fusion import Terms, fuse
+from lcsyntax.compiler.fusion import Multiplicands, fuse
 from lcsyntax.compiler.quadrature import Adaptation
-from lcsyntax.compiler.sample import Sample, evidence_of
-from lcsyntax.compiler.scales import Rows
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.program import BlockCode, Floats, Ints, Program
-from lcsyntax.frozen import frozen
+from lcsyntax.engine.program import BlockCode, Program
 from lcsyntax.graph.model import Reference
+from lcsyntax.sample.cell_weights import cell_weights
+from lcsyntax.sample.cells import Cells, find_cells
+from lcsyntax.sample.sample import Sample, class_information_of
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import (
+    combine,
+    gather_lists,
+    pick,
+    position_in_run,
+    sequence_codes,
+    starts_of,
+)
 
 NOBODY = np.zeros(0, np.int32)
 
 
-@frozen
+@dataclass(frozen=True)
 class Compiled:
     """A program, and the way back from its arrays to the sample and the model."""
 
@@ -84,7 +91,6 @@ def lower(
     structure: Structure,
     sample: Sample,
     adaptations: Mapping[str, Adaptation] | None = None,
-    with_cell_weights: bool = False,
 ) -> Compiled:
     """An adaptive structure needs an adaptation for each of its rules."""
     adaptations = adaptations or {}
@@ -101,7 +107,7 @@ def lower(
     check_size(sum(block.code.cells for block in blocks))
 
     layers = _layers(structure, sample, blocks)
-    cells = find_cells(structure.model, sample) if with_cell_weights else None
+    cells = find_cells(structure.model, sample) if sample.cell_weighted else None
     pattern_of_case, distinct = _distinct_cases(structure, sample, layers, cells)
     program = _program(structure, sample, blocks, layers, distinct)
     compiled = Compiled(
@@ -111,7 +117,7 @@ def lower(
 
 
 def _distinct_cases(
-    structure: Structure, sample: Sample, layers: dict[str, Terms], cells: Cells | None
+    structure: Structure, sample: Sample, layers: dict[str, Multiplicands], cells: Cells | None
 ) -> tuple[Ints, Ints]:
     """Cases of one group or table that use the same rows of every block are computed once."""
     keys = [*layers["narrow"].keys(), *layers["wide"].keys()]
@@ -130,7 +136,7 @@ def _program(
     structure: Structure,
     sample: Sample,
     blocks: list[Lowered],
-    layers: dict[str, Terms],
+    layers: dict[str, Multiplicands],
     cases: Ints,
 ) -> Program:
     """For these distinct cases, as yet without weights and priors."""
@@ -177,9 +183,12 @@ def _fixed_blocks(
         axes, logs = rule.log_weights(adaptation)
         rows = adaptation.row if adaptation else np.zeros(len(records), np.int32)
         blocks.append(Lowered(BlockCode.fixed(logs), axes, records, rows, rule.level))
-    for name, logs in sample.evidence.items():
+    for name, logs in sample.class_information.items():
         level = structure.model.variables[name].level
-        records, codes = sample.first_records(level), sample.observed[evidence_of(name)].codes
+        records, codes = (
+            sample.first_records(level),
+            sample.observed[class_information_of(name)].codes,
+        )
         records = records[codes[records] >= 0]
         axes = (structure.states.axis(Reference(name)),)
         level = "record" if level == "dynamic" else level
@@ -187,7 +196,9 @@ def _fixed_blocks(
     return blocks
 
 
-def _layers(structure: Structure, sample: Sample, blocks: list[Lowered]) -> dict[str, Terms]:
+def _layers(
+    structure: Structure, sample: Sample, blocks: list[Lowered]
+) -> dict[str, Multiplicands]:
     """Each block goes to the layer with the fewest states that holds all that it depends on."""
     states, chained = structure.states, structure.model.dynamic
     steps = sample.records if chained else 0
@@ -198,8 +209,8 @@ def _layers(structure: Structure, sample: Sample, blocks: list[Lowered]) -> dict
         "emission": steps,
         "transition": steps,
     }
-    layers = {name: Terms(count, [], []) for name, count in owners.items()}
-    owner: Rows
+    layers = {name: Multiplicands(count, [], []) for name, count in owners.items()}
+    owner: Indices
     for number, block in enumerate(blocks):
         levels = {states.levels[axis] for axis in block.axes + block.own if states.sizes[axis] > 1}
         if block.level == "group":

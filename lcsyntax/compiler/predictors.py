@@ -5,24 +5,45 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import mul
 
 import numpy as np
 
-from lcsyntax.compiler.coding import scale_of
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form, TapeBuilder
-from lcsyntax.compiler.parameters import ParameterTable, TermParameters
-from lcsyntax.compiler.sample import POSITION
-from lcsyntax.compiler.scales import Scale
 from lcsyntax.compiler.states import StateSpace
-from lcsyntax.compiler.working import SMALLEST_DISPERSION, CovarianceCell, Working, covariance_cells
-from lcsyntax.engine.program import Operation
+from lcsyntax.engine.enums import Operation
 from lcsyntax.graph.checks import joined_sets
-from lcsyntax.graph.model import CHOICES, Model, Reference
+from lcsyntax.graph.model import Model, Reference, Term
+from lcsyntax.parameters.coding import scale_of
+from lcsyntax.parameters.table import ParameterTable, TermParameters
+from lcsyntax.parameters.working import (
+    SMALLEST_DISPERSION,
+    CovarianceCell,
+    Working,
+    covariance_cells,
+)
+from lcsyntax.sample.sample import POSITION
+from lcsyntax.sample.scales import Scale
 
 ONE = Form.constant(1.0)
+
+
+def _parameter_forms(working: Working) -> list[Form]:
+    """Each centred parameter in terms of the working ones, which are the tape's first nodes."""
+    nodes = [Form.node(1 + k) for k in range(len(working.lower))]
+    forms = list(nodes)
+    for order in working.orders:
+        for k, row in zip(order.parameters, np.linalg.inv(order.steps).round(14)):
+            forms[k] = Form.sum(nodes[j] * float(w) for j, w in zip(order.parameters, row))
+    for index in working.factors:
+        for i, j in zip(*np.tril_indices(len(index))):
+            forms[index[i, j]] = Form.sum(
+                nodes[index[i, m]] * nodes[index[j, m]] for m in range(j + 1)
+            )
+    return forms
 
 
 class Predictors:
@@ -35,7 +56,9 @@ class Predictors:
         table: ParameterTable,
         working: Working,
         states: StateSpace,
+        centred: Mapping[Term, Atom] | None = None,
     ) -> None:
+        self.centred, self.parameters = centred or {}, _parameter_forms(working)
         self.model, self.scales, self.working, self.states = model, scales, working, states
         self.tape = TapeBuilder(table.size)
         self.entries = [entry for entry in table.terms if not entry.vanishes]
@@ -52,7 +75,9 @@ class Predictors:
     def indicator(self, reference: Reference, level: int) -> Form:
         variable = self.model.variables[reference.name]
         if not variable.latent:
-            return Form.atom(POSITION if variable.scale in CHOICES else variable.name, level)
+            return Form.atom(
+                POSITION if variable.family.over_alternatives else variable.name, level
+            )
         axis = self.states.axis(reference)
         return Form.constant(self.states.along(axis, np.eye(self.states.sizes[axis])[level]))
 
@@ -64,7 +89,7 @@ class Predictors:
         )
 
     def _parameter(self, free: int, fixed: float) -> Form:
-        return self.working.forms[free] if free >= 0 else Form.constant(float(fixed))
+        return self.parameters[free] if free >= 0 else Form.constant(float(fixed))
 
     def term_forms(self, entry: TermParameters, logs: bool = True) -> dict[tuple[int, ...], Form]:
         """A term's part of the predictor, by the categories of the outcomes that it tells apart."""
@@ -72,11 +97,11 @@ class Predictors:
         coordinates = list(map(self._parameter, entry.free.tolist(), entry.fixed.tolist()))
         by_category = {axis.reference for axis in coded.axes if axis.side == "factors"}
         scored, numeric = [f for f in term.factors if f not in by_category], ONE
-        if centred := self.working.centring.columns.get(term):
+        if centred := self.centred.get(term):
             scored = [f for f in scored if self.model.variables[f.name].latent]
             numeric = Form({((centred,), ()): 1.0})
         numeric = reduce(mul, map(self.value, scored), numeric)
-        choice = self.model.variables[term.outcome.name].scale in CHOICES
+        choice = self.model.variables[term.outcome.name].family.over_alternatives
         indicators = [
             None
             if axis.side == "outcomes" and not choice
@@ -163,6 +188,10 @@ class Predictors:
         )
 
     def latent_form(self, name: str) -> Form:
+        """Its equation plus C z, for standard normal z and C C' its covariance matrix.
+
+        This is the standardised form of random effects (Vermunt 2005, equation 2).
+        """
         if name not in self._latent_forms:
             members = next(members for members in self.sets if Reference(name) in members)
             parts = [[self.expand(self.mean(member))] for member in members]

@@ -1,21 +1,25 @@
 """Quadrature for the standard normal disturbances of continuous latent variables.
 
+    ∫ f(u) φ(u) du ≈ Σ_m w_m f(u_m)
+
+with Gauss-Hermite nodes u and weights w (Vermunt 2003, equations 11 and 12; 2005, equations 5 and
+6). The nodes are then classes of known size.
+
 An adaptive rule moves each group's or case's nodes to `centre + spread @ node`. Centres and spreads
 enter the equations as columns of the data, so the engine needs to know nothing of them.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.scales import Observed
 from lcsyntax.compiler.states import Integration, StateSpace, gauss_hermite
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.frozen import frozen
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support.arrays import Floats, Ints
 
 MOST_CONDITIONS = 64
 
@@ -24,7 +28,7 @@ def drawn_column(name: str) -> str:
     return f"\ndrawn {name}"
 
 
-@frozen
+@dataclass(frozen=True)
 class Adaptation:
     """Per distinct group or case, and per state of the conditions."""
 
@@ -33,7 +37,7 @@ class Adaptation:
     spread: Floats  # rows × conditions × dimensions × dimensions, lower triangular
 
 
-@frozen
+@dataclass(frozen=True)
 class Rule:
     """The nodes of one level. They adapt separately within each state of the `conditions`."""
 
@@ -96,7 +100,10 @@ class Rule:
         return adaptation.centre[:, :, None] + self.points @ adaptation.spread.swapaxes(2, 3)
 
     def log_weights(self, adaptation: Adaptation | None) -> tuple[tuple[int, ...], Floats]:
-        """The axes along which the weights change, and their logs: rows × joint states of those."""
+        """The axes along which the weights change, and their logs: rows × joint states of those.
+
+        A node moved from u to v = centre + spread u has the weight w |spread| φ(v) / φ(u).
+        """
         logs = np.log(self.states.even_weights(self.axes))
         if adaptation is None:
             return self.axes, logs[None]

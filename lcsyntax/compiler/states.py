@@ -5,18 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from lcsyntax import limits
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.frozen import frozen
 from lcsyntax.graph.checks import too_many_states
 from lcsyntax.graph.model import Model, Reference, Term, Variable
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Ints
 
 
-@frozen
+@dataclass(frozen=True)
 class Integration:
     """How continuous latent variables are integrated out.
 
@@ -35,7 +35,9 @@ def linear_normal(model: Model, terms: Iterable[Term], levels: tuple[str, ...]) 
     for term in terms:
         parents = [model.variables[parent.name] for parent in term.parents]
         power = sum(parent.continuous_latent and parent.level in levels for parent in parents)
-        if power > 1 or (power and model.variables[term.outcome.name].scale != "continuous"):
+        if power > 1 or (
+            power and not model.variables[term.outcome.name].family.exactly_integrable
+        ):
             return False
     return True
 
@@ -46,7 +48,7 @@ def gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
     return points, weights / weights.sum()
 
 
-@frozen
+@dataclass(frozen=True)
 class StateSpace:
     """Axes run: group level, case level, previous Markov states, current ones."""
 

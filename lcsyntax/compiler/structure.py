@@ -2,42 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from lcsyntax.compiler.families.base import Context, Distribution
-from lcsyntax.compiler.families.choice import Choice
-from lcsyntax.compiler.families.counts import Counts
-from lcsyntax.compiler.families.cumulative import Cumulative
+from lcsyntax.compiler.centring import Centring
+from lcsyntax.compiler.families.base import Context, Distribution, ExactFactors
+from lcsyntax.compiler.families.catalogue import DISTRIBUTIONS
 from lcsyntax.compiler.families.logit import Logit
-from lcsyntax.compiler.families.normal import Normal
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
-from lcsyntax.compiler.parameters import ParameterTable, TermParameters, build_table
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.quadrature import disturbance_forms, rules_of
-from lcsyntax.compiler.scales import Scale
-from lcsyntax.compiler.spreads import Spreads
 from lcsyntax.compiler.states import Integration, StateSpace, linear_normal
-from lcsyntax.compiler.working import Centring, check_fixed_covariances, choose_working
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.engine.tape import node_values
+from lcsyntax.engine.density.tape import node_values
 from lcsyntax.graph.model import Model, Reference, Term, Variable
+from lcsyntax.parameters.spreads import Spreads
+from lcsyntax.parameters.table import ParameterTable, TermParameters, build_table
+from lcsyntax.parameters.working import check_fixed_covariances, choose_working
+from lcsyntax.sample.scales import Scale
+from lcsyntax.support.arrays import Floats, Ints
 
 NODES_FOR_NORMAL = 5  # three would be exact, but a wider rule finds the posterior sooner
-
-FAMILIES: dict[str, Callable[[list[Reference], Context], Distribution]] = {
-    "nominal": Logit,
-    "ordinal": Logit,
-    "cumlogit": Cumulative,
-    "continuous": Normal,
-    "poisson": Counts,
-    "binomial": Counts,
-    "choice": Choice,
-    "ranking": Choice,
-}
 
 
 class Structure:
@@ -53,27 +40,34 @@ class Structure:
         centring: Centring | None = None,
     ) -> None:
         self.model, self.scales, self.integration = model, scales, integration
-        self.held, self.release, self.centring = dict(held or {}), release, centring
+        self.held, self.release, self.centring = dict(held or {}), release, centring or Centring()
         self.table: ParameterTable = build_table(model, scales, held, release)
         self.spreads = Spreads(model, scales, self.table)
-        self.working = choose_working(self.spreads, release is not None, centring)
+        self.working = choose_working(self.spreads, release is not None, self.centring.shifts)
         self.states = StateSpace.of(model, integration)
         self.rules = rules_of(self.states)
-        self.predictors = Predictors(model, scales, self.table, self.working, self.states)
+        self.predictors = Predictors(
+            model, scales, self.table, self.working, self.states, self.centring.columns
+        )
         for members in self.predictors.sets:
             check_fixed_covariances(model, members, self.predictors.entries)
         continuous = [latent.name for latent in model.latents if latent.continuous_latent]
         self.exact = tuple(name for name in continuous if name in integration.exact)
         self._disturbances = disturbance_forms(self.states, integration, continuous)
         context = Context(self.predictors, self.integrate, self.exact)
-        self.distributions = [
-            FAMILIES[model.variables[members[0].name].scale](members, context)
-            for members in self._outcome_sets()
-        ]
+        self.distributions: list[Distribution] = []
+        self.class_distributions: list[Logit] = []
+        for members in self._outcome_sets():
+            variable = model.variables[members[0].name]
+            if variable.latent:
+                self.class_distributions.append(Logit(members, context))
+                self.distributions.append(self.class_distributions[-1])
+            else:
+                self.distributions.append(DISTRIBUTIONS[variable.family.word](members, context))
         # Everything that is ever evaluated must be on the tape before its code is taken.
         forms = [self.integrate(Form.atom(name)) for name in continuous]
         for distribution in self.distributions:
-            forms += distribution.forms + getattr(distribution, "residual", [])
+            forms += distribution.all_forms
         for _, nodes in (term for form in forms for term in form.terms):
             self.predictors.tape.product(nodes)
         self.tape = self.predictors.tape.code()
@@ -125,7 +119,7 @@ class Structure:
             means = [
                 self.integrate(self.predictors.mean(m))
                 for m in members
-                if exact and variable.scale == "continuous"
+                if exact and variable.family.exactly_integrable
             ]
             if any(exact.intersection(atoms) for mean in means for atoms in mean.columns):
                 shared += members
@@ -153,8 +147,9 @@ class Structure:
         return found
 
     @cached_property
-    def class_distributions(self) -> list[Logit]:
-        return [d for d in self.distributions if isinstance(d, Logit) and d.latent]
+    def exact_factors(self) -> ExactFactors | None:
+        """The outcomes that tell of the exactly integrated latent variables."""
+        return next(filter(None, (d.exact_factors for d in self.distributions)), None)
 
     @cached_property
     def structural_terms(self) -> list[TermParameters]:

@@ -8,28 +8,27 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax import limits
 from lcsyntax.dataset.cutting import cut_columns
 from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.rows import (
     LINES_SEARCHED,
-    Row,
+    TextRow,
     find_header,
     summary_notices,
     tabulate,
     wanted_positions,
 )
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Column, Table, tidy
+from lcsyntax.dataset.table import Column, DataTable, tidy
 from lcsyntax.errors import InputError, Place
-from lcsyntax.frozen import frozen
+from lcsyntax.support import limits
+from lcsyntax.support.textfile import Contents, StrayBytesError, as_utf8
 from lcsyntax.syntax.tree import fold
-from lcsyntax.textfile import Contents, StrayBytesError, as_utf8
 
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -39,12 +38,12 @@ LONGEST_LINE_AT_ONCE = 100_000
 LINES_PER_QUESTION = 10  # on average, at most, in a survey tool's header
 
 
-@frozen
+@dataclass(frozen=True)
 class Dialect:
     delimiter: str
     quote: str
 
-    def rows(self, text: str, file: str, first_line: int = 1) -> Iterator[Row]:
+    def rows(self, text: str, file: str, first_line: int = 1) -> Iterator[TextRow]:
         line, ran_out = first_line, False
 
         def lines() -> Iterator[str]:
@@ -82,7 +81,7 @@ class Dialect:
         return start, len(match[1]) if match else 1
 
 
-@frozen
+@dataclass(frozen=True)
 class _Locator:
     file: str
     data: bytes
@@ -97,7 +96,7 @@ class _Locator:
 
 def read_delimited(
     contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
-) -> Table:
+) -> DataTable:
     """Stray bytes do no harm in a column that is not read."""
     try:
         return _read(contents, needed, everything, settings)
@@ -116,7 +115,7 @@ def read_delimited(
 
 def _read(
     contents: Contents, needed: Collection[str], everything: bool, settings: ReadSettings
-) -> Table:
+) -> DataTable:
     data, notices = as_utf8(contents, settings.encoding)
     file = contents.name
     if not (_VISIBLE.search(data) or data.decode().strip()):
@@ -146,7 +145,7 @@ def _read(
         last = data[-LONGEST_LINE_AT_ONCE:].rstrip(b"\n \t,;").rpartition(b"\n")[2]
         first_cell = last.decode(errors="replace").partition(dialect.delimiter)[0]
         notices += summary_notices(first_cell, int(row_lines[-1]))
-    return Table(
+    return DataTable(
         file,
         contents.sha256,
         header,

@@ -10,12 +10,12 @@ from typing import Any
 
 from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.frames import Chooser, cell_text
-from lcsyntax.dataset.rows import LINES_SEARCHED, Row, find_header, summary_notices, tabulate
+from lcsyntax.dataset.rows import LINES_SEARCHED, TextRow, find_header, summary_notices, tabulate
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Table, tidy
+from lcsyntax.dataset.table import DataTable, tidy
 from lcsyntax.errors import InputError, Notice, Place
-from lcsyntax.extras import require
-from lcsyntax.textfile import Contents
+from lcsyntax.support.extras import require
+from lcsyntax.support.textfile import Contents
 
 
 @dataclass
@@ -31,7 +31,7 @@ class _Sheet:
     def __iter__(self) -> _Sheet:
         return self
 
-    def __next__(self) -> Row:
+    def __next__(self) -> TextRow:
         cells = next(self.cells)
         texts = [cell_text(cell.value) for cell in cells]
         self.line += 1
@@ -54,7 +54,7 @@ def _workbook(contents: Contents, results: bool) -> Any:
 
 def read_excel(
     contents: Contents, needed: Collection[str], choose: Chooser, settings: ReadSettings
-) -> Table:
+) -> DataTable:
     """The sheet with most of the needed names; a hidden one only if it has more of them."""
     place, candidates = Place(contents.name), []
     for sheet in _workbook(contents, results=True).worksheets:
@@ -73,7 +73,7 @@ def read_excel(
     blank = {(line, p) for line, p in rows.valueless if line > header_line and p in positions}
     if blank:
         _refuse_uncalculated(contents, title, blank)
-    table = Table(contents.name, contents.sha256, header, columns, lines, settings, header_line)
+    table = DataTable(contents.name, contents.sha256, header, columns, lines, settings, header_line)
     for column in columns:
         column.typed = column.position in rows.with_fractions
     table.notices += export_notices(skipped)

@@ -8,9 +8,9 @@ import zlib
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.textfile import Contents
+from lcsyntax.support import limits
+from lcsyntax.support.textfile import Contents
 
 _ZIP = b"PK\x03\x04"
 _SIGNATURES = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,13 @@ import pandas as pd
 from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Column, Table, tidy
-from lcsyntax.frozen import frozen
-from lcsyntax.textfile import Contents
+from lcsyntax.dataset.table import Column, DataTable, tidy
+from lcsyntax.support.textfile import Contents
 
 Chooser = Callable[[list[str]], list[int]]  # from a header to the positions that are to be read
 
 
-@frozen
+@dataclass(frozen=True)
 class Stored:
     """Some columns of a file, by their position in its `header`."""
 
@@ -55,7 +54,9 @@ def stored_frame(frame: pd.DataFrame, choose: Chooser) -> Stored:
     return Stored(header, len(frame) - skipped, columns, skipped=skipped)
 
 
-def stored_table(stored: Stored, settings: ReadSettings, source: Contents | None = None) -> Table:
+def stored_table(
+    stored: Stored, settings: ReadSettings, source: Contents | None = None
+) -> DataTable:
     """Rows are numbered from 1, since there are no lines."""
     columns, digest = [], hashlib.sha256()
     for position in stored.columns:
@@ -66,7 +67,7 @@ def stored_table(stored: Stored, settings: ReadSettings, source: Contents | None
     name, sha256 = (source.name, source.sha256) if source else ("<data frame>", digest.hexdigest())
     lines = np.arange(1, stored.rows + 1) + stored.skipped
     notices = export_notices(stored.skipped)
-    return Table(name, sha256, stored.header, columns, lines, settings, 0, notices=notices)
+    return DataTable(name, sha256, stored.header, columns, lines, settings, 0, notices=notices)
 
 
 def _column(stored: Stored, position: int) -> Column:

@@ -7,10 +7,10 @@ import re
 
 import pandas as pd
 
-from lcsyntax import limits
 from lcsyntax.dataset.frames import Chooser, Stored, header_of
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.extras import require
+from lcsyntax.support import limits
+from lcsyntax.support.extras import require
 
 
 def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings) -> Stored:

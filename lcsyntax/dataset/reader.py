@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcsyntax import limits
 from lcsyntax.dataset.delimited import read_delimited
 from lcsyntax.dataset.formats import binary_format, unzipped
 from lcsyntax.dataset.rows import wanted_positions
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Table
+from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place
-from lcsyntax.textfile import Contents, read_bytes
+from lcsyntax.support import limits
+from lcsyntax.support.textfile import Contents, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def read_table(
     needed: Collection[str],
     settings: ReadSettings | None = None,
     everything: bool = False,
-) -> Table:
+) -> DataTable:
     """Read the `needed` columns, or `everything`. The names also help to find the header."""
     settings = settings or ReadSettings()
     if isinstance(source, Path):
@@ -56,7 +56,7 @@ def read_table(
 
 def _read_binary(
     kind: str, contents: Contents, needed: Collection[str], choose: Chooser, settings: ReadSettings
-) -> Table:
+) -> DataTable:
     from lcsyntax.dataset.excel import read_excel
     from lcsyntax.dataset.frames import stored_table
 
@@ -77,7 +77,7 @@ def _read_binary(
     return stored_table(stored, settings, contents)
 
 
-def _refuse_repeated_header(table: Table) -> None:
+def _refuse_repeated_header(table: DataTable) -> None:
     """Files that were joined end to end would otherwise gain a category."""
     repeated = np.ones(len(table), bool)
     named = [column for column in table.columns if column.name]

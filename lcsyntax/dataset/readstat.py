@@ -9,7 +9,7 @@ from typing import Any
 
 from lcsyntax.dataset.frames import Chooser, Stored, header_of
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.extras import require
+from lcsyntax.support.extras import require
 
 _READERS = {
     "SPSS": "read_sav",

@@ -8,17 +8,17 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax import limits
 from lcsyntax.dataset.table import Column, tidy
 from lcsyntax.errors import InputError, Notice, Place
+from lcsyntax.support import limits
 from lcsyntax.syntax.tree import fold
 
-Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+TextRow = tuple[int, list[str]]  # the line on which it starts, and its cells
 LINES_SEARCHED = 30
 _SUMMARY_WORDS = {"total", "totals", "grand total", "sum"}
 
 
-def find_header(rows: Iterable[Row], needed: Collection[str]) -> tuple[int, int, list[str]]:
+def find_header(rows: Iterable[TextRow], needed: Collection[str]) -> tuple[int, int, list[str]]:
     """How many needed names the header holds, its line, and its cells.
 
     Lines above the header are titles, which have fewer cells than it or start with '#'.
@@ -52,7 +52,7 @@ def wanted_positions(
 def tabulate(
     header: list[str],
     positions: list[int],
-    rows: Iterable[Row],
+    rows: Iterable[TextRow],
     locate: Callable[[int, int], Place],
 ) -> tuple[list[str], list[Column], NDArray[np.integer]]:
     """Empty rows and trailing separators are skipped; any other odd length is an error.
@@ -65,7 +65,7 @@ def tabulate(
     seen: list[dict[str, int]] = [{} for _ in read]
     codes = [array("i") for _ in read]
     lines = array("q")
-    first_long: Row | None = None
+    first_long: TextRow | None = None
     all_one_longer = True
     for line, cells in rows:
         if not "".join(cells).strip():
@@ -104,7 +104,7 @@ def summary_notices(first_cell: str, line: int) -> list[Notice]:
     return [Notice("total-row", message)]
 
 
-def _ragged(row: Row, expected: int, locate: Callable[[int, int], Place]) -> InputError:
+def _ragged(row: TextRow, expected: int, locate: Callable[[int, int], Place]) -> InputError:
     line, cells = row
     return InputError(
         f"this row has {len(cells)} cell{'s' * (len(cells) != 1)}, but the header has {expected}",

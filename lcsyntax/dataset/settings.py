@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from lcsyntax.frozen import frozen
+from dataclasses import dataclass
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-@frozen
+@dataclass(frozen=True)
 class ReadSettings:
     """`delimiter` and `quote` come from the model file; the rest from the command line."""
 

@@ -11,11 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.codes import factorise
 from lcsyntax.dataset.numbers import AmbiguousNumberError, decimal_marks, parse_numbers
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import InputError, Notice, Place, nearest
-from lcsyntax.frozen import frozen
+from lcsyntax.support.codes import factorise
 from lcsyntax.syntax.tree import fold
 
 NOT_AVAILABLE = ("NA", "NaN", "nan")
@@ -65,7 +64,7 @@ class Column:
         return np.array([self.dates.get(text, text) for text in self.texts], dtype=object)
 
 
-@frozen
+@dataclass(frozen=True)
 class Values:
     """What a column's distinct texts mean. A word has the number NaN."""
 
@@ -78,7 +77,7 @@ class Values:
 
 
 @dataclass
-class Table:
+class DataTable:
     """`header` names every column of the file; `columns` holds those that were read."""
 
     file: str

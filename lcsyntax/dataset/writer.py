@@ -16,8 +16,8 @@ import pandas as pd
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.readstat import RENAMED, spss_names
 from lcsyntax.errors import InputError, Place
-from lcsyntax.escaping import spreadsheet_safe
-from lcsyntax.extras import require
+from lcsyntax.support.escaping import spreadsheet_safe
+from lcsyntax.support.extras import require
 
 _UNWRITABLE = (".xlsx", ".xls", ".dta", ".parquet")
 

@@ -1,1 +1,1 @@
-"""Upward-downward EM and Newton-Raphson on a compiled program, and the search over starts."""
+"""Compiled code alone: densities, the E-step, the information and the optimisers."""

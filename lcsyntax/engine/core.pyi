@@ -1,7 +1,8 @@
 from collections.abc import Iterator
 
-from lcsyntax.engine.program import Floats, Ints, Program
-from lcsyntax.engine.solution import Effort, Solution, Tempering
+from lcsyntax.engine.program import Program
+from lcsyntax.engine.solution import Solution, StoppingRule, Tempering
+from lcsyntax.support.arrays import Floats, Ints
 
 class Engine:
     program: Program
@@ -10,11 +11,10 @@ class Engine:
     log_densities: Floats
     group_posterior: Floats
     def __init__(self, program: Program) -> None: ...
-    def reweigh(self, unit_weight: Floats, prior_count: Floats) -> None: ...
     def evaluate(self, theta: Floats) -> float: ...
     def tabulate(self, theta: Floats) -> bool: ...
     def climb(
-        self, theta: Floats, effort: Effort, tempering: Tempering | None = None
+        self, theta: Floats, stopping: StoppingRule, tempering: Tempering | None = None
     ) -> Solution: ...
     def maximise(self, steps: int) -> Floats: ...
     def gradient(self, counts: Floats | None = None) -> Floats: ...

@@ -2,15 +2,16 @@
 
 from libc.math cimport INFINITY
 
-from lcsyntax.engine.climber cimport FAILED, OUT_OF_ITERATIONS, Climber, Ending
-from lcsyntax.engine.em cimport EM
-from lcsyntax.engine.estep cimport EStep
+from lcsyntax.engine.enums cimport FAILED, OUT_OF_ITERATIONS, Termination
+from lcsyntax.engine.optimisers.optimiser cimport Optimiser
+from lcsyntax.engine.optimisers.em cimport EM
+from lcsyntax.engine.estep.upward_downward cimport EStep
 from lcsyntax.engine.families.family cimport (
     DESIGN, EXPECTED, INVALID, NO_CURVATURE, OBSERVED, Curvature,
 )
-from lcsyntax.engine.information cimport Information
-from lcsyntax.engine.newton cimport NewtonRaphson
-from lcsyntax.engine.tables cimport Tables
+from lcsyntax.engine.information.observed cimport Information
+from lcsyntax.engine.optimisers.newton cimport NewtonRaphson
+from lcsyntax.engine.density.tables cimport CellTables
 
 import numpy as np
 
@@ -18,15 +19,15 @@ from lcsyntax.engine import solution
 from lcsyntax.engine.interrupt import check_interrupted
 
 
-cdef tuple history_of(Climber climber):
-    return tuple(np.asarray(climber.history)[:climber.iterations].tolist())
+cdef tuple history_of(Optimiser optimiser):
+    return tuple(np.asarray(optimiser.history)[:optimiser.iterations].tolist())
 
 
 cdef class Engine:
     """The working memory of one thread for one program."""
 
     cdef readonly object program
-    cdef Tables tables
+    cdef CellTables tables
     cdef EStep estep
     cdef EM em
     cdef Information missing
@@ -34,7 +35,7 @@ cdef class Engine:
 
     def __init__(self, program):
         self.program = program
-        self.tables = Tables(program)
+        self.tables = CellTables(program)
         self.estep = EStep(program, self.tables)
 
     cdef EM get_em(self):
@@ -51,14 +52,6 @@ cdef class Engine:
         if len(theta) != self.tables.parameters:
             raise ValueError(f"expected {self.tables.parameters} parameters, got {len(theta)}")
         return np.ascontiguousarray(theta, float)
-
-    def reweigh(self, unit_weight, prior_count):
-        """Stand for the same units with other frequencies, as in a resampled data set."""
-        self.estep.unit_weight = unit_weight
-        np.asarray(self.estep.weight)[:] = unit_weight
-        self.tables.prior_count = prior_count
-        if self.estep.cell_weighted:
-            self.estep.table_size = np.bincount(self.program.cell_weights.table, unit_weight)
 
     def evaluate(self, theta):
         """Run the E-step; return log-likelihood plus log prior, or -inf outside the domain."""
@@ -78,20 +71,22 @@ cdef class Engine:
             valid = self.tables.evaluate(values) != INVALID
         return valid
 
-    def climb(self, theta, effort, tempering=None):
+    def climb(self, theta, stopping, tempering=None):
         """One whole start: tempered steps if asked for, EM, then Newton-Raphson."""
         cdef EM em = self.get_em()
         cdef NewtonRaphson newton = None
-        cdef int em_iterations = effort.em_iterations, newton_iterations = effort.newton_iterations
-        cdef double em_tolerance = effort.em_tolerance, tolerance = effort.tolerance
+        cdef int em_iterations = stopping.em_iterations
+        cdef int newton_iterations = stopping.newton_iterations
+        cdef double em_tolerance = stopping.em_tolerance, tolerance = stopping.tolerance
         cdef int tempered = 0, k
-        cdef double evidence = INFINITY, growth = 1
+        cdef double tempered_size = INFINITY, growth = 1
         cdef const double[:, ::1] matrix
         cdef const double* acceleration = NULL
-        cdef Ending ending = FAILED
+        cdef Termination termination = FAILED
         np.asarray(em.theta)[:em.size] = self.checked(theta)
         if tempering is not None:
-            tempered, evidence, growth = tempering.iterations, tempering.evidence, tempering.growth
+            tempered, growth = tempering.iterations, tempering.growth
+            tempered_size = tempering.tempered_size
             if tempering.forced is not None:
                 np.asarray(self.estep.forced)[:] = tempering.forced
             if tempering.acceleration is not None:
@@ -105,22 +100,22 @@ cdef class Engine:
         with nogil:
             em.iterations = 0
             if tempered:
-                em.temper(tempered, evidence, growth, acceleration)
+                em.temper(tempered, tempered_size, growth, acceleration)
             else:
                 em.restore()
             if em.objective > -INFINITY and self.tables.validity() != INVALID:
-                ending = em.run(em_iterations, em_tolerance)
-            if newton_iterations > 0 and ending <= OUT_OF_ITERATIONS:
+                termination = em.run(em_iterations, em_tolerance)
+            if newton_iterations > 0 and termination <= OUT_OF_ITERATIONS:
                 for k in range(em.size):
                     newton.theta[k] = em.theta[k]
                 newton.objective = em.objective
-                ending = newton.run(newton_iterations, tolerance)
+                termination = newton.run(newton_iterations, tolerance)
                 for k in range(em.size):
                     em.theta[k] = newton.theta[k]
                 em.objective = newton.objective
         check_interrupted()
         return solution.Solution(
-            np.array(em.theta)[:em.size], em.objective, solution.Ending(ending),
+            np.array(em.theta)[:em.size], em.objective, termination,
             em.iterations + tempered, newton.iterations if newton else 0,
             history_of(em), history_of(newton) if newton else (),
         )

@@ -9,43 +9,19 @@ Ragged lists are stored as compressed rows: list i is `values[start[i]:start[i +
 
 from __future__ import annotations
 
-from dataclasses import replace
-from enum import IntEnum
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.frozen import frozen
+from lcsyntax.engine.families.family import Kernel
+from lcsyntax.support.arrays import Floats, Ints
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int32]
-
-LANES = 4
 IMPOSSIBLE = -1e30  # a log-probability whose product with a zero count is still zero
 
 
-class Family(IntEnum):
-    """What a block's predictors and `outcome` columns mean; see engine/families."""
-
-    FIXED = 0
-    LOGIT = 1
-    CUMULATIVE = 2
-    NORMAL = 3
-    BINOMIAL = 4
-    POISSON = 5
-    NEGATIVE_BINOMIAL = 6
-
-
-class Operation(IntEnum):
-    SUM = 0
-    PRODUCT = 1
-    SQUARE_ROOT = 2
-    RECIPROCAL = 3
-    LOGARITHM = 4
-
-
-@frozen
+@dataclass(frozen=True)
 class TapeCode:
     """Smooth functions of the parameters, such as a loading times a standard deviation.
 
@@ -62,11 +38,11 @@ class TapeCode:
     depend: Ints
 
 
-@frozen
+@dataclass(frozen=True)
 class BlockCode:
     """predictor[state] = Σ_column design[design_row, column] coefficient[state, slot + column]."""
 
-    family: Family
+    kernel: Kernel | None  # what the predictors and `outcome` mean; None for a fixed table
     states: int
     slots: int
     # Per state and slot: a weighted sum of tape nodes.
@@ -93,7 +69,7 @@ class BlockCode:
         """A table of log-probabilities, rows × states, that holds no parameter."""
         none, zero = np.zeros(0, np.int32), np.zeros(1, np.int32)
         return cls(
-            family=Family.FIXED,
+            kernel=None,
             states=logs.shape[1],
             slots=0,
             coefficient_start=zero,
@@ -112,6 +88,17 @@ class BlockCode:
         )
 
     @property
+    def softmax(self) -> bool:
+        return self.kernel is not None and self.kernel.softmax
+
+    @property
+    def dimensions(self) -> float:
+        """Roughly how many numbers one observation tells of its predictors."""
+        if self.softmax and self.rows:
+            return float(max(1, self.rows / (len(self.row_start) - 1) - 1) ** 0.5)
+        return self.outcome.shape[1] if self.kernel and self.kernel.standardised else 1
+
+    @property
     def rows(self) -> int:
         return len(self.constant)
 
@@ -120,7 +107,7 @@ class BlockCode:
         return self.rows * self.states
 
 
-@frozen
+@dataclass(frozen=True)
 class ProductCode:
     """Products of block rows over the joint states of one layer, and who multiplies them.
 
@@ -139,7 +126,7 @@ class ProductCode:
     owner_product: Ints
 
 
-@frozen
+@dataclass(frozen=True)
 class ComponentCode:
     """Blocks that share parameters, and so are maximised together in the M-step.
 
@@ -152,7 +139,7 @@ class ComponentCode:
     intercept: Floats | None = None
 
 
-@frozen
+@dataclass(frozen=True)
 class CellWeights:
     """Cell weights z of a table's observed cells; all other cells have weight 1."""
 
@@ -161,7 +148,7 @@ class CellWeights:
     log_weight: Floats  # per unit, log z
 
 
-@frozen
+@dataclass(frozen=True)
 class Program:
     """Groups hold cases, and cases may hold a chain of steps.
 

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from enum import IntEnum
+from dataclasses import dataclass, replace
 
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.frozen import frozen
-
-
-class Ending(IntEnum):
-    CONVERGED = 0
-    OUT_OF_ITERATIONS = 1
-    COLLAPSED_VARIANCE = 2
-    FAILED = 3
+from lcsyntax.engine.enums import Termination
+from lcsyntax.support.arrays import Floats, Ints
 
 
-@frozen
-class Effort:
+@dataclass(frozen=True)
+class StoppingRule:
     """Iteration limits, and the gains in the objective at which each algorithm stops."""
 
     em_iterations: int = 0
@@ -26,22 +18,22 @@ class Effort:
     tolerance: float = 0.0
 
 
-@frozen
+@dataclass(frozen=True)
 class Tempering:
-    """Opening EM steps in which a group counts as `evidence` cases, times `growth` each step."""
+    """Opening EM steps: a group counts as `tempered_size` cases, times `growth` each step."""
 
     iterations: int
-    evidence: float = float("inf")
+    tempered_size: float = float("inf")
     growth: float = 1.0
     forced: Ints | None = None  # per group, a state to put it in, or -1
     acceleration: Floats | None = None  # this matrix times each step is added to it
 
 
-@frozen
+@dataclass(frozen=True)
 class Solution:
     theta: Floats
     objective: float  # log-likelihood plus log prior
-    ending: Ending
+    termination: Termination
     em_iterations: int = 0
     newton_iterations: int = 0
     em_history: tuple[float, ...] = ()
@@ -57,4 +49,4 @@ class Solution:
 
     @property
     def usable(self) -> bool:
-        return self.ending in (Ending.CONVERGED, Ending.OUT_OF_ITERATIONS)
+        return self.termination in (Termination.CONVERGED, Termination.OUT_OF_ITERATIONS)

@@ -9,13 +9,13 @@ from lcsyntax.errors import InputError, Place, Problems
 from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.declarations import read_class_counts, read_declarations
 from lcsyntax.graph.equations import read_restriction, read_terms, take_start_file
-from lcsyntax.graph.model import Design, Model, Reference, Restriction, Term
+from lcsyntax.graph.model import Model, Reference, Restriction, SampleDesign, Term
 from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import file_name
 from lcsyntax.graph.scope import Scope
 from lcsyntax.syntax.parser import parse
-from lcsyntax.syntax.tree import Block, ModelFile, Statement, Word, fold
+from lcsyntax.syntax.tree import ModelBlock, ModelFile, Statement, Word, fold
 
 
 def read_models(text: str, file: str, overrides: Mapping[str, str] | None = None) -> list[Model]:
@@ -74,7 +74,7 @@ def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
             scope.variables[key] = replace(scope.variables[key], inactive=False)
 
 
-def _with_design_errors(options: Options, design: Design, scope: Scope) -> Options:
+def _with_design_errors(options: Options, design: SampleDesign, scope: Scope) -> Options:
     """A declared survey design is always used. Split cases get robust errors by default."""
     survey = design.columns.keys() & {"stratumid", "psuid", "populationsize"}
     if survey and options.standard_errors in ("standard", "robust"):
@@ -109,7 +109,7 @@ def _set_classes(name: str, value: str, scopes: list[Scope]) -> bool:
 
 
 def _read_equations(
-    block: Block, scope: Scope
+    block: ModelBlock, scope: Scope
 ) -> tuple[tuple[Term, ...], tuple[Restriction, ...], Restriction | None]:
     equations, assignments = take_start_file(block, scope)
     terms = read_terms(equations, scope)

@@ -6,9 +6,9 @@ import graphlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError
-from lcsyntax.graph.model import CATEGORICAL, CHOICES, LEVELS, Model, Reference, Term, Variable
+from lcsyntax.graph.model import LEVELS, Model, Reference, Term, Variable, Weighting
+from lcsyntax.support import limits
 
 
 def model_errors(model: Model) -> Iterator[InputError]:
@@ -42,16 +42,16 @@ def _outcome_fault(term: Term, outcomes: list[Variable]) -> str:
             return f"'{reference}' can only be a predictor"
     first, last = outcomes[0], outcomes[-1]
     if term.kind == "variance" and not first.has_variance:
-        return f"'{first.name}' is {first.scale}, so it has no variance"
+        return f"'{first.name}' is {first.family}, so it has no variance"
     if term.kind == "variance" and (term.fixed or 0) < 0:
         return "a variance cannot be negative"
     if term.kind != "association":
         return ""
-    kinds = {"continuous": "normal", "nominal": "logit", "ordinal": "logit"}
-    if first.scale not in kinds or kinds[first.scale] != kinds.get(last.scale):
+    families = first.family, last.family
+    if not (all(f.exactly_integrable for f in families) or all(f.log_linear for f in families)):
         return (
             "'<->' joins two continuous or two nominal or ordinal variables, but "
-            f"'{first.name}' is {first.scale} and '{last.name}' is {last.scale}; "
+            f"'{first.name}' is {first.family} and '{last.name}' is {last.family}; "
             "regress one on the other instead"
         )
     if (first.role, first.level, term.outcome.time) != (
@@ -67,17 +67,23 @@ def _parent_fault(
     model: Model, term: Term, reference: Reference, outcome: Variable, parent: Reference
 ) -> str:
     variable = model.variables[parent.name]
-    if variable.role == "attribute" and outcome.scale not in CHOICES:
+    if variable.role == "attribute" and not outcome.family.over_alternatives:
         return f"the attribute '{parent}' can only predict a choice or a ranking"
-    if variable.scale in CHOICES:
-        return f"the {variable.scale} '{parent}' cannot be a predictor"
+    if variable.family.over_alternatives:
+        return f"the {variable.family} '{parent}' cannot be a predictor"
     if parent.time == "-1" and (outcome.level != "dynamic" or reference.time):
         return f"'{parent}' can only predict a later state"
     if parent.time == "=0" and reference.time != "=0":
         return f"'{parent}' can only predict another initial state"
-    if parent in term.given and variable.scale in ("continuous", "poisson", "binomial"):
-        return f"'|' needs categories, but '{parent}' is {variable.scale}; write a product instead"
-    if term.parents.count(parent) > 1 and (variable.scale == "nominal" or parent in term.given):
+    if (
+        parent in term.given
+        and variable.family.numeric
+        and variable.role in ("dependent", "latent")
+    ):
+        return f"'|' needs categories, but '{parent}' is {variable.family}; write a product instead"
+    if term.parents.count(parent) > 1 and (
+        variable.family.unordered_categories or parent in term.given
+    ):
         return f"'{parent}' stands twice in this term"
     if outcome.latent and variable.latent and _depth(variable) > _depth(outcome):
         return f"'{parent}' varies within the {outcome.level}s that '{outcome.name}' describes"
@@ -89,16 +95,15 @@ def _depth(latent: Variable) -> int:
 
 
 def _coding_fault(model: Model, term: Term, outcome: Variable) -> str:
-    categorical = outcome.scale in ("nominal", "ordinal")
-    if term.coding in ("wei", "tra", "err", "nom") and not categorical:
+    if term.coding in ("wei", "tra", "err", "nom") and not outcome.family.log_linear:
         return f"~{term.coding} needs a nominal or ordinal outcome"
     if term.coding == "tra" and Reference(outcome.name, "-1") not in term.given:
         return f"~tra needs the condition | {outcome.name}[-1]"
     if term.coding == "err" and len(term.given) != 1:
         return "~err needs one condition, the true class"
     if term.coding == "wei":
-        numeric = ("numeric", "continuous", "poisson", "binomial")
-        if any(model.variables[factor.name].scale in numeric for factor in term.factors):
+        factors = (model.variables[factor.name] for factor in term.factors)
+        if any(x.typed and x.family.numeric for x in factors):
             return "~wei needs predictors that have categories"
     if term.sign and term.coding in ("tra", "err"):
         return f"a sign cannot be combined with ~{term.coding}"
@@ -170,10 +175,10 @@ def _levels(model: Model) -> Iterator[InputError]:
     for role in ("stratumid", "psuid", "populationsize"):
         if role in columns and model.options.standard_errors == "expected":
             yield InputError(f"'standarderrors=expected' cannot use a {role}", columns[role].place)
-    if model.design.weighting == "cell":
+    if model.design.weighting is Weighting.CELL:
         for y in model.dependents:
-            if y.scale in ("continuous", "poisson"):
-                message = f"cell weights need a table of categories, but '{y.name}' is {y.scale}"
+            if not y.family.finite_support:
+                message = f"cell weights need a table of categories, but '{y.name}' is {y.family}"
                 yield InputError(message, columns["samplingweight"].place, "use pseudo-ML")
 
 
@@ -194,13 +199,13 @@ def _choices(model: Model) -> Iterator[InputError]:
             yield InputError(message, model.options.alternatives.word.place)
         return
     for other in model.dependents:
-        if other.scale in CHOICES and other is not choice:
+        if other.family.over_alternatives and other is not choice:
             yield InputError("a model has one choice or ranking variable", other.place)
-    three_file_choice = model.options.choice_files == 3 and choice.scale == "choice"
+    three_file_choice = model.options.choice_files == 3 and not choice.family.sequential
     if "choicesetid" not in columns and (
         model.options.choice_files == 3 or "caseid" not in columns
     ):
-        yield InputError(f"the {choice.scale} '{choice.name}' needs a choicesetid", choice.place)
+        yield InputError(f"the {choice.family} '{choice.name}' needs a choicesetid", choice.place)
     elif "caseid" not in columns and model.options.choice_files == 3 and not three_file_choice:
         yield InputError(f"the ranking '{choice.name}' needs a caseid", choice.place)
 
@@ -269,11 +274,9 @@ def _options(model: Model) -> Iterator[InputError]:
         yield InputError(
             message, model.place, "remove the montecarlo tests and standarderrors=expected"
         )
-    if options.step3 and model.design.weighting != "pseudo":
+    if options.step3 and model.design.weighting is not Weighting.PSEUDO_ML:
         yield InputError("step three takes sampling weights by pseudo-ML only", model.place)
-    if options.bootstrap_l2 and not all(
-        y.scale not in ("continuous", "poisson") for y in model.dependents
-    ):
+    if options.bootstrap_l2 and not all(y.family.finite_support for y in model.dependents):
         yield InputError("'L2' needs categorical dependent variables only", model.place)
     if options.bootstrap_difference and not any(v.discrete_latent for v in model.latents):
         yield InputError("'LLdiff' needs a latent variable with classes", model.place)
@@ -286,7 +289,7 @@ def _derived_files(model: Model) -> Iterator[InputError]:
         if outfile.derived in ("bch", "errors") and (len(classes) != 1 or options.step3):
             message = "this file needs a step-one model with one latent variable that has classes"
             yield InputError(message, place)
-        tabular = all(y.scale in CATEGORICAL for y in model.dependents)
+        tabular = all(y.family.categorical for y in model.dependents)
         known = any(x.known_class or x.posterior for x in classes)
         if outfile.derived == "exemplary" and (
             known or not tabular or "groupid" in model.design.columns

@@ -6,9 +6,9 @@ from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError
-from lcsyntax.graph.model import Design, KnownClass, Variable
+from lcsyntax.graph.families.catalogue import DECLARABLE, default_family, takes
+from lcsyntax.graph.model import KnownClass, SampleDesign, Variable, Weighting
 from lcsyntax.graph.reading import (
     UnsupportedError,
     no_value,
@@ -20,7 +20,8 @@ from lcsyntax.graph.reading import (
     with_ranges,
 )
 from lcsyntax.graph.scope import Scope
-from lcsyntax.syntax.tree import Block, Item, Logic, Word
+from lcsyntax.support import limits
+from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
 DESIGN_ROLES = (
     "groupid",
@@ -32,14 +33,6 @@ DESIGN_ROLES = (
     "psuid",
     "populationsize",
 )
-_SCALES = {
-    "dependent": (
-        "ordinal", "nominal", "cumlogit", "continuous", "poisson", "binomial", "choice", "ranking",
-    ),
-    "independent": ("numeric", "nominal"),
-    "attribute": ("numeric", "nominal"),
-    "latent": ("nominal", "ordinal", "continuous"),
-}  # fmt: skip
 _PROPERTIES = {
     "dependent": ("coding", "scores", "categories", "exposure", "overdispersed"),
     "independent": ("coding", "scores", "categories", "inactive"),
@@ -49,39 +42,31 @@ _PROPERTIES = {
         "dif",
     ),
 }  # fmt: skip
-_SCALES_WITH = {
-    "exposure": ("poisson", "binomial"),
-    "overdispersed": ("poisson",),
-    "coding": ("", "nominal", "ordinal", "choice", "ranking"),
-    "scores": ("", "numeric", "ordinal", "cumlogit"),
-    "categories": ("", "numeric", "nominal", "ordinal", "cumlogit"),
-    "knownclass": ("nominal", "ordinal"),
-    "dynamic": ("nominal", "ordinal"),
-}
 _UNSUPPORTED = (
     "imputationid", "replicationweight", "replicationscale", "groupweight", "timeid",
     "timeinterval", "holdout", "probit", "loglog1", "loglog2", "seqlogit1", "seqlogit2", "gamma",
     "beta", "vonmises", "censored", "truncated", "zeroinflated", "bspline", "rating",
     "allocation", "bestworst", "maxdiff",
 )  # fmt: skip
+_FIELD_NAMES = {"family": "type", "order": "categories"}
 _IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
 
-def read_declarations(block: Block, scope: Scope) -> Design:
+def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
     """Put the variables in `scope`, and return the design."""
-    design = Design()
+    design = SampleDesign()
     for statement in block.declarations:
         head, *items = statement.items
         sound, scope.sound = scope.sound, True
         with scope.gather():
             _refuse_unsupported(head.word)
-            role = scope.keyword(head.word, (*_SCALES, *DESIGN_ROLES), "a kind of variable")
+            role = scope.keyword(head.word, (*DECLARABLE, *DESIGN_ROLES), "a kind of variable")
             if not items:
                 raise InputError(f"'{role}' needs a name", head.word.place)
             if role in DESIGN_ROLES:
                 design = _read_design_role(role, items, design)
                 scope.used(role, head.word.place)
-            for entry in _split_at_commas(items) if role in _SCALES else ():
+            for entry in _split_at_commas(items) if role in DECLARABLE else ():
                 with scope.gather():
                     _declare(role, entry, scope)
         if not scope.sound:
@@ -119,7 +104,7 @@ def _name_of(item: Item) -> Word:
     return item.word
 
 
-def _read_design_role(role: str, items: list[Item], design: Design) -> Design:
+def _read_design_role(role: str, items: list[Item], design: SampleDesign) -> SampleDesign:
     column = _name_of(items[0])
     if role in design.columns:
         also = ("the first", design.columns[role].place)
@@ -140,14 +125,14 @@ def _read_design_role(role: str, items: list[Item], design: Design) -> Design:
             design = replace(design, rescale=True)
         elif method == "ipw":
             design = replace(design, ipw=True)
-        elif design.weighting != "pseudo":
+        elif design.weighting is not Weighting.PSEUDO_ML:
             raise InputError("choose one way to use the sampling weights", item.word.place)
         else:
-            design = replace(design, weighting=method)
+            design = replace(design, weighting=Weighting(method))
     return design
 
 
-def _check_single_role(role: str, word: Word, design: Design, scope: Scope) -> None:
+def _check_single_role(role: str, word: Word, design: SampleDesign, scope: Scope) -> None:
     variable = scope.variables.get(word.key)
     if variable and variable.role in ("dependent", "latent"):
         also = (f"declared as {role} here", word.place)
@@ -171,16 +156,16 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
     for item in entry[1:]:
         key, values = _read_property(role, item, scope)
         if clash := next((name for name in values if name in fields), None):
-            message = f"'{item.word.text}' sets the {clash} of '{names[0].text}' a second time"
+            what = _FIELD_NAMES.get(clash, clash)
+            message = f"'{item.word.text}' sets the {what} of '{names[0].text}' a second time"
             raise InputError(message, item.word.place)
         fields |= values
         said[key] = item.word
-    default = _SCALES[role][0] if role in ("dependent", "latent") else ""
-    fields["typed"] = "scale" in fields
-    fields.setdefault("scale", default)
+    fields["typed"] = "family" in fields
+    family = fields.setdefault("family", default_family(role))
     for key, word in said.items():
-        if fields["scale"] not in _SCALES_WITH.get(key, (fields["scale"],)):
-            raise InputError(f"'{key}' does not apply to a {fields['scale']} variable", word.place)
+        if not takes(family, key):
+            raise InputError(f"'{key}' does not apply to a {family} variable", word.place)
         if key in _PROPERTIES[role]:
             scope.used(f"{role} {key}", word.place)
     last = entry[-1].value or entry[-1].word
@@ -193,7 +178,7 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
             also = ("the first declaration", first.place)
             raise InputError(f"'{name.text}' is declared twice", name.place, hint, also)
         scope.variables[name.key] = variable
-    scope.used(f"{role} {fields['scale']}".strip(), names[0].place)
+    scope.used(f"{role} {family}".strip(), names[0].place)
 
 
 def read_class_counts(word: Word) -> dict[str, int | None]:
@@ -211,8 +196,10 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
         return "count", read_class_counts(word)
     if word.kind == "number":
         return "count", {"categories": whole_number(word, 1, limits.CATEGORIES)}
-    _refuse_unsupported(word)
-    choices = _SCALES[role] + _PROPERTIES[role]
+    families = {family.word: family for family in DECLARABLE[role]}
+    if word.key not in families:
+        _refuse_unsupported(word)
+    choices = (*families, *_PROPERTIES[role])
     try:
         key = scope.keyword(word, choices, f"a type or property of {role} variables")
     except InputError as error:
@@ -245,8 +232,8 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
     if key == "knownclass":
         return key, {"known_class": _known_class(item)}
     no_value(item)
-    if key in _SCALES[role]:
-        return key, {"scale": key}
+    if key in families:
+        return key, {"family": families[key]}
     return key, {"level": key} if key in ("group", "case", "dynamic") else {key: True}
 
 
@@ -276,7 +263,7 @@ def _known_class(item: Item) -> KnownClass:
 
 def _checked_latent(latent: Variable) -> Variable:
     name, place = latent.name, latent.place
-    if latent.scale == "continuous":
+    if latent.continuous_latent:
         if latent.posterior:
             raise UnsupportedError("posterior= for a continuous latent variable", place)
         if latent.categories:
@@ -295,7 +282,7 @@ def _checked_latent(latent: Variable) -> Variable:
             break
     count = latent.categories or next((len(v) for v in lists.values() if v), None)
     if count is None:
-        hint = f"write {name} {latent.scale} 3, or a range such as 1:6"
+        hint = f"write {name} {latent.family} 3, or a range such as 1:6"
         raise InputError(f"'{name}' needs its number of classes", place, hint)
     for key, values in lists.items():
         if values and (len(values) != count or latent.most_categories):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError, nearest
-from lcsyntax.graph.model import CHOICES, Reference, Restriction, Selector, Term
+from lcsyntax.graph.model import Reference, Restriction, Selector, Term
 from lcsyntax.graph.reading import UnsupportedError, file_name, number, one_of
 from lcsyntax.graph.scope import AlreadyReportedError, Scope
+from lcsyntax.support import limits
 from lcsyntax.syntax import tree
 
 CODINGS = ("wei", "tra", "err", "ful", "nom")
@@ -72,9 +72,12 @@ def _outcomes(equation: tree.Equation, scope: Scope) -> list[tuple[Reference, ..
 
 
 def _term(
-    equation: tree.Equation, outcomes: tuple[Reference, ...], written: tree.Term, scope: Scope
+    equation: tree.Equation,
+    outcomes: tuple[Reference, ...],
+    written: tree.WrittenTerm,
+    scope: Scope,
 ) -> Term:
-    choice = scope.variables[tree.fold(outcomes[0].name)].scale in CHOICES
+    choice = scope.variables[tree.fold(outcomes[0].name)].family.over_alternatives
     names = [n for n in written.factors if not (choice and n.word.key == "_constants_")]
     factors = tuple(_reference(name, scope) for name in names)
     given = tuple(_reference(name, scope) for name in written.given)
@@ -114,7 +117,7 @@ def _modifier(word: tree.Word) -> tuple[str, object, str]:
     return "coding", coding, f"coding ~{coding}"
 
 
-def take_start_file(block: tree.Block, scope: Scope) -> tuple[list[tree.Equation], list[Any]]:
+def take_start_file(block: tree.ModelBlock, scope: Scope) -> tuple[list[tree.Equation], list[Any]]:
     """A final `'theta.txt';` reads like a variance, but names the file of start values."""
     equations, assignments = list(block.equations), list(block.assignments)
     if equations and equations[-1].kind == "variance" and len(equations[-1].left) == 1:

@@ -5,33 +5,31 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Literal
 
 from lcsyntax.errors import Place
-from lcsyntax.frozen import frozen
+from lcsyntax.graph.families.family import Dispersion, Family
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import Construct, FileName
+from lcsyntax.support.labels import Label
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
-CATEGORICAL = ("nominal", "ordinal", "cumlogit")
-CHOICES = ("choice", "ranking")
 LEVELS = ("group", "case", "dynamic")
 
 
-@frozen
+@dataclass(frozen=True)
 class KnownClass:
     variable: Word
     allowed: tuple[tuple[str, tuple[bool, ...]], ...] = ()  # if empty, a value names its class
 
 
-@frozen
+@dataclass(frozen=True)
 class Variable:
-    """`scale` is empty for a predictor whose type the data decide."""
-
     name: str
     role: Literal["dependent", "independent", "attribute", "latent"]
-    scale: str
+    family: Family
     place: Place
     categories: int | None = None
     most_categories: int | None = None  # the end of a range such as 1:6
@@ -48,7 +46,7 @@ class Variable:
     propensity: tuple[Word, ...] = ()
     errors_differ_by: Word | None = None
     end: int = 0  # where its declaration ends in the source
-    typed: bool = True  # False if the scale is the default
+    typed: bool = True  # False if the family is the default
 
     @property
     def latent(self) -> bool:
@@ -56,15 +54,15 @@ class Variable:
 
     @property
     def discrete_latent(self) -> bool:
-        return self.latent and self.scale != "continuous"
+        return self.latent and self.family.categorical
 
     @property
     def continuous_latent(self) -> bool:
-        return self.latent and self.scale == "continuous"
+        return self.latent and not self.family.categorical
 
     @property
     def has_variance(self) -> bool:
-        return self.scale == "continuous" or self.overdispersed
+        return self.family.dispersion is Dispersion.VARIANCE or self.overdispersed
 
 
 @dataclass(frozen=True, order=True)
@@ -78,7 +76,7 @@ class Reference:
         return f"{self.name}[{self.time}]" if self.time else self.name
 
 
-@frozen
+@dataclass(frozen=True)
 class Term:
     """One term of a regression, a variance, or an association between two `outcomes`."""
 
@@ -101,17 +99,21 @@ class Term:
     def parents(self) -> tuple[Reference, ...]:
         return self.factors + self.given
 
-    def spell(self, outcomes: list[str], factors: list[str], given: list[str]) -> str:
-        text = " <-> ".join(outcomes)
+    def spell(self, outcomes: list[str], factors: list[str], given: list[str]) -> Label:
+        arrow, right = "<->" * (len(outcomes) > 1), " <-> ".join(outcomes[1:])
         if self.kind == "regression":
-            text += " <- " + ((" * " if self.starred else " ").join(factors) or "1")
-        return f"{text} | {' '.join(given)}" if given else text
+            arrow, right = "<-", (" * " if self.starred else " ").join(factors) or "1"
+        return Label(outcomes[0], arrow, right, " ".join(given))
 
-    def __str__(self) -> str:
+    @property
+    def spelling(self) -> Label:
         return self.spell(*(list(map(str, r)) for r in (self.outcomes, self.factors, self.given)))
 
+    def __str__(self) -> str:
+        return str(self.spelling)
 
-@frozen
+
+@dataclass(frozen=True)
 class Selector:
     """Parameters of a label: all, the nth, or by the category of its condition and then the nth."""
 
@@ -120,7 +122,7 @@ class Selector:
     indices: tuple[int | None, ...] = ()
 
 
-@frozen
+@dataclass(frozen=True)
 class Restriction:
     """Fixes, equates or signs labelled parameters; with `start`, only suggests their values."""
 
@@ -132,23 +134,36 @@ class Restriction:
     start: bool = False
 
 
-@frozen
-class Design:
+class Weighting(StrEnum):
+    """How sampling weights are used; estimation/weighting.py describes each way."""
+
+    PSEUDO_ML = "pseudo"
+    TWO_STEP = "twostep"
+    SINGLE_UPDATE = "twostep=single"
+    CELL = "cell"
+
+    @property
+    def in_two_steps(self) -> bool:
+        return self in (Weighting.TWO_STEP, Weighting.SINGLE_UPDATE)
+
+
+@dataclass(frozen=True)
+class SampleDesign:
     """The columns that say how the rows are nested and were sampled."""
 
     columns: dict[str, Word] = field(default_factory=dict)  # by keyword, such as "groupid"
-    weighting: str = "pseudo"  # or twostep, twostep=single, cell
+    weighting: Weighting = Weighting.PSEUDO_ML
     rescale: bool = False
     ipw: bool = False  # the weights are inverse propensities, which step one did not use
     selection: Comparison | Logic | None = None
 
 
-@frozen
+@dataclass(frozen=True)
 class Model:
     title: str
     place: Place
     options: Options
-    design: Design
+    design: SampleDesign
     variables: dict[str, Variable]
     terms: tuple[Term, ...]
     restrictions: tuple[Restriction, ...]
@@ -174,7 +189,12 @@ class Model:
 
     @property
     def choice(self) -> Variable | None:
-        return next((y for y in self.dependents if y.scale in CHOICES), None)
+        return next((y for y in self.dependents if y.family.over_alternatives), None)
+
+    @property
+    def tabulable(self) -> bool:
+        """Whether the answers fall into a finite table."""
+        return bool(self.dependents) and all(y.family.finite_support for y in self.dependents)
 
     @property
     def variant(self) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError, nearest
 from lcsyntax.graph.options import (
     LARGEST_SEED,
@@ -28,6 +27,7 @@ from lcsyntax.graph.reading import (
     with_ranges,
 )
 from lcsyntax.graph.scope import Scope
+from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Statement, Word
 
 
@@ -41,7 +41,7 @@ def read_options(statements: list[Statement], overrides: list[Statement], scope:
     options = Options(**reader.values, written=frozenset(reader.values))
     if "simulateparameters" not in options.sections:
         return options
-    # The draws are made from the report, which must then hold their number and the covariances.
+    # The draws are made from the report, so it must hold the covariances.
     needed = {f"simulateparameters={options.replicates}", "parametercovariances"}
     return replace(options, sections=options.sections | needed)
 

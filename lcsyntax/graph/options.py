@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 
-from lcsyntax import limits
-from lcsyntax.frozen import frozen
 from lcsyntax.graph.reading import (
     FileName,
     file_name,
@@ -16,13 +14,14 @@ from lcsyntax.graph.reading import (
     value_of,
     whole_number,
 )
+from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Word
 
 DEFAULT_SEED = 20030101
 LARGEST_SEED = 2**53
 
 
-@frozen
+@dataclass(frozen=True)
 class Outfile:
     file: FileName
     classification: bool = False
@@ -34,7 +33,7 @@ class Outfile:
     derived: str = ""  # a table of the model's, not the input rows, such as "bch"
 
 
-@frozen
+@dataclass(frozen=True)
 class Options:
     tolerance: float = 1e-8
     em_tolerance: float = 0.01
@@ -82,12 +81,16 @@ class Options:
     choice_sets: FileName | None = None
     written: frozenset[str] = field(default=frozenset(), compare=False)  # the fields that were set
 
+    def prior_strength(self, constant: str) -> float:
+        """Of a constant of `bayes`, by its word."""
+        return float(getattr(self, STATEMENTS["bayes"][constant].field or ""))
+
     @property
     def evaluate_only(self) -> bool:
         return self.em_iterations == self.newton_iterations == 0
 
 
-@frozen
+@dataclass(frozen=True)
 class Setting:
     """A word of an option statement. Without a field it changes Latent GOLD's display only."""
 

@@ -5,7 +5,16 @@ from __future__ import annotations
 import itertools
 import re
 
-from lcsyntax.graph.model import Design, Model, Reference, Restriction, Selector, Term, Variable
+from lcsyntax.graph.model import (
+    Model,
+    Reference,
+    Restriction,
+    SampleDesign,
+    Selector,
+    Term,
+    Variable,
+    Weighting,
+)
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
 _RESERVED = {
@@ -77,13 +86,13 @@ def _word(word: Word | None) -> str:
     return quoted(word.text) if word.is_name else word.text
 
 
-def _design(design: Design) -> list[str]:
+def _design(design: SampleDesign) -> list[str]:
     lines = []
     for role, word in design.columns.items():
         line = f"{role} {_word(word)}"
         if role == "samplingweight":
             line += " rescale" * design.rescale + " ipw" * design.ipw
-            line += "" if design.weighting == "pseudo" else f" {design.weighting}"
+            line += "" if design.weighting is Weighting.PSEUDO_ML else f" {design.weighting}"
         lines.append(line)
     return lines + ([f"select {_condition(design.selection)}"] if design.selection else [])
 
@@ -102,7 +111,12 @@ def _condition(condition: Comparison | Logic) -> str:
 
 
 def _variable(variable: Variable) -> str:
-    words = [variable.role, quoted(variable.name), variable.scale, str(variable.categories or "")]
+    words = [
+        variable.role,
+        quoted(variable.name),
+        variable.family.word,
+        str(variable.categories or ""),
+    ]
     words += [variable.level if variable.level != "case" else ""]
     words += ["overdispersed" * variable.overdispersed, "inactive" * variable.inactive]
     if variable.coding:

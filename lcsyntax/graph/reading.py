@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from lcsyntax.errors import InputError, Place, nearest
-from lcsyntax.frozen import frozen
 from lcsyntax.syntax.tree import Item, Word
 
 
-@frozen
+@dataclass(frozen=True)
 class Construct:
     """One piece of the language that a model uses, as `lcfit check` lists it."""
 
@@ -21,7 +20,7 @@ class Construct:
     place: Place
 
 
-@frozen
+@dataclass(frozen=True)
 class FileName:
     word: Word
     delimiter: str | None = None

@@ -1,1 +1,1 @@
-"""Estimation, covariance, tests, EPC, fit statistics, classification and resampling."""
+"""How sure a fit is: covariance, tests, EPC, residuals and resampling."""

@@ -7,32 +7,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.cells import Cells, find_cells
 from lcsyntax.compiler.lowering import Compiled, lower
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.starts import structure_for
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.landscape import Engines, Landscape
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.engine.solution import Effort
-from lcsyntax.engine.workers import Workers
+from lcsyntax.engine.core import Engine
+from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.errors import InputError, Notice
-from lcsyntax.frozen import frozen
+from lcsyntax.estimation.estimator import Fit, estimate
+from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.search.planning import EstimationError, search_space, stopping_rule
+from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.estimation.starts import structure_for
+from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.options import Options
-from lcsyntax.inference.estimation import Fit, estimate, refit
 from lcsyntax.inference.expected import enumerable, expected_tables
 from lcsyntax.inference.fit_statistics import frequencies, has_table
-from lcsyntax.inference.point import Point, locate
 from lcsyntax.inference.replication import resampling_seed
-from lcsyntax.inference.residuals import Residuals
-from lcsyntax.inference.searching import EstimationError, effort_of, landscape_of
+from lcsyntax.inference.residuals.bivariate import Residuals
 from lcsyntax.inference.simulation import Simulator, one_by_one
-from lcsyntax.inference.tails import Row
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.results.sections import BootstrapRow, BootstrapTest
+from lcsyntax.sample.cells import Cells, find_cells
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.streams import Stream
 
 SMALL_TABLE = 5_000
 WEIGHTED_TABLE = 70_000
@@ -42,53 +44,46 @@ CHUNK = 10  # replicates per task
 Statistics = dict[Hashable, float]
 
 
-@frozen
+@dataclass(frozen=True)
 class _Refitter:
     """One model, refitted to replicates. A small table is compiled once, with all its cells."""
 
     structure: Structure
     theta: Floats
-    effort: Effort
+    stopping: StoppingRule
     starts: int
-    landscape: Landscape | None
+    space: SearchSpace | None
     table: Compiled | None
-    engines: Engines | None
 
     @classmethod
-    def of(cls, point: Point, full: Sample | None, starts: int) -> _Refitter:
-        options = point.model.options
-        effort = replace(effort_of(options), tolerance=options.bootstrap_tolerance)
-        table = lower(point.structure, full, None, bool(point.compiled.cells)) if full else None
-        landscape = None
+    def of(cls, evaluation: Evaluation, full: Sample | None, starts: int) -> _Refitter:
+        options = evaluation.model.options
+        stopping = replace(stopping_rule(options), tolerance=options.bootstrap_tolerance)
+        table = lower(evaluation.structure, full) if full else None
+        space = None
         if starts:
-            landscape = landscape_of(table or lower(point.structure.coarse, point.sample))
-        engines = Engines(table.program) if table and not table.cells else None
-        return cls(point.structure, point.theta, effort, starts, landscape, table, engines)
+            sample = evaluation.sample.without_cell_weights()
+            space = search_space(table or lower(evaluation.structure.coarse, sample))
+        return cls(evaluation.structure, evaluation.theta, stopping, starts, space, table)
 
-    def _locate(self, sample: Sample) -> Point:
+    def fit(self, sample: Sample, rng: np.random.Generator) -> Evaluation | None:
         if self.table is None:
-            cell_weights = self.structure.model.design.weighting == "cell"
-            return locate(self.structure, sample, self.theta, cell_weights)
-        compiled = self.table.reweighted(sample)
-        engine = self.engines.get() if self.engines else None
-        if engine:
-            engine.reweigh(compiled.program.unit_weight, compiled.program.prior_count)
-        return Point.of(compiled, self.theta, engine)
-
-    def fit(self, sample: Sample, rng: np.random.Generator) -> Point | None:
-        start = self._locate(sample)
-        if self.landscape:
+            start = evaluate_at(self.structure, sample, self.theta)
+        else:
+            start = Evaluation(self.table.reweighted(sample), self.theta)
+        if self.space:
             options = self.structure.model.options
-            trial = Effort(options.start_iterations, options.start_tolerance)
-            origins = [self.theta, *(self.landscape.random_start(rng) for _ in range(self.starts))]
-            tried = [start.engine.climb(origin, trial) for origin in origins]
+            trial = StoppingRule(options.start_iterations, options.start_tolerance)
+            origins = [self.theta, *(self.space.random_start(rng) for _ in range(self.starts))]
+            engine = Engine(start.compiled.program)
+            tried = [engine.climb(origin, trial) for origin in origins]
             best = max(tried, key=lambda solution: (solution.usable, solution.objective))
-            start = Point.of(start.compiled, best.theta, start.engine)
-        point, solution = refit(start, self.effort)
-        return point if solution.usable else None
+            start = Evaluation(start.compiled, best.theta)
+        evaluation, solution = refit(start, self.stopping)
+        return evaluation if solution.usable else None
 
 
-@frozen
+@dataclass(frozen=True)
 class _CellDraws:
     """Replicates as new counts for a listed table, which is far quicker than case by case."""
 
@@ -101,7 +96,7 @@ class _CellDraws:
         return replace(self.full, frequency=counts.astype(float))
 
 
-@frozen
+@dataclass(frozen=True)
 class _CaseDraws:
     sample: Sample
     simulator: Simulator
@@ -110,7 +105,7 @@ class _CaseDraws:
         return self.simulator.draw(one_by_one(self.sample, rng), rng)[0]
 
 
-@frozen
+@dataclass(frozen=True)
 class _FitStatistics:
     """L², X² and the residuals. A listed table has the same cells in every replicate."""
 
@@ -119,11 +114,11 @@ class _FitStatistics:
     residuals: Residuals | None
 
     def of(self, sample: Sample, rng: np.random.Generator) -> Statistics:
-        point = self.refitter.fit(sample, rng)
-        return _fit_statistics(point, self.cells, self.residuals) if point else {}
+        evaluation = self.refitter.fit(sample, rng)
+        return _fit_statistics(evaluation, self.cells, self.residuals) if evaluation else {}
 
 
-@frozen
+@dataclass(frozen=True)
 class _LikelihoodRatio:
     null: _Refitter
     larger: _Refitter
@@ -133,7 +128,7 @@ class _LikelihoodRatio:
         return _likelihood_ratio(null, larger) if null and larger else {}
 
 
-@frozen
+@dataclass(frozen=True)
 class _Job:
     draws: _CellDraws | _CaseDraws
     statistics: _FitStatistics | _LikelihoodRatio
@@ -148,18 +143,18 @@ def _multinomial(expected: Floats, rng: np.random.Generator) -> np.ndarray:
 
 
 def _fit_statistics(
-    point: Point, cells: Cells | None = None, residuals: Residuals | None = None
+    evaluation: Evaluation, cells: Cells | None = None, residuals: Residuals | None = None
 ) -> Statistics:
     found: Statistics = {}
-    if has_table(point):
-        table = frequencies(point, cells)
+    if has_table(evaluation):
+        table = frequencies(evaluation, cells)
         found |= {"l_squared": table.l_squared, "x_squared": table.x_squared}
-    if point.model.options.bootstrap_all:
-        found |= (residuals or Residuals(point)).values(point).items()
+    if evaluation.model.options.bootstrap_all:
+        found |= (residuals or Residuals(evaluation)).values(evaluation).items()
     return found
 
 
-def _likelihood_ratio(null: Point, larger: Point) -> Statistics:
+def _likelihood_ratio(null: Evaluation, larger: Evaluation) -> Statistics:
     return {"likelihood_ratio": 2 * (larger.log_likelihood - null.log_likelihood)}
 
 
@@ -169,16 +164,16 @@ def _replicates(job: _Job, numbers: range) -> list[Statistics]:
     return [job.statistics.of(job.draws.draw(rng), rng) for rng in generators]
 
 
-def _drawn_by_cell(point: Point) -> bool:
+def _drawn_by_cell(evaluation: Evaluation) -> bool:
     """Only a listed table can carry cell weights into the draws, so it may be larger for them."""
-    if point.structure.integration.adaptive:
+    if evaluation.structure.integration.adaptive:
         return False
-    if point.compiled.cells:
-        return enumerable(point, WEIGHTED_TABLE)
-    return bool((point.sample.weight == 1).all()) and enumerable(point, SMALL_TABLE)
+    if evaluation.compiled.cells:
+        return enumerable(evaluation, WEIGHTED_TABLE)
+    return bool((evaluation.sample.weight == 1).all()) and enumerable(evaluation, SMALL_TABLE)
 
 
-def _job(null: Point, larger: Point | None) -> _Job:
+def _job(null: Evaluation, larger: Evaluation | None) -> _Job:
     options = null.model.options
     draws: _CellDraws | _CaseDraws
     if _drawn_by_cell(null):
@@ -189,14 +184,24 @@ def _job(null: Point, larger: Point | None) -> _Job:
     refitter = _Refitter.of(null, full, options.bootstrap_sets)
     if larger:
         second = _Refitter.of(larger, full, max(options.bootstrap_sets, EXTRA_STARTS))
-        return _Job(draws, _LikelihoodRatio(refitter, second), resampling_seed(options, 5))
+        return _Job(
+            draws,
+            _LikelihoodRatio(refitter, second),
+            resampling_seed(options, Stream.BOOTSTRAP_CLASSES),
+        )
     cells, residuals = find_cells(null.model, full) if full else None, None
     if refitter.table and options.bootstrap_all:
-        residuals = Residuals(Point.of(refitter.table, null.theta))
-    return _Job(draws, _FitStatistics(refitter, cells, residuals), resampling_seed(options, 4))
+        residuals = Residuals(Evaluation(refitter.table, null.theta))
+    return _Job(
+        draws,
+        _FitStatistics(refitter, cells, residuals),
+        resampling_seed(options, Stream.BOOTSTRAP_FIT),
+    )
 
 
-def _tests(null: Point, larger: Point | None, workers: Workers) -> dict[Hashable, Row]:
+def _tests(
+    null: Evaluation, larger: Evaluation | None, workers: Workers
+) -> dict[Hashable, BootstrapTest]:
     """Of the fit of `null`, or of `null` against `larger`."""
     observed = _likelihood_ratio(null, larger) if larger else _fit_statistics(null)
     if not observed:
@@ -211,7 +216,7 @@ def _tests(null: Point, larger: Point | None, workers: Workers) -> dict[Hashable
     return {key: _test(observed[key], np.array(values[key]), len(numbers)) for key in observed}
 
 
-def _test(statistic: float, replicated: Floats, replicates: int) -> Row:
+def _test(statistic: float, replicated: Floats, replicates: int) -> BootstrapTest:
     usable, p = replicated[np.isfinite(replicated)], math.nan
     if len(usable) and math.isfinite(statistic):
         p = (1 + int((usable >= statistic - 1e-6).sum())) / (1 + len(usable))
@@ -246,36 +251,40 @@ def smaller_structure(structure: Structure, sample: Sample) -> Structure | None:
         raise InputError(f"{refusal}: with one fewer, {cause.message}", cause.place) from None
 
 
-def _class_test_rows(point: Point, workers: Workers) -> list[Row]:
-    smaller = smaller_structure(point.structure, point.sample)
+def _class_test_rows(evaluation: Evaluation, workers: Workers) -> list[BootstrapRow]:
+    smaller = smaller_structure(evaluation.structure, evaluation.sample)
     if smaller is None:
         return []
-    null = estimate(smaller, point.sample, workers).point
-    about = {
-        "latent": _tested_variable(point.model).name,
-        "null_log_likelihood": null.log_likelihood,
-    }
-    return [{"test": name, **row, **about} for name, row in _tests(null, point, workers).items()]
+    null = estimate(smaller, evaluation.sample, workers).evaluation
+    latent = _tested_variable(evaluation.model).name
+    return [
+        {"test": str(name), **row, "latent": latent, "null_log_likelihood": null.log_likelihood}
+        for name, row in _tests(null, evaluation, workers).items()
+    ]
 
 
 def bootstrap_rows(
     fit: Fit, workers: Workers
-) -> tuple[list[Row], dict[Hashable, Row], list[Notice]]:
+) -> tuple[list[BootstrapRow], dict[Hashable, BootstrapTest], list[Notice]]:
     """The tests of the whole model, those of the bivariate residuals by pair, and any warnings."""
-    point, options = fit.point, fit.point.model.options
-    tests = _tests(point, None, workers) if options.bootstrap_l2 or options.bootstrap_all else {}
-    rows = [{"test": k, **tests.pop(k)} for k in ("l_squared", "x_squared") if k in tests]
+    evaluation, options = fit.evaluation, fit.evaluation.model.options
+    tests = (
+        _tests(evaluation, None, workers) if options.bootstrap_l2 or options.bootstrap_all else {}
+    )
+    rows: list[BootstrapRow] = [
+        {"test": k, **tests.pop(k)} for k in ("l_squared", "x_squared") if k in tests
+    ]
     messages = []
-    if options.bootstrap_l2 and not has_table(point):
+    if options.bootstrap_l2 and not has_table(evaluation):
         messages.append(
             "There is no L² to bootstrap: a model with groups or known classes has none."
         )
     if options.bootstrap_difference:
         try:
-            rows += _class_test_rows(point, workers)
+            rows += _class_test_rows(evaluation, workers)
         except EstimationError as error:
             messages.append(f"The model with one class fewer failed: {error}.")
-    if point.compiled.cells and not _drawn_by_cell(point):
+    if evaluation.compiled.cells and not _drawn_by_cell(evaluation):
         messages.append(
             "The cells cannot be listed, so the replicates were drawn without the cell weights "
             "and structural zeros. The bootstrap p-values are approximate."

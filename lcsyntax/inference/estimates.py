@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcsyntax.compiler.parameters import TermParameters
-from lcsyntax.engine.landscape import inverse_root
-from lcsyntax.engine.program import Floats
+from lcsyntax.inference.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.identification import INVOLVED
-from lcsyntax.inference.tails import Row, chi_squared_test, log_chi_squared_tail, p_fields
-from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
+from lcsyntax.inference.tails import chi_squared_test, log_chi_squared_tail, p_and_log10
+from lcsyntax.parameters.table import TermParameters
+from lcsyntax.results.records import ChiSquaredTest, EquationRow, ParameterRow, State, WaldRow
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.linear import inverse_root
 
-_STATES = ("fixed", "boundary", "not-identified", "estimated")
+_STATES: tuple[State, ...] = ("fixed", "boundary", "not-identified", "estimated")
 
 
-def _states(uncertainty: Uncertainty, entry: TermParameters) -> list[str]:
+def _states(covariance: Covariance, entry: TermParameters) -> list[State]:
     """Per coefficient."""
-    directions, (used, gradients) = uncertainty.directions, uncertainty.term_gradients(entry)
+    directions, (used, gradients) = covariance.directions, covariance.term_gradients(entry)
     fixed = ~entry.slopes[1].any(axis=1)
     boundary = directions.involves(gradients, directions.boundary, used)
     if entry.term.kind == "variance":  # at zero, the derivative in the Cholesky factor vanishes too
@@ -26,72 +27,83 @@ def _states(uncertainty: Uncertainty, entry: TermParameters) -> list[str]:
     return [_STATES[k] for k in first_that_holds]
 
 
-def parameter_rows(uncertainty: Uncertainty) -> list[Row]:
-    point, rows = uncertainty.point, []
-    for entry in point.structure.table.terms:
-        used, gradients = uncertainty.term_gradients(entry)
-        errors = uncertainty.errors(gradients, used)
-        states = _states(uncertainty, entry)
+def parameter_rows(covariance: Covariance) -> list[ParameterRow]:
+    evaluation, rows = covariance.evaluation, []
+    for entry in evaluation.structure.table.terms:
+        used, gradients = covariance.term_gradients(entry)
+        errors = covariance.errors(gradients, used)
+        states = _states(covariance, entry)
         errors[np.not_equal(states, "estimated")] = np.nan
         effects = None
-        if uncertainty.method not in MODEL_BASED:
-            effects = (errors / uncertainty.errors(gradients, used, uncertainty.simple_random)) ** 2
-        term, estimates = str(entry.term), entry.coefficients(point.free).tolist()
+        if covariance.method not in MODEL_BASED:
+            effects = (errors / covariance.errors(gradients, used, covariance.simple_random)) ** 2
+        term, estimates = entry.term.spelling, entry.coefficients(evaluation.free).tolist()
         for cell, (label, estimate) in enumerate(zip(entry.coded.labels, estimates)):
             z = estimate / errors[cell]
-            row: Row = {"label": label, "term": term, "estimate": estimate}
-            row |= {"se": errors[cell], "z": z, **p_fields(log_chi_squared_tail(z * z, 1))}
+            row: ParameterRow = {
+                "label": label,
+                "term": term,
+                "estimate": estimate,
+                "se": errors[cell],
+                "z": z,
+            }
+            row["p"], row["log10_p"] = p_and_log10(log_chi_squared_tail(z * z, 1))
             row["state"] = states[cell]
             rows.append(row if effects is None else row | {"design_effect": effects[cell]})
     return rows
 
 
-def _wald(uncertainty: Uncertainty, values: Floats, gradients: Floats, used: np.ndarray) -> Row:
-    """Tests the combinations of these functions that vary and that the data determine."""
-    scaled = gradients * uncertainty.directions.unit[used]
+def _wald(
+    covariance: Covariance, values: Floats, gradients: Floats, used: np.ndarray
+) -> ChiSquaredTest:
+    """W = c' (G Σ G')⁻¹ c, for functions c with gradients G and the covariance Σ.
+
+    Only the combinations of c that vary, and that the data determine, are tested and counted.
+    """
+    scaled = gradients * covariance.directions.unit[used]
     combinations = inverse_root(scaled @ scaled.T)[0]
-    loose = combinations.T @ gradients @ uncertainty.directions.undetermined[used]
+    loose = combinations.T @ gradients @ covariance.directions.undetermined[used]
     amounts, rotation = np.linalg.eigh(loose @ loose.T)
     combinations = combinations @ rotation[:, amounts < INVOLVED]
     slopes = combinations.T @ gradients
-    covariance = slopes @ uncertainty.covariance[np.ix_(used, used)] @ slopes.T
-    if not np.isfinite(covariance).all():
+    matrix = slopes @ covariance.matrix[np.ix_(used, used)] @ slopes.T
+    if not np.isfinite(matrix).all():
         return chi_squared_test(0, 0)
-    root = inverse_root(covariance)[0]
+    root = inverse_root(matrix)[0]
     return chi_squared_test(float(((root.T @ combinations.T @ values) ** 2).sum()), root.shape[1])
 
 
-def wald_rows(uncertainty: Uncertainty) -> list[Row]:
+def wald_rows(covariance: Covariance) -> list[WaldRow]:
     """That a term is zero and, for a `|` term, that it is the same under every condition."""
-    rows = []
-    for entry in uncertainty.point.structure.table.terms:
-        used, gradients = uncertainty.term_gradients(entry)
+    rows: list[WaldRow] = []
+    for entry in covariance.evaluation.structure.table.terms:
+        used, gradients = covariance.term_gradients(entry)
         if not len(used):
             continue
-        values = entry.coefficients(uncertainty.point.free)
+        values = entry.coefficients(covariance.evaluation.free)
         free_part = values - entry.coded.coding @ entry.fixed
-        row = {"term": str(entry.term), **_wald(uncertainty, free_part, gradients, used)}
+        row: WaldRow = {"term": str(entry.term), **_wald(covariance, free_part, gradients, used)}
         if entry.coded.conditions > 1:
             step = len(values) // entry.coded.conditions
             differences = values[step:] - values[:-step], gradients[step:] - gradients[:-step]
-            row["equality"] = _wald(uncertainty, *differences, used)
+            row["equality"] = _wald(covariance, *differences, used)
         rows.append(row)
     return rows
 
 
-def free_covariance(uncertainty: Uncertainty) -> Floats:
+def free_covariance(covariance: Covariance) -> Floats:
     """Of the free parameters; directions that the data do not determine count as fixed."""
-    working = uncertainty.point.structure.working
+    working = covariance.evaluation.structure.working
     if working.plain:
-        return uncertainty.covariance
-    return uncertainty.jacobian @ uncertainty.covariance @ uncertainty.jacobian.T
+        return covariance.matrix
+    return covariance.jacobian @ covariance.matrix @ covariance.jacobian.T
 
 
-def parameters_per_equation(uncertainty: Uncertainty) -> list[Row]:
+def parameters_per_equation(covariance: Covariance) -> list[EquationRow]:
     """A parameter that several equations share counts in the first."""
     counts: dict[str, int] = {}
     seen: set[int] = set()
-    for entry in uncertainty.point.structure.table.terms:
+    for entry in covariance.evaluation.structure.table.terms:
         new = set(entry.slopes[0].tolist()) - seen
         name = " <-> ".join(map(str, entry.term.outcomes))
         counts[name] = counts.get(name, 0) + len(new)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.cells import Cells, find_cells, inverse_weights, table_sizes, tabulable
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.engine.program import Floats
-from lcsyntax.frozen import frozen
-from lcsyntax.inference.point import Point
-from lcsyntax.inference.tails import Row, log_chi_squared_tail, p_fields
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.inference.tails import log_chi_squared_tail, p_and_log10
+from lcsyntax.results.records import FitStatistics
+from lcsyntax.sample.cell_weights import inverse_weights
+from lcsyntax.sample.cells import Cells, find_cells, table_sizes
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
 
 FEWEST_CASES = 8
 
 
-@frozen
+@dataclass(frozen=True)
 class Frequencies:
     """Per observed cell."""
 
@@ -39,17 +40,21 @@ class Frequencies:
         return float(self.observed[seen] @ (ratios - 1))
 
 
-def has_table(point: Point) -> bool:
-    return tabulable(point.model) and not point.sample.grouped and not point.sample.evidence
+def has_table(evaluation: Evaluation) -> bool:
+    return (
+        evaluation.model.tabulable
+        and not evaluation.sample.grouped
+        and not evaluation.sample.class_information
+    )
 
 
-def frequencies(point: Point, cells: Cells | None = None) -> Frequencies:
+def frequencies(evaluation: Evaluation, cells: Cells | None = None) -> Frequencies:
     """With cell weights these are the unweighted frequencies, which is what keeps L² valid."""
-    sample, weighted = point.sample, point.compiled.cells
-    cells = cells or weighted or find_cells(point.model, sample)
+    sample, weighted = evaluation.sample, evaluation.compiled.cells
+    cells = cells or weighted or find_cells(evaluation.model, sample)
     counts = sample.frequency if weighted else sample.frequency * sample.weight
-    unit = np.arange(sample.units) if sample.grouped else point.compiled.pattern_of_case
-    logs, table = point.engine.unit_log_likelihoods()[unit[cells.first]], cells.table[cells.first]
+    unit = np.arange(sample.units) if sample.grouped else evaluation.compiled.pattern_of_case
+    logs, table = evaluation.unit_log_likelihoods()[unit[cells.first]], cells.table[cells.first]
     if weighted:
         z = inverse_weights(sample, cells)
         logs += (
@@ -62,13 +67,17 @@ def frequencies(point: Point, cells: Cells | None = None) -> Frequencies:
     )
 
 
-def untruncated(point: Point) -> Sample:
+def untruncated(evaluation: Evaluation) -> Sample:
     """The sample with its structural zeros filled in at the counts that the model expects."""
-    sample, cells, zeros = point.sample, point.compiled.cells, point.sample.structural_zero
+    sample, cells, zeros = (
+        evaluation.sample,
+        evaluation.compiled.cells,
+        evaluation.sample.structural_zero,
+    )
     if not cells or zeros is None or not zeros.any():
         return sample
     empty = cells.first[inverse_weights(sample, cells) == 0]
-    chance = np.exp(point.engine.unit_log_likelihoods()[point.compiled.pattern_of_case[empty]])
+    chance = np.exp(evaluation.unit_log_likelihoods()[evaluation.compiled.pattern_of_case[empty]])
     table, size = cells.table[empty], np.bincount(cells.table, sample.case_weight)
     frequency, weight = sample.frequency.copy(), sample.weight.copy()
     frequency[empty] = size[table] * chance / (1 - np.bincount(table, chance)[table])
@@ -76,20 +85,20 @@ def untruncated(point: Point) -> Sample:
     return replace(sample, frequency=frequency, weight=weight)
 
 
-def _free_cells(point: Point, cells: Cells) -> float:
+def _free_cells(evaluation: Evaluation, cells: Cells) -> float:
     """The cells that can be filled, less one, in every table that holds a case."""
-    sample = point.sample
-    possible = table_sizes(point.model, sample, cells)
-    if point.compiled.cells:
+    sample = evaluation.sample
+    possible = table_sizes(evaluation.model, sample, cells)
+    if evaluation.compiled.cells:
         zeros = cells.table[cells.first[inverse_weights(sample, cells) == 0]]
         possible -= np.bincount(zeros, minlength=len(possible))
     return float((possible - 1)[np.bincount(cells.table, sample.frequency) > 0].sum())
 
 
-def counted_cases(point: Point, cases: float) -> float:
+def counted_cases(evaluation: Evaluation, cases: float) -> float:
     """Sampling weights that are not rescaled count as cases, as they do in the log-likelihood."""
-    sample = point.sample
-    if point.compiled.cells:
+    sample = evaluation.sample
+    if evaluation.compiled.cells:
         return cases
     return cases * float(sample.case_weight.sum() / (sample.frequency[sample.unit] @ sample.share))
 
@@ -99,13 +108,20 @@ def penalised_by_records(sample: Sample) -> bool:
     return sample.case_count.sum() < FEWEST_CASES <= sample.counted_records
 
 
-def fit_row(point: Point, cases: float, entropy: float | None, uninformed: int) -> Row:
-    sample, size = point.sample, len(point.theta) - uninformed
-    deviance, n = -2 * point.log_likelihood, counted_cases(point, cases)
-    bic_n = counted_cases(point, sample.counted_records) if penalised_by_records(sample) else n
-    row: Row = {
-        "log_likelihood": point.log_likelihood,
-        "log_prior": point.log_prior,
+def fit_row(
+    evaluation: Evaluation, cases: float, entropy: float | None, uninformed: int
+) -> FitStatistics:
+    """Each criterion is -2 log L + k × parameters.
+
+    k is log N (BIC), 2 (AIC), 3 (AIC3), log N + 1 (CAIC) or log((N + 2) / 24) (SABIC). CLC and
+    ICL-BIC add twice the entropy of the posteriors to -2 log L and to BIC.
+    """
+    sample, size = evaluation.sample, len(evaluation.theta) - uninformed
+    deviance, n = -2 * evaluation.log_likelihood, counted_cases(evaluation, cases)
+    bic_n = counted_cases(evaluation, sample.counted_records) if penalised_by_records(sample) else n
+    row: FitStatistics = {
+        "log_likelihood": evaluation.log_likelihood,
+        "log_prior": evaluation.log_prior,
         "parameters": size,
         "bic": deviance + size * math.log(bic_n),
         "aic": deviance + 2 * size,
@@ -115,21 +131,30 @@ def fit_row(point: Point, cases: float, entropy: float | None, uninformed: int) 
         "bic_groups": deviance + size * math.log(sample.frequency.sum())
         if sample.grouped and sample.frequency.sum() > 1
         else None,
+        "entropy": None,
+        "clc": None,
+        "icl_bic": None,
+        "l_squared": None,
+        "x_squared": None,
+        "df": None,
+        "l_squared_p": None,
+        "x_squared_p": None,
     }
-    row |= dict.fromkeys(
-        ("entropy", "clc", "icl_bic", "l_squared", "x_squared", "df", "l_squared_p", "x_squared_p")
-    )
     if entropy is not None:
         row |= {
             "entropy": entropy,
             "clc": deviance + 2 * entropy,
             "icl_bic": row["bic"] + 2 * entropy,
         }
-    if has_table(point):
-        table = frequencies(point)
-        df = round(min(_free_cells(point, table.cells), n), 6) - size
+    if has_table(evaluation):
+        table = frequencies(evaluation)
+        df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
         row |= {"l_squared": max(table.l_squared, 0.0), "x_squared": max(table.x_squared, 0.0)}
         row["df"] = int(df) if df == int(df) else df
-        for name in ("l_squared", "x_squared") if df > 0 else ():
-            row |= p_fields(log_chi_squared_tail(row[name], df), f"{name}_p")
+        if df > 0:
+            l_tail, x_tail = (
+                log_chi_squared_tail(x, df) for x in (row["l_squared"], row["x_squared"])
+            )
+            row["l_squared_p"], row["log10_l_squared_p"] = p_and_log10(l_tail)
+            row["x_squared_p"], row["log10_x_squared_p"] = p_and_log10(x_tail)
     return row

@@ -9,16 +9,15 @@ Three informations are compared, so that no threshold depends on units or coding
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lcsyntax.compiler.initial import initial_values
-from lcsyntax.engine.landscape import inverse_root
-from lcsyntax.engine.program import Floats
-from lcsyntax.frozen import frozen
-from lcsyntax.inference.point import Point
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.initial import initial_values
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.linear import inverse_root
 
 BOUNDARY_PROBABILITY = 1e-6
 BOUNDARY_COUNT = 1e-3
@@ -27,7 +26,7 @@ TIE = 1e-10  # of an ordered term's largest step
 INVOLVED = 1e-5  # the share of a function's gradient that may lie in undetermined directions
 
 
-@frozen
+@dataclass(frozen=True)
 class Directions:
     """Columns are directions in the working parameters, of unit length in the design's metric.
 
@@ -59,35 +58,40 @@ class Directions:
         return along > INVOLVED * ((gradients * self.unit[parameters]) ** 2).sum(axis=1) + 1e-300
 
 
-def _at_bound(point: Point) -> np.ndarray:
-    held = point.theta <= point.compiled.program.lower
-    for order in point.structure.working.orders:  # renumbering leaves a tie within rounding error
-        steps = point.theta[order.parameters]
+def _at_bound(evaluation: Evaluation) -> np.ndarray:
+    held = evaluation.theta <= evaluation.compiled.program.lower
+    for (
+        order
+    ) in evaluation.structure.working.orders:  # renumbering leaves a tie within rounding error
+        steps = evaluation.theta[order.parameters]
         held[order.parameters] |= steps < TIE * steps.max()
-    if point.structure.working.factors:
-        usual = initial_values(point.structure, point.sample)
-        for diagonal in map(np.diag, point.structure.working.factors):
-            held[diagonal] |= np.abs(point.theta[diagonal]) < 1e-3 * np.abs(usual[diagonal])
+    if evaluation.structure.working.factors:
+        usual = initial_values(evaluation.structure, evaluation.sample)
+        for diagonal in map(np.diag, evaluation.structure.working.factors):
+            held[diagonal] |= np.abs(evaluation.theta[diagonal]) < 1e-3 * np.abs(usual[diagonal])
     return held
 
 
-def _design_information(point: Point) -> Floats:
+def _design_information(evaluation: Evaluation) -> Floats:
     """With every row's count spread evenly over the states, so that an empty class shows."""
-    engine, program = point.engine, point.compiled.program
-    spread = np.abs(engine.counts)
+    program, spread = evaluation.compiled.program, np.abs(evaluation.expected_counts())
     for block, start in zip(program.blocks, program.cell_start):
         counts = spread[start : start + block.cells].reshape(block.rows, block.states)
         counts[:] = counts.mean(axis=1, keepdims=True)
-    return engine.design_information(spread)
+    return evaluation.design_information(spread)
 
 
-def _by_equation(point: Point, design: Floats, unit: Floats) -> tuple[Floats, Floats, Floats]:
+def _by_equation(
+    evaluation: Evaluation, design: Floats, unit: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The boundary and collinear directions, and the rest at unit complete-data information."""
-    size, held = len(point.theta), _at_bound(point)
-    complete, axes = point.engine.complete_information(), np.eye(size)
-    threshold = min(BOUNDARY_PROBABILITY, BOUNDARY_COUNT / max(point.sample.counted_records, 1))
+    size, held = len(evaluation.theta), _at_bound(evaluation)
+    complete, axes = evaluation.complete_information(), np.eye(size)
+    threshold = min(
+        BOUNDARY_PROBABILITY, BOUNDARY_COUNT / max(evaluation.sample.counted_records, 1)
+    )
     boundary, collinear, regular, idle = [], [], [np.zeros((size, 0))], ~held
-    for component in point.compiled.program.components:
+    for component in evaluation.compiled.program.components:
         idle[component.parameters] = False
         parameters = component.parameters[~held[component.parameters]]
         block = np.ix_(parameters, parameters)
@@ -102,27 +106,27 @@ def _by_equation(point: Point, design: Floats, unit: Floats) -> tuple[Floats, Fl
     return np.hstack(boundary), np.hstack(collinear), np.hstack(regular)
 
 
-def _uninformed(point: Point, design: Floats) -> int:
+def _uninformed(evaluation: Evaluation, design: Floats) -> int:
     """Among the linear parameters, whose design does not change with the estimates."""
-    variables = point.model.variables
+    variables = evaluation.model.variables
     linear = np.ones(len(design), bool)
-    for entry in point.structure.table.terms:
+    for entry in evaluation.structure.table.terms:
         term = entry.term
         named = (variables[reference.name] for reference in (*term.outcomes, *term.parents))
         scaled = term.kind != "regression" and variables[term.outcome.name].has_variance
         if scaled or term.coding == "wei" or any(x.continuous_latent for x in named):
             linear[entry.slopes[0]] = False
     count = int(linear.sum())
-    for component in point.compiled.program.components:
+    for component in evaluation.compiled.program.components:
         parameters = component.parameters[linear[component.parameters]]
         count -= inverse_root(design[np.ix_(parameters, parameters)])[0].shape[1]
     return count
 
 
-def find_directions(point: Point, information: Floats) -> Directions:
-    design = _design_information(point)
+def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
+    design = _design_information(evaluation)
     unit = 1 / np.sqrt(np.where(np.diag(design) > 1e-200, np.diag(design), 1))
-    boundary, collinear, regular = _by_equation(point, design, unit)
+    boundary, collinear, regular = _by_equation(evaluation, design, unit)
     fractions, rotation = np.linalg.eigh(regular.T @ information @ regular)
     directions = regular @ rotation
     determined, rising = fractions > HIDDEN_FRACTION, fractions < -100 * HIDDEN_FRACTION
@@ -138,11 +142,11 @@ def find_directions(point: Point, information: Floats) -> Directions:
         normalised(directions[:, ~determined & ~rising]),
         normalised(directions[:, rising]),
         float(fractions.min(initial=1)),
-        _uninformed(point, design) if collinear.size else 0,
+        _uninformed(evaluation, design) if collinear.size else 0,
     )
 
 
-def without_priors(point: Point) -> Point:
-    program = point.compiled.program
+def without_priors(evaluation: Evaluation) -> Evaluation:
+    program = evaluation.compiled.program
     plain = replace(program, prior_count=np.zeros(len(program.prior_count)))
-    return Point.of(replace(point.compiled, program=plain), point.theta)
+    return Evaluation(replace(evaluation.compiled, program=plain), evaluation.theta)

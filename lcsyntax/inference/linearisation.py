@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcsyntax.compiler.cells import inverse_weights, mean_weights
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.inference.point import Point
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.sample.cell_weights import inverse_weights, mean_weights
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats, Ints
 
 
-def _contributions(point: Point) -> tuple[Ints, Ints, Floats]:
+def _contributions(evaluation: Evaluation) -> tuple[Ints, Ints, Floats]:
     """Sample unit `owner[i]` holds `amount[i]` of the score of the program's unit `source[i]`."""
-    sample, cells = point.sample, point.compiled.cells
+    sample, cells = evaluation.sample, evaluation.compiled.cells
     weight = sample.weight
     if cells:  # z is estimated too, which leaves each case its weight relative to its cell's mean
         weight = weight * inverse_weights(sample, cells)[cells.cell]
@@ -20,27 +20,27 @@ def _contributions(point: Point) -> tuple[Ints, Ints, Floats]:
     if sample.grouped:
         units = np.arange(sample.units, dtype=np.int32)
         return units, units, weight
-    return sample.unit, point.compiled.pattern_of_case, weight[sample.unit] * sample.share
+    return sample.unit, evaluation.compiled.pattern_of_case, weight[sample.unit] * sample.share
 
 
-def _totals(point: Point, cluster: Ints, times: Floats) -> Floats:
+def _totals(evaluation: Evaluation, cluster: Ints, times: Floats) -> Floats:
     """The weighted scores, summed over the units of each cluster."""
     from scipy.sparse import csc_array
 
-    owner, source, amount = _contributions(point)
+    owner, source, amount = _contributions(evaluation)
     gather = csc_array((amount * times[owner], (cluster[owner], source)))
-    totals = np.zeros((gather.shape[0], len(point.theta)))
-    for first, scores in point.engine.unit_scores():
+    totals = np.zeros((gather.shape[0], len(evaluation.theta)))
+    for first, scores in evaluation.unit_scores():
         totals += gather[:, first : first + len(scores)] @ scores
     return totals
 
 
-def psu_totals(point: Point) -> Floats:
+def psu_totals(evaluation: Evaluation) -> Floats:
     """Without PSUs, the score of one copy of each unit."""
-    sample = point.sample
+    sample = evaluation.sample
     if sample.survey.psu is None:
-        return _totals(point, np.arange(sample.units, dtype=np.int32), np.ones(sample.units))
-    return _totals(point, sample.survey.psu, sample.frequency)
+        return _totals(evaluation, np.arange(sample.units, dtype=np.int32), np.ones(sample.units))
+    return _totals(evaluation, sample.survey.psu, sample.frequency)
 
 
 def _stratum_factors(sample: Sample) -> tuple[Floats, Floats]:
@@ -50,6 +50,10 @@ def _stratum_factors(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def variance_of_totals(totals: Floats, sample: Sample) -> Floats:
+    """Σ_h (1 - f_h) n_h / (n_h - 1) Σ_c (t_hc - mean_h)(t_hc - mean_h)'.
+
+    Stratum h has n_h sampled PSUs c with the totals t_hc, and the sampling fraction f_h.
+    """
     survey, stratum = sample.survey, sample.survey.stratum_of_psu
     copies = sample.frequency if survey.psu is None else np.ones(len(stratum))
     sampled, factor = _stratum_factors(sample)
@@ -60,16 +64,16 @@ def variance_of_totals(totals: Floats, sample: Sample) -> Floats:
     return centred.T @ centred + (means.T * survey.unused_psus * factor) @ means
 
 
-def score_variance(point: Point) -> Floats:
-    sample, survey = point.sample, point.sample.survey
-    owner, source, amount = _contributions(point)
+def score_variance(evaluation: Evaluation) -> Floats:
+    sample, survey = evaluation.sample, evaluation.sample.survey
+    owner, source, amount = _contributions(evaluation)
     if survey.psu is not None or len(owner) > sample.units:
-        return variance_of_totals(psu_totals(point), sample)
+        return variance_of_totals(psu_totals(evaluation), sample)
     # Every unit is a PSU: add the squares as they come, without ever holding all the scores.
     sampled, factor = _stratum_factors(sample)
     squares = np.bincount(source, factor[survey.stratum] * sample.frequency * amount**2)
-    sums = _totals(point, survey.stratum, sample.frequency)
+    sums = _totals(evaluation, survey.stratum, sample.frequency)
     variance = -(sums.T * (factor / sampled)) @ sums
-    for first, scores in point.engine.unit_scores():
+    for first, scores in evaluation.unit_scores():
         variance += (scores.T * squares[first : first + len(scores)]) @ scores
     return variance

@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.initial import initial_values
-from lcsyntax.compiler.parameters import TermParameters
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.starts import structure_for
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.landscape import inverse_root
-from lcsyntax.engine.program import Floats
-from lcsyntax.engine.solution import Ending
-from lcsyntax.engine.workers import Workers
-from lcsyntax.frozen import frozen
+from lcsyntax.engine.enums import Termination
+from lcsyntax.estimation.evaluation import Evaluation, ascend, evaluate_at
+from lcsyntax.estimation.initial import initial_values
+from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.estimation.starts import structure_for
+from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.graph.options import Options
-from lcsyntax.inference.estimation import refit
+from lcsyntax.inference.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.identification import find_directions
 from lcsyntax.inference.linearisation import score_variance
-from lcsyntax.inference.point import Point, ascend, locate
-from lcsyntax.inference.searching import effort_of
-from lcsyntax.inference.tails import Row, chi_squared_test
-from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty
+from lcsyntax.inference.tails import chi_squared_test
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.parameters.table import TermParameters
+from lcsyntax.results.records import Refit, ReportedTest
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.linear import inverse_root
 
 
-@frozen
+@dataclass(frozen=True)
 class _Restricted:
     """What a worker needs to know of the fit."""
 
@@ -43,22 +43,22 @@ class _Restricted:
 
 
 def refit_rows(
-    uncertainty: Uncertainty,
-    step_one: Point | None,
+    covariance: Covariance,
+    step_one: Evaluation | None,
     terms: list[Term],
     estimated: set[str],
     workers: Workers,
-) -> Iterable[tuple[Row, Row]]:
+) -> Iterable[tuple[Refit, ReportedTest]]:
     """For each term its refit, and the test of it that suits the sampling design."""
-    point = uncertainty.point
+    evaluation = covariance.evaluation
     restricted = _Restricted(
-        point.structure,
-        point.sample,
-        point.structure.table.coefficients(point.free),
-        point.log_likelihood,
-        len(point.theta) - uncertainty.directions.collinear.shape[1],
+        evaluation.structure,
+        evaluation.sample,
+        evaluation.structure.table.coefficients(evaluation.free),
+        evaluation.log_likelihood,
+        len(evaluation.theta) - covariance.directions.collinear.shape[1],
         estimated,
-        uncertainty.method not in MODEL_BASED,
+        covariance.method not in MODEL_BASED,
         step_one.log_likelihood if step_one else None,
     )
     return workers.map(_free_term, restricted, terms, "refits")
@@ -83,35 +83,39 @@ def _start(structure: Structure, sample: Sample, known: Mapping[str, float]) -> 
     return np.maximum(working.from_free(free), working.lower)
 
 
-def _design_effect(point: Point, entry: TermParameters) -> float:
+def _design_effect(evaluation: Evaluation, entry: TermParameters) -> float:
     """The mean ratio of a term's design-based to its model-based variance.
 
     Dividing a likelihood ratio by it restores the chi-squared distribution's mean.
     """
-    directions = find_directions(point, point.engine.observed_information())
-    used, gradients = Uncertainty(point, directions, directions.inverse, "").term_gradients(entry)
+    directions = find_directions(evaluation, evaluation.observed_information())
+    used, gradients = Covariance(evaluation, directions, directions.inverse, "").term_gradients(
+        entry
+    )
     influence = gradients @ directions.inverse[used]
     whitened = inverse_root(influence[:, used] @ gradients.T)[0].T @ influence
     if not len(whitened):
-        return float(np.average(point.sample.weight, weights=point.sample.frequency))
-    return float(np.trace(whitened @ score_variance(point) @ whitened.T)) / len(whitened)
+        return float(np.average(evaluation.sample.weight, weights=evaluation.sample.frequency))
+    return float(np.trace(whitened @ score_variance(evaluation) @ whitened.T)) / len(whitened)
 
 
 def _design_based_test(
-    restricted: _Restricted, point: Point, entry: TermParameters, df: int
-) -> Row:
+    restricted: _Restricted, evaluation: Evaluation, entry: TermParameters, df: int
+) -> ReportedTest:
     before = restricted.log_likelihood
     if restricted.unweighted_log_likelihood is not None:
-        start = Point.of(point.compiled.reweighted(point.sample.unweighted()), point.theta)
-        point = ascend(start, effort_of(point.model.options))[0]
+        start = Evaluation(
+            evaluation.compiled.reweighted(evaluation.sample.unweighted()), evaluation.theta
+        )
+        evaluation = ascend(start, stopping_rule(evaluation.model.options))[0]
         before = restricted.unweighted_log_likelihood
-    ratio = max(0.0, 2 * (point.log_likelihood - before)) / max(
-        _design_effect(point, entry), 1e-300
+    ratio = max(0.0, 2 * (evaluation.log_likelihood - before)) / max(
+        _design_effect(evaluation, entry), 1e-300
     )
     return {"test": "scaled likelihood-ratio", **chi_squared_test(ratio, df)}
 
 
-def _free_term(restricted: _Restricted, term: Term) -> tuple[Row, Row]:
+def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest]:
     sample, before = restricted.sample, restricted.coefficients
     model = _freeing(restricted.structure.model, term)
     structure = structure_for(model, sample, restricted.structure.held)
@@ -122,22 +126,22 @@ def _free_term(restricted: _Restricted, term: Term) -> tuple[Row, Row]:
     at_zero = _start(structure, sample, before)
     if term.kind != "variance" and not np.array_equal(at_zero, starts[0]):
         starts.append(at_zero)
-    cell_weights, effort = model.design.weighting == "cell", effort_of(model.options)
-    fits = [refit(locate(structure, sample, theta, cell_weights), effort) for theta in starts]
-    point, solution = max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
+    stopping = stopping_rule(model.options)
+    fits = [refit(evaluate_at(structure, sample, theta), stopping) for theta in starts]
+    evaluation, solution = max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
     if not solution.usable:
         return {"status": "failed"}, {"test": "likelihood-ratio", **chi_squared_test(0, 0)}
-    after = structure.table.coefficients(point.free)
-    ratio = max(0.0, 2 * (point.log_likelihood - restricted.log_likelihood))
+    after = structure.table.coefficients(evaluation.free)
+    ratio = max(0.0, 2 * (evaluation.log_likelihood - restricted.log_likelihood))
     # A term such as `x | Class` beside `x` partly repeats what the model has, which adds no df.
-    repeated = find_directions(point, point.engine.complete_information()).collinear.shape[1]
-    df = len(point.theta) - repeated - restricted.dimensions
-    test = {"test": "likelihood-ratio", **chi_squared_test(ratio, df)}
+    repeated = find_directions(evaluation, evaluation.complete_information()).collinear.shape[1]
+    df = len(evaluation.theta) - repeated - restricted.dimensions
+    test: ReportedTest = {"test": "likelihood-ratio", **chi_squared_test(ratio, df)}
     if restricted.design_based:
-        test = _design_based_test(restricted, point, entry, df)
+        test = _design_based_test(restricted, evaluation, entry, df)
     return {
-        "status": "converged" if solution.ending == Ending.CONVERGED else "not-converged",
-        "log_likelihood": point.log_likelihood,
+        "status": "converged" if solution.termination == Termination.CONVERGED else "not-converged",
+        "log_likelihood": evaluation.log_likelihood,
         **chi_squared_test(ratio, df),
         "estimates": {label: after[label] for label in own},
         "changes": {

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax import limits
-from lcsyntax.codes import combine, factorise
 from lcsyntax.compiler.lowering import Compiled
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.engine.solution import Ending
-from lcsyntax.engine.workers import Workers
+from lcsyntax.engine.enums import Termination
 from lcsyntax.errors import InputError
-from lcsyntax.frozen import frozen
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.options import DEFAULT_SEED, Options
-from lcsyntax.inference.estimation import Fit, refit
-from lcsyntax.inference.labelling import Labelling
-from lcsyntax.inference.point import Point
-from lcsyntax.inference.searching import effort_of
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import combine, factorise
+from lcsyntax.support.streams import Stream
 
 
-@frozen
-class _Design:
+@dataclass(frozen=True)
+class _Replicates:
     """A *cluster* is a PSU or, without PSUs, all the `copies` of one kind of unit.
 
     Each stratum's unused PSUs are a last cluster, which holds no unit.
@@ -39,13 +40,17 @@ class _Design:
     unsampled_share: Floats  # per stratum: the finite population correction
 
 
-def resampling_seed(options: Options, stream: int) -> tuple[int, int]:
+def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
     """Each kind of replicate has a `stream` of its own, so that they are independent."""
     return options.bootstrap_seed or options.seed or DEFAULT_SEED, stream
 
 
-def _design(fit: Fit) -> _Design:
-    compiled, sample, survey = fit.point.compiled, fit.point.sample, fit.point.sample.survey
+def _design(fit: Fit) -> _Replicates:
+    compiled, sample, survey = (
+        fit.evaluation.compiled,
+        fit.evaluation.sample,
+        fit.evaluation.sample.survey,
+    )
     if survey.psu is not None:
         cluster, first = factorise(survey.psu)
     elif sample.grouped or sample.cases > sample.units:
@@ -55,9 +60,9 @@ def _design(fit: Fit) -> _Design:
         kinds += [compiled.cells.cell] if compiled.cells else []
         cluster, first = combine(kinds, sample.units)
     copies = np.bincount(cluster, sample.frequency) if survey.psu is None else np.ones(len(first))
-    return _Design(
+    return _Replicates(
         compiled,
-        fit.point.theta,
+        fit.evaluation.theta,
         fit.labelling,
         cluster,
         stratum=np.append(survey.stratum[first], np.arange(len(survey.unused_psus))),
@@ -67,19 +72,19 @@ def _design(fit: Fit) -> _Design:
     )
 
 
-def _estimate(design: _Design, multiplier: Floats) -> Floats | None:
+def _estimate(design: _Replicates, multiplier: Floats) -> Floats | None:
     sample = design.compiled.sample
     changed = replace(sample, frequency=sample.frequency * multiplier[design.cluster])
     if not changed.frequency.any():
         return None
-    start = Point.of(design.compiled.reweighted(changed), design.theta)
-    point, solution = refit(start, effort_of(start.model.options))
-    if solution.ending != Ending.CONVERGED:
+    start = Evaluation(design.compiled.reweighted(changed), design.theta)
+    evaluation, solution = refit(start, stopping_rule(start.model.options))
+    if solution.termination != Termination.CONVERGED:
         return None
-    return design.labelling.alignment(point.theta, design.theta)[0]
+    return design.labelling.alignment(evaluation.theta, design.theta)[0]
 
 
-def _delete_one(design: _Design, cluster: int) -> Floats | None:
+def _delete_one(design: _Replicates, cluster: int) -> Floats | None:
     stratum, copies = design.stratum[cluster], design.copies[cluster]
     sampled, removed = design.sampled[stratum], min(1.0, copies)
     multiplier = np.where(design.stratum == stratum, sampled / (sampled - removed), 1.0)
@@ -87,7 +92,7 @@ def _delete_one(design: _Design, cluster: int) -> Floats | None:
     return _estimate(design, multiplier)
 
 
-def _resample(design: _Design, seed: tuple[int, ...]) -> Floats | None:
+def _resample(design: _Replicates, seed: tuple[int, ...]) -> Floats | None:
     """Rao and Wu's rescaled bootstrap: n - 1 draws from a stratum's n PSUs."""
     rng, multiplier = np.random.default_rng(seed), np.ones(len(design.copies))
     for stratum, sampled in enumerate(design.sampled):
@@ -98,7 +103,7 @@ def _resample(design: _Design, seed: tuple[int, ...]) -> Floats | None:
     return _estimate(design, multiplier)
 
 
-def _jackknife(design: _Design, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
+def _jackknife(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
     correction, sampled = design.unsampled_share[design.stratum], design.sampled[design.stratum]
     clusters = np.flatnonzero((design.copies > 0) & (correction > 0) & (sampled > 1))
     if len(clusters) > limits.REPETITIONS:
@@ -109,18 +114,23 @@ def _jackknife(design: _Design, workers: Workers) -> tuple[Floats, Iterable[Floa
     return weights / removed**2, workers.map(_delete_one, design, clusters.tolist(), "jackknife")
 
 
-def _bootstrap(design: _Design, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
+def _bootstrap(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
     options = design.compiled.structure.model.options
     count = options.replicates
-    seeds = [(*resampling_seed(options, 3), replicate) for replicate in range(count)]
+    seeds = [
+        (*resampling_seed(options, Stream.BOOTSTRAP_ERRORS), replicate)
+        for replicate in range(count)
+    ]
     return np.full(count, 1 / count), workers.map(_resample, design, seeds, "bootstrap errors")
 
 
 def replicate_covariance(fit: Fit, workers: Workers) -> tuple[Floats, dict[str, int]]:
     """The covariance of the working parameters, and how many replicates there were and failed."""
-    method = _jackknife if fit.point.model.options.standard_errors == "jackknife" else _bootstrap
+    method = (
+        _jackknife if fit.evaluation.model.options.standard_errors == "jackknife" else _bootstrap
+    )
     weights, estimates = method(_design(fit), workers)
-    theta = fit.point.theta
+    theta = fit.evaluation.theta
     covariance, usable = np.zeros((len(theta), len(theta))), []
     for weight, estimate in zip(weights, estimates):
         if estimate is not None:

@@ -1,4 +1,4 @@
-"""Score tests and expected parameter changes of terms fixed at zero (Oberski, Vermunt, Moors).
+"""Score tests and expected parameter changes of terms fixed at zero. epc.py has the formulas.
 
 Both divide by the observed curvature, which passes through zero as the misfit grows. So each is
 checked against a second information, a term in doubt is refitted, and the refit has the last word.
@@ -8,31 +8,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.parameters import TermParameters
 from lcsyntax.engine.core import Engine
-from lcsyntax.engine.landscape import inverse_root
-from lcsyntax.engine.program import Floats
-from lcsyntax.engine.workers import Workers
 from lcsyntax.errors import Notice, listing
-from lcsyntax.frozen import frozen
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model, Term
+from lcsyntax.inference.covariance import (
+    MODEL_BASED,
+    Covariance,
+    extended_evaluation,
+    information_at,
+)
+from lcsyntax.inference.epc import Quadratic, expected_change
 from lcsyntax.inference.identification import HIDDEN_FRACTION
 from lcsyntax.inference.linearisation import score_variance
-from lcsyntax.inference.point import Point
 from lcsyntax.inference.refits import refit_rows
-from lcsyntax.inference.tails import Row, benjamini_hochberg, chi_squared_test, p_fields
-from lcsyntax.inference.uncertainty import MODEL_BASED, Uncertainty, extended_point, information_at
+from lcsyntax.inference.tails import benjamini_hochberg, chi_squared_test, p_and_log10
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.parameters.table import TermParameters
+from lcsyntax.results.records import Refit, ReportedTest, ScoreTestRow
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.linear import inverse_root
 
 UNITS_PER_PARAMETER = 10  # with fewer, the outer products are too rough to compare with
 # Two figures disagree if they differ by this share of their size, and by this many standard errors.
 DISAGREEING_SHARE, DISAGREEING_ERRORS = 0.15, 0.3
 
 
-@frozen
+@dataclass(frozen=True)
 class ScoreTest:
     entry: TermParameters  # in the model where it is free
     statistic: float
@@ -42,10 +48,10 @@ class ScoreTest:
 
 
 def score_test_rows(
-    uncertainty: Uncertainty, step_one: Point | None, estimated: set[str], workers: Workers
-) -> tuple[list[Row], list[Notice]]:
+    covariance: Covariance, step_one: Evaluation | None, estimated: set[str], workers: Workers
+) -> tuple[list[ScoreTestRow], list[Notice]]:
     """`estimated` names the coefficients whose changes mean something."""
-    point, table = uncertainty.point, uncertainty.point.structure.table
+    evaluation, table = covariance.evaluation, covariance.evaluation.structure.table
     fixed = [
         entry.term
         for entry in table.terms
@@ -55,15 +61,15 @@ def score_test_rows(
         message = "'scoretest' was asked for, but no term is fixed at (0)."
         return [], [Notice("no-score-tests", message)]
     # The weighted step is no maximum in the measurement model, so it has no score test.
-    at_maximum = replace(uncertainty, point=step_one) if step_one else uncertainty
+    at_maximum = replace(covariance, evaluation=step_one) if step_one else covariance
     by_term = {
         test.entry.term: test
-        for batch in _batches(point.model, fixed)
+        for batch in _batches(evaluation.model, fixed)
         for test in _score_tests(at_maximum, batch)
     }
-    every_term = point.model.options.score_test == "refit"
+    every_term = evaluation.model.options.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
-    refits = dict(zip(freed, refit_rows(uncertainty, step_one, freed, estimated, workers)))
+    refits = dict(zip(freed, refit_rows(covariance, step_one, freed, estimated, workers)))
     rows = [_row(by_term[term], table.terms, estimated, refits.get(term)) for term in fixed]
     for row in rows:
         if row["reliable"] and not every_term:
@@ -76,12 +82,12 @@ def _row(
     test: ScoreTest,
     entries: Iterable[TermParameters],
     estimated: set[str],
-    refit: tuple[Row, Row] | None,
-) -> Row:
+    refit: tuple[Refit, ReportedTest] | None,
+) -> ScoreTestRow:
     score, expected = chi_squared_test(test.statistic, test.df), _changes([test.entry], test.change)
     reliable = _confirmed(test, expected, *refit) if refit else True
-    row = {
-        "term": str(test.entry.term),
+    row: ScoreTestRow = {
+        "term": test.entry.term.spelling,
         **score,
         "parameters": len(test.entry.free),
         "reliable": reliable,
@@ -92,7 +98,9 @@ def _row(
     return row | {"refit": refit[0]} if refit else row
 
 
-def _confirmed(test: ScoreTest, expected: dict[str, float], refit: Row, ratio: Row) -> bool:
+def _confirmed(
+    test: ScoreTest, expected: dict[str, float], refit: Refit, ratio: ReportedTest
+) -> bool:
     """Whether the refit has the statistic and the estimates that the score test foretold."""
     if refit["status"] != "converged":
         return not test.doubtful
@@ -119,40 +127,14 @@ def _batches(model: Model, terms: list[Term]) -> list[list[Term]]:
     return [members for members, _ in batches]
 
 
-@frozen
-class _Quadratic:
-    """The log-likelihood near the fit, as one information matrix describes it."""
-
-    information: Floats
-    inverse: Floats  # of its part for the free parameters, in the directions that are determined
-
-    @classmethod
-    def of(cls, information: Floats, basis: Floats) -> _Quadratic:
-        determined = basis.T @ information[: len(basis), : len(basis)] @ basis
-        return cls(information, basis @ np.linalg.pinv(determined, hermitian=True) @ basis.T)
-
-    def freeing(self, freed: np.ndarray, scale: Floats) -> tuple[Floats, Floats]:
-        """The directions that can be tested, each of unit information, and all the curvatures.
-
-        Along each, the freed parameters move and the estimates follow them.
-        """
-        size = len(self.inverse)
-        path = np.zeros((len(freed), len(self.information)))
-        path[:, :size] = -self.information[freed, :size] @ self.inverse
-        path[np.arange(len(freed)), freed] = 1
-        curvature, rotation = np.linalg.eigh(scale.T @ path @ self.information @ path.T @ scale)
-        positive = curvature > 10 * HIDDEN_FRACTION
-        return (scale @ rotation[:, positive] / np.sqrt(curvature[positive])).T @ path, curvature
-
-
-def _outer_products(point: Point) -> Floats | None:
+def _outer_products(evaluation: Evaluation) -> Floats | None:
     """Σ w s s' over the units, plus the priors' curvature: an information that is positive."""
-    program, weight = point.compiled.program, point.compiled.program.unit_weight
-    few = point.sample.frequency.sum() < UNITS_PER_PARAMETER * program.parameters
+    program, weight = evaluation.compiled.program, evaluation.compiled.program.unit_weight
+    few = evaluation.sample.frequency.sum() < UNITS_PER_PARAMETER * program.parameters
     if few or program.cell_weights or (weight < 0).any():
         return None
-    total = point.engine.complete_information(program.prior_count)
-    for first, scores in point.engine.unit_scores():
+    total = evaluation.complete_information(program.prior_count)
+    for first, scores in evaluation.unit_scores():
         total += (scores.T * weight[first : first + len(scores)]) @ scores
     return total
 
@@ -161,20 +143,22 @@ def _disagree(distance: float, size: float) -> bool:
     return not distance <= max(DISAGREEING_SHARE * size, DISAGREEING_ERRORS)
 
 
-def _score_tests(uncertainty: Uncertainty, terms: list[Term]) -> Iterable[ScoreTest]:
+def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTest]:
     """Each term's own test, the others staying at zero."""
-    point = uncertainty.point
-    larger = extended_point(point, terms)
-    gradient, complete = larger.engine.gradient(), larger.engine.complete_information()
-    design_based = None if uncertainty.method in MODEL_BASED else score_variance(larger)
-    basis = point.structure.working.centred_jacobian(point.theta) @ uncertainty.directions.root
-    observed, products = _Quadratic.of(information_at(larger), basis), _outer_products(larger)
-    positive = None if products is None else _Quadratic.of(products, basis)
+    evaluation = covariance.evaluation
+    larger = extended_evaluation(evaluation, terms)
+    gradient, complete = larger.gradient(), larger.complete_information()
+    design_based = None if covariance.method in MODEL_BASED else score_variance(larger)
+    basis = (
+        evaluation.structure.working.centred_jacobian(evaluation.theta) @ covariance.directions.root
+    )
+    observed, products = Quadratic.of(information_at(larger), basis), _outer_products(larger)
+    positive = None if products is None else Quadratic.of(products, basis)
     to_free, probe = (
         larger.structure.working.jacobian(larger.theta),
         Engine(larger.compiled.program),
     )
-    per_weight = point.sample.mean_weight**-0.5
+    per_weight = evaluation.sample.mean_weight**-0.5
     for entry in (entry for entry in larger.structure.table.terms if entry.term in terms):
         freed = entry.free
         scale = inverse_root(complete[np.ix_(freed, freed)])[0]
@@ -182,7 +166,7 @@ def _score_tests(uncertainty: Uncertainty, terms: list[Term]) -> Iterable[ScoreT
         scores = whitened = tested @ gradient
         if design_based is not None:
             whitened = inverse_root(tested @ design_based @ tested.T)[0].T @ scores
-        change, size = scores @ tested, per_weight * np.linalg.norm(scores)
+        change, size = expected_change(tested, gradient), per_weight * np.linalg.norm(scores)
         reliable = bool(len(tested)) and curvature.min() > -100 * HIDDEN_FRACTION
         if reliable and positive:
             # The change by the other information, and its distance from this one in its errors.
@@ -215,15 +199,15 @@ def _changes(entries: Iterable[TermParameters], change: Floats | None) -> dict[s
     return result
 
 
-def _adjust(rows: list[Row]) -> None:
+def _adjust(rows: list[ScoreTestRow]) -> None:
     tested = np.array([row["reported"]["df"] > 0 for row in rows])
     log_p = np.array([row["reported"]["log10_p"] for row in rows], float) * math.log(10)
     log_p[tested] = benjamini_hochberg(log_p[tested])
     for row, adjusted in zip(rows, log_p.tolist()):
-        row |= p_fields(adjusted, "adjusted_p")
+        row["adjusted_p"], row["log10_adjusted_p"] = p_and_log10(adjusted)
 
 
-def _notices(rows: list[Row], two_step: bool) -> list[Notice]:
+def _notices(rows: list[ScoreTestRow], two_step: bool) -> list[Notice]:
     notices = []
     if two_step:
         message = (

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax import limits
-from lcsyntax.codes import position_in_run
 from lcsyntax.compiler.families.base import Distribution, draw_categories
 from lcsyntax.compiler.families.logit import Logit
 from lcsyntax.compiler.quadrature import drawn_column
-from lcsyntax.compiler.sample import Sample, evidence_of
-from lcsyntax.compiler.scales import Observed
 from lcsyntax.compiler.states import Integration
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.engine.program import Floats, Ints
 from lcsyntax.errors import InputError, Place
+from lcsyntax.sample.sample import Sample, class_information_of
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import position_in_run
 
 
 class Simulator:
@@ -41,10 +41,10 @@ class Simulator:
         classes = np.zeros((len(self.states.axes), sample.records), np.int32)
         distributions = self.structure.distributions
         chain = [d for d in self.structure.class_distributions if d.variables[0].level == "dynamic"]
+        static = {d.members[0]: d for d in self.structure.class_distributions if d not in chain}
         for distribution in distributions:
-            if isinstance(distribution, Logit) and distribution.latent:
-                if distribution not in chain:
-                    self._draw_static(distribution, drawn, classes, rng)
+            if distribution.members[0] in static:
+                self._draw_static(static[distribution.members[0]], drawn, classes, rng)
             elif not chain:
                 self._draw_outcomes(distribution, drawn, classes, rng)
         if chain:  # its equations take turns over time, so the outcomes wait for all of them
@@ -90,10 +90,10 @@ class Simulator:
         probabilities = distribution.joint(self.values, frame)[pattern, :, state]
         own = np.indices(distribution.sizes).reshape(len(distribution.sizes), -1)
         for member, category in zip(distribution.members, own):
-            if member.name in sample.evidence:  # a known class stays known
-                logs = sample.evidence[member.name]
+            if member.name in sample.class_information:  # a known class stays known
+                logs = sample.class_information[member.name]
                 allowed = np.vstack([np.exp(logs), np.ones(logs.shape[1])])
-                known = allowed[sample.observed[evidence_of(member.name)].codes[records]]
+                known = allowed[sample.observed[class_information_of(member.name)].codes[records]]
                 probabilities = (probabilities + 1e-300) * known[:, category]
         for axis, category in zip(distribution.own, own[:, draw_categories(probabilities, rng)]):
             classes[axis, records] = category

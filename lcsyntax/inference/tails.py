@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+
+from lcsyntax.results.records import ChiSquaredTest
 
 try:  # its compiled home, which the command line loads without the rest of scipy.special
     from scipy.special._special_ufuncs import gammaincc
 except ImportError:
     from scipy.special import gammaincc
-
-Row = dict[str, Any]
 
 
 def log_chi_squared_tail(statistic: float, df: float) -> float:
@@ -28,17 +27,15 @@ def log_chi_squared_tail(statistic: float, df: float) -> float:
     return a * math.log(x) - x - math.lgamma(a) - math.log(x + 1 - a - fraction)
 
 
-def p_fields(log_p: float, name: str = "p") -> Row:
-    return {
-        name: math.exp(log_p) if log_p > -700 or math.isnan(log_p) else 0.0,
-        f"log10_{name}": log_p / math.log(10),
-    }
+def p_and_log10(log_p: float) -> tuple[float, float]:
+    return math.exp(log_p) if log_p > -700 or math.isnan(log_p) else 0.0, log_p / math.log(10)
 
 
-def chi_squared_test(statistic: float, df: float) -> Row:
+def chi_squared_test(statistic: float, df: float) -> ChiSquaredTest:
     if df <= 0:
         return {"statistic": None, "df": 0, "p": None, "log10_p": None}
-    return {"statistic": statistic, "df": df, **p_fields(log_chi_squared_tail(statistic, df))}
+    p, log10_p = p_and_log10(log_chi_squared_tail(statistic, df))
+    return {"statistic": statistic, "df": df, "p": p, "log10_p": log10_p}
 
 
 def benjamini_hochberg(log_p: np.ndarray) -> np.ndarray:

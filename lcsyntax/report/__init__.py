@@ -1,1 +1,1 @@
-"""The report as plain data, and everything that reads only that: renderers and the diff."""
+"""What renders the results: text, HTML, listings, tables and figures."""

@@ -5,13 +5,13 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections.abc import Iterator
-from dataclasses import field, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
-from lcsyntax.frozen import frozen
-from lcsyntax.report.document import Row
-from lcsyntax.report.further_tables import SECTIONS
-from lcsyntax.report.layout import Table, number, paragraph, table_lines
+from lcsyntax.report.tables.further import SECTIONS
+from lcsyntax.report.tables.layout import PrintedTable, number, paragraph, table_lines
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
 
 # Per list in the report: the fields that name a row, and those that are results. The search history
 # is none, and neither are z and p, which only repeat what is compared.
@@ -63,7 +63,7 @@ Facts = dict[str, tuple[Any, float | None, float]]
 _ABSENT = None, None, 0.0
 
 
-@frozen
+@dataclass(frozen=True)
 class Tolerance:
     rtol: float
     atol: float
@@ -74,7 +74,7 @@ DEFAULT = Tolerance(1e-4, 1e-4)
 SECTION_DEFAULTS = {"fit": Tolerance(1e-8, 2e-3), "sample": Tolerance(1e-9, 0)}
 
 
-@frozen
+@dataclass(frozen=True)
 class Settings:
     """`given` holds the tolerances that were set, per section; "" stands for all sections."""
 
@@ -98,7 +98,7 @@ class Settings:
         )
 
 
-@frozen
+@dataclass(frozen=True)
 class Change:
     section: str
     name: str
@@ -170,7 +170,7 @@ def _facts(model: Row, section: str) -> Facts:
     return facts
 
 
-def as_of_1_0(model: Row, other: Row) -> tuple[Row, list[str]]:
+def as_of_1_0(model: ModelReport, other: ModelReport) -> tuple[ModelReport, list[str]]:
     """Without what `other` could not report if lcfit 1.0 wrote it; and the warnings left out."""
     if "outcomes_checksum" in other or "outcomes_checksum" not in model:
         return model, []
@@ -179,14 +179,15 @@ def as_of_1_0(model: Row, other: Row) -> tuple[Row, list[str]]:
     if "unreliable-score-test" in new:  # which took the place of this one
         warnings += [w for w in other["warnings"] if w["code"] == "not-positive-definite"]
     asked = any("refit" in test for test in other["score_tests"])
-    return model | {
+    reduced = dict(model) | {
         "sample": {k: v for k, v in model["sample"].items() if k not in _SINCE_1_1["sample"]},
         "warnings": warnings,
         "score_tests": [
             {key: value for key, value in test.items() if asked or key != "refit"}
             for test in model["score_tests"]
         ],
-    }, new
+    }
+    return cast(ModelReport, reduced), new
 
 
 def compare_models(
@@ -232,6 +233,6 @@ def describe_changes(title: str, notes: list[str], changes: list[Change]) -> str
     ]
     lines = paragraph(f"{title}: {len(changes) or 'no'} difference{'s' * (len(changes) != 1)}")
     lines += [line for note in notes for line in paragraph(note, "  ", "  ")]
-    lines += table_lines(Table("", ["", "Old", "New", "In s.e."], rows)) if rows else []
+    lines += table_lines(PrintedTable("", ["", "Old", "New", "In s.e."], rows)) if rows else []
     lines += [f"... and {len(changes) - MOST_SHOWN} smaller ones"] * (len(changes) > MOST_SHOWN)
     return "\n".join(lines) + "\n"

@@ -8,14 +8,15 @@ from pathlib import Path
 
 import jinja2
 
-from lcsyntax.escaping import printable
-from lcsyntax.report.document import Report, Row
-from lcsyntax.report.figures import model_charts
-from lcsyntax.report.figures_checks import class_count_charts
-from lcsyntax.report.figures_style import Chart, house_style
-from lcsyntax.report.layout import Table
-from lcsyntax.report.main_tables import comparison_table
+from lcsyntax.report.figures.checks import class_count_charts
+from lcsyntax.report.figures.gallery import model_charts
+from lcsyntax.report.figures.style import Chart, house_style
+from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.report.tables.main import comparison_table
 from lcsyntax.report.text import model_heading, model_tables, summary
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import Report
+from lcsyntax.support.escaping import printable
 
 TEMPLATE = Path(__file__).with_name("page.html")
 COLUMNS_PER_PANEL = 9  # what a printed page holds
@@ -69,7 +70,7 @@ def _figures(charts: Iterable[Chart]) -> list[Row]:
     ]
 
 
-def _panels(table: Table) -> list[range]:
+def _panels(table: PrintedTable) -> list[range]:
     """The value columns in runs; a wide table continues below, as paper cannot scroll."""
     columns = range(table.keys, len(table.header))
     if len(columns) <= COLUMNS_PER_PANEL + 2:

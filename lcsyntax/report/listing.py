@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lcsyntax.escaping import printable, spreadsheet_safe
-from lcsyntax.report.document import Report, Row, model_name
-from lcsyntax.report.further_tables import further_tables
-from lcsyntax.report.layout import fixed, p_value
+from lcsyntax.report.tables.further import further_tables
+from lcsyntax.report.tables.layout import fixed, p_value
+from lcsyntax.results.derived import classification_log_likelihood, log_posterior
+from lcsyntax.results.document import Row, model_name
+from lcsyntax.results.records import LatentSummary, ModelReport, Report
+from lcsyntax.support.escaping import printable, spreadsheet_safe
+from lcsyntax.support.labels import Label
 
 _LIKELIHOOD = {
     "bic": "BIC (based on LL)",
@@ -23,17 +26,18 @@ CLASSIFICATION = {
     "entropy_r_squared": "Entropy R-squared",
     "standard_r_squared": "Standard R-squared",
 }
-Cells = list[str]
+Line = list[str]
 
 
 def to_listing(report: Report) -> str:
     models = report["models"]
     names = [model_name(model) or f"Model{number}" for number, model in enumerate(models, 1)]
-    lines: list[Cells] = [[f"lcfit {report['version']}"]]
+    lines: list[Line] = [[f"lcfit {report['version']}"]]
     lines += [["File name:", source["name"], source["sha256"]] for source in report["inputs"]]
     lines.append(["", "", "LL", "BIC(LL)", "AIC(LL)", "AIC3(LL)", "Npar"])
     for name, model in zip(names, models):
-        values = [fixed(model["fit"].get(key)) for key in ("log_likelihood", "bic", "aic", "aic3")]
+        fit: Row = model["fit"]
+        values = [fixed(fit.get(key)) for key in ("log_likelihood", "bic", "aic", "aic3")]
         lines.append([name, model["status"], *values, str(model["fit"]["parameters"])])
     for name, model in zip(names, models):
         lines += [[], [f"{name} - LL = {fixed(model['fit']['log_likelihood'])}"]]
@@ -46,11 +50,11 @@ def to_listing(report: Report) -> str:
     return "".join("\t".join(line) + "\t" * (len(line) > 1) + "\n" for line in clean)
 
 
-def with_classes(model: Row) -> dict[str, Row]:
+def with_classes(model: ModelReport) -> dict[str, LatentSummary]:
     return {name: latent for name, latent in model["latent"].items() if "sizes" in latent}
 
 
-def _statistics(model: Row) -> Iterator[Cells]:
+def _statistics(model: ModelReport) -> Iterator[Line]:
     fit, sample, latents = model["fit"], model["sample"], with_classes(model)
     yield []
     if sample["groups"]:
@@ -68,7 +72,7 @@ def _statistics(model: Row) -> Iterator[Cells]:
     yield from ([], ["Log-likelihood Statistics"])
     yield ["Log-likelihood (LL)", fixed(fit["log_likelihood"])]
     yield ["Log-prior", fixed(fit["log_prior"])]
-    yield ["Log-posterior", fixed(fit["log_likelihood"] + fit["log_prior"])]
+    yield ["Log-posterior", fixed(log_posterior(fit))]
     yield from (
         [label, fixed(fit[key])] for key, label in _LIKELIHOOD.items() if fit[key] is not None
     )
@@ -86,7 +90,7 @@ def _statistics(model: Row) -> Iterator[Cells]:
         [label, *(fixed(latent[key]) for latent in latents.values())]
         for key, label in CLASSIFICATION.items()
     )
-    yield ["Classification log-likelihood", fixed(fit["log_likelihood"] - fit["entropy"])]
+    yield ["Classification log-likelihood", fixed(classification_log_likelihood(fit))]
     for label, key in (("Entropy", "entropy"), ("CLC", "clc"), ("ICL-BIC", "icl_bic")):
         yield [label, fixed(fit[key])]
     for name, latent in latents.items():
@@ -104,21 +108,18 @@ def _statistics(model: Row) -> Iterator[Cells]:
             ]
 
 
-def _term_cells(label: str, conditions: bool) -> Cells:
-    body, bar, given = label.partition(" | ")
-    arrow = " <-> " if " <-> " in body else " <- "
-    return [
-        *(part.strip() for part in body.partition(arrow)),
-        *([bar.strip(), given] if conditions else []),
-    ]
+def _term_cells(label: str, conditions: bool) -> Line:
+    assert isinstance(label, Label)  # a listing is written from the fit, never from a saved report
+    cells = [label.left, label.arrow, label.right]
+    return cells + ["|" * bool(label.given), label.given] * conditions
 
 
-def _test_cells(test: Row | None) -> Cells:
+def _test_cells(test: Row | None) -> Line:
     return [fixed(test["statistic"]), str(test["df"]), p_value(test)] if test else ["", "", ""]
 
 
-def _parameters(model: Row) -> Iterator[Cells]:
-    conditions = any(" | " in row["label"] for row in model["parameters"])
+def _parameters(model: ModelReport) -> Iterator[Line]:
+    conditions = any(_term_cells(row["label"], True)[-1] for row in model["parameters"])
     tests = {test["term"]: test for test in model["wald_tests"]}
     header = [
         "term",
@@ -158,12 +159,12 @@ def _parameters(model: Row) -> Iterator[Cells]:
     if model["score_tests"]:
         labels = list(model["score_tests"][0]["epc_interest"])
         yield from ([], ["EPC(other)"], ["term", "", "", *labels, "Score"])
-        for test in model["score_tests"]:
-            changes = (fixed(test["epc_interest"].get(label)) for label in labels)
-            yield [*_term_cells(test["term"], False), *changes, fixed(test["statistic"])]
+        for score in model["score_tests"]:
+            changes = (fixed(score["epc_interest"].get(label)) for label in labels)
+            yield [*_term_cells(score["term"], False), *changes, fixed(score["statistic"])]
 
 
-def _profile(model: Row) -> Iterator[Cells]:
+def _profile(model: ModelReport) -> Iterator[Line]:
     latents = with_classes(model)
     classes = [str(k + 1) for latent in latents.values() for k in range(len(latent["sizes"]))]
     names, sizes = [""], ["Size"]
@@ -187,7 +188,7 @@ def _profile(model: Row) -> Iterator[Cells]:
         yield ["Mean" if row["category"] is None else row["category"], *values]
 
 
-def _others(model: Row) -> Iterator[Cells]:
+def _others(model: ModelReport) -> Iterator[Line]:
     titles = {
         "Probability means": "ProbMeans-Posterior",
         "Bivariate residuals": "Bivariate Residuals",

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lcsyntax.report import main_tables
-from lcsyntax.report.document import Report, Row, model_name
-from lcsyntax.report.further_tables import further_tables
-from lcsyntax.report.layout import WIDTH, Table, count, fixed, paragraph, table_lines
-from lcsyntax.report.score_test_tables import score_test_tables
+from lcsyntax.report.tables import main as main_tables
+from lcsyntax.report.tables.further import further_tables
+from lcsyntax.report.tables.layout import WIDTH, PrintedTable, count, fixed, paragraph, table_lines
+from lcsyntax.report.tables.score_tests import score_test_tables
+from lcsyntax.results.document import model_name
+from lcsyntax.results.records import ModelReport, Report
 
 _STATUS = {
     "converged": "Converged",
@@ -18,12 +19,12 @@ _STATUS = {
 }
 
 
-def model_heading(model: Row, number: int, total: int) -> str:
+def model_heading(model: ModelReport, number: int, total: int) -> str:
     name = model_name(model)
     return f"Model {number}{': ' + name if name else ''}" if total > 1 or not name else name
 
 
-def summary(model: Row) -> list[str]:
+def summary(model: ModelReport) -> list[str]:
     """The first lines of a model's report."""
     fit, sample, status = model["fit"], model["sample"], _STATUS[model["status"]]
     if model["status"] == "failed":
@@ -43,7 +44,7 @@ def summary(model: Row) -> list[str]:
     ]
 
 
-def model_tables(model: Row) -> Iterator[Table]:
+def model_tables(model: ModelReport) -> Iterator[PrintedTable]:
     """In reading order, without the empty ones."""
     parts = [main_tables.sample_tables]
     if model["status"] != "failed":

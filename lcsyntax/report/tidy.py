@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import io
 
-from lcsyntax.escaping import spreadsheet_safe
-from lcsyntax.report.document import Report, Row, comparison_rows, model_name
+from lcsyntax.results.document import Row, comparison_rows, model_name
+from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.support.escaping import spreadsheet_safe
 
 
 def _flat(row: Row) -> Row:
-    flat: Row = {}
+    flat: dict[str, object] = {}
     for key, value in row.items():
         if key in ("variables", "labels"):
             flat |= dict(zip(("first", "second"), value))
@@ -24,9 +25,9 @@ def _flat(row: Row) -> Row:
     return flat
 
 
-def model_tables(model: Row) -> dict[str, list[Row]]:
+def model_tables(model: ModelReport) -> dict[str, list[Row]]:
     counts = {key: value for key, value in model["sample"].items() if not isinstance(value, dict)}
-    tables = {"fit": [{"status": model["status"], **counts, **model["fit"]}]}
+    tables: dict[str, list[Row]] = {"fit": [{"status": model["status"], **counts, **model["fit"]}]}
     tables["sizes"] = [
         {"latent": name, "class": k, "size": size, "se": error}
         for name, latent in model["latent"].items()
@@ -39,13 +40,13 @@ def model_tables(model: Row) -> dict[str, list[Row]]:
             tables[name] = list(map(_flat, rows))
     tables["epc"] = [
         {"term": test["term"], "kind": kind, "label": label, "change": change}
-        | {
-            "reliable": test.get("reliable", True),
-            "real": test.get("refit", {}).get(real, {}).get(label),
-        }
+        | {"reliable": test.get("reliable", True), "real": real.get(label)}
         for test in model["score_tests"]
-        for kind, real in (("self", "estimates"), ("interest", "changes"))
-        for label, change in test[f"epc_{kind}"].items()
+        for kind, expected, real in (
+            ("self", test["epc_self"], test.get("refit", {}).get("estimates", {})),
+            ("interest", test["epc_interest"], test.get("refit", {}).get("changes", {})),
+        )
+        for label, change in expected.items()
     ]
     tables["maxima"] = list(map(_flat, model.get("search", {}).get("maxima", [])))
     return {name: rows for name, rows in tables.items() if rows}

@@ -5,17 +5,20 @@ from __future__ import annotations
 import csv
 import io
 
-import numpy as np
-
-from lcsyntax.escaping import spreadsheet_safe
-from lcsyntax.report.document import Row, model_name
 from lcsyntax.report.listing import CLASSIFICATION, with_classes
+from lcsyntax.results.derived import log_posterior
+from lcsyntax.results.document import model_name
+from lcsyntax.results.records import ModelReport
+from lcsyntax.support.escaping import spreadsheet_safe
 
 WRITE_HEADER = "ModelLabel,ModelID,ReplicateNR,OutputNR,OutputName\n"
 
 
-def write_rows(model: Row, number: int, free: list[str]) -> str:
-    """One line per section, its values from the sixth field on. `free` labels the parameters."""
+def write_rows(model: ModelReport, number: int, free: list[str], draws: list[list[float]]) -> str:
+    """One line per section, its values from the sixth field on. `free` labels the parameters.
+
+    If there are `draws` of them, each is written as a replicate, in place of the estimates.
+    """
     fit, latents = model["fit"], with_classes(model)
     parameters = {row["label"]: row for row in model["parameters"]}
     by_class, overall = (
@@ -26,7 +29,7 @@ def write_rows(model: Row, number: int, free: list[str]) -> str:
         "Statistics": [
             fit["log_likelihood"],
             fit["log_prior"],
-            fit["log_likelihood"] + fit["log_prior"],
+            log_posterior(fit),
             model["search"]["seed"],
         ],
         "ClassificationStatistics": [
@@ -43,10 +46,10 @@ def write_rows(model: Row, number: int, free: list[str]) -> str:
             ("EstimatedValues", "estimated_values"),
             ("MarginalEffects", "marginal_effects"),
         ):
-            if values := [row[field] for row in model.get(key, []) if field in row]:
+            if key in model and (values := [row[field] for row in model[key] if field in row]):
                 sections[name + suffix] = values
     replicates = {0: sections}
-    if draws := _parameter_draws(model, free):
+    if draws:
         replicates = {
             replicate: {"Statistics": sections["Statistics"], "Parameters": draw}
             for replicate, draw in enumerate(draws, 1)
@@ -59,17 +62,3 @@ def write_rows(model: Row, number: int, free: list[str]) -> str:
             cells = ("." if value is None else value for value in values)
             writer.writerow([label, number, replicate, index, name, *cells])
     return out.getvalue()
-
-
-def _parameter_draws(model: Row, free: list[str]) -> list[list[float]]:
-    """`simulateparameters`: normal draws round the estimates; one without an error stays put."""
-    asked = [name for name in model["requested"] if name.startswith("simulateparameters=")]
-    if not asked:
-        return []
-    estimates = {row["label"]: row["estimate"] for row in model["parameters"]}
-    covariance = np.array(model["covariance"]["matrix"], float).reshape(len(free), len(free))
-    variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
-    root = (axes * np.sqrt(variances.clip(0))) @ axes.T
-    rng = np.random.default_rng([model["search"]["seed"], 11])
-    noise = rng.standard_normal((int(asked[0].partition("=")[2]), len(free)))
-    return list((np.array([estimates[label] for label in free]) + noise @ root).tolist())

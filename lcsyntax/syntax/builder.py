@@ -11,17 +11,17 @@ from lark import Token, Tree
 from lcsyntax.errors import InputError, Place
 from lcsyntax.syntax.tree import (
     Assignment,
-    Block,
     Coefficient,
     Comparison,
     Equation,
     Item,
     Logic,
+    ModelBlock,
     ModelFile,
     Name,
     Statement,
-    Term,
     Word,
+    WrittenTerm,
 )
 
 _QUOTES = "'\"‘’“”„"
@@ -81,9 +81,9 @@ class TreeBuilder:
         words = tuple(sorted(self.words, key=lambda word: word.start))
         return ModelFile(self.text, tuple(blocks), words, skipped)
 
-    def block(self, tree: Tree[Token], infile: Statement | None) -> Block:
+    def block(self, tree: Tree[Token], infile: Statement | None) -> ModelBlock:
         (variables,) = _subtrees(tree, "variables")
-        block = Block(self.word(variables.children[0]), infile)
+        block = ModelBlock(self.word(variables.children[0]), infile)
         for title in _subtrees(tree, "title"):
             text = "".join(map(self.as_typed, _tokens(title, "TITLE_TEXT")))
             text = text.removeprefix("=").strip()
@@ -134,7 +134,7 @@ class TreeBuilder:
             names.append(Name(first, subscript, last[0] if last else None))
         return tuple(names)
 
-    def term(self, tree: Tree[Token]) -> Term:
+    def term(self, tree: Tree[Token]) -> WrittenTerm:
         coefficients = []
         for child in _subtrees(tree, "coefficient"):
             value = [self.word(token) for token in _tokens(child, "NUMBER", "SIGN", "NAME")]
@@ -144,7 +144,7 @@ class TreeBuilder:
         shown = _subtrees(tree, "name", "names") or [tree]
         first = (_tokens(tree, "ONE") or [next(shown[0].scan_values(bool))])[0]
         starred = bool(_tokens(tree, "TIMES"))
-        return Term(tuple(coefficients), self.names(tree), given, self.place(first), starred)
+        return WrittenTerm(tuple(coefficients), self.names(tree), given, self.place(first), starred)
 
     def equation(self, tree: Any) -> Equation:
         left, *right = map(self.names, _subtrees(tree, "names"))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from functools import cache
+from pathlib import Path
 
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from lcsyntax import limits
 from lcsyntax.errors import InputError, Place, Problems, nearest
+from lcsyntax.support import limits
 from lcsyntax.syntax.builder import TreeBuilder
-from lcsyntax.syntax.tables import grammar_text, load_parser, tables_path
 from lcsyntax.syntax.tree import ModelFile
 
 MOST_ERRORS = 20
@@ -51,7 +52,16 @@ _EXPECTED = {
 
 @cache
 def _parser() -> Lark:
-    return load_parser(grammar_text(), tables_path())
+    """Its tables are kept beside the bytecode. lark's default, a shared folder, is not trusted."""
+    package = Path(__file__).parents[1]
+    folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
+    tables: str | bool = False
+    with contextlib.suppress(OSError):
+        if __spec__ and __spec__.cached:
+            Path(__spec__.cached).parent.mkdir(parents=True, exist_ok=True)
+            tables = str(Path(__spec__.cached).with_suffix(".lalr"))
+    grammar = (folder / "lgs.lark").read_text("utf-8")
+    return Lark(grammar, parser="lalr", maybe_placeholders=False, cache=tables)
 
 
 def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from lcsyntax.errors import Place
-from lcsyntax.frozen import frozen
 
 
 def fold(name: str) -> str:
@@ -20,7 +19,7 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-@frozen
+@dataclass(frozen=True)
 class Word:
     text: str  # without quotes; numbers have a decimal point
     kind: Literal["name", "quoted", "number", "counts", "mark"]
@@ -37,7 +36,7 @@ class Word:
         return self.kind in ("name", "quoted")
 
 
-@frozen
+@dataclass(frozen=True)
 class Item:
     """A word of a statement: `word`, `word=value`, `word=(values)` or `word=value(values)`."""
 
@@ -50,7 +49,7 @@ class Item:
         return self.value is None and self.values is None
 
 
-@frozen
+@dataclass(frozen=True)
 class Statement:
     """The first item is the keyword. `end` is the semicolon, unless it was left out."""
 
@@ -58,34 +57,34 @@ class Statement:
     end: Word | None = None
 
 
-@frozen
+@dataclass(frozen=True)
 class Comparison:
     variable: Word
     operator: str
     values: tuple[Word, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Logic:
     operator: Literal["and", "or", "not"]
     operands: tuple[Comparison | Logic, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Name:
     word: Word
     subscript: str = ""  # "=0", "-1", or a cell such as "2,1"
     last: Word | None = None  # the end of a range
 
 
-@frozen
+@dataclass(frozen=True)
 class Coefficient:
     value: Word | None
     codings: tuple[Word, ...]
 
 
-@frozen
-class Term:
+@dataclass(frozen=True)
+class WrittenTerm:
     coefficients: tuple[Coefficient, ...]
     factors: tuple[Name, ...]  # none for the intercept
     given: tuple[Name, ...]
@@ -93,15 +92,15 @@ class Term:
     starred: bool = False
 
 
-@frozen
+@dataclass(frozen=True)
 class Equation:
     kind: Literal["regression", "variance", "association"]
     left: tuple[Name, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[WrittenTerm, ...]
     right: tuple[Name, ...] = ()
 
 
-@frozen
+@dataclass(frozen=True)
 class Assignment:
     """A restriction (`=`) or a start value (`~=`); without targets, start values for everything."""
 
@@ -112,7 +111,7 @@ class Assignment:
 
 
 @dataclass
-class Block:
+class ModelBlock:
     """One `model … end model`."""
 
     variables_keyword: Word
@@ -126,9 +125,9 @@ class Block:
     assignments: list[Assignment] = field(default_factory=list)
 
 
-@frozen
+@dataclass(frozen=True)
 class ModelFile:
     text: str
-    blocks: tuple[Block, ...]
+    blocks: tuple[ModelBlock, ...]
     words: tuple[Word, ...]  # every name and number, in order
     skipped: str = ""  # the statements that did not parse

@@ -14,15 +14,17 @@ import pandas as pd
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
 from lcsyntax.errors import Notice
-from lcsyntax.escaping import printable
-from lcsyntax.report import document, text, tidy
-from lcsyntax.workflow import scoring
-from lcsyntax.workflow.fitting import FitRequest, fit_sources
-from lcsyntax.workflow.model_file import read_source
-from lcsyntax.workflow.outputs import Outputs, write_file
+from lcsyntax.report import text, tidy
+from lcsyntax.results import document
+from lcsyntax.results.records import ModelReport, Report, WarningRow
+from lcsyntax.support.escaping import printable
+from lcsyntax.workflow.files.model_file import read_source
+from lcsyntax.workflow.files.outputs import Outputs, write_file
+from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
+from lcsyntax.workflow.predict import scoring
+from lcsyntax.workflow.predict.saved import SavedModel, choose_model
 from lcsyntax.workflow.running import run
-from lcsyntax.workflow.saved import SavedModel, choose_model
-from lcsyntax.workflow.simulating import Request, simulate_saved
+from lcsyntax.workflow.simulate.simulating import Request, simulate_saved
 
 PathLike = str | os.PathLike[str]
 
@@ -61,12 +63,12 @@ def _settings(missing: object, encoding: str | None, decimal: str | None) -> Rea
 class Result:
     """A report. Of several models, the properties describe the one with the lowest BIC."""
 
-    def __init__(self, report: dict[str, Any], name: str = "<result>") -> None:
+    def __init__(self, report: Report, name: str = "<result>") -> None:
         self._report, self._name = report, name
         self._chosen = choose_model(report, None, name)
 
     @cached_property
-    def _model(self) -> dict[str, Any]:
+    def _model(self) -> ModelReport:
         if not document.comparable(self._report["models"]):
             _Voice().note(
                 "these models differ in their data or outcomes, so BIC cannot choose among them; "
@@ -92,7 +94,7 @@ class Result:
         return dict(self._model["fit"])
 
     @property
-    def warnings(self) -> list[dict[str, str]]:
+    def warnings(self) -> list[WarningRow]:
         return list(self._model["warnings"])
 
     @cached_property

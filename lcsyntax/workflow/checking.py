@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Problem, Problems
-from lcsyntax.escaping import printable
 from lcsyntax.graph.model import Model
-from lcsyntax.workflow.model_file import Source, read_source
+from lcsyntax.support.escaping import printable
+from lcsyntax.workflow.files.model_file import ModelSource, read_source
 
 if TYPE_CHECKING:
-    from lcsyntax.workflow.loading import Loader
+    from lcsyntax.workflow.files.loading import Loader
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Checker:
 
     @cached_property
     def loader(self) -> Loader:
-        from lcsyntax.workflow.loading import Loader  # without data, numpy is never loaded
+        from lcsyntax.workflow.files.loading import Loader  # without data, numpy is never loaded
 
         return Loader(self.settings)
 
@@ -77,9 +77,9 @@ class Checker:
         return checked
 
     def _check_with_data(
-        self, source: Source, model: Model, number: int, data: Path, checked: Checked
+        self, source: ModelSource, model: Model, number: int, data: Path, checked: Checked
     ) -> None:
-        from lcsyntax.workflow.preparation import prepare
+        from lcsyntax.workflow.fit.preparation import prepare
 
         prepared = prepare(*self.loader.load(source, model, data))
         for notice in prepared.notices:

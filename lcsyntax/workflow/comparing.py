@@ -6,14 +6,14 @@ import copy
 import difflib
 from collections import Counter
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.compiler.symmetry import Relabelling
-from lcsyntax.engine.program import Floats
 from lcsyntax.errors import listing
-from lcsyntax.inference.labelling import Labelling
+from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.symmetry import Relabelling
 from lcsyntax.report.diff import (
     COMPARED,
     Change,
@@ -22,9 +22,12 @@ from lcsyntax.report.diff import (
     compare_models,
     describe_changes,
 )
-from lcsyntax.report.document import Report, Row, model_name, read_report
-from lcsyntax.workflow.saved import SavedModel
-from lcsyntax.workflow.yaml_file import read_yaml
+from lcsyntax.results.document import Row, model_name, read_report
+from lcsyntax.results.records import ModelReport, ParameterRow, Report, ScoreTestRow
+from lcsyntax.results.sections import ProfileRow
+from lcsyntax.support.arrays import Floats
+from lcsyntax.workflow.files.yaml_file import read_yaml
+from lcsyntax.workflow.predict.saved import SavedModel
 
 # What can be relabelled from the report alone, or does not depend on the labels.
 _ALIGNABLE = (
@@ -70,7 +73,7 @@ def read_settings(config: Path | None, rtol: float | None, atol: float | None) -
     return Settings(given, ignore)
 
 
-def _by_name(report: Report) -> dict[str, Row]:
+def _by_name(report: Report) -> dict[str, ModelReport]:
     seen: Counter[str] = Counter()
     models = {}
     for model in report["models"]:
@@ -102,7 +105,7 @@ def diff_reports(old_path: Path, new_path: Path, settings: Settings) -> tuple[st
 
 
 def _compare(
-    old: Row, new: Row, files: tuple[str, str], settings: Settings, notes: list[str]
+    old: ModelReport, new: ModelReport, files: tuple[str, str], settings: Settings, notes: list[str]
 ) -> list[Change]:
     if old.get("data_sha256") != new.get("data_sha256"):
         notes.append("The data differ: their SHA-256 is not the same.")
@@ -119,7 +122,7 @@ def _compare(
         aligned = _aligned(SavedModel.of(old, files[0]), SavedModel.of(new, files[1]))
         if aligned:
             new, sections = aligned, _ALIGNABLE
-            old = old | {"score_tests": list(map(_label_free, old["score_tests"]))}
+            old = {**old, "score_tests": list(map(_label_free, old["score_tests"]))}
             notes.append(
                 "Classes or factors were relabelled to match. "
                 "Sections that only follow from the parameters were skipped."
@@ -132,11 +135,11 @@ def _compare(
     return compare_models(old, new, settings, sections)
 
 
-def _codes(model: Row) -> set[str]:
+def _codes(model: ModelReport) -> set[str]:
     return {warning["code"] for warning in model["warnings"]}
 
 
-def _only_collinear(model: Row) -> bool:
+def _only_collinear(model: ModelReport) -> bool:
     """Then the classes, and all that follows from them, are identified."""
     found, warned = model.get("identification", {}), [w["code"] for w in model["warnings"]]
     return warned.count("not-identified") == 1 and 0 < found.get("collinear", 0) == found.get(
@@ -144,23 +147,27 @@ def _only_collinear(model: Row) -> bool:
     )
 
 
-def _identified_part(model: Row, other: Row) -> Row:
+def _identified_part(model: ModelReport, other: ModelReport) -> ModelReport:
     """Twin or empty classes can be split in many ways, even where an estimate has an error."""
     arbitrary = {"twin-classes", "empty-class"} & (_codes(model) | _codes(other))
     labels = {row["label"] for row in other["parameters"] if row["se"] and not arbitrary}
-    overall = [row | {"se": None} for row in model.get("profile", []) if row["latent"] is None]
-    return model | {
+    overall: list[ProfileRow] = [
+        {**row, "se": None} for row in model.get("profile", []) if row["latent"] is None
+    ]
+    return {
+        **model,
         "parameters": [row for row in model["parameters"] if row["se"] and row["label"] in labels],
         "profile": overall,
-        "fit": model["fit"] | dict.fromkeys(("entropy", "clc", "icl_bic")),
+        "fit": {**model["fit"], "entropy": None, "clc": None, "icl_bic": None},
     }
 
 
-def _label_free(test: Row) -> Row:
-    return {key: test[key] for key in ("term", "statistic", "df")}
+def _label_free(test: ScoreTestRow) -> ScoreTestRow:
+    kept = {key: test[key] for key in ("term", "statistic", "df")}
+    return cast(ScoreTestRow, kept)
 
 
-def _aligned(old: SavedModel, new: SavedModel) -> Row | None:
+def _aligned(old: SavedModel, new: SavedModel) -> ModelReport | None:
     """The new report with its classes numbered like the old one's; None if they already are."""
     structure = new.structure()
     before = {row["label"]: row["estimate"] or 0.0 for row in old.row["parameters"]}
@@ -186,7 +193,7 @@ def _aligned(old: SavedModel, new: SavedModel) -> Row | None:
     return row
 
 
-def _relabel_classes(model: Row, change: Relabelling) -> None:
+def _relabel_classes(model: ModelReport, change: Relabelling) -> None:
     names = dict([change.swap, change.swap[::-1]]) if change.swap else {}
     model["latent"] = {names.get(name, name): latent for name, latent in model["latent"].items()}
     for name, order in change.orders.items():
@@ -196,36 +203,39 @@ def _relabel_classes(model: Row, change: Relabelling) -> None:
         for key in {"modal_table", "proportional_table"} & latent.keys():
             latent[key] = [[latent[key][i][j] for j in order] for i in order]
     for row in model.get("profile", []):
+        if row["latent"] is None or row["class"] is None:
+            continue
         if row["latent"] in change.orders:
             row["class"] = change.orders[row["latent"]].index(row["class"] - 1) + 1
         row["latent"] = names.get(row["latent"], row["latent"])
 
 
 def _relabelled_parameters(
-    new: Row, structure: Structure, free: Floats, jacobian: Floats, old: Row
-) -> list[Row]:
+    new: ModelReport, structure: Structure, free: Floats, jacobian: Floats, old: ModelReport
+) -> list[ParameterRow]:
     """A coefficient that only changed label or sign keeps its error; others get a new one."""
     reported, before = ({row["label"]: row for row in side["parameters"]} for side in (new, old))
     gradients: dict[str, Floats] = {}
     for entry in structure.table.terms:
         used, slopes = entry.slopes
         gradients |= dict(zip(entry.coded.labels, slopes @ np.eye(len(free))[used]))
-    known = {
+    known: dict[bytes, Row] = {
         (sign * g + 0.0).round(8).tobytes(): reported.get(label, {})
         for label, g in gradients.items()
         for sign in (1, -1)
     }
     matrix = np.array(new["covariance"]["matrix"] if "covariance" in new else [], float)
-    rows = []
+    rows: list[ParameterRow] = []
     for entry in structure.table.terms:
         for label, estimate in zip(entry.coded.labels, entry.coefficients(free).tolist()):
-            gradient, row = gradients[label] @ jacobian, before.get(label, {})
+            gradient = gradients[label] @ jacobian
+            row: Row = before.get(label, {})
             source = known.get((gradient.round(8) + 0.0).tobytes())
             if source is None and row.get("se") and matrix.shape == jacobian.shape:
                 error = float(np.sqrt(max(gradient @ matrix @ gradient, 0)))
                 source = {"se": error, "state": "estimated"}
-            rows.append(
-                {"label": label, "estimate": estimate}
-                | {key: (source or row).get(key) for key in ("se", "state")}
-            )
+            row = source or row
+            rows.append({"label": label, "estimate": estimate, "se": row.get("se")})
+            if "state" in row:
+                rows[-1]["state"] = row["state"]
     return rows

@@ -11,9 +11,9 @@ from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import STATEMENTS
 from lcsyntax.graph.printer import quoted, spell_number
 from lcsyntax.graph.reading import FileName
-from lcsyntax.syntax.tree import Block, Word
-from lcsyntax.workflow.model_file import Source
-from lcsyntax.workflow.paths import base_name, is_foreign
+from lcsyntax.syntax.tree import ModelBlock, Word
+from lcsyntax.workflow.files.model_file import ModelSource
+from lcsyntax.workflow.files.paths import base_name, is_foreign
 
 Edit = tuple[int, int, str]  # replace this span of the text
 _PROSE = re.compile(r"""//[^\n]*|/\*[\s\S]*?\*/|'[^'\n]*'|"[^"\n]*\"""")
@@ -21,7 +21,7 @@ _PLAIN = {"−": "-", "–": "-", "∗": "*", "←": "<-", "↔": "<->", "\u200b
 _SPELLED = ("algorithm", "startvalues", "bayes", "quadrature", "montecarlo")
 
 
-def migrate(source: Source, folder: Path) -> str:
+def migrate(source: ModelSource, folder: Path) -> str:
     """The text for a copy that will lie in `folder`."""
     text = source.tree.text
     edits: dict[tuple[int, int], str] = {}
@@ -46,7 +46,7 @@ def _in_quotes(text: str) -> str:
     return f'"{text}"' if "'" in text else f"'{text}'"
 
 
-def _inputs(source: Source, model: Model) -> dict[FileName, Path | None]:
+def _inputs(source: ModelSource, model: Model) -> dict[FileName, Path | None]:
     options = model.options
     data = source.folder.find(model.infile) if model.infile else None
     numbers = [
@@ -61,11 +61,11 @@ def _inputs(source: Source, model: Model) -> dict[FileName, Path | None]:
     return {file: source.folder.find(file, data) for file in named}
 
 
-def files_read(source: Source) -> list[Path]:
+def files_read(source: ModelSource) -> list[Path]:
     return [path for model in source.models for path in _inputs(source, model).values() if path]
 
 
-def _paths(source: Source, model: Model, folder: Path) -> Iterator[Edit]:
+def _paths(source: ModelSource, model: Model, folder: Path) -> Iterator[Edit]:
     options = model.options
     outputs = filter(
         None,
@@ -121,7 +121,7 @@ def _end_of(words: list[Word]) -> int:
     return max(word.end for word in words)
 
 
-def _defaults(block: Block, model: Model, text: str) -> Iterator[Edit]:
+def _defaults(block: ModelBlock, model: Model, text: str) -> Iterator[Edit]:
     missing = _unwritten(model)
     for statement in block.options:
         end = _end_of([w for item in statement.items for w in (item.word, item.value) if w])
@@ -139,7 +139,7 @@ def _defaults(block: Block, model: Model, text: str) -> Iterator[Edit]:
 
     code = _PROSE.sub(lambda match: " " * len(match[0]), text)
     for end, scale in {
-        v.end: v.scale for v in model.variables.values() if v.scale and not v.typed
+        v.end: v.family for v in model.variables.values() if v.family.word and not v.typed
     }.items():
         after = re.compile(r"(?=[,;])(?![^(;]*\))").search(code, end)
         position = len(code[: after.start()].rstrip()) if after else end

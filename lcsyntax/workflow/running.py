@@ -8,9 +8,9 @@ from concurrent.futures import Future
 from importlib import import_module
 from typing import TypeVar
 
-from lcsyntax import blas
 from lcsyntax.engine.interrupt import set_interrupted
-from lcsyntax.engine.workers import Progress, Threads, Workers, available_cores
+from lcsyntax.parallel.workers import Progress, Threads, Workers, available_cores
+from lcsyntax.support import blas
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ def run(
     def work() -> None:
         try:
             if scheduler:
-                from lcsyntax.engine.cluster import Cluster
+                from lcsyntax.parallel.cluster import Cluster
 
                 workers: Workers = Cluster(scheduler, progress)
             else:

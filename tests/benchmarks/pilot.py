@@ -16,14 +16,14 @@ import sys
 import numpy as np
 import pandas as pd
 
-from lcsyntax.compiler.intake import Data
 from lcsyntax.compiler.lowering import lower
 from lcsyntax.dataset.reader import read_table
-from lcsyntax.engine.search import search
-from lcsyntax.engine.workers import Workers
+from lcsyntax.estimation.search.planning import plan_of, search_by_pilot, search_space
+from lcsyntax.estimation.search.searcher import search
 from lcsyntax.graph.build import read_models
-from lcsyntax.inference.searching import landscape_of, plan_of, search_by_pilot
-from lcsyntax.workflow.preparation import prepare
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.sample.model_frame import Data
+from lcsyntax.workflow.fit.preparation import prepare
 
 CASES = 100_000
 
@@ -54,7 +54,7 @@ def main(problems=200, first=0):
         compiled, plan = lower(ready.structure(model), ready.sample), plan_of(model)
         piloted = search_by_pilot(compiled, plan, Workers())
         if piloted:  # otherwise the fit goes on exactly as without a pilot
-            plain = search(landscape_of(compiled), plan, None, Workers())
+            plain = search(search_space(compiled), plan, None, Workers())
             gains.append(piloted.maxima[0].solution.objective - plain.maxima[0].solution.objective)
         print(f"{seed}: {name}:", f"gain {gains[-1]:.3f}" if piloted else "no decisive pilot")
     lower_ones, higher = (sum(sign * gain > 0.005 for gain in gains) for sign in (-1, 1))

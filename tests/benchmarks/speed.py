@@ -27,15 +27,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lcsyntax.compiler.intake import Data
 from lcsyntax.compiler.lowering import lower
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.engine.core import Engine
-from lcsyntax.engine.workers import Workers
+from lcsyntax.estimation.estimator import estimate
 from lcsyntax.graph.build import read_models
 from lcsyntax.inference.bootstrap import bootstrap_rows
-from lcsyntax.inference.estimation import estimate
-from lcsyntax.workflow.preparation import prepare
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.sample.model_frame import Data
+from lcsyntax.workflow.fit.preparation import prepare
 
 NO_PRIORS = "bayes latent=0 categorical=0 variances=0 poisson=0;"
 SCRATCH = Path(tempfile.mkdtemp())
@@ -245,7 +245,13 @@ def election(reference):
     seconds, fit = fit_alone(text, frame)
     call = polca(list(frame), 3, "nrep=10, calc.se=FALSE, calc.chisq=FALSE")
     theirs, reached = in_r("poLCAParallel", frame, call, "m$llik")
-    show("election", seconds, "poLCAParallel", theirs, f"LL {fit.point.objective:.3f}, {reached}")
+    show(
+        "election",
+        seconds,
+        "poLCAParallel",
+        theirs,
+        f"LL {fit.evaluation.objective:.3f}, {reached}",
+    )
 
 
 def citizenship(reference):
@@ -275,7 +281,9 @@ def citizenship(reference):
         except MissingError as missing:
             print(f"citizenship: skipped {peer}, for lack of {missing}")
             continue
-        note = f"Stopped after {iterations} iterations; LL {fit.point.objective:.1f}, {reached}"
+        note = (
+            f"Stopped after {iterations} iterations; LL {fit.evaluation.objective:.1f}, {reached}"
+        )
         show("citizenship, a start", seconds / 10, peer, theirs, note)
 
 
@@ -291,7 +299,13 @@ def poisson_mixture(reference):
     family = "FLXMRglm(family='poisson')"
     call = f"stepFlexmix(art ~ ., data=d, k=2, nrep=10, verbose=FALSE, model={family})"
     theirs, reached = in_r("flexmix", frame, call, "logLik(m)")
-    show("Poisson mixture", seconds, "flexmix", theirs, f"LL {fit.point.objective:.3f}, {reached}")
+    show(
+        "Poisson mixture",
+        seconds,
+        "flexmix",
+        theirs,
+        f"LL {fit.evaluation.objective:.3f}, {reached}",
+    )
 
 
 def grouped_logit(groups, nodes):
@@ -313,7 +327,9 @@ def random_intercept(reference):
     theirs, reached = in_r(
         "lme4", frame, "glmer(y ~ x + (1 | g), d, binomial, nAGQ=25)", "logLik(m)"
     )
-    show("random intercept", seconds, "lme4", theirs, f"LL {fit.point.objective:.3f}, {reached}")
+    show(
+        "random intercept", seconds, "lme4", theirs, f"LL {fit.evaluation.objective:.3f}, {reached}"
+    )
 
 
 def bootstrap(reference):

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 from support import exact_model, exact_table, lcfit
 
-from lcsyntax import limits
-from lcsyntax.workflow.outputs import Outputs
+from lcsyntax.support import limits
+from lcsyntax.workflow.files.outputs import Outputs
 
 resource = pytest.importorskip("resource", reason="these faults are made with POSIX calls")
 pty = pytest.importorskip("pty")
@@ -150,7 +150,8 @@ def test_appends_at_the_same_time_neither_interleave_nor_get_lost():
             outputs.commit()
 
     script = (
-        "from pathlib import Path; from lcsyntax.workflow.outputs import Outputs; import sys\n"
+        "import sys; from pathlib import Path\n"
+        "from lcsyntax.workflow.files.outputs import Outputs\n"
         "print(flush=True); sys.stdin.read()\n"
         "for _ in range(10):\n"
         "    o = Outputs(); o.append(Path('all.txt'), b'b' * 9000 + b'\\n', b'header\\n')\n"

@@ -13,7 +13,7 @@ from support import exact_model, exact_table, fitted, warning_codes
 from lcsyntax import InputError
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.textfile import Contents
+from lcsyntax.support.textfile import Contents
 
 NAMES = ["âge", "town", "pay", "ok"]
 CLEAN = "âge,town,pay,ok\n1,Zürich,1200.5,1\n2,Le Mans,-3.25,0\n1,Zürich,,1\n"

@@ -210,11 +210,11 @@ def test_example(name):
 @pytest.mark.parametrize("name", ["covariances with gaps", "three levels", "markov", "ranking"])
 def test_unit_scores_sum_to_the_gradient_and_are_each_units_slope(name):
     trial = example(name)
-    point = trial.point()
-    scores = np.vstack([part for _, part in point.engine.unit_scores()])
+    evaluation = trial.evaluation()
+    scores = np.vstack([part for _, part in evaluation.unit_scores()])
     if not trial.sample.grouped:
-        scores = scores[point.compiled.pattern_of_case]
-    np.testing.assert_allclose(scores.sum(axis=0), point.engine.gradient(), atol=1e-10)
+        scores = scores[evaluation.compiled.pattern_of_case]
+    np.testing.assert_allclose(scores.sum(axis=0), evaluation.gradient(), atol=1e-10)
     step = 1e-5 * trial.rng.normal(size=len(trial.theta))
     rise = trial.oracle(trial.theta + step).units() - trial.oracle(trial.theta - step).units()
     np.testing.assert_allclose(scores @ step, rise / 2, atol=1e-10)
@@ -238,7 +238,7 @@ def test_free_covariances_of_effects_are_held_as_a_cholesky_factor():
     found = [values["H"], values["J"], values["H <-> J"]]
     np.testing.assert_allclose(found, [h**2, j**2 + both**2, h * both])
     singular = trial.theta * (np.arange(len(trial.theta)) != 1)
-    check_derivatives(trial.point(singular))
+    check_derivatives(trial.evaluation(singular))
 
 
 def normal_log_density(residual, covariance):
@@ -259,7 +259,7 @@ def test_a_factor_model_is_integrated_exactly():
     covariance = np.outer(loading, loading) + np.diag(variance)
     rows = trial.frame[[*"uvz"]].to_numpy()
     expected = sum(normal_log_density(row - mean, covariance) for row in rows)
-    assert trial.point().log_likelihood == pytest.approx(expected, abs=1e-10)
+    assert trial.evaluation().log_likelihood == pytest.approx(expected, abs=1e-10)
 
 
 def test_nested_normal_effects_are_integrated_exactly():
@@ -274,7 +274,7 @@ def test_nested_normal_effects_are_integrated_exactly():
     covariance = values["H"] * (g[:, None] == g) + values["u"] * np.eye(len(u))
     covariance += values["F"] * (case[:, None] == case) * np.outer(t, t)
     expected = normal_log_density(u - values["u <- 1"], covariance)
-    assert trial.point().log_likelihood == pytest.approx(expected, abs=1e-6)
+    assert trial.evaluation().log_likelihood == pytest.approx(expected, abs=1e-6)
 
 
 def test_adaptive_nodes_find_a_narrow_posterior_that_fixed_ones_miss():
@@ -290,8 +290,8 @@ def test_adaptive_nodes_find_a_narrow_posterior_that_fixed_ones_miss():
         ways = np.prod(np.array([1.0, 1, 2, 6])[counts.astype(int)])
         density = np.exp(counts.sum() * eta - len(counts) * np.exp(eta) - grid**2 / 4) / ways
         exact += np.log(density.sum() * (grid[1] - grid[0]) / np.sqrt(4 * np.pi))
-    assert adaptive.point().log_likelihood == pytest.approx(exact, abs=1e-3)
-    assert abs(fixed.check().point().log_likelihood - exact) > 0.1
+    assert adaptive.evaluation().log_likelihood == pytest.approx(exact, abs=1e-3)
+    assert abs(fixed.check().evaluation().log_likelihood - exact) > 0.1
 
 
 def test_adaptive_nodes_at_two_levels_with_classes():
@@ -316,9 +316,11 @@ def test_cell_weights():
     seen = weights.agg(["size", "mean"]).reindex(pd.MultiIndex.from_frame(cells))
     assert seen["size"].isna().any()
     mass = np.exp(Oracle(trial.model, cells, trial.coefficients()).units()) / seen["mean"].fillna(1)
-    point = trial.point(cell_weights=True)
-    assert point.log_likelihood == pytest.approx((seen["size"] * np.log(mass / mass.sum())).sum())
-    check_derivatives(point)
+    evaluation = trial.evaluation()
+    assert evaluation.log_likelihood == pytest.approx(
+        (seen["size"] * np.log(mass / mass.sum())).sum()
+    )
+    check_derivatives(evaluation)
 
 
 def log_softmax(logits):
@@ -357,7 +359,7 @@ def test_priors(kind):
         "variances": -(np.linalg.slogdet(covariance)[1] + np.trace(spread, axis1=1, axis2=2)) / 2,
         "poisson": rate - np.exp(rate) / frame["k"].mean(),
     }
-    point = trial.point()
-    assert point.log_prior == pytest.approx(3 * per_class[kind].mean())
-    assert point.log_likelihood == pytest.approx(trial.oracle().log_likelihood())
-    check_derivatives(point)
+    evaluation = trial.evaluation()
+    assert evaluation.log_prior == pytest.approx(3 * per_class[kind].mean())
+    assert evaluation.log_likelihood == pytest.approx(trial.oracle().log_likelihood())
+    check_derivatives(evaluation)

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from composed import Trial, random_frame
-from lcsyntax.engine.estep import EStep
-from lcsyntax.engine.row_pairs import row_pairs_if_cheaper
-from lcsyntax.engine.tables import Tables
+from lcsyntax.engine.density.tables import CellTables
+from lcsyntax.engine.estep.upward_downward import EStep
+from lcsyntax.engine.information.row_pairs import row_pairs_if_cheaper
 from support import NO_PRIORS
 
 from lcsyntax.compiler.lowering import lower
-from lcsyntax.inference.point import Point
+from lcsyntax.estimation.evaluation import Evaluation
 
 ITEMS = "dependent a nominal, b nominal, c nominal, o ordinal, k poisson;"
 MODELS = {
@@ -33,8 +33,8 @@ MODELS = {
 
 
 def uses_row_pairs(trial):
-    program = trial.point().compiled.program
-    return row_pairs_if_cheaper(EStep(program, Tables(program))) is not None
+    program = trial.evaluation().compiled.program
+    return row_pairs_if_cheaper(EStep(program, CellTables(program))) is not None
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -53,8 +53,8 @@ def test_more_cases_than_are_kept_at_once_add_up_as_their_halves_do():
     for rows in (frame, frame[:35_000], frame[35_000:]):
         trial = Trial(variables, "X <- 1; y0 - y11 <- 1 + X;", rows, NO_PRIORS)
         assert uses_row_pairs(trial)
-        point = Point.of(lower(trial.structure, trial.sample), theta)
-        parts.append(point.engine.observed_information())
+        evaluation = Evaluation(lower(trial.structure, trial.sample), theta)
+        parts.append(evaluation.observed_information())
     assert parts[0] == pytest.approx(parts[1] + parts[2], abs=1e-7)
 
 

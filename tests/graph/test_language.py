@@ -18,7 +18,7 @@ def test_defaults():
     model = read()
     options = model.options
     assert (options.start_sets, options.nodes, options.missing) == (16, 10, "excludeall")
-    assert model.variables["b"].scale == "ordinal"
+    assert model.variables["b"].family.word == "ordinal"
     assert [str(term) for term in model.terms if term.kind == "variance"] == ["c"]
 
 

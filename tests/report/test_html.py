@@ -17,9 +17,10 @@ import pytest
 from support import lcfit
 
 import lcsyntax
-from lcsyntax.report import figures_checks, figures_classes
-from lcsyntax.report.figures import figure_files, model_charts
-from lcsyntax.report.figures_style import house_style
+from lcsyntax.report.figures import checks as figures_checks
+from lcsyntax.report.figures import classes as figures_classes
+from lcsyntax.report.figures.gallery import figure_files, model_charts
+from lcsyntax.report.figures.style import house_style
 from lcsyntax.report.html import to_html
 
 HOSTILE = ["<script>alert(1)</script>", "$\\frac{$", "_hidden", "日本語 हिन्दी", '"><b x="\x1b']

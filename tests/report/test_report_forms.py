@@ -9,9 +9,9 @@ import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
 
 import lcsyntax
-from lcsyntax.report.document import SCHEMA
-from lcsyntax.report.layout import Table, p_value, table_lines
+from lcsyntax.report.tables.layout import PrintedTable, p_value, table_lines
 from lcsyntax.report.tidy import report_tables, to_csv
+from lcsyntax.results.schema import PUBLISHED, report_schema
 
 OUTPUT = """startvalues sets=3; output parameters=first profile probmeans bivariateresiduals
 classification estimatedvalues frequencies predictionstatistics iterationdetails identification
@@ -42,7 +42,21 @@ def result(request):
 
 
 def test_the_json_report_follows_its_schema(result):
-    jsonschema.validate(json.loads(result.to_json()), json.loads(SCHEMA.read_text("utf-8")))
+    jsonschema.validate(json.loads(result.to_json()), json.loads(PUBLISHED.read_text("utf-8")))
+
+
+def test_the_published_schema_is_that_of_the_types():
+    assert json.loads(PUBLISHED.read_text("utf-8")) == report_schema()
+
+
+def test_the_json_report_has_no_name_that_its_types_lack(result):
+    def closed(schema):
+        if not isinstance(schema, dict):
+            return schema
+        inner = {key: closed(value) for key, value in schema.items()}
+        return inner | {"additionalProperties": False} if "required" in schema else inner
+
+    jsonschema.validate(json.loads(result.to_json()), closed(report_schema()))
 
 
 def test_the_text_report_fits_80_columns_and_shows_the_estimates(result):
@@ -72,7 +86,7 @@ def test_an_expected_change_in_small_units_is_not_rounded_to_zero():
 
 
 def test_a_wide_table_continues_below():
-    lines = table_lines(Table("T", ["", *map(str, range(30))], [["row", *["0.1234"] * 30]]))
+    lines = table_lines(PrintedTable("T", ["", *map(str, range(30))], [["row", *["0.1234"] * 30]]))
     assert max(map(len, lines)) <= 80
     assert "".join(lines).count("0.1234") == 30
 

@@ -5,9 +5,9 @@ import pytest
 from daily import classes_model, pupils
 
 import lcsyntax
-from lcsyntax.engine.workers import Threads, Workers
-from lcsyntax.workflow.batch import Batch
-from lcsyntax.workflow.batch_file import read_runs
+from lcsyntax.parallel.workers import Threads, Workers
+from lcsyntax.workflow.batch.batch_file import read_runs
+from lcsyntax.workflow.batch.runner import Batch
 
 RUNS = "models: m.lgs\ndata: [one.csv, two.csv]\noverrides:\n  Class: [1, 2]\n  sets: 3\n"
 

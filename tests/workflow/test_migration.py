@@ -15,10 +15,10 @@ from scipy.special import expit
 from support import NO_PRIORS, by_label, exact_model, exact_table, fitted, lcfit
 
 import lcsyntax
-from lcsyntax.compiler.initial import initial_values
 from lcsyntax.errors import InputError
+from lcsyntax.estimation.initial import initial_values
+from lcsyntax.workflow.files.model_file import read_source
 from lcsyntax.workflow.migrating import migrate
-from lcsyntax.workflow.model_file import read_source
 
 OPTIONS = f"options {NO_PRIORS} startvalues sets=3 seed=1; output parameters=first;"
 ITEMS = "a nominal, b nominal, c nominal, d nominal"

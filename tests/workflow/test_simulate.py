@@ -6,9 +6,9 @@ from daily import ITEMS, classes_model, model, pupils, two_level_model
 
 import lcsyntax
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.engine.workers import Workers
-from lcsyntax.workflow.model_file import read_source
-from lcsyntax.workflow.simulating import Request, simulate_source
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.workflow.files.model_file import read_source
+from lcsyntax.workflow.simulate.simulating import Request, simulate_source
 
 TWO = "latent Class nominal 2;"
 MODELS = {

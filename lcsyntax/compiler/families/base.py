@@ -4,25 +4,34 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import Frame, Lowered, parent_axes
+from lcsyntax.compiler.blocks import DesignPoints, Lowered, parent_axes
 from lcsyntax.compiler.forms import Form
 from lcsyntax.compiler.predictors import Predictors
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.scales import Observed, Rows
-from lcsyntax.engine.program import Floats, Ints
-from lcsyntax.frozen import frozen
 from lcsyntax.graph.model import Reference
-from lcsyntax.tallying import tally
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.tallying import tally
 
 
-@frozen
+@dataclass(frozen=True)
 class Context:
     predictors: Predictors
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables
     exact: tuple[str, ...]  # the latent variables that it leaves as disturbances
+
+
+class ExactFactors(Protocol):
+    loadings: list[list[Form]]  # members × disturbances, of the standardised outcomes
+
+    def disturbances(
+        self, values: Floats, sample: Sample, shape: tuple[int, ...]
+    ) -> tuple[Floats, Floats]: ...
 
 
 class Distribution(ABC):
@@ -41,17 +50,19 @@ class Distribution(ABC):
         self.states, self.tape = predictors.states, predictors.tape
         self.axes, self.shape = parent_axes(forms, self.states)
         self.columns = set().union(*(form.names for form in forms))
+        prior = "latent" if self.latent else self.variables[0].family.prior
+        self.prior_strength = self.options.prior_strength(prior) if prior else 0.0
 
     @property
     def latent(self) -> bool:
         return self.variables[0].latent
 
-    def patterns(self, sample: Sample, records: Rows) -> tuple[Ints, Frame]:
+    def patterns(self, sample: Sample, records: Indices) -> tuple[Ints, DesignPoints]:
         """Each record's pattern of predictors, and a frame with one record for each pattern."""
         pattern, first = sample.patterns(self.columns, records)
-        return pattern, Frame(sample, first)
+        return pattern, DesignPoints(sample, first)
 
-    def predictors(self, values: Floats, frame: Frame) -> Floats:
+    def predictors(self, values: Floats, frame: DesignPoints) -> Floats:
         return frame.evaluate(self.forms, values, self.shape)
 
     @abstractmethod
@@ -61,11 +72,34 @@ class Distribution(ABC):
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         """For each block that `lower` gave, the prior as pseudo-counts: rows × states."""
 
-    def probabilities(self, member: int, values: Floats, frame: Frame) -> Floats | None:
+    @abstractmethod
+    def start_intercepts(self, member: int, sample: Sample) -> float | Floats:
+        """Values at which the likelihood is sure to exist, and best near the data's margin."""
+
+    @property
+    def all_forms(self) -> list[Form]:
+        """Those that any of its blocks evaluates."""
+        return self.forms
+
+    @property
+    def exact_factors(self) -> ExactFactors | None:
+        """Its tie to the latent variables that are integrated exactly, if it has one."""
+        return None
+
+    def variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
+        """From the moments at an exposure of 1."""
+        return variance * exposure
+
+    def set_outcomes(self, member: int, sample: Sample, number: Ints) -> None:
+        """Give each record that has an answer its `number`-th possible one, to list a table."""
+        codes = sample.observed[self.members[member].name].codes
+        codes[codes >= 0] = number[codes >= 0]
+
+    def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats | None:
         """Records × categories × states, if the outcome has categories."""
         return None
 
-    def moments(self, member: int, values: Floats, frame: Frame) -> tuple[Floats, Floats]:
+    def moments(self, member: int, values: Floats, frame: DesignPoints) -> tuple[Floats, Floats]:
         """The mean and variance: of the categories' scores, or for a count, per exposure."""
         probabilities = self.probabilities(member, values, frame)
         assert probabilities is not None
@@ -75,7 +109,7 @@ class Distribution(ABC):
         mean = np.einsum("nms,m->ns", probabilities, scores)
         return mean, np.einsum("nms,m->ns", probabilities, scores**2) - mean**2
 
-    def pair_moments(self, first: int, second: int, values: Floats, frame: Frame) -> Floats:
+    def pair_moments(self, first: int, second: int, values: Floats, frame: DesignPoints) -> Floats:
         """Records × categories × categories × states; a covariance takes 1 × 1 categories."""
         raise TypeError("this family has one member")
 
@@ -98,7 +132,7 @@ def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
 
 
 def prior_shares(sample: Sample, name: str, categories: int) -> Floats:
-    """The observed marginal, raised to 1.01 and renormalised as Latent GOLD does."""
+    """c_m = n_m^1.01 / Σ n^1.01, for the observed counts n, as Latent GOLD's listings show."""
     codes = sample.observed[name].codes
     counts = tally(codes, sample.record_weight, categories)[:-1]
     raised = np.maximum(counts, 0) ** 1.01

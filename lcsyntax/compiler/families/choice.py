@@ -6,27 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.codes import combine, starts_of
-from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
 from lcsyntax.compiler.families.base import Context, Distribution, draw_categories, softmax
-from lcsyntax.compiler.sample import CHOICE_SET, RANK, Sample
-from lcsyntax.compiler.scales import Observed, Rows
-from lcsyntax.engine.program import Family, Floats, Ints
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
+from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import combine, starts_of
 
 
 class Choice(Distribution):
-    """Its categories are the positions in a set."""
+    """P(a) = exp(η_a) / Σ_b exp(η_b), over the alternatives b that have not been chosen yet.
+
+    A ranking is the product of these over its ranks (Oberski, Vermunt and Moors, equation 16). The
+    categories are the positions in a set. The prior spreads evenly over the alternatives.
+    """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
         super().__init__(members, [context.integrate(context.predictors.mean(members[0]))], context)
         self.name, variable = members[0].name, self.variables[0]
-        if variable.scale == "ranking" and context.predictors.model.dynamic:
+        if variable.family.sequential and context.predictors.model.dynamic:
             message = f"the ranking '{self.name}' cannot be combined with a dynamic latent variable"
             raise InputError(message, variable.place, "model the first choices, as 'choice'")
 
-    def _earlier(self, sample: Sample, records: Rows) -> list[Ints]:
+    def _earlier(self, sample: Sample, records: Indices) -> list[Ints]:
         """What was chosen one, two, … ranks before each record, or -1."""
         rank, chosen = sample.observed[RANK].codes[records], sample.observed[self.name].codes
         return [
@@ -34,13 +38,13 @@ class Choice(Distribution):
             for back in range(1, rank.max(initial=0) + 1)
         ]
 
-    def patterns(self, sample: Sample, records: Rows) -> tuple[Ints, Frame]:
+    def patterns(self, sample: Sample, records: Indices) -> tuple[Ints, DesignPoints]:
         names = [CHOICE_SET, *sorted(self.columns & sample.observed.keys())]
         columns = [sample.observed[name].codes[records] for name in names]
         pattern, first = combine([*columns, *self._earlier(sample, records)], len(records))
-        return pattern, Frame(sample, records[first])
+        return pattern, DesignPoints(sample, records[first])
 
-    def available(self, frame: Frame) -> tuple[np.ndarray, Frame]:
+    def available(self, frame: DesignPoints) -> tuple[np.ndarray, DesignPoints]:
         """Records × positions, and a frame with one point for each that is available."""
         sample, records = frame.sample, frame.records
         assert sample.choice_sets
@@ -49,7 +53,7 @@ class Choice(Distribution):
         for chosen in self._earlier(sample, records):
             available &= chosen[:, None] != np.arange(members.shape[1])
         owner, position = np.nonzero(available)
-        return available, Frame(sample, records[owner], members[owner, position], position)
+        return available, DesignPoints(sample, records[owner], members[owner, position], position)
 
     def lower(self, sample: Sample) -> list[Lowered]:
         chosen = sample.observed[self.name].codes
@@ -60,16 +64,27 @@ class Choice(Distribution):
         outcome = (available.cumsum(axis=1) - 1)[available][:, None]
         layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
         points = replace(points, baseline=np.repeat(starts_of(sizes)[:-1], sizes))
-        code = assemble(Family.LOGIT, self.forms, points, layout, self.shape, self.tape)
+        code = assemble("logit", self.forms, points, layout, self.shape, self.tape)
         row = available.cumsum().reshape(available.shape) - 1
         return [Lowered(code, self.axes, records, row[pattern, chosen[records]])]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         sizes = np.diff(blocks[0].code.row_start)
-        shares = np.repeat(self.options.categorical_prior / (sizes * len(sizes)), sizes)
+        shares = np.repeat(self.prior_strength / (sizes * len(sizes)), sizes)
         return [np.outer(shares, self.states.even_weights(self.axes))]
 
-    def probabilities(self, member: int, values: Floats, frame: Frame) -> Floats:
+    def start_intercepts(self, member: int, sample: Sample) -> float:
+        return 0.0
+
+    def set_outcomes(self, member: int, sample: Sample, number: Ints) -> None:
+        chosen, ranks = sample.observed[self.name].codes, sample.observed[RANK].codes
+        for rank in range(ranks.max() + 1):
+            records = np.flatnonzero((ranks == rank) & (chosen >= 0))
+            pattern, frame = self.patterns(sample, records)
+            passed = self.available(frame)[0].cumsum(axis=1)[pattern]
+            chosen[records] = (passed <= number[records, None]).sum(axis=1)
+
+    def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats:
         available, points = self.available(frame)
         utilities = self.predictors(values, points)[:, 0]
         logits = np.full((*available.shape, utilities.shape[1]), -1e300)

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
 from lcsyntax.compiler.families.base import Context, Distribution, draw_categories, prior_shares
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.scales import Observed
-from lcsyntax.engine.program import Family, Floats, Ints
 from lcsyntax.graph.model import Reference
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support.arrays import Floats, Ints
 
 
 class Cumulative(Distribution):
+    """P(y ≥ m) = 1/(1 + exp(-α_m - η)), for m = 2 … M. The prior is that of `Logit`."""
+
+    kernel = "cumulative"
+
     def __init__(self, members: list[Reference], context: Context) -> None:
         forms = map(context.integrate, context.predictors.thresholds(members[0]))
         super().__init__(members, list(forms), context)
@@ -26,17 +30,19 @@ class Cumulative(Distribution):
         layout = Layout.regular(
             len(frame), len(self.forms), np.full(len(frame), self.size), outcome
         )
-        code = assemble(Family.CUMULATIVE, self.forms, frame, layout, self.shape, self.tape)
+        code = assemble(self.kernel, self.forms, frame, layout, self.shape, self.tape)
         return [Lowered(code, self.axes, records, pattern * self.size + codes[records])]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         patterns = blocks[0].code.rows // self.size
         shares = np.tile(prior_shares(sample, self.name, self.size), patterns) / max(patterns, 1)
-        return [
-            self.options.categorical_prior * np.outer(shares, self.states.even_weights(self.axes))
-        ]
+        return [self.prior_strength * np.outer(shares, self.states.even_weights(self.axes))]
 
-    def probabilities(self, member: int, values: Floats, frame: Frame) -> Floats:
+    def start_intercepts(self, member: int, sample: Sample) -> Floats:
+        below = np.cumsum(np.add(self.scales[0].shares, 1e-3))
+        return np.log((below[-1] - below[:-1]) / below[:-1])
+
+    def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats:
         at_least = 0.5 + 0.5 * np.tanh(0.5 * self.predictors(values, frame))
         return np.maximum(-np.diff(at_least, axis=1, prepend=1, append=0), 0)
 

@@ -6,10 +6,7 @@ import math
 
 import numpy as np
 
-from lcsyntax import limits
-from lcsyntax.codes import combine, pick, position_in_run
-from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble, check_size
-from lcsyntax.compiler.coding import kronecker
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, check_size
 from lcsyntax.compiler.families.base import (
     Context,
     Distribution,
@@ -17,16 +14,24 @@ from lcsyntax.compiler.families.base import (
     prior_shares,
     softmax,
 )
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.scales import Observed, Rows
-from lcsyntax.engine.program import Family, Floats, Ints
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import combine, pick, position_in_run
+from lcsyntax.support.linear import kronecker
 
 STRUCTURAL_ZERO = 1e-20  # a probability this small was fixed at zero, and the prior leaves it alone
 
 
 class Logit(Distribution):
+    """P(m) = exp(η_m) / Σ_r exp(η_r), over the joint categories m of the members.
+
+    It is the model of the classes and of the items (Vermunt 2003, equations 2, 3 and 9).
+    """
+
     def __init__(self, members: list[Reference], context: Context) -> None:
         predictors = context.predictors
         self.sizes = tuple(len(predictors.scale(member).categories) for member in members)
@@ -47,7 +52,7 @@ class Logit(Distribution):
             return "record"
         return "transition" if variable.level == "dynamic" else variable.level
 
-    def records_in(self, sample: Sample) -> Rows:
+    def records_in(self, sample: Sample) -> Indices:
         """The records that stand for this distribution's draws."""
         if not self.latent:
             answered = np.any([sample.observed[m.name].codes >= 0 for m in self.members], axis=0)
@@ -67,7 +72,7 @@ class Logit(Distribution):
             )
         rows = np.full(len(frame), len(outcome))
         layout = Layout.regular(len(frame), size, rows, np.tile(outcome, (len(frame), 1)))
-        code = assemble(Family.LOGIT, self.forms, frame, layout, self.shape, self.tape)
+        code = assemble("logit", self.forms, frame, layout, self.shape, self.tape)
         row = pattern * len(outcome) + local if len(frame) > 1 else local
         return [Lowered(code, self.axes, records, row, self.level, self.own)]
 
@@ -91,8 +96,12 @@ class Logit(Distribution):
         return outcome, local
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
-        strength = self.options.latent_prior if self.latent else self.options.categorical_prior
-        code = blocks[0].code
+        """The log prior is a/(KU) Σ_k Σ_u Σ_m c_m log P(m | k, u), as in Latent GOLD's listings.
+
+        a is the constant of `bayes`, k runs over K parent classes and u over U patterns of
+        predictors. c is even for classes, and follows the observed margin for items.
+        """
+        strength, code = self.prior_strength, blocks[0].code
         if not (strength and len(code.parameters) and code.rows):
             return [None]
         patterns, size = len(code.row_start) - 1, len(self.forms)
@@ -111,15 +120,18 @@ class Logit(Distribution):
             counts[:, :size] *= self.joint(fixed_part, frame) > STRUCTURAL_ZERO
         return [counts.reshape(code.rows, code.states)]
 
-    def joint(self, values: Floats, frame: Frame) -> Floats:
+    def start_intercepts(self, member: int, sample: Sample) -> float:
+        return 0.0
+
+    def joint(self, values: Floats, frame: DesignPoints) -> Floats:
         """Records × joint categories × states."""
         return softmax(self.predictors(values, frame))
 
-    def probabilities(self, member: int, values: Floats, frame: Frame) -> Floats:
+    def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats:
         joint = self.joint(values, frame).reshape(len(frame), *self.sizes, -1)
         return joint.sum(axis=tuple(1 + m for m in range(len(self.sizes)) if m != member))
 
-    def pair_moments(self, first: int, second: int, values: Floats, frame: Frame) -> Floats:
+    def pair_moments(self, first: int, second: int, values: Floats, frame: DesignPoints) -> Floats:
         joint = self.joint(values, frame).reshape(len(frame), *self.sizes, -1)
         pair_first = np.moveaxis(joint, (1 + first, 1 + second), (1, 2))
         return pair_first.sum(axis=tuple(range(3, joint.ndim - 1)))

@@ -6,19 +6,22 @@ import math
 
 import numpy as np
 
-from lcsyntax.codes import combine
-from lcsyntax.compiler.blocks import Frame, Layout, Lowered, assemble, parent_axes
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, parent_axes
 from lcsyntax.compiler.families.base import Context, Distribution
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
-from lcsyntax.compiler.sample import Sample
-from lcsyntax.compiler.scales import Observed
-from lcsyntax.engine.program import Family, Floats, Ints
 from lcsyntax.graph.model import Reference
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import combine
 
 
 class Normal(Distribution):
-    """The forms are the means, then the lower triangle of the covariances, all standardised."""
+    """y ~ N(μ, Ψ + ΛΛ'), with residual covariances Ψ and loadings Λ on the exact disturbances.
+
+    The forms are the means, then the lower triangle of the covariances, all standardised.
+    """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
         predictors = context.predictors
@@ -73,32 +76,46 @@ class Normal(Distribution):
         point, form = np.nonzero(used)
         rows = np.bincount(pattern[first], minlength=len(used))
         layout = Layout(used.sum(axis=1), form, point, rows, packed, constant)
-        frame = Frame(sample, records[first_of_pattern])
-        code = assemble(Family.NORMAL, self.forms, frame, layout, self.shape, self.tape)
+        frame = DesignPoints(sample, records[first_of_pattern])
+        code = assemble("normal", self.forms, frame, layout, self.shape, self.tape)
         blocks = [Lowered(code, self.axes, records, np.argsort(order)[distinct])]
-        return [*blocks, self._prior_block(sample)] if self.options.variance_prior else blocks
+        return [*blocks, self._prior_block(sample)] if self.prior_strength else blocks
+
+    @property
+    def all_forms(self) -> list[Form]:
+        return self.forms + self.residual
+
+    @property
+    def exact_factors(self) -> Normal | None:
+        return self if any(map(any, self.loadings)) else None
+
+    def start_intercepts(self, member: int, sample: Sample) -> float:
+        return self.scales[member].mean
 
     def _prior_block(self, sample: Sample) -> Lowered:
-        """Residuals whose scatter matrix is the diagonal of the observed variances."""
+        """The log prior is -a/(2K) Σ_k [log det Ψ_k + tr(D Ψ_k⁻¹)], for K classes.
+
+        D is the diagonal of the observed variances, so these are residuals with the scatter D.
+        """
         size, nobody = len(self.members), np.zeros(0, np.int32)
         forms = [Form()] * size + self.residual
         axes, shape = parent_axes(forms, self.states)
         names = set().union(*(form.names for form in forms))
-        frame = Frame(sample, sample.patterns(names, sample.all_records)[1])
+        frame = DesignPoints(sample, sample.patterns(names, sample.all_records)[1])
         outcome = np.tile(math.sqrt(size) * np.eye(size), (len(frame), 1))
         constant = np.full(len(outcome), -np.log(self.unit).sum())
         layout = Layout.regular(
             len(frame), len(forms), np.full(len(frame), size), outcome, constant
         )
         return Lowered(
-            assemble(Family.NORMAL, forms, frame, layout, shape, self.tape), axes, nobody, nobody
+            assemble("normal", forms, frame, layout, shape, self.tape), axes, nobody, nobody
         )
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         if len(blocks) == 1:
             return [None]
         rows = blocks[1].code.rows
-        weights = self.options.variance_prior / rows * self.states.even_weights(blocks[1].axes)
+        weights = self.prior_strength / rows * self.states.even_weights(blocks[1].axes)
         return [None, np.tile(weights, (rows, 1))]
 
     def _mean_and_covariance(self, eta: Floats) -> tuple[Floats, Floats]:
@@ -108,12 +125,12 @@ class Normal(Distribution):
         covariance[..., *self.triangle] = covariance[..., *self.triangle[::-1]] = eta[..., size:]
         return eta[..., :size], covariance
 
-    def moments(self, member: int, values: Floats, frame: Frame) -> tuple[Floats, Floats]:
+    def moments(self, member: int, values: Floats, frame: DesignPoints) -> tuple[Floats, Floats]:
         mean = frame.evaluate([self.forms[member]], values, self.shape)[:, 0]
         variance = self.pair_moments(member, member, values, frame)[:, 0, 0]
         return self.centre[member] + self.unit[member] * mean, variance
 
-    def pair_moments(self, first: int, second: int, values: Floats, frame: Frame) -> Floats:
+    def pair_moments(self, first: int, second: int, values: Floats, frame: DesignPoints) -> Floats:
         column, row = sorted((first, second))
         form = self.forms[len(self.members) + row * (row + 1) // 2 + column]
         covariance = frame.evaluate([form], values, self.shape)[:, None]
@@ -126,7 +143,7 @@ class Normal(Distribution):
 
         Records × states of `shape` × disturbances (× disturbances).
         """
-        frame = Frame(sample, sample.all_records)
+        frame = DesignPoints(sample, sample.all_records)
         outcome, seen = self.standardised(sample, frame.records)
         mean, covariance = self._mean_and_covariance(
             frame.evaluate(self.forms, values, shape).swapaxes(1, 2)

@@ -1,6 +1,8 @@
 """Binomial counts with a logit link. A row is the count and the number of trials."""
 
-from lcsyntax.engine.families.family cimport VALID, add_count, outcome_of, set_log_density
+from lcsyntax.engine.families.family cimport (
+    VALID, Batch, Curvature, Validity, add_count, kernel, outcome_of, set_log_density,
+)
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
 from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger
 
@@ -41,3 +43,6 @@ cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
         chance = 1 / (1 + odds_against[p])
         batch.gradient[p] = successes - trials * chance
         batch.information[p] = trials * chance * (1 - chance)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)

@@ -2,8 +2,10 @@
 
 from libc.math cimport exp, expm1, fabs, log, log1p
 
-from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, VALID
-from lcsyntax.engine.families.statewise cimport Rows, each_derivative, each_log_density
+from lcsyntax.engine.families.family cimport (
+    INVALID, NO_CURVATURE, VALID, Batch, Curvature, Validity, kernel,
+)
+from lcsyntax.engine.families.statewise cimport PatternRows, each_derivative, each_log_density
 
 
 cdef inline double logistic(double x) noexcept nogil:
@@ -14,7 +16,7 @@ cdef inline double log_logistic(double x) noexcept nogil:
     return (x if x < 0 else 0) - log1p(exp(-fabs(x)))
 
 
-cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
+cdef Validity state_log_density(const PatternRows* rows, double* out) noexcept nogil:
     cdef int r, y
     cdef double value
     for y in range(1, rows.predictors):
@@ -34,7 +36,7 @@ cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
     return VALID
 
 
-cdef void state_derivatives(const Rows* rows, const double* count, Curvature curvature,
+cdef void state_derivatives(const PatternRows* rows, const double* count, Curvature curvature,
                             double* gradient, double* information) noexcept nogil:
     cdef int r, y, c, size = rows.predictors
     cdef double n, p, gap
@@ -64,3 +66,6 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
 
 cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     each_derivative(batch, curvature, state_derivatives)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)

@@ -42,6 +42,17 @@ ctypedef Validity (*LogDensity)(const Batch* batch) noexcept nogil
 ctypedef void (*Derivatives)(const Batch* batch, Curvature curvature) noexcept nogil
 
 
+cdef class Kernel:
+    cdef readonly str name
+    cdef readonly bint softmax, standardised
+    cdef LogDensity log_density
+    cdef Derivatives derivatives
+
+
+cdef Kernel kernel(str module, LogDensity log_density, Derivatives derivatives, bint softmax,
+                   bint standardised)
+
+
 cdef inline const double* outcome_of(const Batch* batch, Py_ssize_t row) noexcept nogil:
     return batch.outcome + row * batch.width
 

@@ -7,7 +7,8 @@ when one of two associated items is missing, and the other columns mark that set
 from libc.math cimport INFINITY
 
 from lcsyntax.engine.families.family cimport (
-    NO_CURVATURE, OBSERVED, VALID, Pattern, add_count, outcome_of, set_log_density,
+    NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Pattern, Validity, add_count, kernel,
+    outcome_of, set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
 from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger
@@ -125,3 +126,6 @@ cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
                             information if curvature == OBSERVED else NULL)
         add_moments(whole.odds + pattern.predictor, whole.total[p], pattern.size, total, gradient,
                     information)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=True, standardised=False)

@@ -5,8 +5,10 @@ A row is the count and the exposure. The formulas use the shape r = 1/d.
 
 from libc.math cimport exp, log, log1p
 
-from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, OBSERVED, VALID
-from lcsyntax.engine.families.statewise cimport Rows, each_derivative, each_log_density
+from lcsyntax.engine.families.family cimport (
+    INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Validity, kernel,
+)
+from lcsyntax.engine.families.statewise cimport PatternRows, each_derivative, each_log_density
 
 
 cdef double log_gamma_rest(double x) noexcept nogil:
@@ -40,7 +42,7 @@ cdef void rising_factorial(double r, double y, double* out) noexcept nogil:
     out[2] += trigamma(r + y) - trigamma(r)
 
 
-cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
+cdef Validity state_log_density(const PatternRows* rows, double* out) noexcept nogil:
     cdef double eta = rows.eta[0], d = rows.eta[1], rate = exp(eta), y, mean
     cdef int r
     if eta > 300 or not d > 0:
@@ -53,7 +55,7 @@ cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
     return VALID
 
 
-cdef void state_derivatives(const Rows* rows, const double* count, Curvature curvature,
+cdef void state_derivatives(const PatternRows* rows, const double* count, Curvature curvature,
                             double* gradient, double* information) noexcept nogil:
     cdef double rate = exp(rows.eta[0]), d = rows.eta[1], shape = 1 / d
     cdef double n, y, mean, spread, slope, bend, cross
@@ -86,3 +88,6 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
 
 cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     each_derivative(batch, curvature, state_derivatives)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)

@@ -6,13 +6,15 @@ Outcomes arrive standardised, so that one threshold can tell a collapsed varianc
 
 from libc.math cimport log, sqrt
 
-from lcsyntax.engine.families.family cimport COLLAPSED, INVALID, NO_CURVATURE, OBSERVED, VALID
-from lcsyntax.engine.families.statewise cimport Rows, each_derivative, each_log_density
+from lcsyntax.engine.families.family cimport (
+    COLLAPSED, INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Validity, kernel,
+)
+from lcsyntax.engine.families.statewise cimport PatternRows, each_derivative, each_log_density
 
 cdef double SMALLEST_VARIANCE = 1e-9
 
 
-cdef inline int dimension(const Rows* rows) noexcept nogil:
+cdef inline int dimension(const PatternRows* rows) noexcept nogil:
     cdef int n = 1
     while n * (n + 3) < 2 * rows.predictors:
         n += 1
@@ -47,7 +49,7 @@ cdef Validity whiten(const double* covariance, int n, double* inverse) noexcept 
     return validity
 
 
-cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
+cdef Validity state_log_density(const PatternRows* rows, double* out) noexcept nogil:
     cdef int n = dimension(rows), r, i, j
     cdef double* inverse = rows.scratch
     cdef const double* y
@@ -69,7 +71,7 @@ cdef Validity state_log_density(const Rows* rows, double* out) noexcept nogil:
     return validity
 
 
-cdef void state_derivatives(const Rows* rows, const double* count, Curvature curvature,
+cdef void state_derivatives(const PatternRows* rows, const double* count, Curvature curvature,
                             double* gradient, double* information) noexcept nogil:
     # With W the precision and z = W (y - μ): pull = Σ count z and scatter = Σ count z z'.
     cdef int n = dimension(rows), size = rows.predictors, r, i, j, k, l, a, b
@@ -137,3 +139,6 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
 
 cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     each_derivative(batch, curvature, state_derivatives)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=True)

@@ -1,6 +1,8 @@
 """Poisson counts with a log link. A row is the count and the exposure."""
 
-from lcsyntax.engine.families.family cimport INVALID, VALID, add_count, outcome_of, set_log_density
+from lcsyntax.engine.families.family cimport (
+    INVALID, VALID, Batch, Curvature, Validity, add_count, kernel, outcome_of, set_log_density,
+)
 from lcsyntax.engine.kernels cimport exponentiate
 from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes
 
@@ -38,3 +40,6 @@ cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
             add_count(batch, row, outcome_of(batch, row)[1], &exposure)
         batch.gradient[p] = events - exposure * rate[p]
         batch.information[p] = exposure * rate[p]
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)

@@ -8,7 +8,7 @@ from lcsyntax.engine.families.family cimport (
 )
 from lcsyntax.engine.tile cimport TILE, lanes
 
-cdef struct Rows:
+cdef struct PatternRows:
     const double* eta
     int predictors
     const double* outcome  # n rows of `width` columns
@@ -17,27 +17,27 @@ cdef struct Rows:
     Py_ssize_t stride  # between the rows' cells in the tables of log-densities and counts
     double* scratch  # 7 * predictors numbers
 
-ctypedef Validity (*StateLogDensity)(const Rows* rows, double* out) noexcept nogil
+ctypedef Validity (*StateLogDensity)(const PatternRows* rows, double* out) noexcept nogil
 
 # Add to the gradient and to the predictors × predictors negative Hessian.
-ctypedef void (*StateDerivatives)(const Rows* rows, const double* count, Curvature curvature,
+ctypedef void (*StateDerivatives)(const PatternRows* rows, const double* count, Curvature curvature,
                                   double* gradient, double* information) noexcept nogil
 
 
 cdef inline void select(const Batch* batch, const Pattern* pattern, int state,
-                        Rows* rows) noexcept nogil:
+                        PatternRows* rows) noexcept nogil:
     cdef double* eta = lanes(batch.scratch)
     cdef int d
     for d in range(pattern.size):
         eta[d] = lanes(batch.eta + pattern.predictor + d)[state]
-    rows[0] = Rows(eta, pattern.size, outcome_of(batch, pattern.row), batch.width,
+    rows[0] = PatternRows(eta, pattern.size, outcome_of(batch, pattern.row), batch.width,
                    pattern.end_row - pattern.row, batch.stride, eta + pattern.size)
 
 
 cdef inline Validity each_log_density(const Batch* batch, StateLogDensity one) noexcept nogil:
     cdef Validity worst = VALID, validity
     cdef const Pattern* pattern
-    cdef Rows rows
+    cdef PatternRows rows
     cdef int p, state
     for p in range(batch.patterns):
         pattern = batch.pattern + p
@@ -57,7 +57,7 @@ cdef inline void each_derivative(const Batch* batch, Curvature curvature,
     cdef double* gradient
     cdef double* information
     cdef double total
-    cdef Rows rows
+    cdef PatternRows rows
     cdef int p, state, r
     cdef Py_ssize_t k, size, square
     for p in range(batch.patterns):

@@ -1,0 +1,91 @@
+"""The log-densities and expected counts of all blocks, side by side."""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+
+from lcsyntax.engine.density.block cimport Block
+from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, OBSERVED, VALID
+
+import numpy as np
+
+
+cdef class CellTables:
+    def __init__(self, program):
+        self.tape = Tape(program.tape)
+        self.parameters = program.parameters
+        self.identity = np.arange(self.parameters + 1, dtype=np.int32)
+        self.prior_count = program.prior_count
+        self.has_prior = program.prior_count.any()
+        self.cells = len(program.prior_count)
+        log_density, count = np.zeros(self.cells), np.zeros(self.cells)
+        self.log_density = log_density
+        self.count = count
+        self.blocks = []
+        first = 0
+        for code in program.blocks:
+            part, shape = slice(first, first + code.cells), (code.rows, code.states)
+            self.blocks.append(
+                Block(code, self.tape, log_density[part].reshape(shape), count[part].reshape(shape))
+            )
+            first += code.cells
+        # A list cannot be indexed without the GIL; these borrowed pointers can.
+        self.size = len(self.blocks)
+        self.block = <PyObject**>PyMem_Malloc(self.size * sizeof(PyObject*))
+        if self.block == NULL:
+            raise MemoryError
+        for b in range(self.size):
+            self.block[b] = <PyObject*>self.blocks[b]
+
+    def __dealloc__(self):
+        PyMem_Free(self.block)
+
+    cdef Validity evaluate(self, const double[::1] theta) noexcept nogil:
+        cdef int k, b
+        for k in range(self.parameters):
+            self.tape.value[1 + k] = theta[k]
+        self.tape.update()
+        for b in range(self.size):
+            if (<Block>self.block[b]).evaluate() == INVALID:
+                return INVALID
+        return self.validity()
+
+    cdef Validity validity(self) noexcept nogil:
+        cdef Validity worst = VALID
+        cdef int b
+        for b in range(self.size):
+            if (<Block>self.block[b]).validity > worst:
+                worst = (<Block>self.block[b]).validity
+        return worst
+
+    cdef void read_parameters(self, double[::1] theta) noexcept nogil:
+        cdef int k
+        for k in range(self.parameters):
+            theta[k] = self.tape.value[1 + k]
+
+    cdef double reset_counts(self) noexcept nogil:
+        """Start the counts from the priors' pseudo-observations, and return the log prior."""
+        cdef double log_prior = 0
+        cdef Py_ssize_t cell
+        if not self.has_prior:
+            self.count[:] = 0
+            return 0
+        for cell in range(self.cells):
+            self.count[cell] = self.prior_count[cell]
+            log_prior += self.prior_count[cell] * self.log_density[cell]
+        return log_prior
+
+    cdef void derivatives(self, Curvature curvature, double[::1] gradient,
+                          double[:, ::1] information) noexcept nogil:
+        """The gradient and the complete-data information at the present counts."""
+        cdef int b
+        if self.parameters == 0:
+            return
+        gradient[:] = 0
+        if curvature != NO_CURVATURE:
+            information[:, :] = 0
+        self.tape.differentiate()
+        self.tape.adjoint[:] = 0
+        for b in range(self.size):
+            (<Block>self.block[b]).add_derivatives(curvature, &self.identity[0], &gradient[0],
+                                                   &information[0, 0], self.parameters)
+        if curvature == OBSERVED:
+            self.tape.subtract_curvature(information)

@@ -1,0 +1,13 @@
+cpdef enum Termination:
+    CONVERGED
+    OUT_OF_ITERATIONS
+    COLLAPSED_VARIANCE
+    FAILED
+
+
+cpdef enum Operation:
+    SUM
+    PRODUCT
+    SQUARE_ROOT
+    RECIPROCAL
+    LOGARITHM

@@ -1,0 +1,1 @@
+"""The posteriors of the latent states, and the expected counts."""

@@ -1,0 +1,254 @@
+"""The upward-downward E-step (Vermunt 2003, equations 12 to 14).
+
+Group j is in state w with probability π_w, and its case i, with answers y_i, is in state x:
+
+    P(y_j)          = Σ_w π_w Π_i Σ_x P(x, y_i | w)                                   (12)
+    P(w | y_j)      = π_w Π_i P(y_i | w) / P(y_j)                     upward          (14)
+    P(x | w, y_i)   = P(x, y_i | w) / P(y_i | w)                      downward        (14)
+    P(w, x | y_j)   = P(w | y_j) P(x | w, y_i)                                        (13)
+
+The last is added to the counts. The group's states are weighed in logs. Cases run in batches: a
+batch is a group, or without groups a run of cases that fits the cache.
+"""
+
+from libc.math cimport INFINITY, exp, isfinite, log
+
+from lcsyntax.engine cimport kernels
+from lcsyntax.engine.interrupt cimport interrupted
+
+import numpy as np
+
+cdef double UNDERFLOW = 1e-200
+cdef double NEGLIGIBLE = 1e-25  # a posterior too small to change any sum
+cdef double NEGLIGIBLE_IF_TEMPERED = 1e-3  # such steps only steer
+cdef int BATCH = 128
+
+
+cdef inline double normalise_logs(double* values, int n) noexcept nogil:
+    """Turn logs into probabilities that sum to 1, and return the log of their former sum."""
+    cdef double top = values[0], total = 0
+    cdef int i
+    for i in range(1, n):
+        top = max(top, values[i])
+    for i in range(n):
+        values[i] = exp(values[i] - top)
+        total += values[i]
+    for i in range(n):
+        values[i] /= total
+    return top + log(total)
+
+
+cdef class EStep:
+    """W and X count the group and case states.
+
+    The search bends the group posteriors: a group counts as at most `tempered_size` cases,
+    and one whose `forced` state is not -1 is put there.
+    """
+
+    def __init__(self, program, CellTables tables):
+        self.tables = tables
+        self.W = program.group_states
+        self.X = program.case_states
+        self.group = Products(program.group, tables)
+        self.narrow = Products(program.narrow, tables)
+        self.wide = Products(program.wide, tables)
+        self.padded = self.narrow.width
+        self.chained = len(program.step_start) > 0
+        if self.chained:
+            self.chain = Chain(program, tables)
+        self.grouped = program.grouped
+        self.cases = len(program.case_weight)
+        self.case_weight = program.case_weight
+        self.unit_weight = program.unit_weight
+        self.weight = program.unit_weight.copy()
+        self.units = len(program.unit_weight)
+        self.unit_log_likelihood = np.zeros(self.units)
+        if self.grouped:
+            starts = program.case_start
+        else:
+            starts = np.append(np.arange(0, self.cases, BATCH), self.cases).astype(np.int32)
+        self.batch_start = starts
+        self.batches = len(starts) - 1
+        longest = np.diff(starts).max()
+        self.joint = np.zeros((longest, self.W, self.padded))
+        self.likelihood = np.zeros((longest, self.W))
+        self.log_likelihood = np.zeros((longest, self.W))
+        self.group_posterior = np.ones((self.batches, self.W))
+        self.case_logs = np.zeros(self.X)
+        self.state_logs = np.zeros(self.W * self.X)
+        self.group_logs = np.zeros(self.W)
+        self.case_total = np.zeros(self.W)
+        self.share = np.ones(self.W)
+        self.tempered_size = INFINITY
+        self.forced = np.full(self.batches, -1, np.int32)
+        self.cell_weighted = program.cell_weights is not None
+        if self.cell_weighted:
+            self.cell_table = program.cell_weights.table
+            self.cell_excess = program.cell_weights.excess
+            self.cell_log_weight = program.cell_weights.log_weight
+            self.table_size = np.bincount(program.cell_weights.table, program.unit_weight)
+            self.table_mass = np.ones(len(self.table_size))
+
+    cdef void prepare(self) noexcept nogil:
+        self.group.fill()
+        self.narrow.fill()
+        self.wide.fill()
+        if self.chained:
+            self.chain.emission.fill()
+            self.chain.transition.fill()
+
+    cdef void upward(self, int first, int n) noexcept nogil:
+        """Leave P(x | w, case) = joint / likelihood, and `log_likelihood` = log P(case | w)."""
+        cdef int slot, w
+        cdef double* likelihood = &self.likelihood[0, 0]
+        if self.chained:
+            for slot in range(n):
+                self.upward_in_logs(first + slot, slot)
+            return
+        kernels.upward(self.narrow.gather(), self.wide.gather(), first, n, self.W,
+                       self.padded // kernels.LANES, &self.joint[0, 0, 0], likelihood)
+        kernels.take_logs(likelihood, &self.log_likelihood[0, 0], n * self.W)
+        if not kernels.any_at_most(likelihood, n * self.W, UNDERFLOW):
+            return
+        for slot in range(n):
+            for w in range(self.W):
+                if self.likelihood[slot, w] <= UNDERFLOW:
+                    self.upward_in_logs(first + slot, slot)
+                    break
+
+    cdef void upward_in_logs(self, int case, int slot) noexcept nogil:
+        cdef int w, x
+        self.case_logs[:] = 0
+        self.state_logs[:] = 0
+        self.narrow.add_logs(case, &self.case_logs[0])
+        self.wide.add_logs(case, &self.state_logs[0])
+        for w in range(self.W):
+            for x in range(self.X):
+                self.joint[slot, w, x] = self.case_logs[x] + self.state_logs[w * self.X + x]
+                if self.chained:
+                    self.joint[slot, w, x] += self.chain.forward(case, w * self.X + x)
+            self.log_likelihood[slot, w] = normalise_logs(&self.joint[slot, w, 0], self.X)
+            self.likelihood[slot, w] = 1
+
+    cdef double combine_group(self, int g) noexcept nogil:
+        """Set the posterior of the group that `upward` last ran; return its log-likelihood."""
+        cdef int first = self.batch_start[g], n = self.batch_start[g + 1] - first, slot, w
+        cdef double size = 0, total, power = 1, negligible = NEGLIGIBLE
+        for w in range(self.W):
+            self.case_total[w] = kernels.weighted_sum(
+                &self.case_weight[first], &self.log_likelihood[0, w], self.W, n
+            )
+            self.group_logs[w] = 0
+        self.group.add_logs(g, &self.group_logs[0])
+        if self.tempered_size < INFINITY:
+            for slot in range(n):
+                size += self.case_weight[first + slot]
+            power = min(1, self.tempered_size / size)
+            negligible = NEGLIGIBLE_IF_TEMPERED / self.W
+        for w in range(self.W):
+            self.group_posterior[g, w] = self.group_logs[w] + power * self.case_total[w]
+        total = normalise_logs(&self.group_posterior[g, 0], self.W)
+        for w in range(self.W):
+            if self.forced[g] >= 0:
+                self.group_posterior[g, w] = w == self.forced[g]
+            elif self.group_posterior[g, w] < negligible:
+                self.group_posterior[g, w] = 0
+        return total
+
+    cdef void downward(self, int first, int n, const double* weight) noexcept nogil:
+        """Count the cases that `upward` last ran, with `share[w]` going to group state w."""
+        cdef int slot, w, x
+        cdef double count
+        kernels.downward(self.narrow.gather(), self.wide.gather(), first, n, self.W,
+                         self.padded // kernels.LANES, &self.joint[0, 0, 0],
+                         &self.likelihood[0, 0], weight, &self.share[0])
+        if not self.chained:
+            return
+        for slot in range(n):
+            for w in range(self.W):
+                for x in range(self.X):
+                    count = weight[first + slot] * self.share[w] * self.joint[slot, w, x]
+                    if count != 0:
+                        self.chain.add_counts(first + slot, w * self.X + x, count)
+
+    cdef double count_batch(self, int batch) noexcept nogil:
+        cdef int first = self.batch_start[batch], n = self.batch_start[batch + 1] - first, w, t
+        cdef double total
+        self.upward(first, n)
+        if not self.grouped:
+            self.downward(first, n, &self.weight[0])
+            return kernels.weighted_sum(&self.weight[first], &self.log_likelihood[0, 0], 1, n)
+        total = self.combine_group(batch)
+        for w in range(self.W):
+            self.share[w] = self.weight[batch] * self.group_posterior[batch, w]
+            for t in range(self.group.owner_start[batch], self.group.owner_start[batch + 1]):
+                self.group.count[self.group.owner_product[t], w] += self.share[w]
+        self.downward(first, n, &self.case_weight[0])
+        return self.weight[batch] * total
+
+    cdef double case_scale(self, int case) noexcept nogil:
+        cdef double total = self.narrow.owner_scale(case) + self.wide.owner_scale(case)
+        return total + self.chain.log_scale(case) if self.chained else total
+
+    cdef void score_units(self) noexcept nogil:
+        """Fill `unit_log_likelihood`, after `prepare`."""
+        cdef int batch, first, n, case
+        cdef double total
+        for batch in range(self.batches):
+            first = self.batch_start[batch]
+            n = self.batch_start[batch + 1] - first
+            self.upward(first, n)
+            if self.grouped:
+                total = self.combine_group(batch) + self.group.owner_scale(batch)
+                for case in range(first, first + n):
+                    total += self.case_weight[case] * self.case_scale(case)
+                self.unit_log_likelihood[batch] = total
+            else:
+                for case in range(first, first + n):
+                    self.unit_log_likelihood[case] = (
+                        self.log_likelihood[case - first, 0] + self.case_scale(case)
+                    )
+
+    cdef double weigh_cells(self) noexcept nogil:
+        """The log-likelihood with cell weights z, from the observed cells alone.
+
+        A cell has the probability z P / Σ z P (Vermunt and Magidson, equations 5 and 6). As z is 1
+        for an empty cell, Σ z P = 1 + Σ (z - 1) P over the observed ones (after equation 11).
+        `weight` becomes the frequencies whose ordinary E-step has this likelihood's gradient.
+        """
+        cdef int unit, table
+        cdef double total = 0
+        self.score_units()
+        self.table_mass[:] = 1
+        for unit in range(self.units):
+            self.weight[unit] = self.cell_excess[unit] * exp(self.unit_log_likelihood[unit])
+            self.table_mass[self.cell_table[unit]] += self.weight[unit]
+        for unit in range(self.units):
+            table = self.cell_table[unit]
+            self.weight[unit] = self.unit_weight[unit] - (
+                self.table_size[table] * self.weight[unit] / self.table_mass[table]
+            )
+            total += self.unit_weight[unit] * (
+                self.unit_log_likelihood[unit] + self.cell_log_weight[unit]
+                - log(self.table_mass[table])
+            )
+        return total
+
+    cdef double run(self) noexcept nogil:
+        """Fill the expected counts from the tables; return log-likelihood plus log prior."""
+        cdef double total = 0, with_cell_weights = 0
+        cdef int batch
+        self.prepare()
+        if self.cell_weighted:
+            with_cell_weights = self.weigh_cells()
+        for batch in range(self.batches):
+            if interrupted():
+                return -INFINITY
+            total += self.count_batch(batch)
+        self.log_prior = self.tables.reset_counts()
+        total += (self.group.spread_counts() + self.narrow.spread_counts()
+                  + self.wide.spread_counts())
+        if self.chained:
+            total += self.chain.emission.spread_counts() + self.chain.transition.spread_counts()
+        total = (with_cell_weights if self.cell_weighted else total) + self.log_prior
+        return total if isfinite(total) else -INFINITY

@@ -1,0 +1,83 @@
+"""Complete-data scores: the gradient of an owner's log-density in one joint state."""
+
+from lcsyntax.engine.density.block cimport Block
+
+import numpy as np
+
+cdef Py_ssize_t CACHE_LIMIT = 4_000_000  # numbers; the rest are worked out when asked for
+
+
+cdef class CellScores:
+    """Keeps each cell's score, over its block's own parameters, for the blocks that are small."""
+
+    def __init__(self, CellTables tables):
+        cdef Block block
+        cdef int b, n
+        cdef Py_ssize_t used = 0, needed
+        self.tables = tables
+        self.position = np.zeros(tables.parameters, np.int32)
+        self.cache_start = np.full(tables.size, -1, np.intp)
+        self.first_parameter = np.full(tables.size, -1, np.int32)
+        for b, block in enumerate(tables.blocks):
+            n = block.parameters.shape[0]
+            needed = <Py_ssize_t>block.rows * block.states * n
+            if 0 < needed <= CACHE_LIMIT - used:
+                self.cache_start[b] = used
+                used += needed
+            if n and block.parameters[n - 1] - block.parameters[0] == n - 1:
+                self.first_parameter[b] = block.parameters[0]
+        self.cache = np.zeros(used + 1)
+
+    cdef void prepare(self) noexcept nogil:
+        cdef int b
+        self.tables.tape.differentiate()
+        self.cache[:] = 0
+        for b in range(self.tables.size):
+            (<Block>self.tables.block[b]).prepare_scores()
+            if self.cache_start[b] >= 0:
+                fill_cache(<Block>self.tables.block[b], &self.position[0],
+                           &self.cache[self.cache_start[b]])
+
+    cdef void add(self, Products products, int owner, int state, double* score) noexcept nogil:
+        cdef int t, product, member
+        if products.size == 0:
+            return
+        for t in range(products.owner_start[owner], products.owner_start[owner + 1]):
+            product = products.owner_product[t]
+            for member in range(products.member_start[product], products.member_start[product + 1]):
+                self.add_member(products, member, state, score)
+
+    cdef void add_member(self, Products products, int member, int state,
+                         double* score) noexcept nogil:
+        cdef int b = products.member_block[member]
+        add_cell(self, <Block>self.tables.block[b], b, products.member_row[member],
+                 products.offset[b, state], score)
+
+
+cdef void fill_cache(Block block, int* position, double* out) noexcept nogil:
+    cdef int k, row, state, n = block.parameters.shape[0]
+    for k in range(n):
+        position[block.parameters[k]] = k
+    for row in range(block.rows):
+        for state in range(block.states):
+            block.add_score(row, state, position, out)
+            out += n
+
+
+cdef inline void add_cell(CellScores scores, Block block, int b, int row, int offset,
+                          double* score) noexcept nogil:
+    cdef int k, n = block.parameters.shape[0]
+    cdef const double* cached
+    if scores.cache_start[b] < 0:
+        if n > 0:
+            block.add_score(row + offset // block.states, offset % block.states,
+                            &scores.tables.identity[0], score)
+        return
+    cached = &scores.cache[scores.cache_start[b] + (<Py_ssize_t>row * block.states + offset) * n]
+    if scores.first_parameter[b] >= 0:
+        score += scores.first_parameter[b]
+        for k in range(n):
+            score[k] += cached[k]
+    else:
+        for k in range(n):
+            score[block.parameters[k]] += cached[k]

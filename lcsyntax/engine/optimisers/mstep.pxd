@@ -1,0 +1,14 @@
+cimport cython
+from cpython.ref cimport PyObject
+
+from lcsyntax.engine.density.tables cimport CellTables
+
+
+@cython.final
+cdef class MStep:
+    cdef CellTables tables
+    cdef list components
+    cdef PyObject** component
+    cdef int size
+
+    cdef void run(self) noexcept nogil

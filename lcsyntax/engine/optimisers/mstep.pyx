@@ -1,0 +1,150 @@
+"""The M-step, on the expected counts alone: a closed form, or one safeguarded scoring step."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY, fabs, log
+
+from lcsyntax.engine.density.block cimport Block
+from lcsyntax.engine.families.family cimport EXPECTED, INVALID
+from lcsyntax.engine.linear cimport NewtonSystem
+
+import numpy as np
+
+cdef double SMALLEST_PROBABILITY = 1e-12  # from exactly zero, EM could never come back
+
+
+@cython.final
+cdef class Component:
+    """Blocks that share parameters. Updating leaves the tape and their log-densities current."""
+
+    cdef CellTables tables
+    cdef const int[::1] blocks, parameters, position
+    cdef const double[:, ::1] solution
+    cdef const double[::1] intercept
+    cdef double[::1] theta, lower, upper, gradient, information, log_count
+    cdef NewtonSystem system
+    cdef int size
+    cdef bint saturated
+
+    def __init__(self, code, program, CellTables tables, position):
+        self.tables = tables
+        self.blocks = code.blocks
+        self.parameters = code.parameters
+        self.position = position
+        self.size = len(code.parameters)
+        lower, upper = program.lower[code.parameters], program.upper[code.parameters]
+        self.saturated = code.solution is not None and (upper - lower == INFINITY).all() and (
+            lower == -INFINITY).all()
+        if self.saturated:
+            self.solution = code.solution
+            self.intercept = code.intercept
+            self.log_count = np.zeros(code.solution.shape[1])
+            return
+        self.lower = lower
+        self.upper = upper
+        self.theta = np.zeros(self.size)
+        self.gradient = np.zeros(self.size)
+        self.information = np.zeros(self.size * self.size)
+        self.system = NewtonSystem(self.size)
+
+    cdef void solve(self, Block block) noexcept nogil:
+        cdef int pattern, state, row, k, cell
+        cdef double floor, value
+        for pattern in range(block.patterns):
+            for state in range(block.states):
+                floor = 1e-100
+                for row in range(block.row_start[pattern], block.row_start[pattern + 1]):
+                    floor += SMALLEST_PROBABILITY * fabs(block.count[row, state])
+                for row in range(block.row_start[pattern], block.row_start[pattern + 1]):
+                    self.log_count[row * block.states + state] = log(
+                        max(block.count[row, state], floor)
+                    )
+        for k in range(self.size):
+            value = self.intercept[k]
+            for cell in range(self.log_count.shape[0]):
+                value += self.solution[k, cell] * self.log_count[cell]
+            self.tables.tape.value[1 + self.parameters[k]] = value
+        block.evaluate()
+
+    cdef double expected_log_density(self) noexcept nogil:
+        cdef double total = 0
+        cdef int b
+        for b in range(self.blocks.shape[0]):
+            total += (<Block>self.tables.block[self.blocks[b]]).expected_log_density()
+        return total
+
+    cdef double move(self, double length) noexcept nogil:
+        cdef int k, b
+        for k in range(self.size):
+            self.tables.tape.value[1 + self.parameters[k]] = min(
+                max(self.theta[k] + length * self.system.step[k], self.lower[k]), self.upper[k]
+            )
+        self.tables.tape.update()
+        for b in range(self.blocks.shape[0]):
+            if (<Block>self.tables.block[self.blocks[b]]).evaluate() == INVALID:
+                return -INFINITY
+        return self.expected_log_density()
+
+    cdef double find_step(self) noexcept nogil:
+        cdef double ridge = 1e-12, gain
+        cdef double* information = &self.information[0]
+        self.system.hold(&self.theta[0], &self.lower[0], &self.upper[0], &self.gradient[0])
+        while ridge < 1e3:
+            if not self.system.factorise(information, information, 0, ridge):
+                ridge *= 1e3
+                continue
+            gain = self.system.solve(&self.gradient[0])
+            if not self.system.hold_outward(&self.theta[0], &self.lower[0], &self.upper[0]):
+                return gain
+        return 0
+
+    cdef void climb(self) noexcept nogil:
+        cdef int k, b
+        cdef double before = self.expected_log_density(), length = 1
+        for k in range(self.size):
+            self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
+        self.gradient[:] = 0
+        self.information[:] = 0
+        for b in range(self.blocks.shape[0]):
+            (<Block>self.tables.block[self.blocks[b]]).add_derivatives(
+                EXPECTED, &self.position[0], &self.gradient[0], &self.information[0], self.size
+            )
+        if not 0 < self.find_step() < INFINITY:
+            return
+        while length > 1e-14:
+            if self.move(length) >= before - 1e-13 * fabs(before):
+                return
+            length *= 0.5 if length > 0.2 else 0.1
+        self.move(0)
+
+    cdef void update(self) noexcept nogil:
+        if self.saturated:
+            self.solve(<Block>self.tables.block[self.blocks[0]])
+        else:
+            self.climb()
+
+
+cdef class MStep:
+    def __init__(self, program, CellTables tables):
+        self.tables = tables
+        position = np.zeros(program.parameters, np.int32)
+        for code in program.components:
+            position[code.parameters] = np.arange(len(code.parameters))
+        self.components = [
+            Component(code, program, tables, position) for code in program.components
+        ]
+        self.size = len(self.components)
+        self.component = <PyObject**>PyMem_Malloc((self.size + 1) * sizeof(PyObject*))
+        if self.component == NULL:
+            raise MemoryError
+        for c in range(self.size):
+            self.component[c] = <PyObject*>self.components[c]
+
+    def __dealloc__(self):
+        PyMem_Free(self.component)
+
+    cdef void run(self) noexcept nogil:
+        cdef int c
+        self.tables.tape.differentiate()
+        for c in range(self.size):
+            (<Component>self.component[c]).update()

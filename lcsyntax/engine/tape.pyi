@@ -1,3 +1,0 @@
-from lcsyntax.engine.program import Floats, TapeCode
-
-def node_values(code: TapeCode, theta: Floats) -> Floats: ...

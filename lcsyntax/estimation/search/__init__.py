@@ -1,0 +1,1 @@
+"""The search for the best maximum: random starts, moves and the pilot sample."""

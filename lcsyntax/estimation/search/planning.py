@@ -1,0 +1,170 @@
+"""A compiled model's search: its plan and landscape, and whether a pilot sample will do."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.compiler.lowering import Compiled, lower
+from lcsyntax.engine.solution import StoppingRule
+from lcsyntax.estimation.initial import initial_values
+from lcsyntax.estimation.search.pilot import confirm, search_pilot
+from lcsyntax.estimation.search.searcher import FEWEST_AGREEING, Plan, Search, search
+from lcsyntax.estimation.search.space import ClassAxis, SearchSpace, measure_space
+from lcsyntax.estimation.weighting import structural_mask
+from lcsyntax.graph.model import Model
+from lcsyntax.graph.options import DEFAULT_SEED, Options
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.streams import Stream
+
+SMALLEST_PILOT = 4_000
+PILOT_UNITS_PER_PARAMETER = 40
+LEAST_PILOT_SAVING = 10  # times fewer distinct units, so that a pilot that fails costs little
+FARTHEST_PREDICTOR = 6  # standard deviations from its mean
+
+
+class EstimationError(Exception):
+    """No start led to a usable solution."""
+
+    def __init__(self, message: str, search: Search | None = None) -> None:
+        super().__init__(message)
+        self.search = search
+
+
+def stopping_rule(options: Options) -> StoppingRule:
+    """Without Newton-Raphson, EM itself must reach the final tolerance."""
+    em_tolerance = options.em_tolerance if options.newton_iterations else options.tolerance
+    return StoppingRule(
+        options.em_iterations, em_tolerance, options.newton_iterations, options.tolerance
+    )
+
+
+def plan_of(model: Model) -> Plan:
+    options = model.options
+    several_maxima = any(latent.categories != 1 for latent in model.latents)
+    sets = options.start_sets if several_maxima and not options.evaluate_only else 0
+    seed = (options.seed or DEFAULT_SEED,)
+    return Plan(
+        seed,
+        sets,
+        options.start_iterations,
+        options.start_tolerance,
+        stopping_rule(options),
+        options.moves,
+    )
+
+
+def _class_axes(compiled: Compiled) -> list[ClassAxis]:
+    structure, states = compiled.structure, compiled.structure.states
+    class_axes = []
+    for latent in (latent for latent in structure.model.latents if (latent.categories or 1) > 1):
+        places = []
+        for number, block in enumerate(compiled.blocks):
+            axes = block.own + block.axes
+            positions = tuple(
+                1 + p for p, axis in enumerate(axes) if states.axes[axis].name == latent.name
+            )
+            if positions and len(block.code.parameters) and block.code.rows:
+                places.append((number, (-1, *(states.sizes[axis] for axis in axes)), positions))
+        class_axes.append(ClassAxis(latent.categories or 1, latent.level == "group", places))
+    return class_axes
+
+
+def search_space(compiled: Compiled) -> SearchSpace:
+    structure = compiled.structure
+    steady = np.zeros(structure.table.size, bool)
+    spreads = [
+        entry
+        for entry in structure.table.terms
+        if entry.term.coding == "wei"
+        or (
+            entry.term.kind != "regression"
+            and structure.model.variables[entry.term.outcome.name].has_variance
+        )
+    ]
+    steady[structure.table.parameters_of(spreads)] = True
+    initial = initial_values(structure, compiled.sample)
+    pinned = {k: float(initial[k]) for k in structure.table.suggested}
+    space = measure_space(
+        compiled.program, initial, structural_mask(structure), steady, _class_axes(compiled), pinned
+    )
+    if space is None:
+        raise EstimationError(
+            "the likelihood cannot be evaluated: the fixed values leave a covariance matrix "
+            "that is not positive definite, or thresholds that do not fall"
+        )
+    return space
+
+
+def _few_cases_could_decide(compiled: Compiled) -> bool:
+    """An outlier can outweigh any number of cases, and a pilot sample is likely to miss it."""
+    model, sample = compiled.structure.model, compiled.sample
+    if any(y.family.numeric for y in model.dependents):
+        return True
+    attributes = sample.choice_sets.attributes if sample.choice_sets else {}
+    columns = sample.observed | attributes
+    return any(
+        np.abs(columns[name].levels[:-1] - scale.mean).max() > FARTHEST_PREDICTOR * scale.sd
+        for name, scale in sample.scales.items()
+        if name in model.predicting and name in columns and not scale.nominal
+    )
+
+
+def _pilot_size(compiled: Compiled, plan: Plan) -> int:
+    """0 for no pilot. Cell weights belong to the whole table, so it cannot be sampled."""
+    program, asked = compiled.program, compiled.structure.model.options.pilot
+    if compiled.cells or plan.sets < FEWEST_AGREEING:
+        return 0
+    if asked is not None:
+        return asked if asked < compiled.sample.frequency.sum() else 0
+    size = max(SMALLEST_PILOT, PILOT_UNITS_PER_PARAMETER * program.parameters)
+    large = LEAST_PILOT_SAVING * size <= len(program.unit_weight)
+    return size if large and not _few_cases_could_decide(compiled) else 0
+
+
+def pilot_sample(sample: Sample, size: int, rng: np.random.Generator) -> Sample:
+    """One unit from each of `size` equal stretches of the total weight, so it needs no weights."""
+    running = np.cumsum(sample.frequency * sample.weight)
+    points = (np.arange(size) + rng.random(size)) * (running[-1] / size)
+    return sample.with_units(np.searchsorted(running[:-1], points, "right")).unweighted()
+
+
+def search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search | None:
+    structure, size = compiled.structure, _pilot_size(compiled, plan)
+    if not size:
+        return None
+    sample = pilot_sample(
+        compiled.sample, size, np.random.default_rng((*plan.seed, Stream.PILOT_SAMPLE))
+    )
+    try:
+        pilot = search_space(lower(structure, sample))
+    except EstimationError:
+        return None
+    found = search_pilot(pilot, plan, workers)
+    return found and confirm(replace(found, pilot=size), compiled.program, plan)
+
+
+def find_maxima(compiled: Compiled, plan: Plan, given: Floats | None, workers: Workers) -> Search:
+    if given is None and (piloted := search_by_pilot(compiled, plan, workers)):
+        return piloted
+    space = search_space(compiled)
+    if given is None and not plan.sets:
+        has_classes = bool(space.class_axes)
+        given = (
+            space.random_start(np.random.default_rng(plan.seed)) if has_classes else space.centre
+        )
+    found = search(space, plan, given, workers)
+    space.engines.clear()
+    if found.maxima:
+        return found
+    if found.collapsed:
+        raise EstimationError(
+            f"in {found.collapsed} of {found.starts} starts a variance collapsed to zero, and no "
+            "start reached a proper maximum. Use fewer classes, common variances, or the prior "
+            "'bayes variances=1'",
+            found,
+        )
+    raise EstimationError("the likelihood cannot be evaluated at the start values", found)

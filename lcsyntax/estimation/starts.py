@@ -1,0 +1,51 @@
+"""A model's structure for a sample, and the start values that its file gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lcsyntax.compiler.centring import find_centring
+from lcsyntax.compiler.structure import Structure, choose_integration
+from lcsyntax.errors import InputError
+from lcsyntax.graph.model import Model
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+
+
+def structure_for(
+    model: Model, sample: Sample, held: Mapping[str, float] | None = None
+) -> Structure:
+    integration = choose_integration(model, sample.records == sample.cases)
+    structure = Structure(model, sample.scales, integration, held)
+    if (centring := find_centring(model, structure.table, sample)).shifts:
+        structure = Structure(model, sample.scales, integration, held, None, centring)
+    given_values(structure)
+    return structure
+
+
+def given_values(structure: Structure) -> Floats | None:
+    """The model's start values for all parameters, as working parameters."""
+    model, table = structure.model, structure.table
+    if model.start_values is None:
+        if model.options.evaluate_only and len(table.suggested) < table.size:
+            hint = "give them as {…} after the equations, or allow some iterations"
+            raise InputError(
+                "no iterations are allowed, but there are no start values", model.place, hint
+            )
+        return None
+    values, place = np.array(model.start_values.values), model.start_values.place
+    if len(values) != table.size:
+        message = f"there are {len(values)} start values for {table.size} free parameters"
+        raise InputError(message, place, "'lcfit check' lists the parameters in their order")
+    working = structure.working.from_free(values)
+    off = (working < structure.working.lower - 1e-5) | ~np.isclose(
+        structure.working.to_free(working), values, 1e-6, 1e-6
+    )
+    if off.any():
+        message = (
+            f"the start value of '{table.labels[int(np.argmax(off))]}' breaks its sign or order"
+        )
+        raise InputError(message, place)
+    return np.maximum(working, structure.working.lower)

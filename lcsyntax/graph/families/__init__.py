@@ -1,0 +1,1 @@
+"""What each type of variable is. Nothing outside the `families` folders asks which one it has."""

@@ -1,0 +1,103 @@
+"""The questions that a family must answer. There are no defaults, so none can be overlooked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Support(Enum):
+    """The values that an outcome can take."""
+
+    CATEGORIES = auto()  # those that the data hold
+    CHOICE = auto()  # one alternative of a set
+    RANKS = auto()  # several, one after another
+    TRIALS = auto()  # 0 up to the exposure
+    COUNTS = auto()  # 0, 1, 2, …, in proportion to an exposure
+    POSITIVE = auto()
+    REAL = auto()
+
+
+class Link(Enum):
+    """What the linear predictor η of an equation stands for."""
+
+    MULTINOMIAL = auto()  # P(y = m) ∝ exp(η_m), with coefficients for each category
+    ADJACENT = auto()  # P(y = m) ∝ exp(α_m + score_m η)
+    CUMULATIVE = auto()  # P(y ≥ m) = F(α_m + η)
+    CONDITIONAL = auto()  # P(alternative a) ∝ exp(η_a), with η_a from its attributes
+    LOGIT = auto()
+    LOG = auto()
+    IDENTITY = auto()  # the mean, in the outcome's own unit
+
+
+class Dispersion(Enum):
+    """Whether there is a second parameter, which the equation `y;` or `y | Class;` sets."""
+
+    NONE = auto()
+    VARIANCE = auto()  # always, in the outcome's unit squared
+    ON_REQUEST = auto()  # with the word `overdispersed`
+
+
+@dataclass(frozen=True)
+class Family:
+    word: str  # that declares it
+    support: Support
+    ordered: bool  # its values have a mean
+    link: Link
+    dispersion: Dispersion
+    prior: str | None  # the constant of `bayes` that applies
+    residual_variance: float | None  # round η on a latent scale, for intraclass correlations
+    exactly_integrable: bool  # jointly normal with normal effects, which then need no nodes
+
+    def __str__(self) -> str:
+        return self.word
+
+    @property
+    def categorical(self) -> bool:
+        return self.support is Support.CATEGORIES
+
+    @property
+    def over_alternatives(self) -> bool:
+        """It needs choice sets, and its predictors may be attributes."""
+        return self.support in (Support.CHOICE, Support.RANKS)
+
+    @property
+    def sequential(self) -> bool:
+        """Each chosen alternative leaves the set."""
+        return self.support is Support.RANKS
+
+    @property
+    def has_exposure(self) -> bool:
+        return self.support in (Support.TRIALS, Support.COUNTS)
+
+    @property
+    def capped_by_exposure(self) -> bool:
+        return self.support is Support.TRIALS
+
+    @property
+    def numeric(self) -> bool:
+        """Its values are numbers, not categories or alternatives."""
+        return not (self.categorical or self.over_alternatives)
+
+    @property
+    def finite_support(self) -> bool:
+        """Its outcomes can be listed in a table."""
+        return not self.numeric or self.capped_by_exposure
+
+    @property
+    def has_density(self) -> bool:
+        """Its likelihood is a density, not a probability."""
+        return self.support in (Support.POSITIVE, Support.REAL)
+
+    @property
+    def unordered_categories(self) -> bool:
+        return self.categorical and not self.ordered
+
+    @property
+    def ordered_categories(self) -> bool:
+        return self.categorical and self.ordered
+
+    @property
+    def log_linear(self) -> bool:
+        """A logit for each category, so that `<->` and cell weights can add to them."""
+        return self.link in (Link.MULTINOMIAL, Link.ADJACENT)

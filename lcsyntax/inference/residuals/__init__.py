@@ -1,0 +1,1 @@
+"""Bivariate residuals: association that the model leaves unexplained."""

@@ -1,0 +1,100 @@
+"""What a model leaves unexplained of the differences between groups and the likeness within."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.inference.residuals.indicators import Answers, Indicator, pearson
+from lcsyntax.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class _Totals:
+    """Of one indicator. Pairs are ordered pairs of two members of one group."""
+
+    size: Floats  # per group
+    observed: Floats  # groups × categories
+    expected: Floats
+    observed_pairs: Floats  # categories × categories
+    expected_pairs: Floats
+
+    @property
+    def pairs(self) -> float:
+        return float(self.size @ self.size - self.size.sum()) / 2
+
+
+def group_residuals(
+    evaluation: Evaluation, sources: list[Answers], rows: Indices, weight: Floats
+) -> dict[tuple[str, str], float]:
+    """`rows` are records in the order of their groups, each with its `weight`."""
+    sample, latent_distribution = (
+        evaluation.sample,
+        LatentDistribution(evaluation.structure, evaluation.sample),
+    )
+    structure, values = (
+        latent_distribution.structure,
+        latent_distribution.structure.values(evaluation.theta),
+    )
+    if evaluation.structure.integration.adaptive:
+        evaluation = evaluate_at(structure, sample.without_cell_weights(), evaluation.theta)
+    group, posterior = (
+        sample.owner("group")[rows],
+        evaluation.posterior(structure.states.at("group"), "group"),
+    )
+    # Rows × group states × the states below, given the group's state.
+    prior = latent_distribution.table(values)[latent_distribution.row_of_record[rows]]
+    prior = prior.reshape(len(rows), posterior.shape[1], -1)
+    prior /= np.maximum(prior.sum(axis=2, keepdims=True), 1e-300)
+    weight = weight / np.maximum(sample.level_weight("group")[group], 1e-300)
+
+    found = {}
+    for source in sources:
+        y = Indicator.of(source, structure, values, sample, latent_distribution.axes)
+        means = y.expected().reshape(len(rows), -1, *prior.shape[1:])
+        totals = _totals(y, np.einsum("nmwx,nwx->nmw", means, prior), posterior, group, weight)
+        between, within = _categorical(totals) if y.categorical else _numeric(totals, y, weight)
+        found["(groups)", y.name], found["(pairs in groups)", y.name] = between, within
+    return found
+
+
+def _totals(
+    y: Indicator, means: Floats, posterior: Floats, group: Indices, weight: Floats
+) -> _Totals:
+    """`means` is rows × categories × group states, and `posterior` groups × group states."""
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    observed = np.add.reduceat(y.observed * weight[:, None], starts)
+    expected = np.add.reduceat(means * weight[:, None, None], starts)
+    mass = posterior[group] * weight[:, None]
+    with_itself = np.einsum("nmw,nkw->mk", means * mass[:, None], means)
+    return _Totals(
+        size=np.add.reduceat(y.seen * weight, starts),
+        observed=observed,
+        expected=np.einsum("gmw,gw->gm", expected, posterior),
+        observed_pairs=observed.T @ observed - (y.observed.T * weight) @ y.observed,
+        expected_pairs=np.einsum("gmw,gkw,gw->mk", expected, expected, posterior) - with_itself,
+    )
+
+
+def _categorical(totals: _Totals) -> tuple[float, float]:
+    categories = len(totals.observed_pairs)
+    once = np.tri(categories) - np.eye(categories) / 2  # counts each unordered pair once
+    observed, expected = totals.observed_pairs * once, totals.expected_pairs * once
+    cells, df = expected > 1e-12, categories * (categories - 1) / 2
+    within = np.nan
+    if df and totals.pairs > 0:
+        within = ((observed - expected)[cells] ** 2 / expected[cells]).sum() / df
+    return pearson(totals.observed, totals.expected), float(within / totals.size.mean())
+
+
+def _numeric(totals: _Totals, y: Indicator, weight: Floats) -> tuple[float, float]:
+    size, gaps = totals.size, (totals.observed - totals.expected)[:, 0]
+    mean = totals.observed.sum() / size.sum()
+    variance = max(weight @ (y.seen * (y.observed[:, 0] - mean) ** 2) / size.sum(), 1e-300)
+    between = (gaps**2 / np.maximum(size, 1e-300)).sum() / (max(len(size) - 1, 1) * variance)
+    excess = (totals.observed_pairs - totals.expected_pairs).item() / 2 - mean * ((size - 1) @ gaps)
+    within = excess**2 / (totals.pairs * variance**2) if totals.pairs > 0 else np.nan
+    return float(between), float(within / size.mean())

@@ -1,0 +1,1 @@
+"""Where seeded tasks run: threads and clusters."""

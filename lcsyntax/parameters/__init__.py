@@ -1,0 +1,1 @@
+"""The parameter table: codings, restrictions, and the working parameters of the engine."""

@@ -1,0 +1,202 @@
+"""The engine's parameters, in which every inequality is a simple bound.
+
+They are the free parameters, except that an ordered term is held as its steps, an unrestricted
+covariance matrix of random effects as its Cholesky factor, which may pass through singular, and
+nearly collinear terms as the coefficients of centred columns (compiler/centring.py).
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lcsyntax.errors import InputError, listing
+from lcsyntax.graph.checks import joined_sets
+from lcsyntax.graph.model import Model, Reference
+from lcsyntax.parameters.orders import Order
+from lcsyntax.parameters.spreads import Spreads
+from lcsyntax.parameters.table import ParameterTable, TermParameters
+from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import distinct
+
+SMALLEST_LATENT_VARIANCE = 1e-8  # of its usual size
+SMALLEST_DISPERSION = 1e-6
+SMALLEST_CELL_WEIGHT = 1e-12
+
+
+@dataclass(frozen=True)
+class CovarianceCell:
+    """The covariance matrix under one combination of its conditions: free parameters, or -1."""
+
+    condition: dict[Reference, int]
+    free: Ints
+    fixed: Floats
+
+
+def covariance_cells(members: list[Reference], terms: list[TermParameters]) -> list[CovarianceCell]:
+    entries = [
+        e
+        for e in terms
+        if e.term.kind != "regression" and e.term.outcome in members and not e.vanishes
+    ]
+    sizes = {axis.reference: len(axis.labels) for entry in entries for axis in entry.coded.axes}
+    cells = []
+    for levels in itertools.product(*map(range, sizes.values())):
+        condition = dict(zip(sizes, levels))
+        free = np.full((len(members), len(members)), -1, np.int32)
+        fixed = np.zeros(free.shape)
+        for entry in entries:
+            cell = entry.coded.cells.index(
+                tuple(condition[axis.reference] for axis in entry.coded.axes)
+            )
+            i, j = (members.index(entry.term.outcomes[end]) for end in (0, -1))
+            free[i, j] = free[j, i] = entry.free[cell]
+            fixed[i, j] = fixed[j, i] = entry.fixed[cell]
+        cells.append(CovarianceCell(condition, free, fixed))
+    return cells
+
+
+def check_fixed_covariances(
+    model: Model, members: list[Reference], terms: list[TermParameters]
+) -> None:
+    """Refuse fixed variances and covariances that no values of the free ones can complete."""
+    if not model.variables[members[0].name].family.exactly_integrable:
+        return
+    # A continuous latent variable may be constant, or supply all the variance of an outcome.
+    least = -1e-12 if any(latent.continuous_latent for latent in model.latents) else 1e-12
+    own = [e.term for e in terms if e.term.kind != "regression" and e.term.outcome in members]
+    for cell in covariance_cells(members, terms):
+        fixed = np.flatnonzero(np.diagonal(cell.free) < 0).tolist()
+        for part in (*zip(fixed), *itertools.combinations(fixed, 2), fixed):
+            index = np.ix_(part, part)
+            if not part or (cell.free[index] >= 0).any():
+                continue
+            unit = np.sqrt(np.diagonal(cell.fixed[index]))
+            unit = np.where(unit > 0, unit, 1)
+            if np.linalg.eigvalsh(cell.fixed[index] / np.outer(unit, unit))[0] < least:
+                names = [members[k] for k in part]
+                raise InputError(
+                    f"the fixed covariance matrix of {listing(map(str, names))} "
+                    "is not positive definite",
+                    [term for term in own if set(term.outcomes) <= set(names)][-1].place,
+                )
+
+
+class Shift(NamedTuple):
+    """free[targets] += matrix @ working[sources], which undoes the centring of a column."""
+
+    targets: np.ndarray
+    sources: np.ndarray
+    matrix: Floats
+
+
+@dataclass(frozen=True)
+class Working:
+    orders: tuple[Order, ...]
+    factors: tuple[Ints, ...]  # symmetric matrices of parameter numbers
+    lower: Floats
+    shifts: Sequence[Shift]
+
+    @property
+    def plain(self) -> bool:
+        return not (self.orders or self.factors or self.shifts)
+
+    def to_free(self, working: Floats) -> Floats:
+        free = self.to_centred(working)
+        for targets, sources, matrix in self.shifts:
+            free[targets] += matrix @ working[sources]
+        return free
+
+    def to_centred(self, working: Floats) -> Floats:
+        """The free parameters of the model with its centred columns."""
+        free = working.copy()
+        for order in self.orders:
+            free[order.parameters] = np.linalg.solve(order.steps, working[order.parameters])
+        for index in self.factors:
+            factor = np.tril(working[index])
+            free[index] = factor @ factor.T
+        return free
+
+    def from_free(self, free: Floats) -> Floats:
+        working = free.copy()
+        for targets, sources, matrix in reversed(self.shifts):
+            working[targets] -= matrix @ working[sources]
+        for order in self.orders:
+            working[order.parameters] = order.steps @ free[order.parameters]
+        for index in self.factors:
+            lower = np.tril_indices(len(index))
+            working[index[lower]] = _semidefinite_factor(free[index])[lower]
+        return working
+
+    def jacobian(self, working: Floats) -> Floats:
+        """The derivatives of the free parameters (rows) in the working ones."""
+        jacobian = self.centred_jacobian(working)
+        for targets, sources, matrix in self.shifts:
+            jacobian[np.ix_(targets, sources)] += matrix
+        return jacobian
+
+    def centred_jacobian(self, working: Floats) -> Floats:
+        jacobian = np.eye(len(working))
+        for order in self.orders:
+            jacobian[np.ix_(order.parameters, order.parameters)] = np.linalg.inv(order.steps)
+        for index in self.factors:
+            factor = np.tril(working[index])
+            for i, j in zip(*np.tril_indices(len(index))):
+                change = np.outer(np.arange(len(index)) == i, factor[:, j])
+                jacobian[index, index[i, j]] = change + change.T
+        return jacobian
+
+
+def _semidefinite_factor(matrix: Floats) -> Floats:
+    factor = np.zeros(matrix.shape)
+    for j in range(len(matrix)):
+        pivot = matrix[j, j] - factor[j] @ factor[j]
+        if pivot > 0:
+            factor[j:, j] = (matrix[j:, j] - factor[j:] @ factor[j]) / np.sqrt(pivot)
+    return factor
+
+
+def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) -> Working:
+    """With `plain`, the working parameters are the free ones, but for the centring."""
+    model, table = spreads.model, spreads.table
+    orders = () if plain else table.orders
+    factors = () if plain else _unrestricted_covariances(model, table)
+    lower = np.full(table.size, -np.inf)
+    for entry in table.terms:
+        outcome = model.variables[entry.term.outcome.name]
+        if entry.term.coding == "wei":
+            lower[entry.slopes[0]] = SMALLEST_CELL_WEIGHT
+        elif entry.term.kind == "variance":
+            least = (
+                SMALLEST_LATENT_VARIANCE * spreads.sd(outcome.name) ** 2 if outcome.latent else 0.0
+            )
+            least = SMALLEST_DISPERSION if outcome.overdispersed else least
+            lower[entry.slopes[0]] = np.maximum(lower[entry.slopes[0]], least)
+    for order in orders:
+        lower[order.parameters] = np.maximum(lower[order.parameters], 0)
+    for index in factors:
+        lower[index] = -np.inf
+    return Working(orders, factors, lower, shifts)
+
+
+def _unrestricted_covariances(model: Model, table: ParameterTable) -> tuple[Ints, ...]:
+    terms = [entry for entry in table.terms if not entry.vanishes]
+    uses = Counter(k for entry in terms for k in entry.free.tolist())
+    uses.update(k for order in table.orders for k in order.parameters.tolist())
+    candidates: dict[bytes, Ints] = {}
+    for members in joined_sets(model, [entry.term for entry in terms]):
+        if model.variables[members[0].name].continuous_latent:
+            candidates |= {
+                cell.free.tobytes(): cell.free for cell in covariance_cells(members, terms)
+            }
+    matrices = Counter(k for index in candidates.values() for k in distinct(index).tolist())
+    return tuple(
+        index
+        for index in candidates.values()
+        if all(k >= 0 and uses[k] == matrices[k] == 1 for k in index.ravel().tolist())
+    )

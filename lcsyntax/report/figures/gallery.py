@@ -1,0 +1,58 @@
+"""The figures of a report. Each is drawn only where the report holds its data."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from lcsyntax.report.figures.checks import (
+    class_count_charts,
+    epc_charts,
+    maxima_charts,
+    residual_charts,
+)
+from lcsyntax.report.figures.classes import (
+    biplot_charts,
+    curve_charts,
+    group_charts,
+    profile_charts,
+)
+from lcsyntax.report.figures.style import Chart, house_style
+from lcsyntax.results.records import ModelReport, Report
+
+_PER_MODEL = (
+    profile_charts,
+    biplot_charts,
+    curve_charts,
+    group_charts,
+    epc_charts,
+    residual_charts,
+    maxima_charts,
+)
+
+
+def model_charts(model: ModelReport) -> Iterator[Chart]:
+    """In reading order. Iterate inside `house_style()`."""
+    if model["status"] != "failed":
+        for charts in _PER_MODEL:
+            yield from charts(model)
+
+
+def figure_files(report: Report) -> dict[str, bytes]:
+    """Every figure as PDF and PNG, by file name."""
+    models = report["models"]
+    with house_style():
+        files = _files(class_count_charts(models), "")
+        for number, model in enumerate(models, 1):
+            files |= _files(model_charts(model), f"model{number}-" * (len(models) > 1))
+    return files
+
+
+def _files(charts: Iterable[Chart], prefix: str) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    seen: Counter[str] = Counter()
+    for chart in charts:
+        seen[chart.name] += 1
+        stem = prefix + chart.name + f"-{seen[chart.name]}" * (seen[chart.name] > 1)
+        files |= {f"{stem}.{kind}": chart.image(kind) for kind in ("pdf", "png")}
+    return files

@@ -1,0 +1,1 @@
+"""The results as tables that are ready to print."""

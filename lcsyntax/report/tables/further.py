@@ -1,0 +1,241 @@
+"""The sections that depend on the kind of model or on the `output` option."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from lcsyntax.report.tables.layout import PrintedTable, fixed, number, pivot
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
+
+MOST_ROWS = 80
+
+
+def _text(value: object) -> str:
+    return "mean" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A list of tidy rows in the report. With `across`, that field's values become the columns."""
+
+    name: str
+    title: str
+    keys: tuple[str, ...]
+    values: tuple[str, ...]
+    note: str = ""
+    across: str | None = None
+    show: Callable[[float | None], str] = fixed
+    order: Callable[[Row], float] | None = None
+    most: int = MOST_ROWS
+
+    def table(self, rows: Sequence[Row]) -> PrintedTable:
+        def key(row: Row) -> tuple[str, ...]:
+            return tuple(_text(row[name]) for name in self.keys)
+
+        rows = sorted(rows, key=self.order) if self.order else rows
+        if (across := self.across) is not None:
+            columns, cells = pivot(
+                rows, key, lambda row: str(row[across]), lambda row: self.show(row[self.values[0]])
+            )
+        else:
+            present = [name for name in self.values if name in rows[0]]
+            columns = list(map(_heading, present))
+            cells = [[*key(row), *(self.show(row.get(name)) for name in present)] for row in rows]
+        return PrintedTable(
+            self.title,
+            [*map(_heading, self.keys), *columns],
+            cells,
+            len(self.keys),
+            self.note,
+            self.most,
+        )
+
+
+def _heading(name: str) -> str:
+    special = {"se": "s.e.", "r_squared": "R²", "monte_carlo_se": "Monte Carlo s.e."}
+    return special.get(name) or name.replace("_", " ").capitalize()
+
+
+SECTIONS = (
+    Section(
+        "transitions",
+        "Transitions",
+        ("latent", "from"),
+        ("probability",),
+        "The probability of each next state, averaged over the moves.",
+        "to",
+    ),
+    Section(
+        "coefficient_covariances",
+        "Covariances of the coefficients over classes",
+        ("labels",),
+        ("covariance", "correlation"),
+        "Strongest correlation first.",
+        show=number,
+        order=lambda row: -round(abs(row["correlation"] or 0), 6),
+        most=15,
+    ),
+    Section(
+        "importance",
+        "Attribute importance",
+        ("attribute",),
+        ("share",),
+        "Each attribute's range of utility, as a share of all the ranges.",
+        "class",
+    ),
+    Section(
+        "intraclass_correlations",
+        "Intraclass correlations",
+        ("outcome", "level"),
+        ("estimate", "se"),
+        "On the scale of the linear predictor; a logit is against the first category.",
+    ),
+    Section(
+        "loadings",
+        "Loadings",
+        ("variable",),
+        ("loading",),
+        "Standardised, from each variable's linear regression on the factors.",
+        "factor",
+    ),
+    Section(
+        "bivariate_residuals",
+        "Bivariate residuals",
+        ("variables",),
+        ("value", "bootstrap_p", "monte_carlo_se"),
+        "Largest first. Values above about 4 point to association that the model misses.",
+        show=lambda value: fixed(value, 3),
+        order=lambda row: -round(row["value"] or 0, 6),
+    ),
+    Section(
+        "marginal_effects",
+        "Marginal effects",
+        ("predictor", "outcome"),
+        ("estimate", "se"),
+        "Averaged over the sample.",
+        show=number,
+    ),
+    Section(
+        "probability_means",
+        "Probability means",
+        ("variable", "category"),
+        ("mean",),
+        "The mean posteriors and factor scores of those in each category.",
+        "quantity",
+    ),
+    Section(
+        "groups",
+        "Groups",
+        ("group",),
+        ("mean",),
+        "Posterior means; their SDs are in the JSON report.",
+        "quantity",
+        lambda value: fixed(value, 3),
+    ),
+    Section(
+        "estimated_values",
+        "Estimated values",
+        ("variable", "pattern", "category"),
+        ("estimate",),
+        across="class",
+    ),
+    Section(
+        "set_profile",
+        "Set profile",
+        ("set", "alternative"),
+        ("share",),
+        "Shares of first choices, also for sets that were not shown.",
+        "class",
+    ),
+    Section(
+        "set_probability_means",
+        "Set probability means",
+        ("set", "position"),
+        ("mean",),
+        "The mean posterior of those who chose each position first.",
+        "quantity",
+    ),
+    Section(
+        "prediction_statistics",
+        "Prediction statistics",
+        ("variable", "error"),
+        ("baseline", "model", "r_squared"),
+        "Mean errors of the posterior predictions, and of one prediction for everyone.",
+    ),
+    Section(
+        "prediction_table",
+        "Prediction table",
+        ("variable", "observed"),
+        ("count",),
+        "Columns are the predicted categories.",
+        "predicted",
+        lambda value: fixed(value, 1),
+    ),
+    Section(
+        "frequencies",
+        "Frequencies",
+        ("answers", "given"),
+        ("observed", "expected", "residual"),
+        "The commonest patterns.",
+        show=lambda value: number(value, 2),
+    ),
+    Section(
+        "iterations",
+        "Iteration details",
+        ("iteration", "algorithm"),
+        ("objective", "gain"),
+        "The climb to the best solution.",
+        show=number,
+    ),
+)
+
+
+def further_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    if rows := model.get("class_coefficients"):
+        yield _coefficient_table(rows)
+    for section in SECTIONS:
+        if model.get(section.name):
+            yield section.table(model[section.name])
+    if "parametercovariances" in model["requested"]:
+        labels, matrix = model["covariance"]["labels"], model["covariance"]["matrix"]
+        cells = [
+            [f"{k} {label}", *map(number, row)]
+            for k, (label, row) in enumerate(zip(labels, matrix), 1)
+        ]
+        yield PrintedTable(
+            "Covariances of the free parameters",
+            ["", *(str(k + 1) for k in range(len(labels)))],
+            cells,
+        )
+    if "identification" in model["requested"]:
+        found = model["identification"]
+        names = {
+            "rank": "Rank of the information",
+            "boundary": "Directions on a boundary",
+            "not_identified": "Directions not identified",
+        }
+        yield PrintedTable(
+            "Identification", ["", ""], [[name, str(found[key])] for key, name in names.items()]
+        )
+
+
+def _coefficient_table(rows: Sequence[Row]) -> PrintedTable:
+    classes = list(dict.fromkeys(name for row in rows for name in row["by_class"]))
+    cells = [
+        [
+            row["label"],
+            *(number(row["by_class"].get(name)) for name in classes),
+            *(number(row[k]) for k in ("mean", "mean_se", "sd")),
+        ]
+        for row in rows
+    ]
+    note = "Each coefficient within the classes, and its mean and SD over them."
+    return PrintedTable(
+        "Coefficients by class",
+        ["", *classes, "Mean", "s.e.", "SD"],
+        cells,
+        note=note,
+        most=2 * MOST_ROWS,
+    )

@@ -1,0 +1,122 @@
+"""A table ready to be shown, and how numbers and columns are set in plain text."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from lcsyntax.results.document import Row
+from lcsyntax.support.escaping import printable
+
+WIDTH = 80
+WIDEST_KEY = 46
+
+
+@dataclass(frozen=True)
+class PrintedTable:
+    """The first `keys` columns name a row, the others hold numbers. `most` rows are shown."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    keys: int = 1
+    note: str = ""
+    most: int | None = None
+
+
+def number(value: float | None, decimals: int = 4) -> str:
+    """Fixed decimals, unless that would hide a small estimate or stretch a large one."""
+    if value is None:
+        return "."
+    if abs(value) >= 1e9 or 1e-12 < abs(value) < 10 ** (1 - decimals) * (decimals > 3):
+        return f"{value:.2e}"
+    return fixed(value, decimals)
+
+
+def fixed(value: float | None, decimals: int = 4) -> str:
+    return "." if value is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def count(value: float | None) -> str:
+    if value is None:
+        return "."
+    return f"{value:,.0f}" if abs(value - round(value)) < 1e-6 else f"{value:,.2f}"
+
+
+def p_value(row: Row, name: str = "p") -> str:
+    p, log10 = row.get(name), row.get(f"log10_{name}")
+    if p is None:
+        return "."
+    if p >= 0.001 or log10 is None:
+        return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}"
+    exponent = math.floor(log10 + 0.003)
+    return f"{10 ** (log10 - exponent):.1f}e{exponent}"
+
+
+def pivot(
+    rows: Iterable[Row],
+    key: Callable[[Row], tuple[str, ...]],
+    column: Callable[[Row], str],
+    cell: Callable[[Row], str],
+) -> tuple[list[str], list[list[str]]]:
+    """Tidy rows to a wide table: the names of its value columns, and its rows."""
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    columns: dict[str, None] = {}
+    for row in rows:
+        columns[column(row)] = None
+        cells.setdefault(key(row), {})[column(row)] = cell(row)
+    return list(columns), [
+        [*name, *(found.get(c, "") for c in columns)] for name, found in cells.items()
+    ]
+
+
+def paragraph(text: str, first: str = "", rest: str = "") -> list[str]:
+    return textwrap.wrap(
+        printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+    )
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def table_lines(table: PrintedTable) -> list[str]:
+    """A table that is too wide continues below, with its key columns repeated."""
+    rows = [
+        [printable(cell).replace("\n", " ").replace("\t", " ") for cell in row]
+        for row in [table.header, *table.rows[: table.most]]
+    ]
+    widths = [max(map(_width, column)) for column in zip(*rows)]
+    key_width = min(WIDEST_KEY, sum(widths[: table.keys]) + 2 * (table.keys - 1))
+    panels: list[list[int]] = [[]]
+    for column in range(table.keys, len(widths)):
+        if panels[-1] and key_width + sum(2 + widths[c] for c in [*panels[-1], column]) > WIDTH:
+            panels.append([])
+        panels[-1].append(column)
+    lines = [printable(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
+    lines += paragraph(table.note)
+    for index, panel in enumerate(panels):
+        lines += [""] * bool(index or table.note)
+        for row in rows if any(table.header) else rows[1:]:
+            keys = "  ".join(
+                cell + " " * (width - _width(cell))
+                for cell, width in zip(row[: table.keys], widths)
+            ).rstrip()
+            if _width(keys) > (key_width if panel else WIDTH):
+                lines += textwrap.wrap(keys, WIDTH, subsequent_indent="  ")
+                if not any(row[c] for c in panel):
+                    continue
+                keys = ""
+            values = "".join(" " * (2 + widths[c] - _width(row[c])) + row[c] for c in panel)
+            lines.append((keys + " " * (key_width - _width(keys)) + values).rstrip())
+    if len(table.rows) >= len(rows):
+        lines.append(f"... and {len(table.rows) - len(rows) + 1:,} more rows in the JSON report")
+    return lines

@@ -1,0 +1,308 @@
+"""The tables that every model has: sample, fit, search, parameters and classes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from lcsyntax.errors import listing
+from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value, pivot
+from lcsyntax.results.derived import largest_shift
+from lcsyntax.results.document import Row, comparison_rows, lowest_bics
+from lcsyntax.results.records import ChiSquaredTest, ModelReport, VariableRow, WaldRow
+
+FIT_NAMES = {
+    "log_likelihood": "Log-likelihood",
+    "log_prior": "Log prior",
+    "bic": "BIC",
+    "bic_groups": "BIC on the number of groups",
+    "aic": "AIC",
+    "aic3": "AIC3",
+    "caic": "CAIC",
+    "sabic": "Sample-size adjusted BIC",
+    "entropy": "Entropy",
+    "clc": "CLC",
+    "icl_bic": "ICL-BIC",
+}
+ERROR_METHODS = {
+    "standard": "the observed information",
+    "expected": "the expected information",
+    "robust": "the sandwich estimator",
+    "complex": "linearisation over the survey design",
+    "jackknife": "the jackknife",
+    "npbootstrap": "the nonparametric bootstrap",
+}
+TEST_NAMES = {"l_squared": "L²", "x_squared": "X²", "likelihood_ratio": "Against one class fewer"}
+
+
+def _categories(variable: VariableRow) -> str:
+    """As many as leave the table within the page."""
+    options = [listing(variable["categories"], most) for most in range(5, 0, -1)]
+    return next((text for text in options if len(text) <= 36), options[-1])
+
+
+def sample_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    sample = model["sample"]
+    names = {
+        "rows": "Rows read",
+        "groups": "Groups",
+        "cases": "Cases",
+        "records": "Records",
+        "strata": "Strata",
+        "psus": "PSUs",
+    }
+    rows = [
+        [name, count(sample[key])] for key, name in names.items() if sample.get(key) is not None
+    ]
+    rows += [[f"Rows dropped: {reason}", count(n)] for reason, n in sample["dropped"].items()]
+    rows += [[f"Set aside: {what}", count(n)] for what, n in sample.get("set_aside", {}).items()]
+    rows += [[f"Gaps filled: {what}", count(n)] for what, n in sample.get("filled", {}).items()]
+    if sample.get("empty_cases"):
+        rows.append(["Cases without any answer", count(sample["empty_cases"])])
+    yield PrintedTable("Sample", ["", ""], rows)
+    described = [
+        [
+            x["name"],
+            x["role"],
+            x["type"],
+            _categories(x) or f"mean {x['mean']:.5g}, SD {x['sd']:.5g}",
+        ]
+        for x in model["variables"]
+    ]
+    yield PrintedTable(
+        "Variables", ["Name", "Role", "Type", "Categories"], described, keys=4, most=60
+    )
+
+
+def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    fit = model["fit"]
+    rows = [
+        [name, fixed(fit[key]), ""] for key, name in FIT_NAMES.items() if fit.get(key) is not None
+    ]
+    rows.insert(2, ["Parameters", count(fit["parameters"]), ""])
+    if fit["df"] is not None:
+        rows.append(["Degrees of freedom", count(fit["df"]), ""])
+        rows += [
+            [TEST_NAMES[k], number(round(fit[k], 4)), f"p = {p_value(fit, k + '_p')}"]
+            for k in ("l_squared", "x_squared")
+        ]
+    sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
+    note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
+    yield PrintedTable("Fit", ["", "", ""], rows, note=note * sparse)
+    tests = [
+        [
+            TEST_NAMES[t["test"]],
+            number(t["statistic"], 2),
+            fixed(t["p"], 3),
+            fixed(t["monte_carlo_se"], 3),
+            count(t["replicates"]),
+            count(t["failed"]),
+        ]
+        for t in model.get("bootstrap", [])
+    ]
+    yield PrintedTable(
+        "Bootstrap tests", ["", "Statistic", "p", "Monte Carlo s.e.", "Replicates", "Failed"], tests
+    )
+
+
+def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    search = model["search"]
+    if model["status"] == "evaluated" or search["starts"] < 2:
+        return
+    best, rows = search["maxima"][0], []
+    for maximum in search["maxima"]:
+        value = fixed(maximum["objective"]) + "*" * (not maximum["converged"])
+        rows.append(
+            [
+                value,
+                fixed(maximum["objective"] - best["objective"], 2),
+                str(maximum["starts"]),
+                str(maximum["moves"]),
+                number(largest_shift(model, maximum), 1),
+            ]
+        )
+    lost = [
+        f"{search[key]} {words}"
+        for key, words in (
+            ("dropped", "dropped early"),
+            ("collapsed", "collapsed"),
+            ("failed", "failed"),
+        )
+        if search[key]
+    ]
+    where = ""
+    if search.get("pilot"):
+        units = "groups" if model["sample"]["groups"] else "cases"
+        where = f", on a pilot sample of {search['pilot']:,} {units}; finished on all"
+    note = (
+        f"Seed {search['seed']}; {search['starts']} starts"
+        f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves{where}. "
+        "The last column is the largest difference in a structural estimate "
+        "from the best solution, in its standard errors."
+    ) + " * Still climbing when stopped." * any(not m["converged"] for m in search["maxima"])
+    objective = "Log posterior" if model["fit"]["log_prior"] else "Log-likelihood"
+    yield PrintedTable(
+        "Maxima found", [objective, "Behind", "Starts", "Moves", "Largest shift"], rows, note=note
+    )
+    if len(rows) > 1:
+        top = search["maxima"][:4]
+        estimates = [
+            [label, *(number(m["estimates"][label]) for m in top)] for label in best["estimates"]
+        ]
+        yield PrintedTable(
+            "",
+            ["Structural estimates", "Best", "2nd", "3rd", "4th"][: len(top) + 1],
+            estimates,
+            most=12,
+        )
+
+
+def parameter_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    effects = any("design_effect" in row for row in model["parameters"])
+    rows = []
+    for row in model["parameters"]:
+        tests = [number(row["se"]), number(row["z"], 2), p_value(row)]
+        if row["state"] != "estimated":
+            tests = [
+                {"fixed": "fixed", "boundary": "bound", "not-identified": "not id."}[row["state"]],
+                "",
+                "",
+            ]
+        rows.append(
+            [
+                row["label"],
+                number(row["estimate"]),
+                *tests,
+                *[fixed(row.get("design_effect"), 2)] * effects,
+            ]
+        )
+    present = {
+        row["term"] for row in model["parameters"] if row["state"] != "fixed" or row["estimate"]
+    }
+    zero = dict.fromkeys(row["term"] for row in model["parameters"] if row["term"] not in present)
+    hidden = [row["state"] == "fixed" and not row["estimate"] for row in model["parameters"]]
+    shown = [cells for cells, hide in zip(rows, hidden) if not hide]
+    method = model["standard_errors"]
+    note = f"Standard errors from {ERROR_METHODS[method['method']]}"
+    note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
+    per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
+    note += f" Free parameters per equation: {listing(per_equation, 30)}."
+    note += f" Fixed at zero: {listing(zero, 12)}." * bool(zero)
+    if any(hide and row["term"] in present for hide, row in zip(hidden, model["parameters"])):
+        note += " Reference categories and other fixed zeros are not shown."
+    yield PrintedTable(
+        "Parameters", ["", "Estimate", "s.e.", "z", "p", *["deff"] * effects], shown, note=note
+    )
+
+    def cells(test: ChiSquaredTest | WaldRow | None) -> list[str]:
+        return (
+            [number(test["statistic"], 2), str(test["df"]), p_value(test)] if test else ["", "", ""]
+        )
+
+    equal = any("equality" in test for test in model["wald_tests"])
+    rows = [[t["term"], *cells(t), *cells(t.get("equality")) * equal] for t in model["wald_tests"]]
+    yield PrintedTable("Wald tests", ["", "Wald", "df", "p", *["Equal", "df", "p"] * equal], rows)
+
+
+def class_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    for name, latent in model["latent"].items():
+        if "sizes" not in latent:
+            continue
+        classes = [str(k + 1) for k in range(len(latent["sizes"]))]
+        rows = [
+            ["Size", "", *map(fixed, latent["sizes"]), ""],
+            ["", "s.e.", *map(fixed, latent["sizes_se"]), ""],
+        ]
+        rows += _profile_rows(model, name)
+        yield PrintedTable(
+            f"Profile of {name}",
+            ["", "", *classes, "Overall" * (len(rows) > 2)],
+            rows,
+            keys=2,
+            note=_PROFILE_NOTE * (len(rows) > 2),
+            most=400,
+        )
+    for name, latent in model["latent"].items():
+        if len(latent.get("sizes", [])) < 2:
+            continue
+        note = (
+            f"Classification errors {fixed(latent['classification_error'])}; "
+            f"reduction of errors {fixed(latent['reduction_of_errors'])}; "
+            f"entropy R² {fixed(latent['entropy_r_squared'])}; "
+            f"standard R² {fixed(latent['standard_r_squared'])}. "
+            "Rows are the true classes, columns the assigned ones."
+        )
+        rows = [
+            [kind if k == 0 else "", str(k + 1), *(fixed(cell, 1) for cell in row)]
+            for kind in ("modal", "proportional")
+            for k, row in enumerate(latent[f"{kind}_table"])
+        ]
+        yield PrintedTable(
+            f"Classification on {name}",
+            ["", "", *(str(k + 1) for k in range(len(latent["sizes"])))],
+            rows,
+            keys=2,
+            note=note,
+        )
+
+
+_PROFILE_NOTE = (
+    "The probability of each answer, or the mean, in each class. "
+    "Their errors are in the JSON report."
+)
+
+
+def _profile_rows(model: ModelReport, latent: str) -> list[list[str]]:
+    labels = {x["name"]: dict(zip(x["categories"], x["value_labels"])) for x in model["variables"]}
+
+    def key(row: Row) -> tuple[str, ...]:
+        category = row["category"]
+        return (
+            row["variable"],
+            "mean"
+            if category is None
+            else f"{category} {labels[row['variable']].get(category, '')}".strip(),
+        )
+
+    chosen = (row for row in model["profile"] if row["latent"] in (latent, None))
+    return pivot(chosen, key, lambda row: str(row["class"]), lambda row: fixed(row["estimate"]))[1]
+
+
+def comparison_table(models: list[ModelReport]) -> PrintedTable:
+    return comparison_of(comparison_rows(models))
+
+
+def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
+    """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
+    columns = {
+        "log_likelihood": ("Log-lik.", 2),
+        "parameters": ("Npar", 0),
+        "bic": ("BIC", 2),
+        "aic": ("AIC", 2),
+        "bic_groups": ("BIC groups", 2),
+        "l_squared": ("L²", 2),
+        "df": ("df", 0),
+        "l_squared_p": ("p", 3),
+        "classification_error": ("Error", 3),
+        "l_squared_bootstrap_p": ("Boot. p", 3),
+        "fewer_classes_p": ("LR boot. p", 3),
+    }
+    columns = {
+        key: spec for key, spec in columns.items() if any(row.get(key) is not None for row in rows)
+    }
+    rivals = lowest_bics(rows)
+    lowest = {key: bic for key, bic in rivals.items() if bic is not None}
+    number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
+    cells = [
+        [
+            row[name]
+            + " *" * (row.get("bic") == lowest.get(row.get("outcomes", ""), ""))
+            + f" ({row['status']})" * (row["status"] != "converged"),
+            *[number_of.get(row.get("outcomes", ""), "")] * bool(number_of),
+            *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
+        ]
+        for row in rows
+    ]
+    header = ["* lowest BIC" * bool(lowest), *["Data"] * bool(number_of)]
+    note = "These models differ in their data or outcomes. Compare only those of one Data number."
+    titles = (title for title, _ in columns.values())
+    return PrintedTable("Comparison", [*header, *titles], cells, note=note * bool(number_of))

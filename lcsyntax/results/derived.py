@@ -1,0 +1,58 @@
+"""Figures that tables and charts show, and that follow from a report alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from lcsyntax.results.records import FitStatistics, MaximumRow, ModelReport
+
+Z_95 = 1.959964
+
+
+class Interval(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+def normal_interval(
+    estimate: float, se: float | None, centre: float = 0, unit: float = 1
+) -> Interval:
+    """estimate ± 1.96 se, measured from `centre` in this `unit`."""
+    mean, half = (estimate - centre) / unit, Z_95 * (se or 0) / unit
+    return Interval(mean, mean - half, mean + half)
+
+
+def probability_interval(p: float, se: float | None) -> Interval:
+    """logit(p) ± 1.96 se / (p (1 - p)), turned back, so that it stays between 0 and 1."""
+    if not se or not 1e-6 < p < 1 - 1e-6:
+        return Interval(p, p, p)
+    factor = math.exp(min(Z_95 * se / (p * (1 - p)), 50))
+    return Interval(p, p / (p + (1 - p) * factor), p / (p + (1 - p) / factor))
+
+
+def in_standard_errors(model: ModelReport, changes: Mapping[str, float | None]) -> dict[str, float]:
+    """Each change over its coefficient's error, where both are defined."""
+    errors = {row["label"]: row["se"] for row in model["parameters"]}
+    return {
+        label: change / errors[label]
+        for label, change in changes.items()
+        if change is not None and errors.get(label)
+    }
+
+
+def largest_shift(model: ModelReport, maximum: MaximumRow) -> float | None:
+    """How many standard errors the estimates at a local maximum are, at most, from the best's."""
+    best = model["search"]["maxima"][0]["estimates"]
+    changes = {label: value - best[label] for label, value in maximum["estimates"].items()}
+    return max(map(abs, in_standard_errors(model, changes).values()), default=None)
+
+
+def log_posterior(fit: FitStatistics) -> float:
+    return fit["log_likelihood"] + fit["log_prior"]
+
+
+def classification_log_likelihood(fit: FitStatistics) -> float:
+    return fit["log_likelihood"] - fit["entropy"]

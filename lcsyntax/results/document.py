@@ -1,0 +1,140 @@
+"""The JSON report: making it strict, writing it, and reading it back."""
+
+from __future__ import annotations
+
+import json
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Final
+
+from lcsyntax.errors import InputError, Place
+from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.schema import first_fault, report_schema
+from lcsyntax.support import limits
+from lcsyntax.support.textfile import decode, read_bytes
+
+FORMAT: Final = 1
+SUCCEEDED = ("converged", "evaluated")
+Row = Mapping[str, Any]  # any row, for code that handles every section alike
+
+_CONTAINERS = {dict, list}
+_on_one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
+
+
+def plain(value: Any) -> Any:
+    """Only JSON's own types: null for what is not finite, and numbers to 13 digits."""
+    if isinstance(value, float):
+        return float(f"{value:.13g}") + 0.0 if math.isfinite(value) else None
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def to_json(report: Row) -> str:
+    """One row to a line, so that a line-by-line diff shows what changed."""
+    return layout(report, "") + "\n"
+
+
+def layout(value: Any, indent: str = "") -> str:
+    if not (value and isinstance(value, dict | list)):
+        return _on_one_line(value)
+    if isinstance(value, list) and _CONTAINERS.isdisjoint(map(type, value[:50])):
+        return _on_one_line(value)
+    if isinstance(value, dict) and len(indent) >= 4 and len(row := _on_one_line(value)) < 400:
+        return row
+    inner = indent + " "
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(inner + layout(item, inner) for item in value) + f"\n{indent}]"
+    lines = (f"{inner}{layout(key, inner)}: {layout(item, inner)}" for key, item in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def read_report(path: Path) -> Report:
+    contents = read_bytes(path, limits.REPORT_FILE_BYTES)
+    text, place = unicodedata.normalize("NFC", decode(contents)[0]), Place(contents.name)
+
+    def refuse_constant(word: str) -> None:
+        line = text.count("\n", 0, text.index(word)) + 1
+        raise InputError(f"{word} is not JSON", Place(contents.name, line))
+
+    try:
+        report = json.loads(text, parse_constant=refuse_constant)
+    except json.JSONDecodeError as error:
+        place = Place(contents.name, error.lineno, error.colno, text.split("\n")[error.lineno - 1])
+        cut_off = text.startswith("{") and error.lineno > text.rstrip().count("\n")
+        hint = "is the file cut off?" if cut_off else "give a report as --json wrote it"
+        raise InputError(f"this is not valid JSON: {error.msg}", place, hint) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            "this JSON is nested too deeply, or holds an absurd number", place
+        ) from None
+    if (
+        isinstance(report, dict)
+        and isinstance(report.get("format"), int)
+        and report["format"] > FORMAT
+    ):
+        message = f"the report has format {report['format']}, and this lcfit reads up to {FORMAT}"
+        raise InputError(message, place, "install a newer lcfit")
+    if fault := first_fault(report, report_schema()):
+        raise InputError(f"this is not an lcfit report: {fault}", place)
+    return report
+
+
+def model_name(model: ModelReport) -> str:
+    """What models are matched by: the title, and the counts that were taken from a range."""
+    return " ".join(filter(None, [model["title"], model.get("variant", "")]))
+
+
+def outcomes_of(model: ModelReport) -> str:
+    """Information criteria compare only models for which this is the same."""
+    if "outcomes_checksum" in model:
+        return str(model["outcomes_checksum"])
+    # Reports of lcfit 1.0 tell only this much.
+    dependents = [x["name"] for x in model.get("variables", []) if x["role"] == "dependent"]
+    return repr((model.get("data_sha256"), model["sample"], sorted(dependents)))
+
+
+def comparable(models: list[ModelReport]) -> bool:
+    return len({outcomes_of(model) for model in models if model["fit"]["bic"] is not None}) < 2
+
+
+def lowest_bics(rows: Sequence[Row]) -> dict[str, float | None]:
+    """For the comparison rows of each set of outcomes; None for a model that has no rival."""
+    rivals: dict[str, list[float]] = {}
+    for row in (row for row in rows if row.get("bic") is not None):
+        rivals.setdefault(row["outcomes"], []).append(row["bic"])
+    return {
+        outcomes: min(bics) if len(bics) > 1 or len(rivals) == 1 else None
+        for outcomes, bics in rivals.items()
+    }
+
+
+def comparison_rows(models: list[ModelReport]) -> list[Row]:
+    rows: list[Row] = []
+    for number, model in enumerate(models, 1):
+        fit, classes = model["fit"], [x for x in model["latent"].values() if "sizes" in x]
+        tests = {row["test"]: row["p"] for row in model.get("bootstrap", [])}
+        rows.append(
+            {"model": model_name(model) or str(number), "status": model["status"]}
+            | {
+                key: fit.get(key)
+                for key in ("log_likelihood", "parameters", "bic", "aic", "aic3", "bic_groups")
+            }
+            | {key: fit.get(key) for key in ("l_squared", "df", "l_squared_p")}
+            | {
+                key: classes[-1][key] if classes else None
+                for key in ("classification_error", "entropy_r_squared")
+            }
+            | {
+                "l_squared_bootstrap_p": tests.get("l_squared"),
+                "fewer_classes_p": tests.get("likelihood_ratio"),
+                "outcomes": outcomes_of(model),
+            }
+        )
+    return rows

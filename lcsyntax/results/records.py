@@ -1,0 +1,251 @@
+"""A report and its models, as types. The JSON Schema is generated from them (results/schema.py).
+
+A key is required only if every released version wrote it, even for a model that failed.
+"""
+
+from typing import Literal, NotRequired, Required, TypedDict
+
+from lcsyntax.results.sections import Number, Sections
+
+State = Literal["estimated", "fixed", "boundary", "not-identified"]
+
+
+class InputFile(TypedDict):
+    role: str
+    name: str
+    sha256: str
+
+
+class WarningRow(TypedDict):
+    code: str
+    message: str
+
+
+class SampleSummary(TypedDict, total=False):
+    rows: Number
+    groups: Required[Number]
+    cases: Required[Number]
+    records: Required[Number]
+    strata: Number
+    psus: Number
+    dropped: dict[str, int]
+    rows_used: Number
+    set_aside: dict[str, int]
+    filled: dict[str, int]
+    empty_cases: Number
+
+
+class VariableRow(TypedDict):
+    name: str
+    role: str
+    type: str
+    categories: list[str]
+    value_labels: NotRequired[list[str]]
+    mean: NotRequired[Number]
+    sd: NotRequired[Number]
+
+
+class FitStatistics(TypedDict, total=False):
+    log_likelihood: Required[Number]
+    log_prior: Number
+    parameters: Required[Number]
+    bic: Required[Number]
+    aic: Required[Number]
+    aic3: Number
+    caic: Number
+    sabic: Number
+    bic_groups: Number
+    entropy: Number
+    clc: Number
+    icl_bic: Number
+    l_squared: Required[Number]
+    x_squared: Required[Number]
+    df: Required[Number]
+    l_squared_p: Number
+    x_squared_p: Number
+    log10_l_squared_p: Number
+    log10_x_squared_p: Number
+
+
+class MaximumRow(TypedDict):
+    objective: Number
+    starts: int
+    moves: int
+    converged: NotRequired[bool]
+    estimates: NotRequired[dict[str, Number]]
+
+
+class SearchSummary(TypedDict, total=False):
+    """How the solution was found. It is no result."""
+
+    seed: int
+    starts: int
+    dropped: int
+    collapsed: int
+    failed: int
+    moves: int
+    improvements: int
+    pilot: int  # the size of the sample that the starts and moves ran on; 0 for all the data
+    em_iterations: int
+    newton_iterations: int
+    maxima: list[MaximumRow]
+
+
+class LatentSummary(TypedDict, total=False):
+    level: str  # group, case or dynamic
+    scale: str
+    sizes: list[Number]
+    sizes_se: list[Number]
+    classification_error: Number
+    reduction_of_errors: Number
+    entropy_r_squared: Number
+    standard_r_squared: Number
+    modal_table: list[list[Number]]
+    proportional_table: list[list[Number]]
+
+
+class ErrorMethod(TypedDict):
+    method: str  # standard, expected, robust, complex, jackknife or npbootstrap
+    replicates: NotRequired[int]
+    failed: NotRequired[int]
+
+
+class Identification(TypedDict, total=False):
+    rank: int
+    boundary: int
+    not_identified: int
+    collinear: int
+    uninformed: int
+
+
+class EquationRow(TypedDict):
+    """Free parameters per equation."""
+
+    equation: str
+    parameters: NotRequired[Number]
+
+
+class ParameterRow(TypedDict, total=False):
+    label: Required[str]
+    term: str
+    estimate: Required[Number]
+    se: Required[Number]
+    z: Number
+    p: Number
+    log10_p: Number
+    design_effect: Number
+    state: State
+
+
+class ChiSquaredTest(TypedDict):
+    statistic: Number
+    df: Number
+    p: Number
+    log10_p: NotRequired[Number]
+
+
+class WaldRow(TypedDict):
+    term: str
+    statistic: Number
+    df: Number
+    p: Number
+    log10_p: NotRequired[Number]
+    equality: NotRequired[ChiSquaredTest]
+
+
+class Refit(TypedDict, total=False):
+    status: Required[str]
+    log_likelihood: Number
+    statistic: Number
+    df: Number
+    p: Number
+    log10_p: Number
+    estimates: dict[str, Number]
+    changes: dict[str, Number]
+
+
+class ReportedTest(TypedDict, total=False):
+    test: Required[str]
+    statistic: Number
+    df: Number
+    p: Number
+    log10_p: Number
+
+
+class ScoreTestRow(TypedDict, total=False):
+    term: Required[str]
+    statistic: Required[Number]
+    df: Required[Number]
+    p: Required[Number]
+    log10_p: Number
+    parameters: int
+    adjusted_p: Number
+    log10_adjusted_p: Number
+    epc_self: Required[dict[str, Number]]
+    epc_interest: Required[dict[str, Number]]
+    refit: Refit
+    reliable: bool
+    reported: ReportedTest
+
+
+class CovarianceMatrix(TypedDict):
+    """Of the free parameters."""
+
+    labels: list[str]
+    matrix: list[list[Number]]
+
+
+class SavedScale(TypedDict):
+    nominal: bool
+    categories: list[str]
+    scores: list[float]
+    value_labels: NotRequired[list[str]]
+    shares: list[float]
+    mean: float
+    sd: float
+
+
+class SavedState(TypedDict, total=False):
+    """With the estimates, all that scoring and simulation need."""
+
+    specification: Required[str]
+    missing: list[str]
+    scales: Required[dict[str, SavedScale]]
+    alternatives: list[list[str]]
+    choice_sets: list[list[str]]
+
+
+class Results(Sections, total=False):
+    """What comes of the estimates."""
+
+    fit: Required[FitStatistics]
+    search: SearchSummary
+    latent: Required[dict[str, LatentSummary]]
+    standard_errors: ErrorMethod
+    identification: Identification
+    equations: list[EquationRow]
+    parameters: Required[list[ParameterRow]]
+    wald_tests: Required[list[WaldRow]]
+    score_tests: Required[list[ScoreTestRow]]
+    parameters_of_interest: list[str]
+    covariance: CovarianceMatrix
+
+
+class ModelReport(Results, total=False):
+    title: Required[str]
+    variant: str  # the class counts taken from a range, such as Class=3
+    status: Required[Literal["converged", "evaluated", "not-converged", "failed"]]
+    warnings: Required[list[WarningRow]]
+    data_sha256: str
+    requested: list[str]
+    sample: Required[SampleSummary]
+    variables: list[VariableRow]
+    saved: SavedState
+    outcomes_checksum: str
+
+
+class Report(TypedDict):
+    format: Literal[1]
+    version: NotRequired[str]
+    inputs: NotRequired[list[InputFile]]
+    models: list[ModelReport]

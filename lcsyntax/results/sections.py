@@ -1,0 +1,230 @@
+"""The rows of a report's sections. The names are those of the JSON report."""
+
+from typing import TYPE_CHECKING, Any, NotRequired, Required, TypedDict
+
+if TYPE_CHECKING:  # most figures are never null, so readers are not made to prove it each time
+    Undefined = Any
+else:
+    Undefined = None
+
+Number = float | Undefined
+
+
+class ResidualRow(TypedDict):
+    variables: list[str]
+    value: Number
+    bootstrap_p: NotRequired[Number]
+    monte_carlo_se: NotRequired[Number]
+
+
+# A null category is the mean; a null latent variable is the whole population.
+ProfileRow = TypedDict(
+    "ProfileRow",
+    {
+        "variable": str,
+        "category": str | None,
+        "latent": str | None,
+        "class": int | None,
+        "estimate": NotRequired[Number],
+        "se": NotRequired[Number],
+    },
+)
+
+
+class ClassCoefficientRow(TypedDict, total=False):
+    """Regression coefficients by class."""
+
+    label: Required[str]
+    by_class: Required[dict[str, Number]]
+    mean: Number
+    mean_se: Number
+    sd: Number
+    sd_se: Number
+
+
+class CoefficientCovarianceRow(TypedDict, total=False):
+    """Their covariances over classes."""
+
+    labels: Required[list[str]]
+    covariance: Number
+    correlation: Number
+
+
+# Attribute importance.
+ImportanceRow = TypedDict(
+    "ImportanceRow",
+    {"attribute": str, "class": str, "range": NotRequired[Number], "share": NotRequired[Number]},
+)
+
+
+# Average transition probabilities.
+TransitionRow = TypedDict(
+    "TransitionRow", {"latent": str, "from": int, "to": int, "probability": NotRequired[Number]}
+)
+
+
+class IntraclassRow(TypedDict):
+    """Shares of variance by level."""
+
+    outcome: str
+    level: str
+    estimate: NotRequired[Number]
+    se: NotRequired[Number]
+
+
+class GroupRow(TypedDict, total=False):
+    """Posterior means per group."""
+
+    group: Required[str]
+    quantity: Required[str]
+    cases: Number
+    mean: Number
+    sd: Number
+
+
+class ProbabilityMeanRow(TypedDict):
+    """Mean posteriors and factor scores by category."""
+
+    variable: str
+    category: str
+    quantity: str
+    mean: NotRequired[Number]
+
+
+class FrequencyRow(TypedDict, total=False):
+    """The commonest answer patterns."""
+
+    answers: Required[str]
+    given: Required[str]
+    observed: Number
+    expected: Number
+    residual: Number
+
+
+# Probabilities and means by predictor pattern.
+EstimatedValueRow = TypedDict(
+    "EstimatedValueRow",
+    {
+        "variable": str,
+        "pattern": str,
+        "class": str,
+        "category": str | None,
+        "estimate": NotRequired[Number],
+    },
+)
+
+
+class PredictionErrorRow(TypedDict, total=False):
+    """Errors of the posterior predictions."""
+
+    variable: Required[str]
+    error: Required[str]
+    baseline: Number
+    model: Number
+    r_squared: Number
+
+
+class PredictionCountRow(TypedDict):
+    """Observed against predicted categories."""
+
+    variable: str
+    observed: str
+    predicted: str
+    count: NotRequired[Number]
+
+
+# First-choice shares per set.
+SetShareRow = TypedDict(
+    "SetShareRow",
+    {"set": str, "alternative": str, "class": str, "position": int, "share": NotRequired[Number]},
+)
+
+
+class SetMeanRow(TypedDict):
+    """Mean posteriors by first choice."""
+
+    set: str
+    position: str
+    quantity: str
+    mean: NotRequired[Number]
+
+
+class LoadingRow(TypedDict):
+    """Standardised loadings."""
+
+    variable: str
+    factor: str
+    loading: NotRequired[Number]
+    communality: NotRequired[Number]
+
+
+class MarginalEffectRow(TypedDict):
+    """Average marginal effects."""
+
+    predictor: str
+    outcome: str
+    estimate: NotRequired[Number]
+    se: NotRequired[Number]
+
+
+# Class probabilities along a covariate.
+ClassCurveRow = TypedDict(
+    "ClassCurveRow",
+    {
+        "covariate": str,
+        "latent": str,
+        "value": float | str,
+        "class": int,
+        "probability": NotRequired[Number],
+    },
+)
+
+
+class IterationRow(TypedDict):
+    """The climb to the best solution."""
+
+    algorithm: str
+    iteration: int
+    objective: NotRequired[Number]
+    gain: NotRequired[Number]
+
+
+class BootstrapTest(TypedDict, total=False):
+    statistic: Number
+    p: Number
+    monte_carlo_se: Number
+    replicates: Number
+    failed: Number
+
+
+class BootstrapRow(BootstrapTest):
+    """Parametric bootstrap tests."""
+
+    test: str
+    latent: NotRequired[str]
+    null_log_likelihood: NotRequired[Number]
+
+
+class Sections(TypedDict, total=False):
+    """Those that come with a kind of model, or with a word of the `output` option."""
+
+    bivariate_residuals: list[ResidualRow]
+    profile: list[ProfileRow]
+    class_coefficients: list[ClassCoefficientRow]
+    coefficient_covariances: list[CoefficientCovarianceRow]
+    importance: list[ImportanceRow]
+    transitions: list[TransitionRow]
+    intraclass_correlations: list[IntraclassRow]
+    groups: list[GroupRow]
+    probability_means: list[ProbabilityMeanRow]
+    frequencies: list[FrequencyRow]
+    estimated_values: list[EstimatedValueRow]
+    prediction_statistics: list[PredictionErrorRow]
+    prediction_table: list[PredictionCountRow]
+    set_profile: list[SetShareRow]
+    set_probability_means: list[SetMeanRow]
+    loadings: list[LoadingRow]
+    marginal_effects: list[MarginalEffectRow]
+    class_curves: list[ClassCurveRow]
+    iterations: list[IterationRow]
+    bootstrap: list[BootstrapRow]

@@ -1,0 +1,1 @@
+"""From columns to nested, typed, weighted records."""

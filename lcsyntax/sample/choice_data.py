@@ -1,0 +1,287 @@
+"""Choice sets from the three-file and the one-file format, and one record per choice or rank."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.dataset.numbers import is_long_id, spell
+from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.errors import InputError, nearest
+from lcsyntax.graph.model import Model, Variable
+from lcsyntax.sample.rows import id_codes, nesting_ids, require_constant
+from lcsyntax.sample.sample import CHOICE_SET, POSITION, RANK, ChoiceSets
+from lcsyntax.sample.scales import (
+    Observed,
+    Scale,
+    learn_scale,
+    numbers_in,
+    observe,
+    used_by_category,
+)
+from lcsyntax.support.arrays import Indices, Ints, Mask
+from lcsyntax.support.codes import combine, position_in_run
+from lcsyntax.syntax.tree import Word
+
+
+@dataclass(frozen=True)
+class ChoiceRecords:
+    """`source` indexes the rows that were given; ranks of one task follow each other."""
+
+    source: Indices
+    choice_set: Ints
+    rank: Ints
+    chosen: Ints  # a position in the set, or -1
+    sets: ChoiceSets
+    record_of_row: Indices
+    position_of_row: Indices | None = None  # in the one-file format
+
+
+def _attributes(
+    model: Model, table: DataTable, rows: Indices, scales: dict[str, Scale]
+) -> dict[str, Observed]:
+    by_category = used_by_category(model)
+    for variable in model.having("attribute"):
+        if variable.name not in scales:
+            weight = np.ones(len(rows))
+            scales[variable.name] = learn_scale(
+                variable, table, rows, weight, variable.name in by_category
+            )
+    return {v.name: observe(v, scales[v.name], table, rows) for v in model.having("attribute")}
+
+
+def _keys(table: DataTable, column: Column) -> list[str | None]:
+    """Per distinct text, the form in which an id is looked up in another file."""
+    values = table.values(column)
+    return [
+        None if gap else text if np.isnan(number) or is_long_id(text) else spell(number)
+        for text, number, gap in zip(column.texts, values.numbers, values.missing)
+    ]
+
+
+def _index(table: DataTable, word: Word) -> dict[str, int]:
+    column = table.column(word.text, word.place)
+    keys, index = _keys(table, column), {}
+    for row, code in enumerate(column.codes):
+        key = keys[code]
+        if key is None or key in index:
+            fault = "missing" if key is None else "used twice"
+            raise InputError(f"this id is {fault}", table.place(row, column))
+        index[key] = row
+    return index
+
+
+def _look_up(
+    table: DataTable, column: Column, rows: Indices, index: dict[str, int], what: str
+) -> Ints:
+    found = np.array([-1 if key is None else index.get(key, -2) for key in _keys(table, column)])
+    codes = found.astype(np.int32)[column.codes[rows]]
+    if (codes == -2).any():
+        row = int(rows[np.argmax(codes == -2)])
+        text = column.texts[column.codes[row]]
+        raise InputError(
+            f"there is no {what} '{text}'", table.place(row, column), nearest(text, index)
+        )
+    return codes
+
+
+def read_choice_sets(
+    model: Model, alternatives: DataTable, sets: DataTable, scales: dict[str, Scale]
+) -> ChoiceSets:
+    alternatives_file, sets_file = model.options.alternatives, model.options.choice_sets
+    assert alternatives_file and alternatives_file.id_column and sets_file and sets_file.id_column
+    alternative_index = _index(alternatives, alternatives_file.id_column)
+    set_index, set_id = _index(sets, sets_file.id_column), sets.column(sets_file.id_column.text)
+    rows, columns = np.arange(len(sets)), [c for c in sets.columns if c is not set_id]
+    members = [_look_up(sets, column, rows, alternative_index, "alternative") for column in columns]
+    if len(members) < 2:
+        raise InputError(
+            "a choice set needs at least two alternatives", sets.place(0, sets.columns[0])
+        )
+    attributes = _attributes(model, alternatives, np.arange(len(alternatives)), scales)
+    return ChoiceSets(
+        np.column_stack(members), attributes, tuple(set_index), tuple(alternative_index)
+    )
+
+
+def three_file_records(
+    model: Model, table: DataTable, rows: Indices, case: Ints, sets: ChoiceSets, passed: Indices
+) -> ChoiceRecords:
+    """Each row is one choice: the position, from 1, in its set. A ranking's rows are its ranks.
+
+    The `passed` rows are ranks that are not modelled, but whose alternatives have left the set.
+    """
+    choice, word = model.choice, model.design.columns["choicesetid"]
+    assert choice
+    index = {label: row for row, label in enumerate(sets.set_labels)}
+    choice_set = _look_up(table, table.column(word.text, word.place), rows, index, "choice set")
+    source, rank = np.arange(len(rows)), np.zeros(len(rows), np.int32)
+    if choice.family.sequential:
+        task = combine([case, choice_set], len(rows))[0]
+        source = np.argsort(task, kind="stable")
+        rank, choice_set, rows = position_in_run(task[source]), choice_set[source], rows[source]
+    chosen = np.full(len(rows), -1, np.int32)
+    if table.has(choice.name):
+        chosen = _positions(table, table.column(choice.name), rows, sets, choice_set)
+        _check_ranked_once(table, table.column(choice.name), rows, rank, chosen)
+    if len(passed):
+        passed_set = _look_up(table, table.column(word.text), passed, index, "choice set")
+        taken = _positions(table, table.column(choice.name), passed, sets, passed_set)
+        gone = _taken_before(row_tasks(model, table), rows, passed, taken, sets)
+        sets, choice_set = _reduced_sets(sets, choice_set, gone)
+    return ChoiceRecords(source, choice_set, rank, chosen, sets, np.argsort(source))
+
+
+def _taken_before(
+    task: Ints, rows: Indices, passed: Indices, taken: Ints, sets: ChoiceSets
+) -> Mask:
+    """Rows × positions: whether a passed rank above the row, in its task, took the position."""
+    taken_in = np.full((task.max() + 1, sets.members.shape[1]), len(task))
+    taken_in[task[passed], taken] = passed
+    return taken_in[task[rows]] < rows[:, None]
+
+
+def _reduced_sets(sets: ChoiceSets, choice_set: Ints, gone: Mask) -> tuple[ChoiceSets, Ints]:
+    """Each set without the positions that are `gone` becomes a further set."""
+    affected = np.flatnonzero(gone.any(axis=1))
+    kind, first = combine([choice_set[affected], *gone[affected].T.astype(np.int8)], len(affected))
+    whole, without = choice_set[affected[first]], gone[affected[first]]
+    labels = tuple(
+        f"{sets.set_labels[index]} without {' '.join(map(str, np.flatnonzero(positions) + 1))}"
+        for index, positions in zip(whole, without)
+    )
+    members = np.vstack([sets.members, np.where(without, np.int32(-1), sets.members[whole])])
+    choice_set = choice_set.copy()
+    choice_set[affected] = len(sets.members) + kind
+    return replace(sets, members=members, set_labels=sets.set_labels + labels), choice_set
+
+
+def _positions(
+    table: DataTable, column: Column, rows: Indices, sets: ChoiceSets, choice_set: Ints
+) -> Ints:
+    numbers = numbers_in(table, column, rows, "a position in a choice set")
+    inside = np.isin(numbers, np.arange(1, sets.members.shape[1] + 1))
+    chosen = np.where(inside, numbers - 1, -1).astype(np.int32)
+    offered = inside & (sets.members[choice_set, chosen] >= 0)
+    if (outside := ~offered & ~np.isnan(numbers)).any():
+        message = "the choice set has no alternative in this position"
+        raise InputError(message, table.place(int(rows[np.argmax(outside)]), column))
+    return chosen
+
+
+def _check_ranked_once(
+    table: DataTable, column: Column, rows: Indices, rank: Ints, chosen: Ints
+) -> None:
+    for back in range(1, rank.max() + 1):
+        twice = (chosen[back:] == chosen[:-back]) & (rank[back:] >= back) & (chosen[back:] >= 0)
+        if twice.any():
+            place = table.place(int(rows[back + np.argmax(twice)]), column)
+            raise InputError("this case ranks the same alternative twice in one set", place)
+
+
+def row_tasks(model: Model, table: DataTable) -> Ints:
+    """The task of every row of the table."""
+    return combine((id_codes(table, word) for word in nesting_ids(model).values()), len(table))[0]
+
+
+def tasks_of(model: Model, table: DataTable, rows: Indices, case: Ints) -> Ints:
+    """A *task* is one set, as put to one case."""
+    word = model.design.columns.get("choicesetid")
+    return combine([case, *([id_codes(table, word)[rows]] if word else [])], len(rows))[0]
+
+
+def one_file_records(
+    model: Model, table: DataTable, rows: Indices, case: Ints, scales: dict[str, Scale]
+) -> ChoiceRecords:
+    """Each row is an alternative. Unchosen ones hold 0 or a gap."""
+    task = tasks_of(model, table, rows, case)
+    order = np.argsort(task, kind="stable")
+    rows, task, unsort = rows[order], task[order], np.argsort(order)
+    _check_constant_in_tasks(model, table, rows, task)
+    position = position_in_run(task)
+    sets, set_of_task = _distinct_sets(_attributes(model, table, rows, scales), task, position)
+    picked = _picked(model, table, rows, task)
+    unanswered = np.flatnonzero((position == 0) & ~np.isin(task, task[picked]))
+    source = np.concatenate([picked, unanswered])
+    chosen = np.append(position[picked], np.full(len(unanswered), -1, np.int32))
+    by_task = np.argsort(task[source], kind="stable")
+    source, rank = source[by_task], position_in_run(task[source[by_task]])
+    return ChoiceRecords(
+        source=order[source],
+        choice_set=set_of_task[task[source]],
+        rank=rank,
+        chosen=chosen[by_task],
+        sets=sets,
+        record_of_row=np.flatnonzero(rank == 0)[task][unsort],
+        position_of_row=position[unsort],
+    )
+
+
+def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task: Ints) -> None:
+    for role in ("caseweight", "samplingweight"):
+        if (word := model.design.columns.get(role)) and table.has(word.text):
+            column = table.column(word.text)
+            weights = np.nan_to_num(table.values(column).numbers)[column.codes[rows]]
+            require_constant(table, word.text, weights, rows, task, "a choice set")
+    for variable in (*model.having("independent"), *model.dependents):
+        if variable is not model.choice and table.has(variable.name):
+            codes = id_codes(table, Word(variable.name, "name", variable.place))[rows]
+            rule = "a choice set; declare it an attribute"
+            require_constant(table, variable.name, codes, rows, task, rule, variable.place)
+
+
+def _distinct_sets(
+    attributes: dict[str, Observed], task: Ints, position: Ints
+) -> tuple[ChoiceSets, Ints]:
+    """Rows with equal attributes are one alternative. Also gives each task's set."""
+    alternative, first_row = combine((column.codes for column in attributes.values()), len(task))
+    members = np.full((task[-1] + 1, position.max() + 1), -1, np.int32)
+    members[task, position] = alternative
+    set_of_task, first_task = combine(members.T, len(members))
+    sets = ChoiceSets(
+        members[first_task],
+        {name: column.take(first_row) for name, column in attributes.items()},
+        _numbered(len(first_task)),
+        _numbered(len(first_row)),
+    )
+    return sets, set_of_task
+
+
+def _picked(model: Model, table: DataTable, rows: Indices, task: Ints) -> Indices:
+    """Which of the rows were chosen, by task and rank."""
+    choice = model.choice
+    assert choice
+    if not table.has(choice.name):
+        return np.zeros(0, int)
+    column = table.column(choice.name)
+    response = np.nan_to_num(numbers_in(table, column, rows, f"a {choice.family}"))
+    picked = np.flatnonzero(response)
+    picked = picked[np.lexsort((response[picked], task[picked]))]
+    expected = position_in_run(task[picked]) + 1
+    wrong = (response[picked] != expected) | ((expected > 1) & (not choice.family.sequential))
+    if wrong.any():
+        ranks = "the ranks 1, 2, 3, … without ties or holes"
+        rule = ranks if choice.family.sequential else "a single 1"
+        place = table.place(int(rows[picked[np.argmax(wrong)]]), column)
+        raise InputError(f"a choice set holds {rule}, and 0 for its other alternatives", place)
+    return picked
+
+
+def choice_columns(
+    choice: Variable, choices: ChoiceRecords, scales: dict[str, Scale]
+) -> dict[str, Observed]:
+    sets, positions = choices.sets.members.shape
+    labels = _numbered(positions)
+    scales[POSITION] = scales.setdefault(
+        choice.name, Scale(True, labels, tuple(map(float, labels)))
+    )
+    return {
+        choice.name: Observed(choices.chosen, np.arange(1.0, positions + 2)),
+        CHOICE_SET: Observed(choices.choice_set, np.arange(sets + 1.0)),
+        RANK: Observed(choices.rank, np.arange(choices.rank.max() + 2.0)),
+    }
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(number + 1) for number in range(count))

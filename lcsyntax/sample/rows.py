@@ -1,0 +1,104 @@
+"""Ids, weights and nesting, read from the rows of a table."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcsyntax.dataset.numbers import is_long_id
+from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.errors import InputError, Place
+from lcsyntax.graph.model import Model
+from lcsyntax.sample.scales import numbers_in
+from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
+from lcsyntax.support.codes import combine, factorise
+from lcsyntax.syntax.tree import Word
+
+
+def gaps_in(table: DataTable, column: Column) -> Mask:
+    missing = table.values(column).missing
+    return missing.take(column.codes) if missing.any() else np.zeros(len(table), bool)
+
+
+def id_codes(table: DataTable, word: Word) -> Ints:
+    """Ids are text, so 007 is not 7; only a spreadsheet's 7.0 is. A gap is -1."""
+    column = table.column(word.text, word.place)
+    texts = column.texts
+    if re.search(r"\.0+$", "\n".join(texts), re.MULTILINE):
+        texts = np.array([re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text) for text in texts], dtype=object)
+    codes = (
+        factorise(texts)[0] if texts is not column.texts else np.arange(len(texts), dtype=np.int32)
+    )
+    return np.where(table.values(column).missing, np.int32(-1), codes)[column.codes]
+
+
+def nesting_ids(model: Model) -> dict[str, Word]:
+    columns = model.design.columns
+    return {role: columns[role] for role in ("groupid", "caseid", "choicesetid") if role in columns}
+
+
+def nest(model: Model, table: DataTable, rows: Indices) -> tuple[Indices, Ints, Ints | None]:
+    """The rows in order of group and case, the case of each, and the group of each case."""
+    ids = nesting_ids(model)
+    case_id, group_id = ids.get("caseid"), ids.get("groupid")
+    if model.choice and model.options.choice_files == 1:
+        case_id = case_id or ids["choicesetid"]
+    group = factorise(id_codes(table, group_id)[rows])[0] if group_id else None
+    case = np.arange(len(rows), dtype=np.int32)
+    if case_id:
+        case = id_codes(table, case_id)[rows]
+        case = combine([case] if group is None else [case, group], len(rows))[0]
+    key = case if group is None else group.astype(np.int64) * len(rows) + case
+    if (key[1:] < key[:-1]).any():
+        order = np.argsort(key, kind="stable")
+        rows, case = rows[order], factorise(case[order])[0]
+        group = None if group is None else group[order]
+    return rows, case, None if group is None else group[np.flatnonzero(np.diff(case, prepend=-1))]
+
+
+def matching_texts(table: DataTable, column: Column, value: str) -> Mask:
+    same = (column.texts == value) | (column.shown == value) | (column.texts == value.strip('"'))
+    try:
+        return same if is_long_id(value) else same | (table.values(column).numbers == float(value))
+    except ValueError:
+        return same
+
+
+def weights_in(table: DataTable, word: Word, rows: Indices, what: str) -> Floats:
+    """Per row of the data; only `rows` are checked."""
+    column = table.column(word.text, word.place)
+    weights = numbers_in(table, column, rows, f"the {what}")
+    for fault, wrong in (
+        ("missing", np.isnan(weights)),
+        ("negative", weights < 0),
+        ("too large to work with", weights > 1e100),
+    ):
+        if wrong.any():
+            place = table.place(int(rows[np.argmax(wrong)]), column)
+            raise InputError(f"the {what} '{column.name}' is {fault} here", place)
+    return table.values(column).numbers[column.codes]
+
+
+def require_constant(
+    table: DataTable,
+    name: str,
+    values: NDArray[np.generic],
+    rows: Indices,
+    owner: Indices,
+    rule: str,
+    asked_at: Place | None = None,
+) -> None:
+    """`values` and `rows` are sorted by `owner`; `rule` ends the sentence "x varies within …"."""
+    changes = (values[1:] != values[:-1]) & (owner[1:] == owner[:-1])
+    if not changes.any():
+        return
+    column, first = table.column(name), int(np.argmax(changes))
+    before, after = (table.place(int(rows[index]), column) for index in (first, first + 1))
+    message = f"'{name}' varies within {rule}"
+    if asked_at:
+        raise InputError(
+            message, asked_at, also=(f"it differs from line {before.line} here", after)
+        )
+    raise InputError(message, after, also=("its other value", before))

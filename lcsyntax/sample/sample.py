@@ -1,0 +1,211 @@
+"""The records that a model is fitted to, sorted by group and case."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lcsyntax.sample.scales import Observed, Scale
+from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
+from lcsyntax.support.codes import combine, factorise, gather_lists, pick, starts_of
+
+# Columns that lcfit derives. No declared name can hold a line break, so none can clash.
+CHOICE_SET = "\nset"
+RANK = "\nrank"
+POSITION = "\nposition"
+
+
+def exposure_of(name: str) -> str:
+    return f"\nexposure {name}"
+
+
+def class_information_of(name: str) -> str:
+    return f"\nevidence {name}"
+
+
+@dataclass(frozen=True)
+class ChoiceSets:
+    members: Ints  # sets × positions: an alternative, or -1
+    attributes: dict[str, Observed]  # per alternative
+    set_labels: tuple[str, ...]
+    alternative_labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The sampling design, per unit."""
+
+    stratum: Ints
+    psu: Ints | None  # without PSUs, every unit (each of its `frequency` copies) is one
+    sampling_fraction: Floats  # per stratum
+    unused_psus: Floats  # per stratum: those in the data whose rows were all dropped
+
+    @classmethod
+    def simple_random(cls, units: int) -> Survey:
+        return cls(np.zeros(units, np.int32), None, np.zeros(1), np.zeros(1))
+
+    @property
+    def stratum_of_psu(self) -> Ints:
+        return self.stratum if self.psu is None else self.stratum[factorise(self.psu)[1]]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A *unit* is what was sampled: a group if there are groups, and otherwise a case.
+
+    A case counts `frequency × weight` of its unit times its own `share`. The share is its case
+    weight within a group, or its part of a case that step three has split.
+    """
+
+    scales: dict[str, Scale]
+    observed: dict[str, Observed]  # per record
+    rows: Ints  # per record, its row in the data
+    case: Ints  # per record
+    unit: Ints  # per case
+    share: Floats  # per case
+    grouped: bool
+    frequency: Floats  # per unit
+    weight: Floats  # per unit
+    survey: Survey
+    choice_sets: ChoiceSets | None = None
+    # Per latent variable, log P(what is known | class); the column `class_information_of(name)`
+    # picks a row.
+    class_information: dict[str, Floats] = field(default_factory=dict)
+    structural_zero: Mask | None = None  # per unit; None unless the weights are cell weights
+
+    @classmethod
+    def of(cls, scales: dict[str, Scale], rows: Indices, case: Ints, group: Ints | None) -> Sample:
+        """A simple random sample, without variables as yet."""
+        unit = np.arange(case[-1] + 1, dtype=np.int32) if group is None else group
+        units = int(unit[-1]) + 1
+        return cls(
+            scales=scales,
+            observed={},
+            rows=rows.astype(np.int32),
+            case=case,
+            unit=unit,
+            share=np.ones(len(unit)),
+            grouped=group is not None,
+            frequency=np.ones(units),
+            weight=np.ones(units),
+            survey=Survey.simple_random(units),
+        )
+
+    @property
+    def records(self) -> int:
+        return len(self.case)
+
+    @property
+    def cases(self) -> int:
+        return len(self.unit)
+
+    @property
+    def units(self) -> int:
+        return len(self.frequency)
+
+    @property
+    def unit_level(self) -> str:
+        return "group" if self.grouped else "case"
+
+    @cached_property
+    def all_records(self) -> Ints:
+        return np.arange(self.records, dtype=np.int32)
+
+    @cached_property
+    def record_start(self) -> Ints:
+        return starts_of(np.bincount(self.case, minlength=self.cases))
+
+    @cached_property
+    def case_start(self) -> Ints:
+        return starts_of(np.bincount(self.unit, minlength=self.units))
+
+    @cached_property
+    def case_weight(self) -> Floats:
+        return (self.frequency * self.weight)[self.unit] * self.share
+
+    @cached_property
+    def record_weight(self) -> Floats:
+        return self.case_weight[self.case]
+
+    @cached_property
+    def case_count(self) -> Floats:
+        """How many cases each one stands for, without the sampling weights."""
+        return self.frequency[self.unit] * self.share
+
+    @cached_property
+    def mean_weight(self) -> float:
+        """Of a unit. Case weights count as weights if they average less than 1."""
+        total = float(self.frequency @ self.weight)
+        return total / max(float(self.frequency.sum()), int(np.count_nonzero(self.frequency)))
+
+    @property
+    def counted_records(self) -> float:
+        return float(self.case_count[self.case].sum())
+
+    @property
+    def used_psus(self) -> Floats:
+        """Per stratum."""
+        copies = self.frequency if self.survey.psu is None else None
+        return np.bincount(self.survey.stratum_of_psu, copies).astype(float)
+
+    @property
+    def sampled_psus(self) -> Floats:
+        return self.used_psus + self.survey.unused_psus
+
+    def first_records(self, level: str) -> Ints:
+        """The record that stands for each group or case; for "dynamic", every record."""
+        if level == "group":
+            return self.record_start[self.case_start[:-1]]
+        return self.record_start[:-1] if level == "case" else self.all_records
+
+    def owner(self, level: str) -> Ints:
+        """Each record's group or case; for "dynamic", itself."""
+        if level == "group":
+            return self.unit[self.case]
+        return self.case if level == "case" else self.all_records
+
+    def level_weight(self, level: str) -> Floats:
+        if level == "group":
+            return self.frequency * self.weight
+        return self.case_weight if level == "case" else self.record_weight
+
+    def patterns(self, names: Iterable[str], records: Indices) -> tuple[Ints, Ints]:
+        """Each of these records' pattern on the named columns, and a record for each pattern."""
+        columns = {
+            id(self.observed[name].codes): self.observed[name].codes for name in sorted(names)
+        }
+        pattern, first = combine((pick(codes, records) for codes in columns.values()), len(records))
+        return pattern, records[first].astype(np.int32)
+
+    @property
+    def cell_weighted(self) -> bool:
+        return self.structural_zero is not None
+
+    def without_cell_weights(self) -> Sample:
+        return replace(self, structural_zero=None) if self.cell_weighted else self
+
+    def unweighted(self) -> Sample:
+        return replace(self, weight=np.ones(self.units))
+
+    def with_cases(self, cases: Indices, **changes: object) -> Sample:
+        """Copies of these cases, in this order; `changes` says what units they form."""
+        records, case = gather_lists(self.record_start, cases)
+        fields = {"unit": self.unit[cases], "share": self.share[cases]} | changes
+        observed = {name: column.take(records) for name, column in self.observed.items()}
+        return replace(self, observed=observed, rows=self.rows[records], case=case, **fields)  # type: ignore[arg-type]
+
+    def with_units(self, units: Indices, frequency: Floats | None = None) -> Sample:
+        """Each listed unit as a unit of its own, once unless `frequency` says otherwise."""
+        cases, unit = gather_lists(self.case_start, units)
+        psu = None if self.survey.psu is None else self.survey.psu[units]
+        return self.with_cases(
+            cases,
+            unit=unit,
+            frequency=np.ones(len(units)) if frequency is None else frequency,
+            weight=self.weight[units],
+            survey=replace(self.survey, stratum=self.survey.stratum[units], psu=psu),
+            structural_zero=None if self.structural_zero is None else self.structural_zero[units],
+        )

@@ -1,0 +1,232 @@
+"""What the data teach about each variable. A report keeps it, so new cases are read alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcsyntax.dataset.numbers import is_long_id, spell
+from lcsyntax.dataset.table import Column, DataTable, tidy
+from lcsyntax.errors import InputError, listing, nearest
+from lcsyntax.graph.model import Model, Variable
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import distinct, occurring, pick
+from lcsyntax.support.tallying import recode, tally
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A variable with `categories` has one score for each; `nominal` says not to use them."""
+
+    nominal: bool = False
+    categories: tuple[str, ...] = ()
+    scores: tuple[float, ...] = ()
+    value_labels: tuple[str, ...] = ()
+    shares: tuple[float, ...] = ()
+    mean: float = 0.0
+    sd: float = 0.0
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Record i has the value `levels[codes[i]]`. Code -1, a gap, reads the last level."""
+
+    codes: Ints
+    levels: Floats
+
+    @property
+    def values(self) -> Floats:
+        return self.levels[self.codes]
+
+    def take(self, records: Indices) -> Observed:
+        return Observed(self.codes.take(records), self.levels)
+
+    @classmethod
+    def of_numbers(cls, values: Floats, fill: float = 0.0) -> Observed:
+        levels, codes = np.unique(values, return_inverse=True)
+        codes[np.isnan(values)] = -1
+        return cls(codes.astype(np.int32), np.append(levels[~np.isnan(levels)], fill))
+
+
+def numbers_in(table: DataTable, column: Column, rows: Indices, what: str) -> Floats:
+    """The column's numbers in these rows, NaN for a gap. A word there is an error."""
+    values = table.values(column)
+    codes = column.codes[rows]
+    if values.words.any() and (wrong := values.words[codes]).any():
+        row = int(rows[np.argmax(wrong)])
+        text = column.texts[column.codes[row]]
+        message = f"'{text}' is not a number, but '{column.name}' is {what}"
+        hint = f"correct it, or pass --missing '{text}' if it marks a gap"
+        raise InputError(message, table.place(row, column), hint)
+    return values.numbers[codes]
+
+
+def used_by_category(model: Model) -> set[str]:
+    """The predictors that need categories, whatever their type."""
+    return {
+        parent.name
+        for term in model.terms
+        for parent in (term.parents if term.coding in ("wei", "nom") else term.given)
+    }
+
+
+def learn_scale(
+    variable: Variable, table: DataTable, rows: Indices, weight: Floats, needs_categories: bool
+) -> Scale:
+    column = table.column(variable.name, variable.place)
+    values = table.values(column)
+    codes = pick(column.codes, rows)
+    seen = occurring(codes, len(column.texts)) & ~values.missing
+    if not seen.any():
+        raise InputError(
+            f"'{variable.name}' has no value in the rows that are used", variable.place
+        )
+    mass = tally(codes, weight, len(column.texts))[:-1] * seen
+    mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
+    # A double cannot tell long ids apart.
+    textual = bool((values.words & seen).any()) or (
+        variable.family.unordered_categories and any(map(is_long_id, column.texts[seen]))
+    )
+    nominal = variable.family.unordered_categories or (
+        not variable.typed and variable.family.numeric and textual and not variable.scores
+    )
+    order = _given_order(variable, table, column, seen, textual and not nominal)
+    categorical = variable.family.categorical or variable.scores or variable.order
+    if not (nominal or categorical or needs_categories):
+        if variable.categories:
+            message = (
+                f"'{variable.name}' is {variable.family.word or 'numeric'}, so it has no categories"
+            )
+            raise InputError(message, variable.place)
+        numbers_in(table, column, rows, variable.family.word or "numeric")
+        mean, sd = _moments(values.numbers[seen], mass[seen], variable)
+        return Scale(mean=mean, sd=sd)
+    if order:  # a level that nobody has leaves its score out, as an unused code does
+        used = distinct(_category_of_text(table, column, order)[seen])
+        categories, scores = [order[k] for k in used], used + 1.0
+        if variable.scores and len(variable.scores) == len(order):
+            kept = tuple(variable.scores[k] for k in used)
+            variable = replace(variable, scores=kept)
+    elif textual:
+        categories = sorted(column.texts[seen])
+        scores = np.arange(1.0, len(categories) + 1)
+    else:
+        scores = _declared_range(variable, distinct(values.numbers[seen]))
+        truth = {
+            values.numbers[k]: t for k in np.flatnonzero(seen) if (t := column.texts[k]).isalpha()
+        }
+        categories = [truth[s].upper() if s in truth else spell(s) for s in scores]
+    _check_category_count(variable, categories)
+    named = {spell(code): label for code, label in column.value_labels.items()} | column.dates
+    labels = () if textual else tuple(named.get(_as_code(text), "") for text in categories)
+    scores = np.array(variable.scores or scores)
+    index = _category_of_text(table, column, tuple(categories))
+    shares = np.bincount(index[seen], mass[seen], len(categories)).astype(float)
+    return Scale(
+        nominal,
+        tuple(categories),
+        tuple(scores.tolist()),
+        labels if any(labels) else (),
+        tuple(shares.tolist()),
+        *_moments(scores, shares, variable),
+    )
+
+
+def _as_code(category: str) -> str:
+    return {"TRUE": "1", "FALSE": "0"}.get(category, category)
+
+
+def _given_order(
+    variable: Variable,
+    table: DataTable,
+    column: Column,
+    seen: NDArray[np.bool_],
+    ordered_text: bool,
+) -> tuple[str, ...]:
+    """The model's list of categories, or else the file's; empty if neither has one."""
+    if not variable.order:
+        return column.order if ordered_text else ()
+    order = tuple(tidy(word.text) for word in variable.order)
+    if (unlisted := seen & (_category_of_text(table, column, order) < 0)).any():
+        code = int(np.argmax(unlisted))
+        message = f"'{column.texts[code]}' is not among the listed categories of '{variable.name}'"
+        place, also = table.first_place(column, code), ("the list", variable.order[0].place)
+        raise InputError(message, place, nearest(column.texts[code], order), also)
+    return order
+
+
+def _moments(values: Floats, shares: Floats, variable: Variable) -> tuple[float, float]:
+    if np.abs(values).max() > 1e100:
+        raise InputError(f"'{variable.name}' has values too large to work with", variable.place)
+    mean = float(shares @ values)
+    spread = float(np.sqrt(shares @ (values - mean) ** 2))
+    return mean, spread if np.ptp(values) > 0 else 0.0
+
+
+def _declared_range(variable: Variable, numbers: Floats) -> Floats:
+    """With a declared count, the codes 1 … count (or from 0) are categories even if unseen."""
+    if variable.categories and len(numbers) < variable.categories:
+        full = np.arange(variable.categories) + (0 if numbers[0] == 0 else 1)
+        if np.isin(numbers, full).all():
+            return full.astype(float)
+    return numbers
+
+
+def _check_category_count(variable: Variable, categories: list[str]) -> None:
+    name, count = variable.name, len(categories)
+    if count > limits.CATEGORIES:
+        message = f"'{name}' has {count:,} categories, more than the limit of {limits.CATEGORIES:,}"
+        hint = "declare a measured value continuous; an id is not a variable"
+        raise InputError(message, variable.place, hint)
+    for declared in (variable.categories, len(variable.scores or ())):
+        if declared and declared != count:
+            message = f"'{name}' is declared with {declared} categories, but has {count}"
+            raise InputError(f"{message}: {listing(categories)}", variable.place)
+
+
+def _category_of_text(table: DataTable, column: Column, categories: tuple[str, ...]) -> Ints:
+    """Per distinct text its category: -1 for a gap, and -2 for a value that is none of them."""
+    values = table.values(column)
+    by_text = {text: index for index, text in enumerate(categories)}
+    by_number = {}
+    for text, index in by_text.items():
+        number = {"TRUE": 1.0, "FALSE": 0.0}.get(text)
+        try:
+            by_number[float(text) if number is None else number] = index
+        except ValueError:
+            continue
+    by_text |= {text: by_text[date] for text, date in column.dates.items() if date in by_text}
+    named_gaps = ("", ".", *table.settings.missing)
+    return np.array(
+        [
+            -1
+            if text in named_gaps
+            else by_text.get(text, -1 if gap else by_number.get(number, -2))
+            for text, number, gap in zip(column.texts, values.numbers.tolist(), values.missing)
+        ],
+        np.int32,
+    )
+
+
+def observe(variable: Variable, scale: Scale, table: DataTable, rows: Indices) -> Observed:
+    """A gap in a predictor reads as its mean; in an attribute, as nothing."""
+    fill = 0.0 if variable.role == "attribute" else scale.mean
+    if variable.role == "dependent" and not table.has(variable.name):
+        return Observed(np.full(len(rows), -1, np.int32), np.array([*scale.scores, fill]))
+    column = table.column(variable.name, variable.place)
+    if not scale.categories:
+        numbers_in(table, column, rows, variable.family.word or "numeric")
+        by_text = Observed.of_numbers(table.values(column).numbers, fill)
+        return by_text.take(pick(column.codes, rows))
+    codes = recode(pick(column.codes, rows), _category_of_text(table, column, scale.categories))
+    if (codes == -2).any():
+        row = int(rows[codes == -2].min())
+        text = column.texts[column.codes[row]]
+        message = (
+            f"the model has never seen the category '{text}' of '{variable.name}' (row {row + 1})"
+        )
+        raise InputError(message, table.place(row, column), nearest(text, scale.categories))
+    return Observed(codes, np.array([*scale.scores, fill]))

@@ -1,0 +1,129 @@
+"""Data that can be fitted, but probably hold a mistake."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lcsyntax.dataset.numbers import spell
+from lcsyntax.dataset.table import NOT_AVAILABLE, DataTable
+from lcsyntax.errors import Notice, listing
+from lcsyntax.graph.model import Model, Variable
+from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.sample.scales import Scale
+from lcsyntax.support.arrays import Indices
+from lcsyntax.support.codes import distinct, occurring, pick
+
+MANY_CATEGORIES = 50
+_REPEATED_DIGITS = [int(digit * n) for digit in "987" for n in range(2, 7)]
+_NINES = [10**digits - k for digits in range(2, 7) for k in range(2, 6)]  # 95 … 98, 995 …
+_MISSING_CODES = [sign * code for sign in (1, -1) for code in (66, 666, *_NINES, *_REPEATED_DIGITS)]
+_GAP_WORDS = {word.casefold() for word in NOT_AVAILABLE} | {"n/a", "#n/a", "null", "<na>"}
+_ADVICE = {
+    "ambiguous-missing": ("These are categories: {}. If they mark a gap, pass --missing {word}."),
+    "mixed-column": (
+        "Words among numbers make every value a text category: {}. Correct them, or pass --missing."
+    ),
+    "similar-categories": "These count as different categories: {}.",
+    "text-order": (
+        "The text categories of {} are taken to be in alphabetical order. "
+        "List them in order with categories=(…), or declare them nominal."
+    ),
+    "constant-variable": "These have one value only: {}.",
+    "many-categories": "Is this an id, or a measured value that should be continuous? {}.",
+    "suspect-missing-code": (
+        "These values stand apart from the others and look like codes for a gap: {}. "
+        "If so, pass --missing CODE."
+    ),
+}
+
+
+class Finding(NamedTuple):
+    code: str
+    what: str
+    word: str = ""  # findings share a notice only if they share this
+
+
+def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
+    table, sample = model_frame.data.table, model_frame.sample
+    found: dict[tuple[str, str], list[str]] = {}
+    for variable in (*model.dependents, *model.having("independent"), *model.having("attribute")):
+        if variable.family.over_alternatives:
+            continue
+        source = table
+        rows: Indices = sample.rows
+        if variable.role == "attribute":
+            source = model_frame.data.alternatives or table
+            rows = (
+                np.flatnonzero(model_frame.record_of_row >= 0)
+                if source is table
+                else np.arange(len(source))
+            )
+        for code, what, word in _findings(variable, sample.scales[variable.name], source, rows):
+            found.setdefault((code, word), []).append(what)
+    files = filter(None, (table, model_frame.data.alternatives, model_frame.data.choice_sets))
+    return [notice for file in files for notice in file.notices] + [
+        Notice(code, _ADVICE[code].format(listing(what), word=word))
+        for (code, word), what in found.items()
+    ]
+
+
+def _findings(
+    variable: Variable, scale: Scale, table: DataTable, rows: Indices
+) -> Iterator[Finding]:
+    name, column = variable.name, table.column(variable.name)
+    values = table.values(column)
+    codes = pick(column.codes, rows)
+    seen = occurring(codes, len(column.texts)) & ~values.missing
+    words = column.texts[values.words & seen].tolist()
+    numbers = distinct(values.numbers[~values.words & seen])
+
+    for word in words:
+        if word.casefold() in _GAP_WORDS:
+            yield Finding("ambiguous-missing", f"'{word}' in {name}", word)
+    if words and (len(numbers) > len(words) or 2 * values.words[codes].sum() < seen[codes].sum()):
+        line = table.first_place(column, int(np.argmax(column.texts == words[0]))).line
+        yield Finding("mixed-column", f"'{words[0]}' in {name} (line {line})")
+    spellings: dict[str, str] = {}
+    for word in words:
+        other = spellings.setdefault(" ".join(word.casefold().split()), word)
+        if other != word:
+            yield Finding("similar-categories", f"'{other}' and '{word}' in {name}")
+    unordered = not (variable.order or column.order)
+    if len(words) > 2 and variable.family.ordered_categories and unordered:
+        yield Finding("text-order", name)
+    constant = len(scale.categories) == 1 if scale.categories else scale.sd == 0
+    if constant and not variable.inactive:
+        yield Finding("constant-variable", name)
+    if len(scale.categories) > MANY_CATEGORIES and (scale.nominal or variable.family.categorical):
+        yield Finding("many-categories", f"{name} has {len(scale.categories)} categories")
+    stated = variable.order or variable.scores
+    for code in () if stated else _stray_codes(numbers, bool(scale.categories)):
+        yield Finding("suspect-missing-code", f"{spell(code)} in {name}")
+
+
+def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
+    """The usual missing-value codes, where they stand apart from the other distinct values."""
+    if len(numbers) < 3:
+        return []
+    digits = [*range(-9, 0), *([7, 8, 9] if categorical else [9])]
+    suspect = np.isin(numbers, [*_MISSING_CODES, *digits])
+    for k in np.flatnonzero(suspect & (numbers > 0)):  # what continues the scale belongs to it
+        step = np.diff(numbers[:k][~suspect[:k]]).max(initial=1) if categorical else 1
+        suspect[k] = k == 0 or suspect[k - 1] or numbers[k] - numbers[k - 1] > step
+    rest = numbers[~suspect]
+    if len(rest) < 2:
+        return []
+    low, high = rest[0], rest[-1]
+    margin = max(high - low, 2) if categorical else 1.5 * (high - low) + 8
+    consecutive = categorical and (np.diff(rest) == 1).all()
+    above = numbers >= high + (3 if consecutive else max(margin, 3))
+    # -2 and -1 belong to a scale that goes as far up, or that runs through 0 and not much further.
+    small = numbers[suspect & (numbers < 0) & (numbers >= -9)]
+    two_sided = set(-small) == set(rest) - {0} or (
+        low == 0 and -1 in small and high < max(3 - small[0], 0 if categorical else 100)
+    )
+    below = (numbers < low - margin) | ((numbers < 0) & (low >= 0))
+    return numbers[suspect & (above | below) & ~(two_sided & np.isin(numbers, small))].tolist()

@@ -1,0 +1,1 @@
+"""What a fit says: profiles, classification, predictions, effects and warnings."""

@@ -1,0 +1,166 @@
+"""What the model expects in each class, by pattern of predictors and by choice set."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.dataset.numbers import spell
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.results.sections import EstimatedValueRow, SetShareRow
+from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample
+from lcsyntax.sample.scales import Observed
+from lcsyntax.summaries.profiles import expectation_labels, expectations
+from lcsyntax.support.arrays import Floats, Ints
+
+MOST_PATTERNS = 500
+MOST_JOINT_CLASSES = 30  # with more, only the last latent variable's are shown
+
+
+def commonest(counts: Floats) -> np.ndarray:
+    return np.argsort(-counts.round(9), kind="stable")[:MOST_PATTERNS]
+
+
+def describe(sample: Sample, name: str, record: int) -> str:
+    column, categories = sample.observed[name], sample.scales[name].categories
+    code = column.codes[record]
+    return "." if code < 0 else categories[code] if categories else spell(column.levels[code])
+
+
+def first_choice_cells(sample: Sample, name: str) -> Ints:
+    """Per record, its set and first choice as a cell of sets × positions; otherwise -1."""
+    assert sample.choice_sets
+    chosen, sets = sample.observed[name].codes, sample.observed[CHOICE_SET].codes
+    first = (sample.observed[RANK].codes == 0) & (chosen >= 0)
+    return np.where(first, sets * sample.choice_sets.members.shape[1] + chosen, -1)
+
+
+def _by_class(
+    latent_distribution: LatentDistribution, expected: Floats, mass: Floats
+) -> tuple[list[str], Floats]:
+    """Averages patterns × categories × states within the joint classes, and then overall."""
+    states = latent_distribution.states
+    latents = [x for x in latent_distribution.structure.model.latents if x.discrete_latent]
+    latents.sort(key=states.axis_of)
+    if states.count(map(states.axis_of, latents)) > MOST_JOINT_CLASSES:
+        latents = latents[-1:]
+    names, membership = ["overall"], latent_distribution.membership()
+    if latents:
+        names = states.names(map(states.axis_of, latents)) + names
+        membership = np.hstack([latent_distribution.membership(*latents), membership])
+    sizes = np.maximum(mass @ membership, 1e-300)
+    return names, (expected * mass[:, None]) @ membership / sizes[:, None]
+
+
+def estimated_value_rows(
+    evaluation: Evaluation, latent_distribution: LatentDistribution
+) -> list[EstimatedValueRow]:
+    """By class, for the commonest patterns of each outcome's predictors; choices by set."""
+    rows = []
+    for y in evaluation.model.dependents:
+        if not y.family.over_alternatives:
+            rows += _pattern_rows(evaluation, latent_distribution, y.name)
+            continue
+        rows += [
+            {
+                "variable": y.name,
+                "pattern": f"set={row['set']}",
+                "category": str(row["position"]),
+                "class": row["class"],
+                "estimate": row["share"],
+            }
+            for row in set_profile_rows(evaluation, latent_distribution)
+            if row["class"] != "observed"
+        ]
+    return rows
+
+
+def _pattern_rows(
+    evaluation: Evaluation, latent_distribution: LatentDistribution, name: str
+) -> list[EstimatedValueRow]:
+    sample, values = evaluation.sample, latent_distribution.structure.values(evaluation.theta)
+    distribution, member = latent_distribution.structure.outcomes[name]
+    frame, mass = latent_distribution.mass(latent_distribution.table(values), distribution.columns)
+    shown = np.sort(commonest(mass.sum(axis=1)))
+    frame = DesignPoints(sample, frame.records[shown])
+    expected = latent_distribution.spread_out(
+        expectations(distribution, member, values, frame), distribution
+    )
+    classes, averages = _by_class(latent_distribution, expected, mass[shown])
+    rows: list[EstimatedValueRow] = []
+    for record, block in zip(frame.records, averages):
+        given = (f"{x}={describe(sample, x, record)}" for x in sorted(distribution.columns))
+        pattern = " ".join(given)
+        rows += [
+            {
+                "variable": name,
+                "pattern": pattern,
+                "category": category,
+                "class": k,
+                "estimate": estimate,
+            }
+            for category, by_class in zip(expectation_labels(distribution, member), block.tolist())
+            for k, estimate in zip(classes, by_class)
+        ]
+    return rows
+
+
+def set_profile_rows(
+    evaluation: Evaluation, latent_distribution: LatentDistribution
+) -> list[SetShareRow]:
+    """First-choice shares of every set, shown or not, over the whole sample's covariates."""
+    sample, structure, choice = (
+        evaluation.sample,
+        latent_distribution.structure,
+        evaluation.model.choice,
+    )
+    if not (choice and sample.choice_sets):
+        return []
+    sets, values = sample.choice_sets, structure.values(evaluation.theta)
+    distribution = structure.outcomes[choice.name][0]
+    frame, mass = latent_distribution.mass(latent_distribution.table(values), distribution.columns)
+    total, observed = mass.sum(axis=0, keepdims=True), _observed_shares(sample, choice.name)
+    rows: list[SetShareRow] = []
+    for index, label in enumerate(sets.set_labels[:MOST_PATTERNS]):
+        shares = expectations(distribution, 0, values, _offering(frame, index))
+        pooled = np.einsum("ums,us->ms", latent_distribution.spread_out(shares, distribution), mass)
+        classes, (averages,) = _by_class(
+            latent_distribution, pooled[None] / np.maximum(total, 1e-300), total
+        )
+        for position in np.flatnonzero(sets.members[index] >= 0).tolist():
+            alternative = sets.alternative_labels[sets.members[index, position]]
+            by_class = dict(zip(classes, averages[position].tolist()))
+            by_class["observed"] = observed[index, position]
+            rows += [
+                {
+                    "set": label,
+                    "position": position + 1,
+                    "alternative": alternative,
+                    "class": k,
+                    "share": share,
+                }
+                for k, share in by_class.items()
+            ]
+    return rows
+
+
+def _observed_shares(sample: Sample, name: str) -> Floats:
+    """Sets × positions; NaN for a set that was never shown."""
+    assert sample.choice_sets
+    members, cells = sample.choice_sets.members, first_choice_cells(sample, name)
+    counts = np.bincount(cells + 1, sample.record_weight, members.size + 1)[1:].reshape(
+        members.shape
+    )
+    shown = counts.sum(axis=1, keepdims=True)
+    return counts / np.where(shown > 0, shown, np.nan)
+
+
+def _offering(frame: DesignPoints, choice_set: int) -> DesignPoints:
+    """The same records, each facing a first choice from this set."""
+    observed = {name: column.take(frame.records) for name, column in frame.sample.observed.items()}
+    for name, code in ((CHOICE_SET, choice_set), (RANK, 0)):
+        observed[name] = Observed(np.full(len(frame), code, np.int32), np.zeros(0))
+    return DesignPoints(replace(frame.sample, observed=observed), np.arange(len(frame)))

@@ -1,0 +1,124 @@
+"""What the model predicts for each record, given the posteriors, and how well."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.families.base import ExactFactors
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.graph.model import Variable
+from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
+from lcsyntax.sample.sample import RANK, Sample, exposure_of
+from lcsyntax.summaries.profiles import expectations
+from lcsyntax.support.arrays import Floats
+
+
+def predicted(evaluation: Evaluation, name: str) -> Floats:
+    """Records × (categories, then the mean): the expectation under each record's posterior."""
+    sample, (distribution, member) = evaluation.sample, evaluation.structure.outcomes[name]
+    pattern, frame = distribution.patterns(sample, sample.all_records)
+    by_state = expectations(distribution, member, evaluation.values, frame)
+    posterior = evaluation.posterior(distribution.axes, "dynamic")
+    result = np.column_stack(
+        [np.einsum("ns,ns->n", part[pattern], posterior) for part in by_state.swapaxes(0, 1)]
+    )
+    if (exact := distribution.exact_factors) and any(exact.loadings[member]):
+        result[:, 0] += sample.scales[name].sd * _shift_by_exact_factors(evaluation, exact, member)
+    if exposure_of(name) in sample.observed:
+        result *= sample.observed[exposure_of(name)].values[:, None]
+    return result
+
+
+def _shift_by_exact_factors(
+    evaluation: Evaluation, distribution: ExactFactors, member: int
+) -> Floats:
+    """In SDs of the outcome."""
+    states, everyone = (
+        evaluation.structure.states,
+        DesignPoints(evaluation.sample, evaluation.sample.all_records),
+    )
+    axes = states.at("group", "case")
+    means = distribution.disturbances(evaluation.values, evaluation.sample, states.shape(axes))[0]
+    loadings = everyone.evaluate(
+        distribution.loadings[member], evaluation.values, states.shape(axes)
+    )
+    return np.einsum("nds,nsd,ns->n", loadings, means, evaluation.posterior(axes, "dynamic"))
+
+
+def prediction_sections(evaluation: Evaluation) -> Sections:
+    """The errors of the posterior predictions, against those of one prediction for everyone."""
+    sample, statistics, tables = evaluation.sample, [], []
+    for y in evaluation.model.dependents:
+        prediction, column = predicted(evaluation, y.name), sample.observed[y.name]
+        for name, records in _answers(sample, y):
+            weight = sample.record_weight[records]
+            share = weight / weight.sum()
+            if y.family.numeric:
+                errors = _numeric_errors(sample, y, records, prediction[records, 0], share)
+            else:
+                labels = sample.scales[y.name].categories
+                model, seen = prediction[records, : len(labels)], column.codes[records]
+                baseline = (weight @ model) * (model > 0)
+                baseline /= baseline.sum(axis=1, keepdims=True)
+                base, left = (_categorical_errors(p, seen, share) for p in (baseline, model))
+                errors = {kind: (base[kind], left[kind]) for kind in base}
+                tables += _confusion_rows(name, labels, seen, model.argmax(axis=1), weight)
+            statistics += [_error_row(name, kind, *pair) for kind, pair in errors.items()]
+    return {"prediction_statistics": statistics, "prediction_table": tables}
+
+
+def _answers(sample: Sample, y: Variable) -> list[tuple[str, np.ndarray]]:
+    """The records that have an answer, named; a ranking's by rank."""
+    seen = sample.observed[y.name].codes >= 0
+    parts = {y.name: seen}
+    if y.family.sequential:
+        ranks = sample.observed[RANK].codes
+        parts = {f"{y.name}[rank {r + 1}]": seen & (ranks == r) for r in range(ranks.max() + 1)}
+    return [(name, np.flatnonzero(part)) for name, part in parts.items() if part.any()]
+
+
+def _error_row(name: str, kind: str, baseline: float, model: float) -> PredictionErrorRow:
+    explained = 1 - model / baseline if baseline > 0 else None
+    return {
+        "variable": name,
+        "error": kind,
+        "baseline": baseline,
+        "model": model,
+        "r_squared": explained,
+    }
+
+
+def _confusion_rows(
+    name: str, labels: tuple[str, ...], seen: np.ndarray, modal: np.ndarray, weight: Floats
+) -> list[PredictionCountRow]:
+    counts = np.bincount(seen * len(labels) + modal, weight, len(labels) ** 2)
+    return [
+        {"variable": name, "observed": observed, "predicted": predicted, "count": count}
+        for (observed, predicted), count in zip(itertools.product(labels, repeat=2), counts)
+    ]
+
+
+def _categorical_errors(probabilities: Floats, seen: np.ndarray, share: Floats) -> dict[str, float]:
+    of_seen = probabilities[np.arange(len(seen)), seen]
+    return {
+        "squared": share @ (1 - 2 * of_seen + np.einsum("nm,nm->n", probabilities, probabilities)),
+        "minus log-likelihood": -share @ np.log(np.maximum(of_seen, 1e-300)),
+        "absolute": 2 * share @ (1 - of_seen),
+        "misclassified": share @ (probabilities.argmax(axis=1) != seen),
+    }
+
+
+def _numeric_errors(
+    sample: Sample, y: Variable, records: np.ndarray, model: Floats, share: Floats
+) -> dict[str, tuple[float, float]]:
+    seen, exposure = sample.observed[y.name].values[records], np.ones(len(records))
+    if exposure_of(y.name) in sample.observed:
+        exposure = sample.observed[exposure_of(y.name)].values[records]
+    base, left = seen - exposure * (share @ seen) / (share @ exposure), seen - model
+    return {
+        "squared": (share @ base**2, share @ left**2),
+        "absolute": (share @ np.abs(base), share @ np.abs(left)),
+    }

@@ -1,0 +1,229 @@
+"""One model's part of the report, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from lcsyntax.engine.enums import Termination
+from lcsyntax.errors import Notice
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.search.searcher import Search
+from lcsyntax.graph.options import DEFAULT_SEED
+from lcsyntax.inference import estimates
+from lcsyntax.inference.covariance import Covariance
+from lcsyntax.inference.fit_statistics import fit_row
+from lcsyntax.inference.residuals.bivariate import residual_rows
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.results.records import (
+    ErrorMethod,
+    LatentSummary,
+    MaximumRow,
+    Results,
+    SearchSummary,
+)
+from lcsyntax.results.sections import BootstrapTest, IterationRow, ResidualRow, Sections
+from lcsyntax.summaries import (
+    descriptions,
+    estimated_values,
+    loadings,
+    marginal_effects,
+    predictions,
+    random_effects,
+)
+from lcsyntax.summaries.classification import classification_row, total_entropy
+from lcsyntax.summaries.coefficients import coefficient_sections
+from lcsyntax.summaries.profiles import Profiles, transition_rows
+from lcsyntax.summaries.warnings import caveats, diagnostics
+from lcsyntax.summaries.warnings.prior_influence import prior_notices
+
+LISTED_MAXIMA = 10
+LISTED_ESTIMATES = 100  # per maximum
+LISTED_GROUPS = 2_000
+LARGEST_UNASKED_COVARIANCE = 400
+
+
+@dataclass(frozen=True)
+class Analysis:
+    fit: Fit
+    covariance: Covariance
+    cases: float
+    group_ids: list[str]
+
+    @property
+    def evaluation(self) -> Evaluation:
+        return self.fit.evaluation
+
+    @cached_property
+    def latent_distribution(self) -> LatentDistribution:
+        return LatentDistribution(self.evaluation.structure, self.evaluation.sample)
+
+
+# What each word of the `output` option adds. Sizes, profiles and classification are always given.
+SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
+    "probmeans": lambda a: {"probability_means": descriptions.probability_mean_rows(a.evaluation)},
+    "bivariateresiduals": lambda a: {"bivariate_residuals": residual_rows(a.evaluation)},
+    "frequencies": lambda a: {"frequencies": descriptions.frequency_rows(a.evaluation)},
+    "estimatedvalues": lambda a: {
+        "estimated_values": estimated_values.estimated_value_rows(
+            a.evaluation, a.latent_distribution
+        )
+    },
+    "predictionstatistics": lambda a: predictions.prediction_sections(a.evaluation),
+    "setprofile": lambda a: {
+        "set_profile": estimated_values.set_profile_rows(a.evaluation, a.latent_distribution)
+    },
+    "setprobmeans": lambda a: {"set_probability_means": descriptions.set_mean_rows(a.evaluation)},
+    "loadings": lambda a: {"loadings": loadings.loading_rows(a.evaluation)},
+    "marginaleffects": lambda a: {
+        "marginal_effects": marginal_effects.marginal_effect_rows(a.covariance)
+    },
+    "curves": lambda a: {"class_curves": marginal_effects.class_curve_rows(a.covariance)},
+    "iterationdetails": lambda a: {"iterations": _iteration_rows(a.fit)},
+}
+
+
+def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notice]]:
+    fit, covariance, evaluation = analysis.fit, analysis.covariance, analysis.evaluation
+    model, options, directions = evaluation.model, evaluation.model.options, covariance.directions
+    sizes, profile = Profiles(covariance, analysis.latent_distribution).report()
+    latents: dict[str, LatentSummary] = {
+        x.name: {"level": x.level, "scale": x.family.word} for x in model.latents
+    }
+    for name, row in sizes.items():
+        latents[name] |= row | classification_row(evaluation, model.variables[name], row["sizes"])
+    parameters = estimates.parameter_rows(covariance)
+    estimated = {row["label"] for row in parameters if row["state"] == "estimated"}
+    report: Results = {
+        "fit": fit_row(
+            evaluation, analysis.cases, total_entropy(evaluation), directions.uninformed
+        ),
+        "search": search_summary(fit.search, options.seed) | _best_solutions(analysis, estimated),
+        "latent": latents,
+        "standard_errors": cast(ErrorMethod, {"method": covariance.method, **covariance.details}),
+        "identification": {
+            "rank": directions.root.shape[1],
+            "boundary": directions.boundary.shape[1],
+            "not_identified": directions.collinear.shape[1] + directions.hidden.shape[1],
+            "collinear": directions.collinear.shape[1],
+            "uninformed": directions.uninformed,
+        },
+        "equations": estimates.parameters_per_equation(covariance),
+        "parameters": parameters,
+        "wald_tests": estimates.wald_rows(covariance),
+        "score_tests": [],
+        "bivariate_residuals": [],
+        "profile": profile,
+    }
+    notices = [
+        *diagnostics.search_notices(fit),
+        *diagnostics.identification_notices(fit, covariance, latents, profile),
+        *diagnostics.quadrature_notices(evaluation),
+        *caveats.method_notices(covariance),
+        *prior_notices(covariance, fit.step_one or evaluation),
+        *diagnostics.equation_notices(evaluation.structure),
+    ]
+    if options.score_test:
+        from lcsyntax.inference.score_tests import score_test_rows
+
+        report["score_tests"], more = score_test_rows(covariance, fit.step_one, estimated, workers)
+        report["parameters_of_interest"] = _of_interest(evaluation, estimated)
+        notices += more
+    report |= cast(Sections, {k: rows for k, rows in _model_sections(analysis).items() if rows})
+    wanted = options.sections | ({"bivariateresiduals"} if options.bootstrap_all else set())
+    for word, section in SECTIONS.items():
+        if word in wanted:
+            report |= section(analysis)
+    if options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference:
+        from lcsyntax.inference.bootstrap import bootstrap_rows
+
+        report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers)
+        _add_bootstrap_p(report["bivariate_residuals"], by_pair)
+        notices += more
+    if len(evaluation.theta) <= LARGEST_UNASKED_COVARIANCE or "parametercovariances" in wanted:
+        matrix = estimates.free_covariance(covariance).tolist()
+        report["covariance"] = {"labels": list(evaluation.structure.table.labels), "matrix": matrix}
+    return report, notices
+
+
+def _model_sections(analysis: Analysis) -> Sections:
+    """The sections that come with a kind of model, unasked."""
+    evaluation, latent_distribution = analysis.evaluation, analysis.latent_distribution
+    values = latent_distribution.structure.values(evaluation.theta)
+    chains = [latent for latent in evaluation.model.latents if latent.level == "dynamic"]
+    sections = coefficient_sections(analysis.covariance, latent_distribution)
+    sections["transitions"] = [
+        row for latent in chains for row in transition_rows(latent_distribution, values, latent)
+    ]
+    sections["intraclass_correlations"] = random_effects.intraclass_rows(
+        analysis.covariance, latent_distribution
+    )
+    if 0 < len(analysis.group_ids) <= LISTED_GROUPS:
+        sections["groups"] = random_effects.group_rows(evaluation, analysis.group_ids)
+    return sections
+
+
+def _add_bootstrap_p(rows: list[ResidualRow], by_pair: dict[Hashable, BootstrapTest]) -> None:
+    for row in rows:
+        if test := by_pair.get(tuple(row["variables"])):
+            row |= {"bootstrap_p": test["p"], "monte_carlo_se": test["monte_carlo_se"]}
+
+
+def _of_interest(evaluation: Evaluation, estimated: set[str]) -> list[str]:
+    """The covariates' effects on latent variables; failing those, all that describes them."""
+    structure, variables = evaluation.structure, evaluation.model.variables
+    structural = structure.structural_terms
+    effects = [e for e in structural if not all(variables[p.name].latent for p in e.term.parents)]
+    for entries in (effects, structural, structure.table.terms):
+        if labels := [label for e in entries for label in e.coded.labels if label in estimated]:
+            return labels
+    return []
+
+
+def search_summary(search: Search, seed: int) -> SearchSummary:
+    return cast(SearchSummary, {"seed": seed or DEFAULT_SEED, **vars(search), "maxima": []})
+
+
+def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
+    """The distinct maxima, with their structural estimates after aligning the classes."""
+    fit, evaluation = analysis.fit, analysis.fit.step_one or analysis.evaluation
+    structure, labels = evaluation.structure, _of_interest(evaluation, estimated)
+    rows: list[MaximumRow] = []
+    for maximum in fit.search.maxima[:LISTED_MAXIMA]:
+        solution = maximum.solution
+        theta = (
+            fit.labelling.alignment(solution.theta, evaluation.theta)[0]
+            if rows
+            else evaluation.theta
+        )
+        coefficients = structure.table.coefficients(structure.working.to_free(theta))
+        rows.append(
+            {
+                "objective": solution.objective,
+                "starts": maximum.starts,
+                "moves": maximum.moves,
+                "converged": solution.termination == Termination.CONVERGED,
+                "estimates": {label: coefficients[label] for label in labels[:LISTED_ESTIMATES]},
+            }
+        )
+    return {
+        "em_iterations": fit.solution.em_iterations,
+        "newton_iterations": fit.solution.newton_iterations,
+        "maxima": rows,
+    }
+
+
+def _iteration_rows(fit: Fit) -> list[IterationRow]:
+    steps = [("EM", value) for value in fit.solution.em_history]
+    steps += [("Newton-Raphson", value) for value in fit.solution.newton_history]
+    gains = np.diff([value for _, value in steps], prepend=np.nan)
+    return [
+        {"iteration": number, "algorithm": algorithm, "objective": value, "gain": gain}
+        for number, ((algorithm, value), gain) in enumerate(zip(steps, gains), 1)
+    ]

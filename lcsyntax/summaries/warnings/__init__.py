@@ -1,0 +1,1 @@
+"""Where a fit may mislead, why, and what to do."""

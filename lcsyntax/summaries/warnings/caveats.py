@@ -1,0 +1,162 @@
+"""Warnings about the limits of the chosen weighting, standard errors and output."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcsyntax.errors import Notice
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.weighting import structural_mask
+from lcsyntax.graph.model import Weighting
+from lcsyntax.inference.covariance import MODEL_BASED, Covariance
+from lcsyntax.inference.expected import enumerable
+from lcsyntax.inference.fit_statistics import frequencies, penalised_by_records
+from lcsyntax.inference.linearisation import score_variance
+
+UNSTABLE_RATIO = 3
+FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more often with fewer
+# Latent GOLD's variants of a section that lcfit does not compute, and the one that it gives.
+REPLACED_VARIANTS = {
+    "profile=posterior": "profile=model",
+    "probmeans=model": "probmeans=posterior",
+    "predictionstatistics=marginal": "predictionstatistics=posterior",
+    "predictionstatistics=conditional": "predictionstatistics=posterior",
+    "predictionstatistics=hblike": "predictionstatistics=posterior",
+}
+
+
+def method_notices(covariance: Covariance) -> Iterator[Notice]:
+    evaluation = covariance.evaluation
+    for asked, given in REPLACED_VARIANTS.items():
+        if asked in evaluation.model.options.sections:
+            message = f"lcfit does not compute '{asked}'. The table is that of '{given}'."
+            yield Notice("variant-replaced", message)
+    if evaluation.compiled.cells:
+        yield from _cell_weights(evaluation)
+    elif "samplingweight" in evaluation.model.design.columns:
+        yield from _sampling_weights(evaluation, covariance.method)
+    if covariance.method in MODEL_BASED:
+        yield from _model_based(evaluation, covariance.method)
+    else:
+        yield from _few_psus(evaluation)
+    if covariance.details:
+        yield from _replicates(covariance)
+    yield from _few_groups(evaluation, covariance.method)
+    if penalised_by_records(evaluation.sample):
+        message = (
+            f"There are too few cases to give BIC a penalty, so its N, and that of CAIC and the "
+            f"adjusted BIC, is the {evaluation.sample.counted_records:,.0f} records."
+        )
+        yield Notice("bic-on-records", message)
+
+
+def _few_groups(evaluation: Evaluation, method: str) -> Iterator[Notice]:
+    sample, model = evaluation.sample, evaluation.model
+    design_based = method not in MODEL_BASED
+    if design_based and sample.survey.psu is not None:
+        count, what = float(np.maximum(sample.used_psus - 1, 0).sum()), "PSUs beyond one a stratum"
+    elif sample.grouped and (
+        design_based or any(x.level == "group" and x.categories != 1 for x in model.latents)
+    ):
+        count, what = float(sample.frequency.sum()), "groups"
+    else:
+        return
+    if count < FEWEST_GROUPS:
+        tests = "All tests" if design_based else "Tests of what differs between groups"
+        message = (
+            f"{tests} rest on {count:g} {what}. They refer to the normal and chi-squared "
+            "distributions, so their p-values are too small and their intervals too short. "
+            f"Compare z with a t distribution on at most {count:g} df."
+        )
+        yield Notice("few-groups", message)
+
+
+def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
+    message = (
+        "With sampling weights the log-likelihood is a pseudo-likelihood. L², X², their "
+        "p-values, the information criteria, bivariate residuals, and likelihood-ratio and "
+        "bootstrap tests are not valid."
+    )
+    if method in MODEL_BASED:
+        message += (
+            " The standard errors are model-based and ignore the design: use standarderrors=robust."
+        )
+    yield Notice("pseudo-ml", message)
+    if (
+        evaluation.model.design.weighting is not Weighting.PSEUDO_ML
+        and not structural_mask(evaluation.structure).any()
+    ):
+        message = (
+            "The second step weights the equations of latent variables, and this model has none "
+            "to estimate, so its estimates are unweighted. Leave out 'twostep' to weight them."
+        )
+        yield Notice("weights-unused", message)
+
+
+def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
+    table, zeros = frequencies(evaluation), evaluation.sample.structural_zero
+    if (table.observed[table.observed > 0] <= 1).mean() > 0.5:
+        message = (
+            "Most cells hold one case, and cell weights then change the estimates little. "
+            "For a sparse table, pseudo-ML corrects for the sampling and cell weights do not."
+        )
+        yield Notice("sparse-cells", message)
+    marked = np.bincount(table.cells.table, zeros) > 0
+    if marked.any() and not marked.all():
+        message = (
+            "Each pattern of predictors and gaps is a table of its own, and "
+            f"{(~marked).sum()} of the {len(marked)} have no structural zero. Add a row for each "
+            "table in which a cell is impossible."
+        )
+        yield Notice("structural-zeros", message)
+
+
+def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
+    options = evaluation.model.options
+    if options.step3 and (options.assignment == "proportional" or options.correction == "bch"):
+        message = (
+            "These errors treat the weights of step three as frequencies. "
+            "Use standarderrors=robust."
+        )
+        yield Notice("step3-errors", message)
+    if method == "expected" and not enumerable(evaluation):
+        message = "The outcomes cannot be listed, so the expected information was simulated."
+        if evaluation.compiled.cells:
+            message += " It leaves out the cell weights."
+        yield Notice("simulated-information", message)
+
+
+def _few_psus(evaluation: Evaluation) -> Iterator[Notice]:
+    size = len(evaluation.theta)
+    if (df := round(float(np.maximum(evaluation.sample.used_psus - 1, 0).sum()))) < size:
+        message = (
+            f"The design has {df} degrees of freedom (PSUs less strata) for {size} parameters. "
+            "The errors are rough, and a joint test may cover only part of its term."
+        )
+        yield Notice("few-psus", message)
+
+
+def _replicates(covariance: Covariance) -> Iterator[Notice]:
+    if failed := covariance.details["failed"]:
+        count = covariance.details["replicates"]
+        message = f"{failed} of {count} replicates for the standard errors failed."
+        yield Notice("replicates-failed", message)
+    # One replicate with a probability of 0 has a logit far out, which swamps the variance.
+    evaluation, directions, jacobian = (
+        covariance.evaluation,
+        covariance.directions,
+        covariance.jacobian,
+    )
+    influence = jacobian @ directions.inverse
+    linearised = ((influence @ score_variance(evaluation)) * influence).sum(axis=1)
+    replicated = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)
+    known = ~directions.involves(jacobian, directions.undetermined)
+    if (inflated := known & (replicated > UNSTABLE_RATIO**2 * linearised)).any():
+        message = (
+            f"These errors are over {UNSTABLE_RATIO} times the linearised ones, as happens when "
+            f"replicates reach a boundary: {evaluation.structure.table.listed(inflated)}. "
+            "Use priors, or standarderrors=robust."
+        )
+        yield Notice("unstable-replicates", message)

@@ -1,0 +1,116 @@
+"""Warnings about classes that are empty, tiny or alike."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcsyntax.errors import Notice, listing
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.graph.model import Variable
+from lcsyntax.results.records import LatentSummary
+from lcsyntax.results.sections import ProfileRow
+
+EMPTY_CLASS = 0.01  # expected members
+FEWEST_MEMBERS = {"group": 1.5, "case": 5, "dynamic": 5}
+TWIN_DISTANCE = 0.01  # in probability, or in SDs
+
+
+def class_notices(
+    evaluation: Evaluation,
+    latents: dict[str, LatentSummary],
+    profile: list[ProfileRow],
+    unidentified: bool,
+) -> Iterator[Notice]:
+    for name, summary in latents.items():
+        latent, sizes = evaluation.model.variables[name], np.array(summary.get("sizes", []))
+        members = sizes * evaluation.sample.unweighted().level_weight(latent.level).sum()
+        empty = np.flatnonzero(members < EMPTY_CLASS * min(1, members.sum() / 10))
+        if len(empty):
+            classes = listing(f"{name}({k + 1})" for k in empty)
+            yield Notice("empty-class", f"Nobody is in {classes}. Use fewer classes.")
+            message = f"The parameters of {classes}, which is empty, are not identified."
+            yield Notice("not-identified", message)
+        if len(sizes) > 1 and latent.family.unordered_categories:
+            yield from _small_classes(evaluation, latent, sizes, members, empty)
+        rows = [
+            r for r in profile if r["latent"] == name and r["class"] not in (empty + 1).tolist()
+        ]
+        if latent.family.unordered_categories and (
+            twins := _twins(evaluation, name, rows, unidentified)
+        ):
+            message = f"These classes give the same answers: {listing(twins)}. Use fewer classes."
+            yield Notice("twin-classes", message)
+
+
+def _own_parameters(evaluation: Evaluation, latent: Variable) -> float:
+    """The most that a class has to itself in one distribution, such as a mean and covariances."""
+    structure, counts = evaluation.structure, Counter[int]()
+    number = {m.name: k for k, members in enumerate(structure.predictors.sets) for m in members}
+    for entry in structure.table.terms:
+        term, classes = entry.term, latent.categories or 1
+        if latent.name in (parent.name for parent in term.parents):
+            contrasted = any(
+                a.reference.name == latent.name and a.constrained for a in entry.coded.axes
+            )
+            counts[number[term.outcome.name]] += len(entry.slopes[0]) // (classes - contrasted)
+    return max(counts.values(), default=0)
+
+
+def _small_classes(
+    evaluation: Evaluation,
+    latent: Variable,
+    sizes: np.ndarray,
+    members: np.ndarray,
+    empty: np.ndarray,
+) -> Iterator[Notice]:
+    own = _own_parameters(evaluation, latent)
+    small = (members < FEWEST_MEMBERS[latent.level]) | (
+        sizes * evaluation.sample.counted_records < own
+    )
+    small[empty] = False
+    if own and small.any():
+        units = {"group": "groups", "case": "cases", "dynamic": "time points"}[latent.level]
+        classes = (f"{latent.name}({k + 1}) has {members[k]:.3g}" for k in np.flatnonzero(small))
+        message = (
+            f"Too few {units} stand behind a class's own parameters: {listing(classes)}. Such a "
+            "class describes outliers or its prior, and its errors and tests mean little. Use "
+            "fewer classes, or let them share parameters."
+        )
+        yield Notice("small-class", message)
+
+
+def _twins(
+    evaluation: Evaluation, name: str, profile: list[ProfileRow], unidentified: bool
+) -> list[str]:
+    """Classes that differ on one item only are as good as one; the information then shows it."""
+    by_class: dict[int | None, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row in profile:
+        unit = evaluation.sample.scales[row["variable"]].sd if row["category"] is None else 1.0
+        by_class[row["class"]][row["variable"]].append(row["estimate"] / (unit or 1.0))
+    variables = evaluation.model.variables
+    effects = [
+        term
+        for term in evaluation.model.terms
+        if term.outcome.name != name and name in (parent.name for parent in term.parents)
+    ]
+    # Movers and stayers answer alike on average, as do classes of different spread or slope.
+    if any(variables[term.outcome.name].level == "dynamic" for term in effects):
+        return []
+    profile_tells_all = all(
+        len(term.parents) == 1 and term.kind == "regression"
+        for term in effects
+        if not variables[term.outcome.name].discrete_latent
+    ) and not any(variables[term.outcome.name].continuous_latent for term in effects)
+    twins = []
+    for (a, first), (b, second) in itertools.combinations(by_class.items(), 2):
+        distances = {y: np.abs(np.subtract(first[y], second[y])).max() for y in first}
+        differing = [y for y, distance in distances.items() if distance > TWIN_DISTANCE]
+        if not differing and (profile_tells_all or unidentified):
+            twins.append(f"{name}({a}) and {name}({b})")
+        elif len(differing) == 1 < len(first) and unidentified:
+            twins.append(f"{name}({a}) and {name}({b}), but for {differing[0]}")
+    return twins

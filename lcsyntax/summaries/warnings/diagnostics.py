@@ -1,0 +1,212 @@
+"""Warnings about the solution: its identification, its equations, the search and the quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.compiler.states import linear_normal
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.engine.core import Engine
+from lcsyntax.errors import InputError, Notice, listing
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.inference.covariance import Covariance
+from lcsyntax.inference.identification import Directions, find_directions, without_priors
+from lcsyntax.results.records import LatentSummary
+from lcsyntax.results.sections import ProfileRow
+from lcsyntax.summaries.profiles import Profiles
+from lcsyntax.summaries.warnings.classes import class_notices
+from lcsyntax.support import limits
+from lcsyntax.support.arrays import Floats
+
+QUADRATURE_SHIFT = 0.05
+MOST_FINE_STATES = 4_000
+
+
+def _names(covariance: Covariance, directions: Directions, which: Floats) -> str:
+    """The free parameters that change along these directions."""
+    moving = directions.involves(covariance.jacobian, which)
+    # The root of a variance at zero has a direction of its own, in which the variance is flat.
+    moving |= which[:, np.count_nonzero(which, axis=0) == 1].any(axis=1)
+    return covariance.evaluation.structure.table.listed(moving)
+
+
+def _hidden_by_priors(evaluation: Evaluation, directions: Directions) -> Covariance | None:
+    """Priors give every direction some curvature. If they could be all of it, look without them."""
+    prior = evaluation.compiled.program.prior_count.sum()
+    if not prior or directions.least_fraction > 10 * prior / evaluation.sample.case_weight.sum():
+        return None
+    plain = without_priors(evaluation)
+    solution = Engine(plain.compiled.program).climb(
+        evaluation.theta, stopping_rule(evaluation.model.options)
+    )
+    if not solution.usable or evaluation.model.options.evaluate_only:
+        return None
+    plain = Evaluation(plain.compiled, solution.theta)
+    found = find_directions(plain, plain.observed_information())
+    if not found.hidden.size:
+        return None
+    return Covariance(plain, found, found.inverse, "standard")
+
+
+def identification_notices(
+    fit: Fit, covariance: Covariance, latents: dict[str, LatentSummary], profile: list[ProfileRow]
+) -> list[Notice]:
+    evaluation, directions, notices = fit.step_one or fit.evaluation, covariance.directions, []
+    size = len(evaluation.theta)
+    if directions.boundary.size:
+        message = (
+            "Some probabilities are 0 or 1, or estimates lie on a bound. These parameters have "
+            "no standard error, and the others' are conditional on them: "
+            f"{_names(covariance, directions, directions.boundary)}."
+        )
+        notices.append(Notice("boundary", message))
+    if directions.collinear.size:
+        notices.append(_collinearity_notice(covariance))
+    hiding = directions if directions.hidden.size else None
+    if not hiding and (plain := _hidden_by_priors(evaluation, directions)):
+        # Priors also hold twins apart and fill empty classes.
+        hiding = plain.directions
+        latents, profile = Profiles(
+            plain, LatentDistribution(evaluation.structure, evaluation.sample)
+        ).report()
+    if hiding:
+        rank = size - hiding.hidden.shape[1] - hiding.collinear.shape[1]
+        message = (
+            f"The information has rank {rank} for {size} parameters. Other values of these fit "
+            f"equally well: {_names(covariance, hiding, hiding.hidden)}."
+        )
+        if hiding is not directions:
+            message += " Their errors come from the priors."
+        notices.append(Notice("not-identified", message))
+    if directions.rising.size:
+        names = _names(covariance, directions, directions.rising)
+        message = f"This is not a maximum: the log-likelihood curves upward along {names}."
+        notices.append(Notice("not-positive-definite", message))
+    return notices + list(class_notices(evaluation, latents, profile, bool(hiding)))
+
+
+def _collinearity_notice(covariance: Covariance) -> Notice:
+    directions = covariance.directions
+    names = _names(covariance, directions, directions.collinear)
+    message = (
+        "Predictors are collinear, no record bears on a term, or terms say the same thing, so "
+        f"these parameters are not identified: {names}."
+    )
+    if count := directions.uninformed:
+        message += (
+            f" The number of parameters leaves out {count} that no record can inform; start "
+            f"values still list all {len(covariance.evaluation.theta)}."
+        )
+    return Notice("not-identified", message)
+
+
+def _unequal_categories(structure: Structure) -> Iterator[Notice]:
+    """Parameters are equated by position, so the k-th category meets the k-th."""
+    model, scales = structure.model, structure.scales
+    same = {
+        target.label: restriction.equal_to.label
+        for restriction in model.restrictions
+        if restriction.equal_to and not restriction.equal_to.indices
+        for target in restriction.targets
+        if not target.indices
+    }
+    first: dict[str, list[str]] = {}
+    clashes = {}
+    for entry in (e for e in structure.table.terms if e.term.label and len(e.slopes[0])):
+        label = same.get(entry.term.label or "", entry.term.label or "")
+        names = [a.reference.name for a in entry.coded.axes if a.reference.name in scales]
+        for a, b in zip(first.setdefault(label, names), names):
+            if scales[a].categories != scales[b].categories:
+                ours, theirs = (listing(scales[name].categories, 7) for name in (a, b))
+                clashes[label] = f"'{label}' joins {a} ({ours}) and {b} ({theirs})"
+    if clashes:
+        message = (
+            "A shared label equates parameters by position, but the categories differ: "
+            f"{listing(clashes.values())}. If one has a category that nobody chose, declare the "
+            "number of categories, as in 'y ordinal 5'."
+        )
+        yield Notice("unequal-categories", message)
+
+
+def equation_notices(structure: Structure) -> Iterator[Notice]:
+    model = structure.model
+    yield from _unequal_categories(structure)
+    explained = {outcome.name for term in model.terms for outcome in term.outcomes}
+    for x in model.latents:
+        if (x.categories or 1) > 1 and x.name not in explained:
+            message = f"'{x.name}' has no equation, so its classes are taken to be of equal size."
+            yield Notice("no-equation", message)
+
+
+def search_notices(fit: Fit) -> Iterator[Notice]:
+    search, options = fit.search, fit.evaluation.model.options
+    if fit.status == "not-converged":
+        message = (
+            f"The estimates have not converged within emiterations={options.em_iterations} and "
+            f"nriterations={options.newton_iterations}. Allow more iterations before using them."
+        )
+        yield Notice("not-converged", message)
+    best = search.maxima[0]
+    classes = any((latent.categories or 1) > 1 for latent in fit.evaluation.model.latents)
+    searched = classes and options.start_sets and fit.status != "evaluated"
+    if searched and best.starts + best.moves < 2:
+        message = (
+            "The best maximum was reached once, so a better one may exist. "
+            "Try more start sets, or another seed."
+        )
+        yield Notice("best-not-replicated", message)
+    if search.collapsed:
+        message = (
+            f"In {search.collapsed} of {search.starts} starts a variance collapsed to zero. "
+            "They were skipped."
+        )
+        yield Notice("collapsed-starts", message)
+
+
+def _checking_nodes(structure: Structure) -> int:
+    """The size of an adaptive rule that is finer than the fit's or, failing that, just coarser."""
+    states, used = structure.states, structure.integration.nodes
+    discrete = states.count(set(range(len(states.axes))) - states.continuous)
+
+    def most(joint_states: int) -> int:
+        return int((joint_states / discrete) ** (1 / len(states.continuous)) + 1e-9)
+
+    if not structure.integration.adaptive:
+        return max(3, min(max(15, used), most(MOST_FINE_STATES)))
+    finer = min(max(15, 2 * used + 1), max(most(MOST_FINE_STATES), used + 1))
+    finer = min(finer, most(limits.JOINT_STATES), limits.QUADRATURE_NODES)
+    return finer if finer > used else max(2, used * 3 // 4)
+
+
+def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
+    """Evaluate the solution again with another, adaptive rule."""
+    structure, integration = evaluation.structure, evaluation.structure.integration
+    if not structure.rules or linear_normal(
+        evaluation.model, evaluation.model.terms, ("group", "case")
+    ):
+        return
+    nodes = _checking_nodes(structure)
+    try:
+        finer = structure.with_integration(replace(integration, nodes=nodes, adaptive=True))
+        value = evaluate_at(
+            finer, evaluation.sample, evaluation.theta, tolerance=0.05
+        ).log_likelihood
+    except InputError:
+        value = np.nan
+    if not np.isfinite(value):
+        message = "The model is too large to check its quadrature with a finer rule."
+        yield Notice("quadrature-unchecked", message)
+    elif abs(value - evaluation.log_likelihood) > QUADRATURE_SHIFT * evaluation.sample.mean_weight:
+        advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
+        message = (
+            f"With {nodes} adaptive nodes the log-likelihood at these estimates is {value:.2f}, "
+            f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
+            f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}'."
+        )
+        yield Notice("quadrature", message)

@@ -1,0 +1,1 @@
+"""`batch`: models × data files × overrides."""

@@ -1,0 +1,114 @@
+"""A model file, read with the small files of numbers that it names."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from lcsyntax.errors import InputError, Place, Problems
+from lcsyntax.graph.build import build_models
+from lcsyntax.graph.model import Model, Restriction
+from lcsyntax.graph.reading import FileName
+from lcsyntax.support import limits
+from lcsyntax.support.textfile import Contents, decode, read_bytes
+from lcsyntax.syntax.parser import parse
+from lcsyntax.syntax.tree import ModelFile
+from lcsyntax.workflow.files.paths import Folder, Note
+
+
+@dataclass(frozen=True)
+class Input:
+    role: str
+    name: str
+    sha256: str
+    path: Path | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, role: str, contents: Contents, path: Path | None) -> Input:
+        return cls(role, Path(contents.name).name, contents.sha256, path)
+
+
+@dataclass
+class ModelSource:
+    """A model file's blocks. `inputs` grows as the files that they name are read."""
+
+    tree: ModelFile
+    models: list[Model]
+    folder: Folder
+    inputs: list[Input]
+
+    @property
+    def paths(self) -> list[Path | None]:
+        return [read.path for read in self.inputs]
+
+    def reads_earlier_outfile(self, number: int) -> bool:
+        """Whether this block, from 0, reads what one above it writes, as step three does."""
+        files = [o.file for model in self.models[:number] for o in model.options.outfiles]
+        written = {self.folder.quiet.destination(file, anywhere=True).resolve() for file in files}
+        return self.folder.is_among(self.models[number].infile, written)
+
+    def with_numbers(self, model: Model, data: Path | None) -> Model:
+        """The model with its start values and fixed values read from their files."""
+
+        def filled(restriction: Restriction) -> Restriction:
+            if not isinstance(restriction.values, FileName):
+                return restriction
+            path = self.folder.require(restriction.values, data)
+            contents = read_bytes(path, limits.MODEL_FILE_BYTES)
+            self.inputs.append(Input.of("values", contents, path))
+            return replace(restriction, values=_numbers(contents))
+
+        start_values = filled(model.start_values) if model.start_values else None
+        return replace(
+            model, restrictions=tuple(map(filled, model.restrictions)), start_values=start_values
+        )
+
+
+def read_source(
+    model: Path | str,
+    note: Note,
+    overrides: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    problems: Problems | None = None,
+) -> ModelSource:
+    """`model` is a file or a model's text. With `problems`, faults go there and are not raised."""
+    if isinstance(model, Path):
+        contents, path = read_bytes(model, limits.MODEL_FILE_BYTES), model
+    else:
+        contents, path = Contents.of("<model>", model.encode(errors="replace")), None
+    text, notices = decode(contents)
+    if notices and encoding:
+        text, notices = decode(contents, encoding)
+    for notice in notices:
+        note(f"note: {notice.message}")
+    found = problems or Problems()
+    tree = parse(text, contents.name, found)
+    models = build_models(tree, found, overrides or {})
+    for word, meant in (pair for block in models for pair in block.misspelt.items()):
+        note(f"{word.place}: note: '{word.text}' was read as '{meant}'")
+    if problems is None:
+        found.raise_any()
+    folder = Folder(path.parent if path else Path(), note)
+    return ModelSource(tree, models, folder, [Input.of("model", contents, path)])
+
+
+def _numbers(contents: Contents) -> tuple[float, ...]:
+    values = []
+    for line_number, line in enumerate(decode(contents)[0].split("\n"), 1):
+        for match in re.finditer(r"[^\s{};]+", line):
+            cell = match[0].strip(",")
+            if cell.count(",") == 1 and "." not in cell:
+                cell = cell.replace(",", ".")
+            for part in filter(None, cell.split(",")):
+                try:
+                    values.append(float(part))
+                except ValueError:
+                    values.append(math.nan)
+                if not math.isfinite(values[-1]):
+                    column = match.start() + 1
+                    place = Place(contents.name, line_number, column, line, len(match[0]))
+                    raise InputError(f"expected a number, found '{part}'", place)
+    return tuple(values)

@@ -1,0 +1,215 @@
+"""One model, from prepared data to its part of the report and the files that it asks for."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.errors import Notice
+from lcsyntax.estimation.estimator import estimate
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.search.planning import EstimationError
+from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
+from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.graph.options import Outfile
+from lcsyntax.inference.covariance import StepOne, estimate_covariance
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.results.document import plain
+from lcsyntax.results.records import FitStatistics, ModelReport, SampleSummary, VariableRow
+from lcsyntax.sample.accounting import empty_cases, filled_values
+from lcsyntax.sample.bch import failure_notice
+from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.summaries.summary import Analysis, search_summary, summarise
+from lcsyntax.support.codes import factorise, pick
+from lcsyntax.workflow.fit.preparation import Prepared
+from lcsyntax.workflow.predict.saved import saved_state
+
+Outfiles = list[tuple[Outfile, Path]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One model of a block, whose ranges of class counts are settled."""
+
+    structure: Structure
+    outfiles: Outfiles
+
+
+@dataclass(frozen=True)
+class Outcome:
+    report: ModelReport
+    free: dict[str, float] = field(default_factory=dict)  # the free parameters, in their order
+    files: dict[Path, bytes] = field(default_factory=dict)
+
+
+def _whole(value: float) -> float:
+    return round(value) if abs(value - round(value)) < 1e-9 * max(1, value) else value
+
+
+def _without_fit(parameters: int) -> FitStatistics:
+    """Even a failed model has these."""
+    return {
+        "log_likelihood": None,
+        "log_prior": None,
+        "parameters": parameters,
+        "bic": None,
+        "aic": None,
+        "l_squared": None,
+        "x_squared": None,
+        "df": None,
+    }
+
+
+def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
+    sample = model_frame.sample
+    survey, counts = sample.survey, sample.case_count
+    return {
+        "rows": len(model_frame.data.table),
+        "groups": sample.units if sample.grouped else None,
+        "cases": _whole(float(counts.sum())),
+        "records": _whole(float(counts[sample.case].sum())),
+        "strata": len(survey.sampling_fraction) if len(survey.sampling_fraction) > 1 else None,
+        "psus": None if survey.psu is None else int(survey.psu.max()) + 1,
+        "rows_used": int((model_frame.record_of_row >= 0).sum()),
+        "dropped": model_frame.use.counts(),
+        "set_aside": model_frame.set_aside,
+        "filled": filled_values(model, sample),
+        "empty_cases": _whole(empty_cases(model, sample)),
+    }
+
+
+def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
+    """Equal for two models only if their likelihoods are of the same answers, weighted alike."""
+    model_frame, sample, options = prepared.model_frame, prepared.model_frame.sample, model.options
+    order = np.argsort(sample.rows, kind="stable")
+    about: list[object] = [
+        model.design.weighting is Weighting.CELL,
+        len(prepared.sample.class_information),
+    ]
+    about += [options.assignment, options.correction, options.simultaneous] * options.step3
+    parts = [model_frame.use.status == 0, pick(sample.record_weight, order).astype(np.float32)]
+    for y in sorted(model.dependents, key=lambda y: y.name.casefold()):
+        column = sample.observed[y.name]
+        about += [y.name.casefold(), y.family.has_density]  # a density, or a probability
+        codes = pick(column.codes, order)
+        parts.append(column.levels[codes] if y.family.has_density else factorise(codes)[0])
+    for latent in (x for x in model.latents if x.posterior or x.known_class):
+        known = [latent.known_class.variable] if latent.known_class else latent.posterior
+        parts += [model_frame.data.table.column(word.text).codes for word in known]
+    checksum = zlib.crc32(repr(about).encode(errors="replace"))
+    for part in parts:
+        checksum = zlib.crc32(np.ascontiguousarray(part).data, checksum)
+    return f"{checksum:08x}"
+
+
+def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
+    rows: list[VariableRow] = []
+    for variable in model.variables.values():
+        if scale := model_frame.sample.scales.get(variable.name):
+            kind = variable.family.word or (NOMINAL if scale.nominal else NUMERIC).word
+            numeric = not (scale.nominal and scale.categories)
+            rows.append(
+                {
+                    "name": variable.name,
+                    "role": variable.role,
+                    "type": kind,
+                    "categories": list(scale.categories),
+                    "value_labels": list(scale.value_labels),
+                    "mean": scale.mean if numeric else None,
+                    "sd": scale.sd if numeric else None,
+                }
+            )
+    return rows
+
+
+def _group_ids(model: Model, model_frame: ModelFrame) -> list[str]:
+    sample, word = model_frame.sample, model.design.columns.get("groupid")
+    if word is None:
+        return []
+    column = model_frame.data.table.column(word.text)
+    return column.texts[column.codes[sample.rows[sample.first_records("group")]]].tolist()
+
+
+def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
+    structure, model, model_frame = job.structure, job.structure.model, prepared.model_frame
+    workers = workers.limited_to(model.options.threads)
+    sample_row, notices = _sample_row(model, model_frame), list(prepared.notices)
+    report: ModelReport = {
+        "title": model.title,
+        "variant": model.variant,
+        "status": "failed",
+        "warnings": [],
+        "data_sha256": model_frame.data.table.sha256,
+        "outcomes_checksum": _outcomes_checksum(model, prepared),
+        "requested": sorted(model.options.sections),
+        "sample": sample_row,
+        "variables": _variable_rows(model, model_frame),
+        "fit": _without_fit(structure.table.size),
+        "search": {},
+        "latent": {},
+        "parameters": [],
+        "wald_tests": [],
+        "score_tests": [],
+        "bivariate_residuals": [],
+    }
+    evaluation = None
+    try:
+        fit = estimate(structure, prepared.sample, workers)
+        saved = prepared.measurement
+        covariance = estimate_covariance(
+            fit, workers, StepOne(saved.labels, saved.covariance) if saved else None
+        )
+        results, found = summarise(
+            Analysis(fit, covariance, sample_row["cases"], _group_ids(model, model_frame)), workers
+        )
+    except (EstimationError, np.linalg.LinAlgError) as error:
+        numerical = isinstance(error, np.linalg.LinAlgError)
+        reason = "the estimates ran off to values too extreme to work with" if numerical else error
+        if (prepared.sample.share < 0).any():
+            reason = "the negative BCH weights leave its likelihood without a maximum"
+            if not any(notice.code == "negative-bch" for notice in notices):
+                notices.insert(0, failure_notice())
+        notices.insert(0, Notice("failed", f"The model could not be fitted: {reason}."))
+        if search := getattr(error, "search", None):
+            report["search"] = search_summary(search, model.options.seed)
+    else:
+        evaluation, notices = fit.evaluation, found + notices
+        report = {
+            **report,
+            **results,
+            "status": fit.status,
+            "saved": saved_state(model, model_frame),
+        }
+    report["warnings"] = [{"code": notice.code, "message": notice.message} for notice in notices]
+    if evaluation is None:
+        return Outcome(plain(report))
+    free = dict(zip(structure.table.labels, evaluation.free.tolist()))
+    return Outcome(plain(report), free, _outfiles(prepared, job, evaluation))
+
+
+def _outfiles(prepared: Prepared, job: Job, evaluation: Evaluation) -> dict[Path, bytes]:
+    if not job.outfiles:
+        return {}
+    from lcsyntax.workflow.fit.outfiles import outfile_contents  # brings in pandas
+
+    return {
+        path: outfile_contents(outfile, path, prepared, evaluation)
+        for outfile, path in job.outfiles
+    }
+
+
+def _analyse_alone(prepared: Prepared, job: Job) -> Outcome:
+    return analyse(prepared, job, Workers())
+
+
+def analyse_all(prepared: Prepared, jobs: Sequence[Job], workers: Workers) -> Iterator[Outcome]:
+    """With models enough for every worker, each is a task; otherwise their starts are."""
+    workers = workers.limited_to(prepared.model.options.threads)
+    if len(jobs) >= 2 * workers.size > 2:
+        return workers.map(_analyse_alone, prepared, jobs, "models")
+    return (analyse(prepared, job, workers) for job in jobs)

@@ -1,0 +1,75 @@
+"""The model's own tables that `writeBCH`, `writeexemplary` and their kin ask for."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lcsyntax.engine.estep.posteriors import modal_classes
+from lcsyntax.errors import InputError, Place
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.graph.options import Outfile
+from lcsyntax.inference.expected import LARGEST_TABLE, enumerable, expected_tables
+from lcsyntax.sample.bch import bch_weights
+from lcsyntax.sample.step_three import classification_errors
+from lcsyntax.summaries.classification import class_posterior
+from lcsyntax.summaries.estimated_values import estimated_value_rows
+from lcsyntax.support.arrays import Floats
+from lcsyntax.workflow.fit.preparation import Prepared
+
+
+def derived_frame(outfile: Outfile, prepared: Prepared, evaluation: Evaluation) -> pd.DataFrame:
+    place = outfile.file.word.place
+    if outfile.derived == "values":
+        return pd.DataFrame(
+            estimated_value_rows(
+                evaluation, LatentDistribution(evaluation.structure, evaluation.sample)
+            )
+        )
+    if outfile.derived == "exemplary":
+        return _exemplary_data(prepared, evaluation, place)
+    name, errors = _modal_errors(evaluation)
+    if outfile.derived == "errors":
+        return _by_class(name, f"{name}#", errors)
+    if (weights := bch_weights(errors)) is None:
+        message = f"there are no BCH weights: some class of '{name}' is assigned to no case"
+        raise InputError(message, place)
+    return _by_class(f"{name}#", "BCH#", weights)
+
+
+def _modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
+    """The latent variable, and P(modal class of the column | true class of the row)."""
+    (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
+    posterior, weight = (
+        class_posterior(evaluation, latent),
+        evaluation.sample.level_weight(latent.level),
+    )
+    assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
+    return latent.name, classification_errors(posterior, assigned, weight)
+
+
+def _by_class(rows: str, prefix: str, matrix: np.ndarray) -> pd.DataFrame:
+    columns = {f"{prefix}{k}": column for k, column in enumerate(matrix.T, 1)}
+    return pd.DataFrame({rows: np.arange(len(matrix)) + 1} | columns)
+
+
+def _exemplary_data(prepared: Prepared, evaluation: Evaluation, place: Place) -> pd.DataFrame:
+    """Every response pattern, for every pattern of predictors, at its expected frequency."""
+    if not enumerable(evaluation):
+        message = f"exemplary data need a table of at most {LARGEST_TABLE:,} cells"
+        raise InputError(message, place)
+    model, table = evaluation.model, prepared.model_frame.data.table
+    cells = expected_tables(evaluation)[0]
+    columns: dict[str, np.ndarray] = {"caseid": cells.case + 1}
+    for x in model.having("independent"):
+        if not x.inactive:
+            column = table.column(x.name)
+            columns[x.name] = column.texts[column.codes[cells.rows]]
+    for y in model.dependents:
+        observed = cells.observed[y.name]
+        labels = np.array([*cells.scales[y.name].categories, None], dtype=object)
+        columns[y.name] = labels[observed.codes]
+    if clash := {"caseid", "frequency"} & {name.casefold() for name in model.variables}:
+        raise InputError(f"exemplary data have a column '{min(clash)}' of their own", place)
+    return pd.DataFrame(columns | {"frequency": cells.record_weight})

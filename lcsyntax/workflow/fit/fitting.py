@@ -1,0 +1,112 @@
+"""`fit`: model files and data to a report, and the files that the models ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.errors import Notice
+from lcsyntax.graph.model import Model
+from lcsyntax.inference.simulation import check_simulated_size
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.results.document import FORMAT
+from lcsyntax.results.records import InputFile, ModelReport, Report
+from lcsyntax.version import VERSION
+from lcsyntax.workflow.files.loading import Loader
+from lcsyntax.workflow.files.model_file import Input, ModelSource
+from lcsyntax.workflow.files.outputs import Outputs
+from lcsyntax.workflow.fit.analysis import Job, analyse_all
+from lcsyntax.workflow.fit.preparation import Prepared, prepare
+from lcsyntax.workflow.fit.writes import Destination, plan_writes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIGURE_SECTIONS = frozenset({"curves", "probmeans", "bivariateresiduals"})
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    data: Path | pd.DataFrame | None = None
+    settings: ReadSettings = field(default_factory=ReadSettings)
+    write_anywhere: bool = False
+    figures: bool = False  # add the sections that only figures need
+    forewarn: Callable[[Notice], None] = lambda _: None  # hears of the data before any fit
+
+
+def new_report(inputs: Sequence[Input], models: list[ModelReport]) -> Report:
+    listed: list[InputFile] = [
+        {"role": i.role, "name": i.name, "sha256": i.sha256} for i in dict.fromkeys(inputs)
+    ]
+    return {"format": FORMAT, "version": VERSION, "inputs": listed, "models": models}
+
+
+def check_models(prepared: Prepared) -> list[Structure]:
+    """The block's models, each checked against the data."""
+    structures = []
+    for outfile in prepared.model.options.outfiles:
+        records = outfile.simulations * prepared.model_frame.sample.counted_records
+        check_simulated_size(records, outfile.file.word.place)
+    for model in prepared.model.class_counts():
+        structures.append(structure := prepared.structure(model))
+        if model.options.bootstrap_difference:
+            from lcsyntax.inference.bootstrap import smaller_structure
+
+            smaller_structure(structure, prepared.sample)
+    return structures
+
+
+def _with_figures(model: Model) -> Model:
+    sections = model.options.sections | FIGURE_SECTIONS
+    return replace(model, options=replace(model.options, sections=sections))
+
+
+def fit_sources(
+    sources: Sequence[ModelSource], request: FitRequest, outputs: Outputs, workers: Workers
+) -> Report:
+    """Every block is checked before any is fitted, unless it reads what an earlier one writes."""
+    loader = Loader(request.settings, outputs.contents)
+    blocks = [
+        (source, _with_figures(block) if request.figures else block)
+        for source in sources
+        for block in source.models
+    ]
+    variants: list[tuple[Model, Destination]] = [
+        (model, partial(source.folder.destination, anywhere=request.write_anywhere))
+        for source, block in blocks
+        for model in block.class_counts()
+    ]
+    plans = iter(plan_writes(variants, outputs))
+    block_plans = [[next(plans) for _ in block.class_counts()] for _, block in blocks]
+
+    def load(
+        source: ModelSource, block: Model, data: Path | pd.DataFrame | None
+    ) -> tuple[Prepared, list[Structure]]:
+        title = block.title or Path(block.place.file).stem * (len(sources) > 1)
+        prepared = prepare(*loader.load(source, replace(block, title=title), data))
+        outputs.protect(*source.paths)
+        structures = check_models(prepared)
+        for notice in prepared.notices:
+            request.forewarn(notice)
+        return prepared, structures
+
+    ready: list[tuple[Prepared, list[Structure]] | None] = []
+    written: set[Path] = set()
+    for (source, block), writes in zip(blocks, block_plans):
+        waits = source.folder.is_among(block.infile, written)
+        ready.append(None if waits else load(source, block, request.data))
+        written |= {path.resolve() for plan in writes for _, path in plan.outfiles}
+
+    reports: list[ModelReport] = []
+    for (source, block), writes in zip(blocks, block_plans):
+        prepared, structures = ready.pop(0) or load(source, block, None)
+        jobs = [Job(structure, plan.outfiles) for structure, plan in zip(structures, writes)]
+        for plan, outcome in zip(writes, analyse_all(prepared, jobs, workers)):
+            reports.append(outcome.report)
+            plan.stage(outcome, len(reports), outputs)
+    return new_report([read for source in sources for read in source.inputs], reports)

@@ -1,0 +1,43 @@
+"""A model checked against its data, so that nothing is found wrong during the fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.errors import Notice
+from lcsyntax.estimation.starts import structure_for
+from lcsyntax.graph.model import Model
+from lcsyntax.sample.accounting import accounting_notices
+from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.step_three import with_step_three
+from lcsyntax.sample.suspicious import data_notices
+from lcsyntax.workflow.fit.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """One block with its data. `model_frame` leads back to the rows; `sample` is what is fitted."""
+
+    model: Model
+    model_frame: ModelFrame
+    sample: Sample
+    measurement: Measurement | None
+    notices: list[Notice]  # about the data
+
+    def structure(self, model: Model) -> Structure:
+        held = self.measurement.estimates if self.measurement else None
+        return structure_for(model, self.sample, held)
+
+
+def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:
+    model_frame = build_model_frame(model, data)
+    sample, notices = model_frame.sample, data_notices(model, model_frame)
+    notices += accounting_notices(model, model_frame)
+    if model.options.step3:
+        model, sample, more = with_step_three(model, model_frame)
+        notices += more
+    if measurement:
+        measurement.check(model, sample)
+    return Prepared(model, model_frame, sample, measurement, notices)

@@ -1,0 +1,79 @@
+"""The forms in which one report is written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lcsyntax.errors import InputError
+from lcsyntax.report.text import to_text
+from lcsyntax.results.document import to_json
+from lcsyntax.results.records import Report
+from lcsyntax.support.extras import require
+from lcsyntax.workflow.files.model_file import ModelSource
+from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
+
+
+@dataclass(frozen=True)
+class Publication:
+    text: Path | None
+    json: Path | None
+    html: Path | None
+    plots: Path | None
+    tables: Path | None
+    listings: dict[Path, list[ModelSource]]
+
+    def reserve(self, outputs: Outputs) -> None:
+        """Whatever would stop the writing is found before the fit."""
+        files = [path for path in (self.text, self.json, self.html, *self.listings) if path]
+        if files.count(STANDARD_OUTPUT) > 1:
+            raise InputError("only one report can go to standard output")
+        for path in files:
+            if path != STANDARD_OUTPUT:
+                outputs.reserve(path)
+        for folder, name in ((self.tables, "comparison.csv"), (self.plots, "figure.pdf")):
+            if folder:
+                outputs.reserve(folder / name, make_folder=True)
+        for module in ("matplotlib", "jinja2") if self.html or self.plots else ():
+            require(module, "plot", "Figures and HTML reports")
+
+    def stage(self, report: Report, sources: Sequence[ModelSource], outputs: Outputs) -> str:
+        """Return what goes to standard output."""
+        contents = {
+            path: render(report)
+            for path, render in ((self.text, to_text), (self.json, to_json))
+            if path
+        }
+        owners = [
+            source for source in sources for block in source.models for _ in block.class_counts()
+        ]
+        for path, own in self.listings.items():
+            from lcsyntax.report.listing import to_listing
+
+            models = [
+                model
+                for model, owner in zip(report["models"], owners)
+                if any(owner is s for s in own)
+            ]
+            contents[path] = to_listing(report | {"models": models})
+        if self.tables:
+            from lcsyntax.report.tidy import report_tables, to_csv
+
+            contents |= {
+                self.tables / f"{name}.csv": to_csv(rows)
+                for name, rows in report_tables(report).items()
+            }
+        if self.html:
+            from lcsyntax.report.html import to_html
+
+            contents[self.html] = to_html(report)
+        if self.plots:
+            from lcsyntax.report.figures.gallery import figure_files
+
+            for name, image in figure_files(report).items():
+                outputs.add(self.plots / name, image)
+        printed = contents.pop(STANDARD_OUTPUT, "")
+        for path, content in contents.items():
+            outputs.add(path, content)
+        return printed

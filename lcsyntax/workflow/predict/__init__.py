@@ -1,0 +1,1 @@
+"""`predict`: a saved model scores new cases."""

@@ -1,0 +1,149 @@
+"""What a report keeps of a model, and the model rebuilt from that alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import cast
+
+import numpy as np
+
+from lcsyntax.compiler.structure import Structure, choose_integration
+from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.errors import InputError, Place, listing
+from lcsyntax.graph.build import read_models
+from lcsyntax.graph.families.family import Dispersion
+from lcsyntax.graph.model import Model
+from lcsyntax.graph.printer import specification
+from lcsyntax.results.document import Row, model_name
+from lcsyntax.results.records import ModelReport, Report, SavedScale, SavedState
+from lcsyntax.sample.model_frame import Data, ModelFrame
+from lcsyntax.sample.sample import POSITION
+from lcsyntax.sample.scales import Scale
+from lcsyntax.support.arrays import Floats
+
+
+def saved_state(model: Model, model_frame: ModelFrame) -> SavedState:
+    scales = {
+        name: cast(SavedScale, vars(scale))
+        for name, scale in model_frame.sample.scales.items()
+        if name != POSITION
+    }
+    state: SavedState = {"specification": specification(model), "scales": scales}
+    if codes := model_frame.data.table.settings.missing:
+        state["missing"] = list(codes)
+    for name, table in (
+        ("alternatives", model_frame.data.alternatives),
+        ("choice_sets", model_frame.data.choice_sets),
+    ):
+        if table:
+            state[name] = [
+                [column.name, *_portable_cells(table, column)] for column in table.columns
+            ]
+    return state
+
+
+def _portable_cells(table: DataTable, column: Column) -> list[str]:
+    """As they read without the file's own decimal mark and missing-value codes."""
+    values = table.values(column)
+    texts = [
+        "." if gap else text if np.isnan(number) or text.isalnum() else repr(number)
+        for text, number, gap in zip(column.texts, values.numbers.tolist(), values.missing)
+    ]
+    return [texts[code] for code in column.codes]
+
+
+def _scale(saved: SavedScale) -> Scale:
+    known = {field.name for field in fields(Scale)}
+    values: Row = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in saved.items() if k in known
+    }
+    return Scale(**values)
+
+
+def _table(name: str, columns: list[list[str]] | None) -> DataTable | None:
+    if not columns:
+        return None
+    rows = np.arange(len(columns[0]) - 1)
+    built = [
+        Column.of(column[0], position, rows, column[1:]) for position, column in enumerate(columns)
+    ]
+    return DataTable(name, "", [column.name for column in built], built, rows + 1, delimiter=",")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    row: ModelReport
+    model: Model
+    scales: dict[str, Scale]
+    file: str
+
+    @classmethod
+    def of(cls, row: ModelReport, file: str) -> SavedModel:
+        if "saved" not in row:
+            raise InputError("this model failed, so it has no estimates", Place(file))
+        scales = {name: _scale(scale) for name, scale in row["saved"]["scales"].items()}
+        model = read_models(row["saved"]["specification"], f"{file} (saved model)")[0]
+        for variable in model.variables.values():
+            scale = scales.get(variable.name)
+            sound = (
+                scale
+                and len(scale.scores) == len(scale.categories)
+                and (
+                    len(scale.shares) == len(scale.categories) or variable.family.over_alternatives
+                )
+                and (scale.sd > 0 or variable.family.dispersion is not Dispersion.VARIANCE)
+            )
+            if not (variable.latent or sound):
+                raise InputError(
+                    f"the report's saved scale of '{variable.name}' is missing or damaged",
+                    Place(file),
+                )
+        return cls(row, model, scales, file)
+
+    def reading(self, settings: ReadSettings) -> ReadSettings:
+        """What marked a gap in the fitted data does so in new data too."""
+        return replace(settings, missing=(*self.row["saved"].get("missing", ()), *settings.missing))
+
+    def choice_tables(self) -> list[DataTable | None]:
+        saved: Row = self.row["saved"]
+        return [
+            _table(f"{self.file} ({name})", saved.get(name))
+            for name in ("alternatives", "choice_sets")
+        ]
+
+    def data(self, table: DataTable) -> Data:
+        return Data(table, *self.choice_tables())
+
+    def structure(self, one_record_per_case: bool = True) -> Structure:
+        return Structure(
+            self.model, self.scales, choose_integration(self.model, one_record_per_case)
+        )
+
+    def free(self, structure: Structure) -> Floats:
+        estimates = {row["label"]: row["estimate"] for row in self.row["parameters"]}
+        if absent := [label for label in structure.table.labels if estimates.get(label) is None]:
+            raise InputError(f"the report has no estimate of {listing(absent)}", Place(self.file))
+        return np.array([estimates[label] for label in structure.table.labels], float)
+
+    def theta(self, structure: Structure) -> Floats:
+        return np.maximum(
+            structure.working.from_free(self.free(structure)), structure.working.lower
+        )
+
+
+def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
+    """By number from 1, or by name; by default the one with the lowest BIC."""
+    models = report["models"]
+    names = [model_name(model) for model in models]
+    if wanted is None and models:
+        return min(
+            models, key=lambda model: np.inf if model["fit"]["bic"] is None else model["fit"]["bic"]
+        )
+    for number, model in enumerate(models, 1):
+        if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
+            return model
+    choices = listing((f"{number} {name}".strip() for number, name in enumerate(names, 1)), 12)
+    raise InputError(
+        f"the report has no model '{wanted or 1}'", Place(file), f"it holds: {choices or 'none'}"
+    )

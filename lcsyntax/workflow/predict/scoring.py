@@ -1,0 +1,166 @@
+"""Results per row of the data: posteriors, factor scores and predicted values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lcsyntax.dataset.reader import read_table
+from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.engine.estep.posteriors import modal_classes
+from lcsyntax.errors import InputError, Place, listing
+from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.graph.model import Model
+from lcsyntax.sample.accounting import filled_values
+from lcsyntax.sample.model_frame import ModelFrame, build_model_frame, needed_columns
+from lcsyntax.summaries.classification import class_posterior, factor_scores
+from lcsyntax.summaries.predictions import predicted
+from lcsyntax.syntax.tree import fold
+from lcsyntax.workflow.files.paths import Note
+from lcsyntax.workflow.predict.saved import SavedModel
+
+ScoredColumns = dict[str, np.ndarray]  # per record
+
+
+def _class_columns(name: str, probabilities: np.ndarray) -> ScoredColumns:
+    columns = {f"{name}#{k + 1}": column for k, column in enumerate(probabilities.T)}
+    return columns | {f"{name}#": modal_classes(probabilities) + 1.0}
+
+
+def classification_columns(evaluation: Evaluation) -> ScoredColumns:
+    columns: ScoredColumns = {}
+    for latent in evaluation.model.latents:
+        owner = evaluation.sample.owner(latent.level)
+        if latent.discrete_latent:
+            columns |= _class_columns(latent.name, class_posterior(evaluation, latent)[owner])
+        if latent.family.ordered:
+            mean, spread = factor_scores(evaluation, latent)
+            columns |= {latent.name: mean[owner], f"{latent.name}_std": spread[owner]}
+    return columns
+
+
+def covariate_classification_columns(evaluation: Evaluation) -> ScoredColumns:
+    columns: ScoredColumns = {}
+    latent_distribution = LatentDistribution(evaluation.structure, evaluation.sample)
+    table = latent_distribution.table(latent_distribution.structure.values(evaluation.theta))
+    for latent in (latent for latent in evaluation.model.latents if latent.discrete_latent):
+        columns |= _class_columns(
+            f"M{latent.name}",
+            (table @ latent_distribution.membership(latent))[latent_distribution.row_of_record],
+        )
+    return columns
+
+
+def prediction_columns(evaluation: Evaluation) -> ScoredColumns:
+    """`y#category` is a probability, and `y#` the likeliest category or the mean."""
+    columns: ScoredColumns = {}
+    for y in evaluation.model.dependents:
+        values, labels = predicted(evaluation, y.name), evaluation.sample.scales[y.name].categories
+        if not y.family.ordered:
+            if y.family.over_alternatives:
+                labels = tuple(str(k + 1) for k in range(values.shape[1]))
+            best = np.array(labels, dtype=object)[values.argmax(axis=1)]
+        else:
+            labels, best = labels[: values.shape[1] - 1], values[:, -1]
+        columns |= {f"{y.name}#{label}": column for label, column in zip(labels, values.T)}
+        columns[f"{y.name}#"] = best
+    return columns
+
+
+def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumns) -> pd.DataFrame:
+    """In the order of the input. An unused row has gaps, and its reason under `excluded`."""
+    record, used = model_frame.record_of_row, model_frame.record_of_row >= 0
+    choice = evaluation.model.choice
+    columns = {name: values[record] for name, values in scores.items()}
+    if choice and model_frame.position_of_row is not None and f"{choice.name}#" in columns:
+        shares = np.array(
+            [
+                columns.pop(f"{choice.name}#{k + 1}")
+                for k in range(model_frame.position_of_row.max() + 1)
+            ]
+        )
+        columns[f"{choice.name}#"] = shares[model_frame.position_of_row, np.arange(len(record))]
+    frame = pd.DataFrame(
+        {
+            name: np.where(used, values, np.array(None))
+            if values.dtype == object
+            else np.where(used, _rounded(values), np.nan)
+            for name, values in columns.items()
+        },
+        index=range(len(record)),
+    )
+    if not used.all():
+        frame["excluded"] = np.array([None, *model_frame.use.reasons], dtype=object)[
+            model_frame.use.status
+        ]
+    return frame
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To 12 digits, past which a probability is only rounding."""
+    scale = 10.0 ** (
+        11 - np.floor(np.log10(np.maximum(np.abs(np.nan_to_num(values)), 1e-10))).clip(max=11)
+    )
+    return np.round(values * scale) / scale
+
+
+def input_frame(
+    model: Model, columns: Iterable[Column], rows: np.ndarray | slice = slice(None)
+) -> pd.DataFrame:
+    """The cells as they were read. A date that the model takes for a number stays one."""
+    columns, modelled = list(columns), set(map(fold, model.variables))
+    texts = (c.texts if fold(c.name) in modelled else c.shown for c in columns)
+    frame = pd.DataFrame(
+        {
+            k: pd.Series(distinct[column.codes[rows]], dtype=object)
+            for k, (column, distinct) in enumerate(zip(columns, texts))
+        }
+    )
+    return frame.set_axis([column.name for column in columns], axis=1)
+
+
+def beside(inputs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
+    """An input column that has a new column's name is kept, with `_input` after its name."""
+    renamed = inputs.rename(columns={name: f"{name}_input" for name in scores.columns})
+    return pd.concat([renamed, scores.set_axis(inputs.index)], axis=1)
+
+
+def predict(
+    saved: SavedModel, data: Path | pd.DataFrame, settings: ReadSettings, note: Note
+) -> tuple[pd.DataFrame, DataTable]:
+    model = saved.model
+    names = [y.name for y in model.dependents] + [
+        word.text for word in needed_columns(model, scoring=True)
+    ]
+    table = read_table(data, names, saved.reading(settings), everything=isinstance(data, Path))
+    absent = [y.name for y in model.dependents if not table.has(y.name)]
+    if absent and len(absent) == len(model.dependents) and not needed_columns(model, scoring=True):
+        raise InputError(
+            f"the data hold none of the model's variables: {listing(absent)}",
+            Place(table.file, table.header_line),
+        )
+    for notice in table.notices:
+        note(f"note: {notice.message}")
+    if absent:
+        note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
+    model_frame = build_model_frame(model, saved.data(table), saved.scales)
+    if filled := filled_values(model, model_frame.sample):
+        gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
+        note(f"note: gaps were filled: {gaps}")
+    structure = saved.structure(model_frame.sample.records == model_frame.sample.cases)
+    evaluation = evaluate_at(
+        structure, model_frame.sample.without_cell_weights(), saved.theta(structure)
+    )
+    if not np.isfinite(evaluation.objective):
+        raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
+    scores = by_row(
+        evaluation, model_frame, classification_columns(evaluation) | prediction_columns(evaluation)
+    )
+    scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
+    inputs = input_frame(model, table.columns) if isinstance(data, Path) else data[-len(table) :]
+    return beside(inputs, scores), table

@@ -1,0 +1,107 @@
+"""Rows to simulate on when there are no data: the nesting, and covariates drawn one by one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lcsyntax.dataset.table import DataTable
+from lcsyntax.errors import InputError
+from lcsyntax.graph.model import Model
+from lcsyntax.inference.simulation import check_simulated_size
+from lcsyntax.sample.scales import Scale
+from lcsyntax.syntax.tree import Word
+
+USE_DATA = "pass --data with rows whose design the simulation can copy"
+
+
+@dataclass(frozen=True)
+class Nesting:
+    cases: int
+    group_size: int
+    records: int  # per case
+
+
+def declared_scales(model: Model) -> dict[str, Scale]:
+    """Categories 1, 2, … as many as declared, or two; numbers are standard normal."""
+    scales = {}
+    for variable in model.variables.values():
+        if variable.latent or variable.role == "attribute" or variable.family.over_alternatives:
+            continue
+        count = (
+            variable.categories or len(variable.scores or ()) or 2 * (variable.family.categorical)
+        )
+        numbers = range(1, count + 1)
+        scores = variable.scores or tuple(map(float, numbers))
+        scales[variable.name] = Scale(
+            variable.family.unordered_categories,
+            tuple(map(str, numbers)),
+            scores,
+            (),
+            (1 / max(count, 1),) * count,
+            sd=1.0,
+        )
+    return scales
+
+
+def invented_rows(
+    model: Model,
+    scales: dict[str, Scale],
+    sets: DataTable | None,
+    nesting: Nesting,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    roles, choice = model.design.columns, model.choice
+    if choice and sets is None:
+        raise InputError("one-file choice data cannot be made up", model.place, USE_DATA)
+    shown = np.zeros(nesting.records if "caseid" in roles else 1, dtype=object)
+    if choice and sets and model.options.choice_sets and model.options.choice_sets.id_column:
+        labels = sets.column(model.options.choice_sets.id_column.text).cells()
+        ranks = (
+            min(max(1, round(nesting.records / len(labels))), len(sets.columns) - 2)
+            if choice.family.sequential
+            else 1
+        )
+        shown = np.repeat(labels, ranks) if "caseid" in roles else shown
+    check_simulated_size(nesting.cases * len(shown))
+    case = np.repeat(np.arange(nesting.cases), len(shown))
+    owners = {"group": case // nesting.group_size, "case": case, "dynamic": np.arange(len(case))}
+    columns: dict[str, object] = {}
+    for role, word in roles.items():
+        if role == "choicesetid":
+            columns[word.text] = (
+                np.tile(shown, nesting.cases)
+                if "caseid" in roles
+                else rng.choice(labels, len(case))
+            )
+        elif role in ("groupid", "caseid", "caseweight", "samplingweight"):
+            columns[word.text] = owners[role.removesuffix("id")] + 1 if role.endswith("id") else 1
+    for x in model.having("independent"):
+        predicted = [
+            model.variables[t.outcome.name]
+            for t in model.terms
+            if x.name in (p.name for p in t.parents)
+        ]
+        levels = {y.level for y in predicted if y.latent}
+        owner, scale = (
+            owners[next((level for level in ("group", "case") if level in levels), "dynamic")],
+            scales[x.name],
+        )
+        if scale.categories:
+            values = rng.choice(
+                scale.categories, owner[-1] + 1, p=np.divide(scale.shares, sum(scale.shares))
+            )
+        elif scale.sd > 0 and np.isclose(scale.sd**2, scale.mean * (1 - scale.mean), atol=0):
+            values = rng.binomial(1, scale.mean, owner[-1] + 1)  # the moments of a 0/1 variable
+        else:
+            values = np.array(
+                [f"{value:.5g}" for value in rng.normal(scale.mean, scale.sd, owner[-1] + 1)]
+            )
+        columns[x.name] = values[owner]
+    for y in model.dependents:
+        if isinstance(y.exposure, Word):
+            raise InputError(f"the exposure of '{y.name}' cannot be made up", y.place, USE_DATA)
+        columns[y.name] = np.full(len(case), np.nan)
+    return pd.DataFrame(columns)

@@ -1,0 +1,105 @@
+"""Simulated data as rows, in the layout that the model reads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcsyntax.dataset.table import Column
+from lcsyntax.errors import InputError
+from lcsyntax.inference.simulation import Simulator, check_simulated_size, one_by_one
+from lcsyntax.sample.model_frame import ModelFrame, needed_columns
+from lcsyntax.sample.sample import RANK, Sample
+from lcsyntax.support.codes import gather_lists, starts_of
+from lcsyntax.workflow.predict.scoring import input_frame
+
+
+def simulated_frame(
+    simulator: Simulator,
+    model_frame: ModelFrame,
+    sample: Sample,
+    columns: list[Column],
+    rng: np.random.Generator,
+    keep_gaps: bool,
+) -> pd.DataFrame:
+    """`sample` holds copies of the intake's cases. Ids are numbered anew; case weights are 1."""
+    model, table = simulator.structure.model, model_frame.data.table
+    drawn, classes = simulator.draw(sample, rng, keep_gaps)
+    rows, record, response = sample.rows, sample.all_records, None
+    if model.choice and model_frame.position_of_row is not None:
+        rows, record, response = _one_file_rows(model_frame, drawn, model.choice.name)
+    frame = input_frame(model, columns, rows)
+
+    def put(name: str, values: Any) -> None:
+        if table.has(name) and table.column(name).name in frame:
+            frame[table.column(name).name] = values
+
+    for y in model.dependents:
+        column, categories = drawn.observed[y.name].take(record), sample.scales[y.name].categories
+        if y.family.over_alternatives:
+            position = np.where(column.codes < 0, np.nan, column.codes + 1)
+            put(y.name, position if response is None else response)
+        elif categories:
+            put(y.name, np.array([*categories, None], dtype=object)[column.codes])
+        else:
+            short = [float(f"{value:.8g}") for value in column.values]
+            put(y.name, np.where(column.codes < 0, np.nan, short))
+    case, roles = sample.case[record], model.design.columns
+    renewed = {"groupid": sample.unit[case] + 1, "caseid": case + 1, "caseweight": 1}
+    if response is not None and "caseid" not in roles:
+        renewed["choicesetid"] = case + 1
+    for role in renewed.keys() & roles.keys():
+        put(roles[role].text, renewed[role])
+    for axis in simulator.states.at("group", "case", "dynamic"):
+        frame[f"{simulator.states.axes[axis].name}#true"] = classes[axis, record] + 1
+    return frame
+
+
+def _one_file_rows(
+    model_frame: ModelFrame, drawn: Sample, name: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per alternative of every task: its source row, its task's first record, and its rank."""
+    used = np.flatnonzero(model_frame.record_of_row >= 0)
+    by_task = used[np.argsort(model_frame.record_of_row[used], kind="stable")]
+    starts = starts_of(
+        np.bincount(model_frame.record_of_row[used], minlength=model_frame.sample.records)
+    )
+    rank, chosen = drawn.observed[RANK].codes, drawn.observed[name].codes
+    first = np.flatnonzero(rank == 0)
+    members, task = gather_lists(starts, model_frame.record_of_row[drawn.rows[first]])
+    response = np.zeros(len(task))
+    answered = chosen >= 0
+    response[(starts_of(np.bincount(task))[np.cumsum(rank == 0) - 1] + chosen)[answered]] = (
+        rank[answered] + 1
+    )
+    return by_task[members], first[task], response
+
+
+def resampled(sample: Sample, cases: int, rng: np.random.Generator) -> Sample:
+    """Exactly so many cases, on whole units of the sample: each once before any comes again."""
+    check_simulated_size(cases * sample.records / sample.cases)
+    if sample.grouped or (sample.frequency == 1).all():
+        sample = one_by_one(sample, rng)
+        units = np.concatenate(
+            [rng.permutation(sample.units) for _ in range(-(-cases // sample.cases))]
+        )
+        units = units[: np.searchsorted(np.cumsum(np.diff(sample.case_start)[units]), cases) + 1]
+    else:
+        units = rng.choice(sample.units, cases, p=sample.frequency / sample.frequency.sum())
+    return sample.with_units(units).with_cases(np.arange(cases))
+
+
+def simulate_like(
+    simulator: Simulator, model_frame: ModelFrame, cases: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    model, table = simulator.structure.model, model_frame.data.table
+    if model.options.step3:
+        raise InputError(
+            "step three has no model for the assignments, so it cannot be simulated", model.place
+        )
+    columns = [table.column(word.text) for word in needed_columns(model) if table.has(word.text)]
+    return simulated_frame(
+        simulator, model_frame, resampled(model_frame.sample, cases, rng), columns, rng, False
+    )
