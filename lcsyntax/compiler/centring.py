@@ -21,7 +21,7 @@ from lcsyntax.graph.model import Model, Reference, Term
 from lcsyntax.parameters.coding import scale_of
 from lcsyntax.parameters.table import ParameterTable, TermParameters
 from lcsyntax.parameters.working import Shift
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.sample import CHOICE_SET, Sample
 from lcsyntax.support.arrays import Floats
 
 NEARLY_COLLINEAR = 1e-2  # what is left of a column's length beside the earlier ones
@@ -49,10 +49,10 @@ class _Column:
 
 
 def find_centring(model: Model, table: ParameterTable, sample: Sample) -> Centring:
-    centring, frame = Centring(), DesignPoints(sample, sample.all_records)
+    centring = Centring()
     for columns in _equations(model, table, table.terms).values():
         if len(columns) > 1:
-            _centre(columns, 0, model, frame, centring)
+            _centre(columns, 0, model, sample, centring)
     return centring
 
 
@@ -61,13 +61,12 @@ def extended_centring(
 ) -> Centring:
     """Also for terms that were fixed at zero. At zero, the others' working values stay the same."""
     centring = Centring(dict(centring.columns), list(centring.shifts))
-    frame = DesignPoints(sample, sample.all_records)
     equations = _equations(model, table, [e for e in table.terms if e.term not in freed])
     for entry in (entry for entry in table.terms if entry.term in freed):
         for key, (column,) in _equations(model, table, [entry]).items():
             others = [other for other in equations.get(key, []) if other.atoms != column.atoms]
             if column.atoms and others:
-                _centre([*others, column], len(others), model, frame, centring)
+                _centre([*others, column], len(others), model, sample, centring)
     return centring
 
 
@@ -82,19 +81,15 @@ def _equations(
         uses[order.parameters] += 1
     equations: dict[object, dict[Atoms, _Column]] = defaultdict(dict)
     for entry in entries:
-        term, outcome = entry.term, model.variables[entry.term.outcome.name]
-        own = entry.slopes[0]
-        linear = (
-            term.kind == "regression"
-            and term.coding != "wei"
-            and not outcome.family.over_alternatives
-        )
+        term, own = entry.term, entry.slopes[0]
+        linear = term.kind == "regression" and term.coding != "wei"
         if linear and len(own) and (uses[own] == 1).all() and not entry.fixed.any():
             indexing = {axis.reference for axis in entry.coded.axes if axis.side == "factors"}
             scored = sorted(factor for factor in term.factors if factor not in indexing)
             latent = tuple(factor for factor in scored if model.variables[factor.name].latent)
             atoms = tuple(Atom(factor.name) for factor in scored if factor not in latent)
-            column = equations[term.outcome, latent].setdefault(atoms, _Column(atoms))
+            within_sets = any(model.variables[atom.name].role == "attribute" for atom in atoms)
+            column = equations[term.outcome, latent, within_sets].setdefault(atoms, _Column(atoms))
             column.entries.append(entry)
     return {
         key: sorted(columns.values(), key=lambda column: len(column.atoms))
@@ -102,13 +97,29 @@ def _equations(
     }
 
 
+def _data(columns: list[_Column], sample: Sample) -> Floats:
+    """Points × columns. Attributes count by their differences within a choice set."""
+    names = {atom.name for column in columns for atom in column.atoms}
+    if names <= sample.observed.keys():
+        frame = DesignPoints(sample, sample.all_records)
+        return np.array([frame.column(column.atoms) for column in columns]).T
+    assert sample.choice_sets
+    records = sample.patterns([CHOICE_SET, *(names & sample.observed.keys())], sample.all_records)[
+        1
+    ]
+    members = sample.choice_sets.members[sample.observed[CHOICE_SET].codes[records]]
+    owner, position = np.nonzero(members >= 0)
+    frame = DesignPoints(sample, records[owner], members[owner, position], position)
+    data = np.array([frame.column(column.atoms) for column in columns]).T
+    return data - data[np.searchsorted(owner, owner)]
+
+
 def _centre(
-    columns: list[_Column], first: int, model: Model, frame: DesignPoints, centring: Centring
+    columns: list[_Column], first: int, model: Model, sample: Sample, centring: Centring
 ) -> None:
     """Add to `centring` those from `first` on that need it."""
     # The triangular factor stands for the data: it has their lengths and angles.
-    data = np.array([frame.column(column.atoms) for column in columns]).T
-    root = np.asarray(np.linalg.qr(data, "r"))
+    root = np.asarray(np.linalg.qr(_data(columns, sample), "r"))
     length = np.linalg.norm(root, axis=0)
     left = np.zeros(len(columns))
     left[: len(root)] = np.abs(np.diagonal(root))
@@ -116,7 +127,7 @@ def _centre(
     for k, column in enumerate(columns[first:], first):
         if not sound[k] or left[k] > NEARLY_COLLINEAR * length[k]:
             continue
-        shares = {j: _absorption(columns[j], column, model, frame) for j in range(k) if sound[j]}
+        shares = {j: _absorption(columns[j], column, model, sample) for j in range(k) if sound[j]}
         able = {j: share for j, share in shares.items() if share is not None}
         if not able:
             continue
@@ -132,14 +143,12 @@ def _centre(
         )
 
 
-def _absorption(
-    earlier: _Column, later: _Column, model: Model, frame: DesignPoints
-) -> Floats | None:
+def _absorption(earlier: _Column, later: _Column, model: Model, sample: Sample) -> Floats | None:
     """How the earlier parameters must move to copy a move of the later ones; None if they cannot.
 
     An intercept by class can take up a common slope's shift, but not the other way round.
     """
-    entries, scales = earlier.entries + later.entries, frame.sample.scales
+    entries, scales = earlier.entries + later.entries, sample.scales
     outcome = entries[0].term.outcome
     axes = {
         (axis.reference, axis.side == "outcomes"): len(axis.labels)

@@ -79,7 +79,8 @@ class Covariance:
 
     @cached_property
     def _steps(self) -> Floats:
-        return STEP * self.directions.unit * np.sqrt(self.evaluation.sample.case_weight.sum())
+        steps = STEP * self.directions.unit * np.sqrt(self.evaluation.sample.case_weight.sum())
+        return np.maximum(steps, 1e-12 * np.abs(self.evaluation.theta))  # not lost in rounding
 
     def nudged(self, parameter: int) -> tuple[Floats, Floats, float]:
         """The parameters a small step up and down, and the distance between the two."""

@@ -34,6 +34,7 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
 
 UNITS_PER_PARAMETER = 10  # with fewer, the outer products are too rough to compare with
+LARGE_CHANGE = 3  # standard errors; beyond it, the score must also vanish at the expected change
 # Two figures disagree if they differ by this share of their size, and by this many standard errors.
 DISAGREEING_SHARE, DISAGREEING_ERRORS = 0.15, 0.3
 
@@ -179,6 +180,12 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
         elif reliable:  # the change must gain what the statistic promises
             gain = probe.evaluate(larger.theta + change) - larger.objective
             reliable = not _disagree(abs(per_weight * math.sqrt(2 * max(gain, 0)) - size), size)
+        if (
+            reliable and size > LARGE_CHANGE
+        ):  # both informations can agree, and yet change on the way
+            arrived = np.isfinite(probe.evaluate(larger.theta + change))
+            left = per_weight * np.linalg.norm(tested @ probe.gradient()) if arrived else np.inf
+            reliable = not _disagree(2 * left, size)
         yield ScoreTest(
             entry,
             statistic=float(whitened @ whitened),

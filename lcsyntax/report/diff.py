@@ -52,6 +52,7 @@ _SINCE_1_1 = {
         "position-constants",
         "prior-influence",
         "selected-errors",
+        "gaps-by-class",
         "small-class",
         "unequal-categories",
         "unreliable-score-test",

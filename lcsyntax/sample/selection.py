@@ -21,6 +21,8 @@ from lcsyntax.syntax.tree import Comparison, Logic, Word
 NOT_SELECTED = "not selected"
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
+STACKED_SHARE = 0.05  # of the tasks that `select` cuts
+
 
 @dataclass
 class RowUse:
@@ -188,9 +190,12 @@ class _Ranks:
         gap, unselected = gaps_in(table, column), use.dropped_for(NOT_SELECTED)
         rows = np.arange(len(table))
         if unselected.any():
-            answers = combine([task[~gap], column.codes[~gap]], int((~gap).sum()))
-            if len(answers[1]) < len(answers[0]):  # stacked files, from which `select` picks one
-                rows = rows[~unselected]
+            # An alternative that is ranked twice tells of stacked files, of which `select` picks
+            # one. In a few tasks only, it is a slip that concerns those alone.
+            answer = combine([task[~gap], column.codes[~gap]], int((~gap).sum()))[0]
+            stacked = np.bincount(task[~gap], np.bincount(answer)[answer] > 1, task.max() + 1) > 0
+            stacked |= stacked[np.unique(task[unselected])].mean() > STACKED_SHARE
+            rows = rows[~(unselected & stacked[task])]
         return cls(rows, task[rows], gap[rows])
 
     def _extreme(self, which: Mask, function: np.ufunc, none: int) -> Indices:

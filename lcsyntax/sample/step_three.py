@@ -8,7 +8,7 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.engine.estep.posteriors import modal_classes
-from lcsyntax.errors import InputError, Notice
+from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Reference, Restriction, Selector, Term, Variable
 from lcsyntax.sample.bch import admissible_weights, bch_weights, variance_notices
 from lcsyntax.sample.known_classes import with_class_information
@@ -123,6 +123,7 @@ def with_step_three(model: Model, model_frame: ModelFrame) -> tuple[Model, Sampl
                 model, latent, _sizes(latent, model, model_frame, everyone, classified)
             )
         notices += _selection_notices(latent, model, model_frame, everyone)
+        notices += _gap_notices(latent, model, model_frame)
         sample = _with_assignments(latent, model, table, sample, everyone, notices)
     return model, _one_outcome_at_a_time(model, sample), notices
 
@@ -206,6 +207,27 @@ def _selection_notices(
             )
             return [Notice("selected-errors", message)]
     return []
+
+
+def _gap_notices(latent: Variable, model: Model, model_frame: ModelFrame) -> list[Notice]:
+    """ML takes a gap that it keeps for random. Not so if the gaps go with the assigned class."""
+    sample = model_frame.sample
+    if model.options.correction != "ml" or latent.level != "case":
+        return []
+    assigned = _Assignments.of(latent, model, model_frame.data.table, sample).assigned
+    counts, uneven = sample.case_count, []
+    for y in model.dependents:
+        seen = np.bincount(sample.case, sample.observed[y.name].codes >= 0) > 0
+        sizes = np.array([counts[seen].sum(), counts[~seen].sum()])
+        if sizes.min() > 0:
+            apart = counts * np.where(seen, 1 / sizes[0], -1 / sizes[1]) @ assigned
+            error = np.sqrt(assigned.var(axis=0) * (1 / sizes).sum())
+            uneven += [y.name] * bool((np.abs(apart) > 4 * error + LEAST_ERROR_SHIFT).any())
+    message = (
+        f"The gaps in {listing(uneven)} depend on the class of {latent.name}, which biases the ML "
+        "correction while those cases are kept. Use 'missing excludeall;', or bch."
+    )
+    return [Notice("gaps-by-class", message)] if uneven else []
 
 
 def _with_assignments(

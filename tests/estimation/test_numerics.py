@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from daily import model
-from scipy.special import expit
+from scipy.special import expit, log_softmax
 from scipy.stats import norm
 from support import by_label, fitted, least_squares, warning_codes
 
@@ -63,3 +63,27 @@ def test_adaptive_quadrature_is_checked_at_every_size(nodes, off):
     exact = np.log(chance**hits * (1 - chance) ** (3 - hits) @ norm.pdf(grid) * 18 / 20_000).sum()
     assert (abs(fit["fit"]["log_likelihood"] - exact) > 0.05) == off
     assert ("quadrature" in warning_codes(fit)) == off
+
+
+def test_a_cubic_in_calendar_years_as_attributes():
+    rng = np.random.default_rng(2)
+    age = rng.integers(-10, 11, (600, 3)).astype(float)
+    chosen = (0.1 * age - 0.01 * age**2 + 0.002 * age**3 + rng.gumbel(size=age.shape)).argmax(
+        axis=1
+    )
+    frame = pd.DataFrame({"id": np.arange(600).repeat(3), "set": 1})
+    frame["y"] = 1 * (chosen[:, None] == np.arange(3)).ravel()
+    frame = frame.assign(**{f"x{k}": (2010 + age.ravel()) ** k for k in (1, 2, 3)})
+    variables = "caseid id; choicesetid set; dependent y choice; attribute x1, x2, x3;"
+    fit = fitted(model(variables, "y <- x1 + x2 + x3;", "choice=1; bayes categorical=0;"), frame)
+
+    design, slopes = np.stack([age, age**2, age**3], axis=2), np.zeros(3)
+    for _ in range(20):
+        chance = np.exp(log_softmax(design @ slopes, axis=1))
+        centred = design - np.einsum("na,nak->nk", chance, design)[:, None]
+        covariance = np.linalg.inv(np.einsum("na,naj,nak->jk", chance, centred, centred))
+        slopes += covariance @ centred[np.arange(600), chosen].sum(axis=0)
+    cubic = by_label(fit)["y <- x3"]
+    assert [cubic["estimate"], cubic["se"]] == pytest.approx(
+        [slopes[2], covariance[2, 2] ** 0.5], rel=1e-4
+    )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from daily import model
 from scipy.optimize import minimize
-from scipy.special import log_softmax
+from scipy.special import expit, log_softmax
 from support import fitted, warning_codes
 
 PAIR = "caseweight n; dependent y1 - y5 nominal; latent C nominal 2;"
@@ -35,3 +35,13 @@ def test_the_reported_test_has_the_likelihood_ratios_size(effect):
     assert test["adjusted_p"] == pytest.approx(test["reported"]["p"])
     if effect >= 1:
         assert test["refit"]["estimates"]["y1(1) <-> y2(1)"] == pytest.approx(effect, abs=1e-3)
+
+
+def test_a_large_change_in_a_plain_logit_is_refitted():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=2000)
+    frame = pd.DataFrame({"x": x, "y": 1 * (rng.random(2000) < expit(3 * x))})
+    text = model("dependent y binomial; independent x;", "y <- 1 + (0) x;", "output scoretest;")
+    (test,) = fitted(text, frame)["score_tests"]
+    assert not test["reliable"]
+    assert test["refit"]["estimates"]["y <- x"] == pytest.approx(3, abs=0.3)

@@ -96,3 +96,20 @@ def test_a_negative_bch_variance_is_named():
     fit = step_three("modal bch", "dependent y continuous;", "y <- 1 | K; y | K;", frame)
     assert fit["status"] == "failed"
     assert f"K(1) is {variance:.4g}" in message(fit, "negative-bch")
+
+
+@pytest.mark.parametrize("by_class", [True, False])
+def test_kept_gaps_that_depend_on_the_class_are_named(by_class):
+    rng = np.random.default_rng(1)
+    second = rng.random(4000) < 0.4
+    p = expit(2 * rng.normal(2 * second - 1) + np.log(0.4 / 0.6))
+    y = np.where(
+        rng.random(4000) < (0.7 * second if by_class else 0.3), np.nan, rng.normal(2 * second)
+    )
+    text = model(
+        "dependent y continuous; latent C nominal posterior=(p1 p2);",
+        "y <- 1 | C;",
+        "step3 modal ml; missing includeall;",
+    )
+    fit = fitted(text, pd.DataFrame({"y": y, "p1": 1 - p, "p2": p}))
+    assert ("gaps-by-class" in warning_codes(fit)) == by_class

@@ -87,8 +87,10 @@ class Distribution(ABC):
         return None
 
     def variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
-        """From the moments at an exposure of 1."""
-        return variance * exposure
+        """From the moments at an exposure of 1. The mean is proportional to the exposure."""
+        if self.variables[0].family.has_exposure:
+            raise NotImplementedError("a family with an exposure must say how its variance grows")
+        return variance
 
     def set_outcomes(self, member: int, sample: Sample, number: Ints) -> None:
         """Give each record that has an answer its `number`-th possible one, to list a table."""

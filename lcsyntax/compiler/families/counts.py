@@ -41,6 +41,9 @@ class Binomial(Univariate):
         chance = 0.5 + 0.5 * np.tanh(0.5 * eta[:, 0])
         return chance, chance * (1 - chance)
 
+    def variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
+        return variance * exposure
+
     def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
         return rng.binomial(np.rint(exposure).astype(np.int64), self.mean_and_variance(eta)[0])
 

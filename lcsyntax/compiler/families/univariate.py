@@ -45,7 +45,10 @@ class Univariate(Distribution):
 
     @abstractmethod
     def pseudo_observation(self, mean: float) -> tuple[float, float]:
-        """The y and exposure that the prior adds, given the overall mean per unit of exposure."""
+        """The y and exposure that the prior adds, given the overall mean per unit of exposure.
+
+        A family without a prior may return any valid pair.
+        """
 
     @abstractmethod
     def start_predictor(self, mean: float) -> float:

@@ -39,8 +39,11 @@ def class_notices(
         rows = [
             r for r in profile if r["latent"] == name and r["class"] not in (empty + 1).tolist()
         ]
-        if latent.family.unordered_categories and (
-            twins := _twins(evaluation, name, rows, unidentified)
+        # In step three the classes are those of step one, whether or not the outcomes differ.
+        if (
+            latent.family.unordered_categories
+            and not latent.posterior
+            and (twins := _twins(evaluation, name, rows, unidentified))
         ):
             message = f"These classes give the same answers: {listing(twins)}. Use fewer classes."
             yield Notice("twin-classes", message)

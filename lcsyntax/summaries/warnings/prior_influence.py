@@ -58,7 +58,8 @@ def prior_notices(covariance: Covariance, evaluation: Evaluation) -> Iterator[No
             f"{table.listed(moved)}. {remedy}"
         )
         yield Notice("prior-influence", message)
-    if covariance.method in MODEL_BASED:
+    # With one PSU to a stratum there is no variance at all, which `few-psus` says.
+    if covariance.method in MODEL_BASED or (sample.sampled_psus <= 1).all():
         return
     reported = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)
     shrunken = known & (reported < SHRUNKEN_ERROR**2 * usual)

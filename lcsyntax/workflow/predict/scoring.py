@@ -110,10 +110,10 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 
 def input_frame(
-    model: Model, columns: Iterable[Column], rows: np.ndarray | slice = slice(None)
+    model: Model | None, columns: Iterable[Column], rows: np.ndarray | slice = slice(None)
 ) -> pd.DataFrame:
-    """The cells as they were read. A date that the model takes for a number stays one."""
-    columns, modelled = list(columns), set(map(fold, model.variables))
+    """The cells as they were read. A date that `model` takes for a number stays one."""
+    columns, modelled = list(columns), set(map(fold, model.variables if model else ()))
     texts = (c.texts if fold(c.name) in modelled else c.shown for c in columns)
     frame = pd.DataFrame(
         {
@@ -162,5 +162,5 @@ def predict(
         evaluation, model_frame, classification_columns(evaluation) | prediction_columns(evaluation)
     )
     scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
-    inputs = input_frame(model, table.columns) if isinstance(data, Path) else data[-len(table) :]
+    inputs = input_frame(None, table.columns) if isinstance(data, Path) else data[-len(table) :]
     return beside(inputs, scores), table
