@@ -207,11 +207,22 @@ def batch(
 @click.argument("report", type=FILE, metavar="REPORT.json")
 @click.option("--data", type=FILE, required=True, help="The cases to score; - is standard input.")
 @table_option
+@click.option(
+    "--classes-only",
+    is_flag=True,
+    help="Write the classes and factor scores alone, without the input and the predicted values.",
+)
 @model_option
 @reading_options
 @quiet_option
 def predict(
-    report: Path, data: Path, output: Path, which: str | None, settings: ReadSettings, quiet: bool
+    report: Path,
+    data: Path,
+    output: Path,
+    classes_only: bool,
+    which: str | None,
+    settings: ReadSettings,
+    quiet: bool,
 ) -> None:
     """Add posteriors, factor scores, predicted values and choice shares to every row."""
     load_scipy_kernels()
@@ -220,7 +231,9 @@ def predict(
 
     console, outputs = Console(quiet), _outputs(output, report, data)
     saved = _saved_model(report, which, console)
-    frame, table = console.run(lambda _: scoring.predict(saved, data, settings, console.note))
+    frame, table = console.run(
+        lambda _: scoring.predict(saved, data, settings, console.note, classes_only)
+    )
     _deliver(outputs, output, encode_with_labels(frame, _table_path(output), table))
 
 

@@ -99,8 +99,13 @@ def lower(
             sample = rule.add_columns(sample, adaptations[rule.level])
     blocks: list[Lowered] = []
     blocks_of = []
-    for distribution in structure.distributions:
-        lowered = distribution.lower(sample)
+    keys = [distribution.company(sample) for distribution in structure.distributions]
+    for distribution, key in zip(structure.distributions, keys):
+        company = [d for d, other in zip(structure.distributions, keys) if key and other == key]
+        shared = len(company) > 1
+        lowered = (
+            distribution.lower_in_company(company, sample) if shared else distribution.lower(sample)
+        )
         blocks_of.append(range(len(blocks), len(blocks) + len(lowered)))
         blocks += lowered
     blocks += _fixed_blocks(structure, sample, adaptations)

@@ -141,12 +141,35 @@ class Predictors:
         entries = [entry for entry in entries if cell_weights or entry.term.coding != "wei"]
         key = tuple(members), len(entries)  # without cell weights there are fewer, or the same
         if key not in self._logits:
-            self._logits[key] = self._joint_logits(members, entries)
+            sizes = (range(len(self.scale(member).categories)) for member in members)
+            self._logits[key] = self._joint_logits(
+                members, entries, list(itertools.product(*sizes))
+            )
         return self._logits[key]
 
-    def _joint_logits(self, members: list[Reference], entries: list[TermParameters]) -> list[Form]:
+    def associated(self, members: list[Reference]) -> list[tuple[int, int]]:
+        """The pairs of these variables, by position, that a term joins."""
+        terms = (entry.term for member in members for entry in self.by_outcome[member])
+        pairs = (sorted(map(members.index, term.outcomes)) for term in terms)
+        return sorted({(pair[0], pair[1]) for pair in pairs if len(pair) > 1})
+
+    def logits_at(
+        self, members: list[Reference], cells: list[dict[int, int]], member: int
+    ) -> list[Form]:
+        """The terms of one member, where all are in their first category but those of each cell."""
+        entries = [
+            entry
+            for outcome in members
+            for entry in self.by_outcome[outcome]
+            if members[member] in entry.term.outcomes
+        ]
+        joint = [tuple(cell.get(j, 0) for j in range(len(members))) for cell in cells]
+        return self._joint_logits(members, entries, joint)
+
+    def _joint_logits(
+        self, members: list[Reference], entries: list[TermParameters], joint: list[tuple[int, ...]]
+    ) -> list[Form]:
         scales = [self.scale(member) for member in members]
-        joint = list(itertools.product(*(range(len(scale.categories)) for scale in scales)))
         parts: list[list[Form]] = [[] for _ in joint]
         for entry in entries:
             forms = self.term_forms(entry)

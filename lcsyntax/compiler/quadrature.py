@@ -15,11 +15,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lcsyntax.compiler.cubature import NODES_BY_DIMENSION
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
-from lcsyntax.compiler.states import Integration, StateSpace, gauss_hermite
+from lcsyntax.compiler.integration import Integration
+from lcsyntax.compiler.states import StateSpace
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
-from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.codes import factorise
+from lcsyntax.support.streams import Stream
 
 MOST_CONDITIONS = 64
 
@@ -35,6 +39,12 @@ class Adaptation:
     row: Ints  # per group or case
     centre: Floats  # rows × conditions × dimensions
     spread: Floats  # rows × conditions × dimensions × dimensions, lower triangular
+
+    def of(self, owners: Indices) -> Adaptation:
+        """For a sample of these groups or cases alone."""
+        row, first = factorise(self.row[owners])
+        kept = self.row[owners][first]
+        return Adaptation(row, self.centre[kept], self.spread[kept])
 
 
 @dataclass(frozen=True)
@@ -57,21 +67,28 @@ class Rule:
     @property
     def points(self) -> Floats:
         """Joint nodes × dimensions."""
-        nodes = gauss_hermite(self.states.sizes[self.axes[0]])[0]
-        return np.column_stack([nodes[self.states.index([axis], self.axes)] for axis in self.axes])
+        shape = self.states.shape(self.axes)
+        nodes = (np.broadcast_to(self.states.nodes(axis), shape) for axis in self.axes)
+        return np.column_stack([column.ravel() for column in nodes])
 
-    def standard(self, row: Ints) -> Adaptation:
+    @property
+    def random(self) -> bool:
+        return bool(self.states.cubatures) and len(self.axes) not in NODES_BY_DIMENSION
+
+    def standard(self, row: Ints, seed: int) -> Adaptation:
+        """Each owner mirrors random points in its own way, so that their errors cancel."""
         shape = (int(row.max()) + 1, self.states.count(self.conditions), len(self.axes))
-        return Adaptation(row, np.zeros(shape), np.tile(np.eye(len(self.axes)), (*shape[:2], 1, 1)))
+        signs = np.ones(shape)
+        if self.random:
+            signs = np.random.default_rng([seed, Stream.CUBATURE]).choice([-1.0, 1.0], shape)
+        return Adaptation(row, np.zeros(shape), signs[..., None] * np.eye(len(self.axes)))
 
     def _column(self, condition: int, *cell: int) -> str:
         return f"\nnodes {self.level} {condition} {cell}"
 
     def disturbance(self, axis: int, adaptive: bool) -> Form:
         states, i = self.states, self.axes.index(axis)
-        nodes = [
-            Form.constant(states.along(a, gauss_hermite(states.sizes[a])[0])) for a in self.axes
-        ]
+        nodes = [Form.constant(states.nodes(a)) for a in self.axes]
         if not adaptive:
             return nodes[i]
         which = states.index(self.conditions, self.conditions).reshape(
@@ -107,7 +124,7 @@ class Rule:
         logs = np.log(self.states.even_weights(self.axes))
         if adaptation is None:
             return self.axes, logs[None]
-        volume = np.log(np.diagonal(adaptation.spread, axis1=2, axis2=3)).sum(axis=2)
+        volume = np.log(np.abs(np.diagonal(adaptation.spread, axis1=2, axis2=3))).sum(axis=2)
         density = 0.5 * (
             (self.points**2).sum(axis=1) - (self.moved_points(adaptation) ** 2).sum(axis=3)
         )

@@ -6,77 +6,66 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
+from lcsyntax.compiler.cubature import Cubature, gauss_hermite, rung
+from lcsyntax.compiler.integration import Integration
 from lcsyntax.graph.checks import too_many_states
-from lcsyntax.graph.model import Model, Reference, Term, Variable
+from lcsyntax.graph.model import Model, Reference, Variable
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Integration:
-    """How continuous latent variables are integrated out.
-
-    `exact` ones are absorbed into a normal covariance matrix. With `drawn`, none is integrated:
-    their disturbances are columns of the data, as in a simulation.
-    """
-
-    nodes: int
-    exact: frozenset[str] = frozenset()
-    adaptive: bool = False
-    drawn: bool = False
-
-
-def linear_normal(model: Model, terms: Iterable[Term], levels: tuple[str, ...]) -> bool:
-    """Whether the continuous latent variables of these levels only shift normal means."""
-    for term in terms:
-        parents = [model.variables[parent.name] for parent in term.parents]
-        power = sum(parent.continuous_latent and parent.level in levels for parent in parents)
-        if power > 1 or (
-            power and not model.variables[term.outcome.name].family.exactly_integrable
-        ):
-            return False
-    return True
-
-
-@cache
-def gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
-    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
-    return points, weights / weights.sum()
-
-
-@dataclass(frozen=True)
 class StateSpace:
-    """Axes run: group level, case level, previous Markov states, current ones."""
+    """Axes run: group level, case level, previous Markov states, current ones.
+
+    Under `quadrature auto`, a level's first continuous axis runs over the points of its
+    `cubatures`, and its other continuous axes have size 1.
+    """
 
     axes: tuple[Reference, ...]
     sizes: tuple[int, ...]
     levels: tuple[str, ...]  # group, case, previous or dynamic
     continuous: frozenset[int]
+    cubatures: dict[int, Cubature]
 
     @classmethod
     def of(cls, model: Model, integration: Integration) -> StateSpace:
         axes: list[Reference] = []
-        sizes, levels, continuous = [], [], set()
+        sizes, levels, continuous, cubatures = [], [], set(), {}
         for level in ("group", "case", "previous", "dynamic"):
-            for latent in model.latents:
-                if latent.level != ("dynamic" if level == "previous" else level):
-                    continue
-                if latent.continuous_latent and (
-                    integration.drawn or latent.name in integration.exact
-                ):
-                    continue
+            latents = [
+                latent
+                for latent in model.latents
+                if latent.level == ("dynamic" if level == "previous" else level)
+                and not (latent.continuous_latent and integration.drawn)
+                and latent.name not in integration.exact
+            ]
+            integrated = [latent for latent in latents if latent.continuous_latent]
+            for latent in latents:
+                size = latent.categories or (1 if integration.automatic else integration.nodes)
+                if integration.fineness is not None and [latent] == integrated[:1]:
+                    cubatures[len(axes)] = rung(
+                        len(integrated), integration.fineness, integration.grid, integration.seed
+                    )
+                    size = len(cubatures[len(axes)].weights)
                 if latent.continuous_latent:
                     continuous.add(len(axes))
                 axes.append(Reference(latent.name, "-1" if level == "previous" else ""))
-                sizes.append(latent.categories or integration.nodes)
+                sizes.append(size)
                 levels.append(level)
                 if math.prod(sizes) > limits.JOINT_STATES:
                     raise too_many_states(math.prod(sizes), latent)
-        return cls(tuple(axes), tuple(sizes), tuple(levels), frozenset(continuous))
+        return cls(tuple(axes), tuple(sizes), tuple(levels), frozenset(continuous), cubatures)
+
+    def nodes(self, axis: int) -> Floats:
+        """The standard normal values of a continuous axis, shaped to broadcast over the states."""
+        siblings = [a for a in self.at(self.levels[axis]) if a in self.continuous]
+        if cubature := self.cubatures.get(siblings[0]):
+            return self.along(siblings[0], cubature.points[:, siblings.index(axis)])
+        return self.along(axis, gauss_hermite(self.sizes[axis])[0])
 
     def axis(self, reference: Reference) -> int:
         return self.axes.index(reference if reference.time == "-1" else Reference(reference.name))
@@ -116,7 +105,10 @@ class StateSpace:
         weights = np.ones(self.shape(axes))
         for axis in axes:
             size = self.sizes[axis]
-            weights *= (
-                self.along(axis, gauss_hermite(size)[1]) if axis in self.continuous else 1 / size
-            )
+            if axis in self.cubatures:
+                weights *= self.along(axis, self.cubatures[axis].weights)
+            elif axis in self.continuous:
+                weights *= self.along(axis, gauss_hermite(size)[1])
+            else:
+                weights *= 1 / size
         return weights.ravel()

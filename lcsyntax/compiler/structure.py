@@ -13,9 +13,10 @@ from lcsyntax.compiler.families.base import Context, Distribution, ExactFactors
 from lcsyntax.compiler.families.catalogue import DISTRIBUTIONS
 from lcsyntax.compiler.families.logit import Logit
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
+from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.quadrature import disturbance_forms, rules_of
-from lcsyntax.compiler.states import Integration, StateSpace, linear_normal
+from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.density.tape import node_values
 from lcsyntax.graph.model import Model, Reference, Term, Variable
 from lcsyntax.parameters.spreads import Spreads
@@ -24,7 +25,7 @@ from lcsyntax.parameters.working import check_fixed_covariances, choose_working
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats, Ints
 
-NODES_FOR_NORMAL = 5  # three would be exact, but a wider rule finds the posterior sooner
+COARSE_FINENESS = 2  # of `quadrature auto`; a mean over the population needs no more
 
 
 class Structure:
@@ -54,7 +55,7 @@ class Structure:
         continuous = [latent.name for latent in model.latents if latent.continuous_latent]
         self.exact = tuple(name for name in continuous if name in integration.exact)
         self._disturbances = disturbance_forms(self.states, integration, continuous)
-        context = Context(self.predictors, self.integrate, self.exact)
+        context = Context(self.predictors, self.integrate, self.exact, integration.pooled)
         self.distributions: list[Distribution] = []
         self.class_distributions: list[Logit] = []
         for members in self._outcome_sets():
@@ -82,7 +83,8 @@ class Structure:
     @cached_property
     def coarse(self) -> Structure:
         """The same with fixed nodes, whose states have the same meaning for every case."""
-        return self.with_integration(replace(self.integration, adaptive=False))
+        fineness = self.integration.fineness and min(self.integration.fineness, COARSE_FINENESS)
+        return self.with_integration(replace(self.integration, adaptive=False, fineness=fineness))
 
     def values(self, theta: Floats) -> Floats:
         """The tape's nodes at these working parameters, which is what forms are evaluated on."""
@@ -155,24 +157,3 @@ class Structure:
     def structural_terms(self) -> list[TermParameters]:
         """The terms that describe latent variables, as opposed to measuring them."""
         return [e for e in self.table.terms if self.model.variables[e.term.outcome.name].latent]
-
-
-def choose_integration(model: Model, one_record_per_case: bool) -> Integration:
-    """Normal outcomes of normal latent variables need no approximation.
-
-    In one record they are jointly normal. Across records or cases, their posterior is normal, which
-    an adaptive rule integrates exactly.
-    """
-    terms = [term for term in model.terms if term.fixed != 0]
-    latents = [latent for latent in model.latents if latent.continuous_latent]
-    exact = frozenset(latent.name for latent in latents if latent.level == "case")
-    if not (one_record_per_case and not model.dynamic and linear_normal(model, terms, ("case",))):
-        exact = frozenset()
-    rest = len(latents) > len(exact)
-    normal = linear_normal(model, terms, ("group", "case"))
-    nodes = model.options.nodes
-    if normal and len(latents) - len(exact) > 1:
-        nodes = NODES_FOR_NORMAL
-    return Integration(
-        max(nodes, 3) if normal else nodes, exact, rest and (model.options.adaptive or normal)
-    )

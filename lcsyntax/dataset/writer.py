@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import gzip
-import io
 import re
 import tempfile
 from collections.abc import Mapping
@@ -13,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lcsyntax.dataset.numbers import spell
+from lcsyntax.dataset.joining import join_rows
 from lcsyntax.dataset.readstat import RENAMED, spss_names
 from lcsyntax.errors import InputError, Place
+from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.escaping import spreadsheet_safe
 from lcsyntax.support.extras import require
 
+_QUOTED = re.compile('["\r\n]')
 _UNWRITABLE = (".xlsx", ".xls", ".dta", ".parquet")
 
 
@@ -42,21 +42,24 @@ def encode_table(
     if path.suffix.lower() == ".sav":
         return _encode_spss(frame, path, value_labels or {})
     comma = path.suffix.lower() == ".csv"
-    columns = [_texts(frame.iloc[:, p], "" if comma else ".") for p in range(frame.shape[1])]
-    out = io.StringIO()
-    writer = csv.writer(out, delimiter="," if comma else "\t", lineterminator="\n")
-    writer.writerow(spreadsheet_safe(str(name)) for name in frame.columns)
-    writer.writerows(zip(*columns))
-    return out.getvalue().encode(errors="replace")
+    delimiter, missing = (",", "") if comma else ("\t", ".")
 
+    def cell(text: str) -> bytes:
+        text = spreadsheet_safe(text)
+        if _QUOTED.search(text) or delimiter in text or (not text and frame.shape[1] == 1):
+            text = '"' + text.replace('"', '""') + '"'
+        return text.encode(errors="replace")
 
-def _texts(series: pd.Series, missing: str) -> list[str]:
-    codes, distinct = pd.factorize(series)
-    if pd.api.types.is_numeric_dtype(series):
-        texts = [spell(v) if np.isfinite(v) else missing for v in distinct.tolist()]
-    else:
-        texts = [spreadsheet_safe(str(value)) for value in distinct]
-    return np.array([*texts, missing], dtype=object)[codes].tolist()
+    columns: list[Floats | tuple[Ints, list[bytes]]] = []
+    for position in range(frame.shape[1]):
+        series = frame.iloc[:, position]
+        if pd.api.types.is_numeric_dtype(series):
+            columns.append(np.ascontiguousarray(series.to_numpy(float, na_value=np.nan)))
+        else:
+            codes, distinct = pd.factorize(series)
+            columns.append((codes.astype(np.int32), [cell(str(value)) for value in distinct]))
+    header = delimiter.encode().join(cell(str(name)) for name in frame.columns) + b"\n"
+    return join_rows(header, columns, len(frame), ord(delimiter), cell(missing))
 
 
 def _encode_spss(frame: pd.DataFrame, path: Path, labels: Mapping[str, dict[float, str]]) -> bytes:

@@ -99,6 +99,7 @@ cdef class Engine:
             newton.iterations = 0
         with nogil:
             em.iterations = 0
+            em.mstep.forget()
             if tempered:
                 em.temper(tempered, tempered_size, growth, acceleration)
             else:
@@ -128,6 +129,7 @@ cdef class Engine:
         cdef int step
         with nogil:
             for step in range(steps):
+                em.mstep.forget()
                 em.mstep.run()
             self.tables.read_parameters(out)
         return theta[:em.size]
@@ -219,6 +221,27 @@ cdef class Engine:
             self.estep.score_units()
         return np.array(self.estep.unit_log_likelihood)
 
+    def log_joint(self):
+        """Up to a constant per owner, in logs that never underflow: P(answers, w) per group, and
+        P(answers, x | w) per case.
+        """
+        cdef EStep estep = self.estep
+        cdef int batch, case, first, w
+        cases = np.zeros((estep.cases, estep.W, estep.X))
+        groups = np.zeros((estep.batches if estep.grouped else 0, estep.W))
+        cdef double[:, :, ::1] of_case = cases
+        cdef double[:, ::1] of_group = groups
+        with nogil:
+            for case in range(estep.cases):
+                estep.fill_logs(case, &of_case[case, 0, 0], estep.X)
+            for batch in range(of_group.shape[0]):
+                first = estep.batch_start[batch]
+                estep.upward(first, estep.batch_start[batch + 1] - first)
+                estep.combine_group(batch)
+                for w in range(estep.W):
+                    of_group[batch, w] = estep.group_logs[w] + estep.case_total[w]
+        return groups, cases
+
     def posterior(self, const int[::1] column, int columns):
         """Posteriors per case, or per step of a chain; joint state s adds to `column[s]`."""
         cdef EStep estep = self.estep
@@ -243,7 +266,7 @@ cdef class Engine:
                                 continue
                             chain_states = estep.chain.states
                             estep.chain.forward(first + slot, static)
-                            estep.chain.backward(first + slot)
+                            estep.chain.backward(first + slot, static)
                             for t in range(estep.chain.length(first + slot)):
                                 step = estep.chain.step_start[first + slot] + t
                                 for j in range(chain_states):

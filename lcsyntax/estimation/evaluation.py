@@ -1,26 +1,19 @@
-"""A model evaluated on a sample at one parameter vector, with its quadrature adapted to it."""
+"""A model evaluated on a sample at one parameter vector."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lcsyntax.compiler.lowering import Compiled, lower
-from lcsyntax.compiler.quadrature import Adaptation, Rule
+from lcsyntax.compiler.lowering import Compiled
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
-from lcsyntax.engine.enums import Termination
-from lcsyntax.engine.solution import Solution, StoppingRule
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
-from lcsyntax.support.codes import factorise
-
-ROUGH, FINE = 0.1, 1e-4  # how far, in posterior SDs, adapted nodes may still want to move
-MOST_ADAPTATIONS = 60
 
 
 @dataclass(frozen=True)
@@ -110,8 +103,25 @@ class Evaluation:
         """The first of a run of the program's units, and their scores, until all are done."""
         return self._engine.unit_scores()
 
+    def outer_products(self) -> Floats:
+        """Σ |w| s s' over the units' weights and scores: an information that is never negative."""
+        weight, total = np.abs(self.compiled.program.unit_weight), np.zeros((len(self.theta),) * 2)
+        for first, scores in self.unit_scores():
+            total += (scores.T * weight[first : first + len(scores)]) @ scores
+        return total
+
     def unit_log_likelihoods(self) -> Floats:
         return self._engine.unit_log_likelihoods()
+
+    def log_joint(self, level: str) -> Floats:
+        """Each group's or case's log posterior over its states, up to a constant.
+
+        A case's is given the group's state. Unlike the posterior, it never underflows.
+        """
+        groups, cases = self._engine.log_joint()
+        if level == "group":
+            return groups
+        return cases.reshape(len(cases), -1)[self.compiled.pattern_of_case]
 
     def after_m_step(self, newton_steps: int) -> Floats:
         """The parameters that maximise the complete-data likelihood under these posteriors."""
@@ -142,96 +152,3 @@ class MStepEvaluation(Evaluation):
         engine.evaluate(self.posteriors_at)
         engine.tabulate(self.theta)
         return engine, np.nan
-
-
-def evaluate_at(
-    structure: Structure,
-    sample: Sample,
-    theta: Floats,
-    adaptations: Mapping[str, Adaptation] | None = None,
-    tolerance: float = FINE,
-) -> Evaluation:
-    """An adaptive rule moves its nodes until they sit on each posterior's mean and covariance."""
-    if not structure.integration.adaptive:
-        return Evaluation(lower(structure, sample), theta)
-    if not adaptations:
-        rows = {"group": np.arange(sample.units, dtype=np.int32)}
-        if any(rule.level == "case" for rule in structure.rules):
-            rows["case"] = lower(structure.coarse, sample.without_cell_weights()).pattern_of_case
-        adaptations = {rule.level: rule.standard(rows[rule.level]) for rule in structure.rules}
-    for _ in range(MOST_ADAPTATIONS):
-        evaluation = Evaluation(lower(structure, sample, adaptations), theta)
-        if not np.isfinite(evaluation.objective):
-            break
-        moved = {
-            rule.level: _readapt(rule, adaptations[rule.level], evaluation)
-            for rule in structure.rules
-        }
-        if max(distance for _, distance in moved.values()) < tolerance:
-            break
-        adaptations = {level: adaptation for level, (adaptation, _) in moved.items()}
-    return evaluation
-
-
-def _readapt(rule: Rule, old: Adaptation, evaluation: Evaluation) -> tuple[Adaptation, float]:
-    posterior = evaluation.posterior(rule.conditions + rule.axes, rule.level)[factorise(old.row)[1]]
-    posterior = posterior.reshape(*old.centre.shape[:2], -1)
-    mass = posterior.sum(axis=2, keepdims=True)
-    posterior = np.where(
-        mass > 1e-200, posterior / np.maximum(mass, 1e-200), rule.states.even_weights(rule.axes)
-    )
-    points = rule.points
-    mean = posterior @ points
-    covariance = np.einsum("rcn,ni,nj->rcij", posterior, points, points, optimize=True)
-    variances, directions = np.linalg.eigh(covariance - mean[..., :, None] * mean[..., None, :])
-    change = np.maximum(np.abs(mean), np.abs(variances - 1)).max(axis=2) * np.sqrt(mass[..., 0])
-    # A posterior on one node has no spread to measure, and one at the edge lies further out still.
-    at_edge = np.abs(mean).max(axis=2, keepdims=True) > 0.7 * points.max()
-    variances = np.maximum(variances, np.where(at_edge, 1.0, 0.1))
-    root = np.linalg.cholesky((directions * variances[..., None, :]) @ directions.swapaxes(2, 3))
-    centre = old.centre + np.einsum("rcij,rcj->rci", old.spread, mean)
-    return Adaptation(old.row, centre, old.spread @ root), float(change.max())
-
-
-def ascend(
-    evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None = None
-) -> tuple[Evaluation, Solution]:
-    """Climb to the nearest maximum. Adaptive nodes follow the parameters after every few steps."""
-    if not evaluation.structure.integration.adaptive:
-        solution = _climb(evaluation, stopping, frozen)
-        return Evaluation(evaluation.compiled, solution.theta), solution
-    burst = StoppingRule(0, 0, min(2, stopping.newton_iterations), stopping.tolerance)
-    if not stopping.newton_iterations:
-        burst = replace(stopping, em_iterations=min(10, stopping.em_iterations))
-    history: list[float] = []
-    tolerance, termination = ROUGH, Termination.OUT_OF_ITERATIONS
-    for _ in range(max(2 * stopping.newton_iterations, stopping.em_iterations // 10, 1)):
-        solution, was_fine = _climb(evaluation, burst, frozen), tolerance == FINE
-        gain = (solution.objective - evaluation.objective) / evaluation.compiled.weight_unit
-        tolerance = FINE if gain < 0.01 else ROUGH
-        compiled = evaluation.compiled
-        evaluation = evaluate_at(
-            evaluation.structure,
-            evaluation.sample,
-            solution.theta,
-            compiled.adaptations,
-            tolerance,
-        )
-        history.append(evaluation.objective)
-        if not solution.usable or (was_fine and gain < max(10 * stopping.tolerance, 1e-9)):
-            termination = Termination.CONVERGED if solution.usable else solution.termination
-            break
-    return evaluation, Solution(
-        evaluation.theta, evaluation.objective, termination, 0, len(history), (), tuple(history)
-    )
-
-
-def _climb(evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None) -> Solution:
-    unit = evaluation.compiled.weight_unit
-    program = evaluation.compiled.program.per(unit)
-    if frozen is not None:
-        ends = (
-            np.where(frozen, evaluation.theta, bound) for bound in (program.lower, program.upper)
-        )
-        program = replace(program, lower=next(ends), upper=next(ends))
-    return Engine(program).climb(evaluation.theta, stopping).times(unit)

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.cubature import gauss_hermite
 from lcsyntax.compiler.families.base import Distribution
 from lcsyntax.compiler.families.logit import Logit
-from lcsyntax.compiler.states import gauss_hermite
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.estep.posteriors import propagate
 from lcsyntax.graph.model import Variable

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lcsyntax.compiler.centring import find_centring
-from lcsyntax.compiler.structure import Structure, choose_integration
+from lcsyntax.compiler.integration import Integration, choose_integration
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import Sample
@@ -15,9 +16,13 @@ from lcsyntax.support.arrays import Floats
 
 
 def structure_for(
-    model: Model, sample: Sample, held: Mapping[str, float] | None = None
+    model: Model,
+    sample: Sample,
+    held: Mapping[str, float] | None = None,
+    like: Integration | None = None,
 ) -> Structure:
-    integration = choose_integration(model, sample.records == sample.cases)
+    integration = choose_integration(model, sample)
+    integration = integration.as_fine_as(like) if like else integration
     structure = Structure(model, sample.scales, integration, held)
     if (centring := find_centring(model, structure.table, sample)).shifts:
         structure = Structure(model, sample.scales, integration, held, None, centring)

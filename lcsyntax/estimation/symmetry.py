@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcsyntax.compiler.families.tree_logit import edge_logits, tree_of
 from lcsyntax.compiler.forms import Atom, Atoms, Form
+from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
-from lcsyntax.compiler.states import Integration, StateSpace
+from lcsyntax.compiler.states import StateSpace
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Reference
@@ -162,7 +164,14 @@ def _all_forms(predictors: Predictors) -> list[tuple[list[Reference], Hashable, 
     forms: list[tuple[list[Reference], Hashable, Form]] = []
     for members in predictors.sets:
         variable = predictors.model.variables[members[0].name]
-        if variable.family.log_linear:
+        if (
+            not variable.latent
+            and variable.family.log_linear
+            and (tree := tree_of(members, predictors))
+        ):
+            cells = edge_logits(members, predictors, tree)
+            forms += _by_outcome(predictors, members, "logit", cells)
+        elif variable.family.log_linear:
             logits = predictors.logits(members, cell_weights=False)
             centre = Form.sum(logits) * (1 / len(logits))
             forms += _by_outcome(predictors, members, "logit", [form - centre for form in logits])

@@ -25,7 +25,8 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution, StoppingRule
-from lcsyntax.estimation.evaluation import Evaluation, ascend
+from lcsyntax.estimation.climbing import ascend
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Mask

@@ -257,12 +257,17 @@ def too_many_states(states: int, latent: Variable) -> InputError:
         f"with '{latent.name}' the latent variables have {states:,} joint states, "
         f"more than the limit of {limits.JOINT_STATES:,}",
         latent.place,
-        "use fewer classes, latent variables or quadrature nodes",
+        "use 'quadrature auto;', or fewer nodes"
+        if latent.continuous_latent
+        else "use fewer classes or latent variables",
     )
 
 
 def _options(model: Model) -> Iterator[InputError]:
     options = model.options
+    if options.automatic and (options.adaptive or "nodes" in options.written):
+        hint = "leave out 'auto', or 'nodes' and 'adaptive'"
+        yield InputError("'quadrature auto' chooses its own nodes", model.place, hint)
     if options.adaptive and options.nodes < 3:
         yield InputError("adaptive quadrature needs at least 3 nodes", model.place)
     bootstraps = options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference

@@ -54,6 +54,7 @@ class Options:
     attribute_gaps: str | None = None  # zero, unavailable or exclude; None is zero, with a warning
     nodes: int = 10
     adaptive: bool = False
+    automatic: bool = False
     bootstrap_seed: int = 0
     bootstrap_sets: int = 0
     replicates: int = 500
@@ -171,6 +172,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
     "quadrature": {
         "nodes": _count("nodes", 2, limits.QUADRATURE_NODES),
         "adaptive": _flag("adaptive"),
+        "auto": _flag("automatic"),
     },
     "montecarlo": {
         "seed": _count("bootstrap_seed", most=LARGEST_SEED),

@@ -59,7 +59,8 @@ def specification(model: Model) -> str:
         f"  output parameters={options.coding} standarderrors={options.standard_errors};",
     ]
     if any(latent.continuous_latent for latent in model.latents):
-        lines.append(f"  quadrature {'adaptive ' * options.adaptive}nodes={options.nodes};")
+        rule = f"{'adaptive ' * options.adaptive}nodes={options.nodes}"
+        lines.append(f"  quadrature {'auto' if options.automatic else rule};")
     if options.step3:
         together = " simultaneous" * options.simultaneous + _setting("errors", options.error_rows)
         lines.append(f"  step3 {options.assignment} {options.correction}{together};")

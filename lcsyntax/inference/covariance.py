@@ -9,9 +9,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from lcsyntax.compiler.centring import extended_centring
-from lcsyntax.compiler.structure import Structure, choose_integration
+from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.estimation.adaptation import carried_over, evaluate_at
 from lcsyntax.estimation.estimator import Fit
-from lcsyntax.estimation.evaluation import Evaluation, MStepEvaluation, evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation, MStepEvaluation
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import second_step, structural_mask
 from lcsyntax.graph.model import Term, Weighting
@@ -115,9 +117,8 @@ def information_at(evaluation: Evaluation) -> Floats:
 def extended_evaluation(evaluation: Evaluation, release: list[Term]) -> Evaluation:
     """The same solution in a model where the held parameters and these fixed terms are free."""
     structure, sample = evaluation.structure, evaluation.sample
-    integration = choose_integration(
-        structure.model.freeing(release), sample.records == sample.cases
-    )
+    integration = choose_integration(structure.model.freeing(release), sample)
+    integration = integration.as_fine_as(structure.integration)
     model, held = structure.model, structure.held
     table = build_table(model, structure.scales, held, release)
     centring = extended_centring(structure.centring, model, table, sample, release)
@@ -131,11 +132,21 @@ def extended_evaluation(evaluation: Evaluation, release: list[Term]) -> Evaluati
     return evaluate_at(larger, sample, theta)
 
 
+def _roughly(evaluation: Evaluation) -> Evaluation:
+    """Under the coarsest automatic rule: enough for the yardsticks of the information."""
+    integration = evaluation.structure.integration
+    if not (integration.fineness and integration.adaptive):
+        return evaluation
+    structure = evaluation.structure.with_integration(replace(integration, fineness=0))
+    adapted = carried_over(evaluation, structure)
+    return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, np.inf)
+
+
 def estimate_covariance(fit: Fit, workers: Workers, step_one: StepOne | None = None) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.standard_errors
     basis = fit.step_one or evaluation
-    directions = find_directions(basis, information_at(basis))
+    directions = find_directions(_roughly(basis), information_at(basis))
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
     if method in ("jackknife", "npbootstrap") and fit.status != "evaluated":

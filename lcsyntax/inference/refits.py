@@ -9,7 +9,9 @@ import numpy as np
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
-from lcsyntax.estimation.evaluation import Evaluation, ascend, evaluate_at
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.climbing import ascend
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.starts import structure_for
@@ -118,7 +120,9 @@ def _design_based_test(
 def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest]:
     sample, before = restricted.sample, restricted.coefficients
     model = _freeing(restricted.structure.model, term)
-    structure = structure_for(model, sample, restricted.structure.held)
+    structure = structure_for(
+        model, sample, restricted.structure.held, restricted.structure.integration
+    )
     entry = next(e for e in structure.table.terms if str(e.term) == str(term))
     own = entry.coded.labels
     # Zero is a bound for a variance and a saddle for a lone loading, so the usual start is tried.

@@ -46,6 +46,7 @@ class ScoreTest:
     df: int
     change: Floats | None  # expected, in all that model's parameters; None if nothing was tested
     doubtful: bool
+    indefinite: bool  # the log-likelihood curves upward along part of the term
 
 
 def score_test_rows(
@@ -76,7 +77,20 @@ def score_test_rows(
         if row["reliable"] and not every_term:
             row.pop("refit", None)
     _adjust(rows)
-    return rows, _notices(rows, step_one is not None)
+    return rows, _notices(rows, step_one is not None) + _partial_notices(by_term.values())
+
+
+def _partial_notices(tests: Iterable[ScoreTest]) -> list[Notice]:
+    partial = [
+        f"'{test.entry.term}' on {test.df} of its {len(test.entry.free)} df"
+        for test in tests
+        if test.indefinite
+    ]
+    message = (
+        "The log-likelihood curves upward along part of some fixed terms. Only the other "
+        f"directions enter their score tests and EPC: {listing(partial)}. Use their refits."
+    )
+    return [Notice("not-positive-definite", message)] if partial else []
 
 
 def _row(
@@ -134,10 +148,7 @@ def _outer_products(evaluation: Evaluation) -> Floats | None:
     few = evaluation.sample.frequency.sum() < UNITS_PER_PARAMETER * program.parameters
     if few or program.cell_weights or (weight < 0).any():
         return None
-    total = evaluation.complete_information(program.prior_count)
-    for first, scores in evaluation.unit_scores():
-        total += (scores.T * weight[first : first + len(scores)]) @ scores
-    return total
+    return evaluation.complete_information(program.prior_count) + evaluation.outer_products()
 
 
 def _disagree(distance: float, size: float) -> bool:
@@ -168,7 +179,8 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
         if design_based is not None:
             whitened = inverse_root(tested @ design_based @ tested.T)[0].T @ scores
         change, size = expected_change(tested, gradient), per_weight * np.linalg.norm(scores)
-        reliable = bool(len(tested)) and curvature.min() > -100 * HIDDEN_FRACTION
+        indefinite = bool((curvature < -100 * HIDDEN_FRACTION).any())
+        reliable = bool(len(tested)) and not indefinite
         if reliable and positive:
             # The change by the other information, and its distance from this one in its errors.
             other = positive.freeing(freed, scale)[0]
@@ -192,6 +204,7 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
             df=len(whitened),
             change=to_free @ change if len(tested) else None,
             doubtful=not reliable,
+            indefinite=indefinite,
         )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from lcsyntax.compiler.families.base import Distribution, draw_categories
 from lcsyntax.compiler.families.logit import Logit
+from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.quadrature import drawn_column
-from lcsyntax.compiler.states import Integration
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Place
 from lcsyntax.sample.sample import Sample, class_information_of

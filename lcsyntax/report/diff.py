@@ -177,8 +177,6 @@ def as_of_1_0(model: ModelReport, other: ModelReport) -> tuple[ModelReport, list
         return model, []
     new = [w["code"] for w in model["warnings"] if w["code"] in _SINCE_1_1["warnings"]]
     warnings = [w for w in model["warnings"] if w["code"] not in new]
-    if "unreliable-score-test" in new:  # which took the place of this one
-        warnings += [w for w in other["warnings"] if w["code"] == "not-positive-definite"]
     asked = any("refit" in test for test in other["score_tests"])
     reduced = dict(model) | {
         "sample": {k: v for k, v in model["sample"].items() if k not in _SINCE_1_1["sample"]},

@@ -110,6 +110,16 @@ class ErrorMethod(TypedDict):
     failed: NotRequired[int]
 
 
+class IntegrationSummary(TypedDict):
+    """What `quadrature auto` chose."""
+
+    method: str
+    dimensions: int
+    points: int
+    fineness: int  # the rung of the method's ladder
+    error: Number  # of the log-likelihood, estimated with the next rung
+
+
 class Identification(TypedDict, total=False):
     rank: int
     boundary: int
@@ -222,6 +232,7 @@ class Results(Sections, total=False):
     search: SearchSummary
     latent: Required[dict[str, LatentSummary]]
     standard_errors: ErrorMethod
+    integration: IntegrationSummary
     identification: Identification
     equations: list[EquationRow]
     parameters: Required[list[ParameterRow]]

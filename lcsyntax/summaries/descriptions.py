@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from lcsyntax.dataset.numbers import spell
-from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.inference.fit_statistics import frequencies
 from lcsyntax.results.sections import FrequencyRow, ProbabilityMeanRow, SetMeanRow
 from lcsyntax.sample.cells import find_cells

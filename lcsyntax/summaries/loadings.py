@@ -42,7 +42,7 @@ def _with_nodes(structure: Structure) -> Structure | None:
     nodes = structure.integration.nodes if structure.rules else 2  # two give a mean and variance
     try:
         return structure.with_integration(
-            replace(structure.integration, nodes=nodes, exact=frozenset())
+            replace(structure.integration, nodes=nodes, exact=frozenset(), pooled="")
         )
     except InputError:
         return None

@@ -23,6 +23,7 @@ from lcsyntax.inference.residuals.bivariate import residual_rows
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.records import (
     ErrorMethod,
+    IntegrationSummary,
     LatentSummary,
     MaximumRow,
     Results,
@@ -125,10 +126,13 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         *diagnostics.search_notices(fit),
         *diagnostics.identification_notices(fit, covariance, latents, profile),
         *diagnostics.quadrature_notices(evaluation),
+        *diagnostics.automatic_quadrature_notices(fit),
         *caveats.method_notices(covariance),
         *prior_notices(covariance, fit.step_one or evaluation),
         *diagnostics.equation_notices(evaluation.structure),
     ]
+    if fit.integration_error is not None:
+        report["integration"] = _integration_summary(evaluation, fit.integration_error)
     if options.score_test:
         from lcsyntax.inference.score_tests import score_test_rows
 
@@ -150,6 +154,18 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         matrix = estimates.free_covariance(covariance).tolist()
         report["covariance"] = {"labels": list(evaluation.structure.table.labels), "matrix": matrix}
     return report, notices
+
+
+def _integration_summary(evaluation: Evaluation, error: float) -> IntegrationSummary:
+    states, integration = evaluation.structure.states, evaluation.structure.integration
+    methods = dict.fromkeys(cubature.method for cubature in states.cubatures.values())
+    return {
+        "method": "adaptive " * integration.adaptive + " and ".join(methods),
+        "dimensions": len(states.continuous),
+        "points": states.count(states.continuous),
+        "fineness": integration.fineness or 0,
+        "error": error,
+    }
 
 
 def _model_sections(analysis: Analysis) -> Sections:

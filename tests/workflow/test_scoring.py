@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
-from support import exact_model, exact_table
+from support import exact_model, exact_table, lcfit
 
 import lcsyntax
 
@@ -126,3 +126,12 @@ def test_data_without_the_models_variables_are_refused():
     result = fit(model(ITEMS, "a - d <- 1;"), pupils())
     with pytest.raises(lcsyntax.InputError, match="none of the model's variables"):
         result.predict(pd.DataFrame({"z": [1]}))
+
+
+def test_the_class_columns_alone(folder):
+    exact_table().to_csv("table.csv", index=False)
+    (folder / "model.lgs").write_text(exact_model())
+    lcfit("model.lgs", "--data", "table.csv", "--json", "report.json")
+    lines = lcfit("predict", "report.json", "--data", "table.csv", "--classes-only").stdout.split()
+    assert lines[0] == "Class#1,Class#2,Class#" and len(lines) == 17
+    assert max(map(float, lines[1].split(",")[:2])) == pytest.approx(256 / 257)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Context:
     predictors: Predictors
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables
     exact: tuple[str, ...]  # the latent variables that it leaves as disturbances
+    pooled: str  # the level, case or group, whose records share some of those
 
 
 class ExactFactors(Protocol):
@@ -67,6 +68,14 @@ class Distribution(ABC):
 
     @abstractmethod
     def lower(self, sample: Sample) -> list[Lowered]: ...
+
+    def company(self, sample: Sample) -> Hashable:
+        """Distributions that give the same key, other than None, share one block."""
+        return None
+
+    def lower_in_company(self, company: Sequence[Self], sample: Sample) -> list[Lowered]:
+        """The first of them gives the shared block."""
+        return self.lower(sample)
 
     @abstractmethod
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:

@@ -40,7 +40,8 @@ class Logit(Distribution):
                 f"'<->' joins {len(members)} variables into {math.prod(self.sizes):,} categories, "
                 f"more than the limit of {limits.CATEGORIES:,}"
             )
-            raise InputError(message, predictors.model.variables[members[-1].name].place)
+            hint = "associations that form no loop have no such limit"
+            raise InputError(message, predictors.model.variables[members[-1].name].place, hint)
         logits = predictors.logits(members)
         super().__init__(members, [context.integrate(form - logits[0]) for form in logits], context)
         self.own = tuple(map(self.states.axis, members)) if self.latent else ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, pa
 from lcsyntax.compiler.families.base import Context, Distribution
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
+from lcsyntax.engine.program import BlockCode
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
-from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine
+
+MANY_VALUES = 200  # of an outcome; with fewer, its own small table is quicker than a shared one
 
 
 class Normal(Distribution):
@@ -58,27 +62,70 @@ class Normal(Distribution):
         return outcomes, np.column_stack([column.codes >= 0 for column in columns])
 
     def lower(self, sample: Sample) -> list[Lowered]:
-        codes = [sample.observed[member.name].codes for member in self.members]
-        records = np.flatnonzero(np.any([column >= 0 for column in codes], axis=0))
-        codes = [column[records] for column in codes]
-        design, _ = sample.patterns(self.columns, records)
+        columns = [sample.observed[member.name] for member in self.members]
+        records = np.flatnonzero(np.any([column.codes >= 0 for column in columns], axis=0))
+        outcomes = [
+            Observed(column.codes[records], (column.levels - centre) / unit)
+            for column, centre, unit in zip(columns, self.centre, self.unit)
+        ]
+        code, rows = self.block_of(self.forms, sample, records, outcomes)
+        return self.with_prior_block([Lowered(code, self.axes, records, rows)], sample)
+
+    def company(self, sample: Sample) -> Hashable:
+        """The outcomes of a latent profile: a row for each record, not one for each value."""
+        alone = len(self.members) == 1 and not self.columns and not self.exact_factors
+        many = len(sample.observed[self.members[0].name].levels) > MANY_VALUES
+        return (Normal, self.axes) if alone and many else None
+
+    def lower_in_company(self, company: Sequence[Normal], sample: Sample) -> list[Lowered]:
+        if self is not company[0]:
+            return self.with_prior_block([], sample)
+        parts = zip(*(other.standardised(sample, sample.all_records) for other in company))
+        values, seen = map(np.hstack, parts)
+        records = np.flatnonzero(seen.any(axis=1))
+        values, seen = values[records], seen[records]
+        log_units = np.log([other.unit[0] for other in company]) + 0.5 * math.log(2 * math.pi)
+        forms = [form for other in company for form in other.forms]
+        layout = Layout.regular(
+            1,
+            len(forms),
+            np.array([len(records)]),
+            np.where(seen, values, np.nan),
+            -(seen @ log_units),
+        )
+        frame = DesignPoints(sample, records[:1])
+        code = assemble("independent_normal", forms, frame, layout, self.shape, self.tape)
+        block = Lowered(code, self.axes, records, np.arange(len(records)))
+        return self.with_prior_block([block], sample)
+
+    def block_of(
+        self, forms: list[Form], sample: Sample, records: Indices, outcomes: list[Observed]
+    ) -> tuple[BlockCode, Indices]:
+        """A block for these records' standardised outcomes, and the row of each record."""
+        codes, triangle = [outcome.codes for outcome in outcomes], np.tril_indices(len(outcomes))
+        design, _ = sample.patterns(set().union(*(form.names for form in forms)), records)
         pattern, first_of_pattern = combine(
             [design, *((column >= 0).view(np.int8) for column in codes)], len(records)
         )
         distinct, first = combine([pattern, *codes], len(records))
         order = np.argsort(pattern[first], kind="stable")
-        outcome, seen = self.standardised(sample, records[first[order]])
-        packed = np.take_along_axis(outcome, np.argsort(~seen, axis=1, kind="stable"), axis=1)
-        constant = -(seen @ (np.log(self.unit) + 0.5 * math.log(2 * math.pi)))
+        values = np.column_stack([outcome.take(first[order]).values for outcome in outcomes])
+        seen = np.column_stack([column[first[order]] >= 0 for column in codes])
+        packed = np.take_along_axis(values, np.argsort(~seen, axis=1, kind="stable"), axis=1)
+        unit = np.resize(self.unit, len(outcomes))
+        constant = -(seen @ (np.log(unit) + 0.5 * math.log(2 * math.pi)))
 
-        seen = self.standardised(sample, records[first_of_pattern])[1]
-        used = np.hstack([seen, seen[:, self.triangle[0]] & seen[:, self.triangle[1]]])
+        seen = np.column_stack([column[first_of_pattern] >= 0 for column in codes])
+        used = np.hstack([seen, seen[:, triangle[0]] & seen[:, triangle[1]]])
         point, form = np.nonzero(used)
         rows = np.bincount(pattern[first], minlength=len(used))
         layout = Layout(used.sum(axis=1), form, point, rows, packed, constant)
         frame = DesignPoints(sample, records[first_of_pattern])
-        code = assemble("normal", self.forms, frame, layout, self.shape, self.tape)
-        blocks = [Lowered(code, self.axes, records, np.argsort(order)[distinct])]
+        kernel = "normal" if len(outcomes) > 1 else "independent_normal"
+        code = assemble(kernel, forms, frame, layout, self.shape, self.tape)
+        return code, np.argsort(order)[distinct]
+
+    def with_prior_block(self, blocks: list[Lowered], sample: Sample) -> list[Lowered]:
         return [*blocks, self._prior_block(sample)] if self.prior_strength else blocks
 
     @property
@@ -112,11 +159,12 @@ class Normal(Distribution):
         )
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
-        if len(blocks) == 1:
-            return [None]
-        rows = blocks[1].code.rows
-        weights = self.prior_strength / rows * self.states.even_weights(blocks[1].axes)
-        return [None, np.tile(weights, (rows, 1))]
+        counts: list[Floats | None] = [None] * len(blocks)
+        if self.prior_strength:
+            rows = blocks[-1].code.rows
+            weights = self.prior_strength / rows * self.states.even_weights(blocks[-1].axes)
+            counts[-1] = np.tile(weights, (rows, 1))
+        return counts
 
     def _mean_and_covariance(self, eta: Floats) -> tuple[Floats, Floats]:
         """From predictors along the last axis."""
@@ -144,17 +192,23 @@ class Normal(Distribution):
         Records × states of `shape` × disturbances (× disturbances).
         """
         frame = DesignPoints(sample, sample.all_records)
-        outcome, seen = self.standardised(sample, frame.records)
+        residual, loadings, gain = self.regression(self.forms, values, frame, shape)
+        explained = np.einsum("nsjd,nsje->nsde", gain, loadings)
+        return np.einsum("nsjd,nsj->nsd", gain, residual), np.eye(explained.shape[-1]) - explained
+
+    def regression(
+        self, forms: list[Form], values: Floats, frame: DesignPoints, shape: tuple[int, ...]
+    ) -> tuple[Floats, Floats, Floats]:
+        """y - μ, Λ and Σ⁻¹Λ per record and state, for forms of μ and Σ. A gap has zeros."""
+        outcome, seen = self.standardised(frame.sample, frame.records)
         mean, covariance = self._mean_and_covariance(
-            frame.evaluate(self.forms, values, shape).swapaxes(1, 2)
+            frame.evaluate(forms, values, shape).swapaxes(1, 2)
         )
         loadings = np.stack([frame.evaluate(row, values, shape) for row in self.loadings], axis=1)
         loadings = np.moveaxis(loadings, 3, 1) * seen[:, None, :, None]
         both = (seen[:, :, None] & seen[:, None, :])[:, None]
         gain = np.linalg.solve(np.where(both, covariance, np.eye(len(self.members))), loadings)
-        residual = (outcome[:, None] - mean) * seen[:, None]
-        explained = np.einsum("nsjd,nsje->nsde", gain, loadings)
-        return np.einsum("nsjd,nsj->nsd", gain, residual), np.eye(explained.shape[-1]) - explained
+        return (outcome[:, None] - mean) * seen[:, None], loadings, gain
 
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator

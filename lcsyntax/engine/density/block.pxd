@@ -1,6 +1,7 @@
 cimport cython
 
 from lcsyntax.engine.density.coefficients cimport Coefficients
+from lcsyntax.engine.density.dense cimport DenseDesign
 from lcsyntax.engine.density.design cimport DesignMatrix
 from lcsyntax.engine.families.family cimport (
     Batch, Curvature, Derivatives, LogDensity, Pattern, Validity,
@@ -16,6 +17,7 @@ cdef class Block:
     cdef Derivatives family_derivatives
     cdef Coefficients coefficients
     cdef DesignMatrix design
+    cdef DenseDesign dense
     cdef const int[::1] predictor_start, row_start, batch_start, pattern_of_row, parameters
     cdef const int[:, ::1] pattern_table
     cdef const double[::1] constant
@@ -27,6 +29,9 @@ cdef class Block:
     cdef int scored_row, scored_state
 
     cdef int select(self, int pattern, int end, int state) noexcept nogil
+    cdef int predict(self, int pattern, int end, int state) noexcept nogil
+    cdef void differentiate_batch(self, Curvature curvature) noexcept nogil
+    cdef void differentiate_densely(self, Curvature curvature) noexcept nogil
     cdef Validity evaluate(self) noexcept nogil
     cdef double expected_log_density(self) noexcept nogil
     cdef void unit_curvature(self) noexcept nogil

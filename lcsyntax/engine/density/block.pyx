@@ -11,6 +11,9 @@ from lcsyntax.engine.tile cimport TILE, filled, lanes, larger, load
 
 import numpy as np
 
+from lcsyntax.engine.density.dense import dense_if_cheaper
+
+
 cdef int BATCH_PREDICTORS = 128
 
 
@@ -52,6 +55,7 @@ cdef class Block:
         self.batch_start, table = batches_of(code)
         self.batches = len(self.batch_start) - 1
         self.pattern_table = table
+        self.dense = dense_if_cheaper(code, self.design, table)
         rows_per_pattern = np.diff(code.row_start)
         self.pattern_of_row = np.arange(self.patterns, dtype=np.int32).repeat(rows_per_pattern)
 
@@ -76,21 +80,34 @@ cdef class Block:
         self.batch.count = &self.count[0, state]
         self.batch.stride = self.states
         self.batch.states = min(<int>TILE, self.states - state)
+        return first
+
+    cdef int predict(self, int pattern, int end, int state) noexcept nogil:
+        """The same, with the predictors' values."""
+        cdef int first = self.select(pattern, end, state)
         self.design.predict(first, self.batch.predictors, self.coefficients.tile(state),
                             <Tile*>self.batch.eta)
         return first
 
     cdef Validity evaluate(self) noexcept nogil:
-        cdef int b, tile, state, row
+        cdef int b, tile, state, row, first
         cdef Validity validity
         if self.fixed:
             return VALID
         self.validity = VALID if self.coefficients.update() else INVALID
+        if self.dense is not None:
+            self.dense.take_coefficients(self.coefficients)
         for b in range(self.batches):
             for tile in range((self.states + TILE - 1) // TILE):
                 if self.validity == INVALID:
                     return INVALID
-                self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
+                if self.dense is None:
+                    self.predict(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
+                else:
+                    first = self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
+                    if tile == 0:
+                        self.dense.predict(first, self.batch.predictors)
+                    self.dense.hand_over(tile * TILE, &self.batch)
                 validity = self.family_log_density(&self.batch)
                 if validity != VALID:
                     self.validity = validity
@@ -122,6 +139,28 @@ cdef class Block:
                         (d == e) - self.softmax / <double>pattern.size
                     )
 
+    cdef void differentiate_batch(self, Curvature curvature) noexcept nogil:
+        if curvature == DESIGN and not self.standardised:
+            self.unit_curvature()
+        else:
+            self.family_derivatives(&self.batch, curvature)
+
+    cdef void differentiate_densely(self, Curvature curvature) noexcept nogil:
+        cdef bint curved = curvature != NO_CURVATURE
+        cdef int b, tile, first
+        self.dense.clear(curved)
+        for b in range(self.batches):
+            first = self.select(self.batch_start[b], self.batch_start[b + 1], 0)
+            self.dense.predict(first, self.batch.predictors)
+            if curved:
+                self.dense.multiply_pairs(first, &self.batch)
+            for tile in range((self.states + TILE - 1) // TILE):
+                self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
+                self.dense.hand_over(tile * TILE, &self.batch)
+                self.differentiate_batch(curvature)
+                self.dense.collect(tile * TILE, &self.batch, curved)
+            self.dense.add_derivatives(curved)
+
     cdef void add_derivatives(self, Curvature curvature, const int* position, double* gradient,
                               double* information, int size) noexcept nogil:
         """Add the count-weighted derivatives; parameter k goes to `position[k]` of `size`."""
@@ -130,17 +169,19 @@ cdef class Block:
         if self.parameters.shape[0] == 0:
             return
         self.prepare_scores()
+        if self.dense is not None:
+            self.differentiate_densely(curvature)
         for tile in range((self.states + TILE - 1) // TILE):
-            self.design.clear(curved)
-            for b in range(self.batches):
-                first = self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
-                if curvature == DESIGN and not self.standardised:
-                    self.unit_curvature()
-                else:
-                    self.family_derivatives(&self.batch, curvature)
-                self.design.add_gradient(first, &self.batch)
-                if curved:
-                    self.design.add_information(first, &self.batch)
+            if self.dense is not None:
+                self.dense.return_derivatives(tile * TILE, curved)
+            else:
+                self.design.clear(curved)
+                for b in range(self.batches):
+                    first = self.predict(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
+                    self.differentiate_batch(curvature)
+                    self.design.add_gradient(first, &self.batch)
+                    if curved:
+                        self.design.add_information(first, &self.batch)
             for state in range(tile * TILE, min(tile * TILE + TILE, self.states)):
                 self.coefficients.add_gradient(state, self.design.gradient, position, gradient)
                 if curved:
@@ -163,7 +204,7 @@ cdef class Block:
         if row != self.scored_row or first_state != self.scored_state:
             self.scored_row, self.scored_state = row, first_state
             pattern = self.pattern_of_row[row]
-            first = self.select(pattern, pattern + 1, first_state)
+            first = self.predict(pattern, pattern + 1, first_state)
             alone = Pattern(self.batch.predictors, 0, 0, row, row + 1)
             self.batch.pattern, self.batch.count, self.batch.stride = &alone, lanes(&one), 0
             self.family_derivatives(&self.batch, NO_CURVATURE)

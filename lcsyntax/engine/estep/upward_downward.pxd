@@ -23,6 +23,8 @@ cdef class EStep:
 
     cdef void prepare(self) noexcept nogil
     cdef void upward(self, int first, int n) noexcept nogil
+    cdef void fill_logs(self, int case, double* logs, int stride) noexcept nogil
+    cdef double count_chains(self, int first, int n) noexcept nogil
     cdef void upward_in_logs(self, int case, int slot) noexcept nogil
     cdef double combine_group(self, int g) noexcept nogil
     cdef void downward(self, int first, int n, const double* weight) noexcept nogil

@@ -116,7 +116,8 @@ cdef class EStep:
                     self.upward_in_logs(first + slot, slot)
                     break
 
-    cdef void upward_in_logs(self, int case, int slot) noexcept nogil:
+    cdef void fill_logs(self, int case, double* logs, int stride) noexcept nogil:
+        """logs[w * stride + x] = log P(x, case | w), less the products' scales."""
         cdef int w, x
         self.case_logs[:] = 0
         self.state_logs[:] = 0
@@ -124,9 +125,14 @@ cdef class EStep:
         self.wide.add_logs(case, &self.state_logs[0])
         for w in range(self.W):
             for x in range(self.X):
-                self.joint[slot, w, x] = self.case_logs[x] + self.state_logs[w * self.X + x]
+                logs[w * stride + x] = self.case_logs[x] + self.state_logs[w * self.X + x]
                 if self.chained:
-                    self.joint[slot, w, x] += self.chain.forward(case, w * self.X + x)
+                    logs[w * stride + x] += self.chain.forward(case, w * self.X + x)
+
+    cdef void upward_in_logs(self, int case, int slot) noexcept nogil:
+        cdef int w
+        self.fill_logs(case, &self.joint[slot, 0, 0], self.padded)
+        for w in range(self.W):
             self.log_likelihood[slot, w] = normalise_logs(&self.joint[slot, w, 0], self.X)
             self.likelihood[slot, w] = 1
 
@@ -169,11 +175,26 @@ cdef class EStep:
                 for x in range(self.X):
                     count = weight[first + slot] * self.share[w] * self.joint[slot, w, x]
                     if count != 0:
+                        self.chain.forward(first + slot, w * self.X + x)
                         self.chain.add_counts(first + slot, w * self.X + x, count)
+
+    cdef double count_chains(self, int first, int n) noexcept nogil:
+        """With no state but the chain's, a case is counted straight after its one forward pass."""
+        cdef int slot
+        for slot in range(n):
+            self.fill_logs(first + slot, &self.log_likelihood[slot, 0], 1)
+            self.chain.add_counts(first + slot, 0, self.weight[first + slot])
+            self.joint[slot, 0, 0] = self.likelihood[slot, 0] = 1
+        kernels.downward(self.narrow.gather(), self.wide.gather(), first, n, 1, 1,
+                         &self.joint[0, 0, 0], &self.likelihood[0, 0], &self.weight[0],
+                         &self.share[0])
+        return kernels.weighted_sum(&self.weight[first], &self.log_likelihood[0, 0], 1, n)
 
     cdef double count_batch(self, int batch) noexcept nogil:
         cdef int first = self.batch_start[batch], n = self.batch_start[batch + 1] - first, w, t
         cdef double total
+        if self.chained and not self.grouped and self.X == 1:
+            return self.count_chains(first, n)
         self.upward(first, n)
         if not self.grouped:
             self.downward(first, n, &self.weight[0])

@@ -7,24 +7,24 @@ Outcomes arrive standardised, so that one threshold can tell a collapsed varianc
 from libc.math cimport log, sqrt
 
 from lcsyntax.engine.families.family cimport (
-    COLLAPSED, INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Validity, kernel,
+    INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Pattern, Validity, kernel,
+    outcome_of, set_log_density,
 )
-from lcsyntax.engine.families.statewise cimport PatternRows, each_derivative, each_log_density
+from lcsyntax.engine.families.variances cimport checked_variance
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, load
 
-cdef double SMALLEST_VARIANCE = 1e-9
 
-
-cdef inline int dimension(const PatternRows* rows) noexcept nogil:
+cdef inline int dimension(const Pattern* pattern) noexcept nogil:
     cdef int n = 1
-    while n * (n + 3) < 2 * rows.predictors:
+    while n * (n + 3) < 2 * pattern.size:
         n += 1
     return n
 
 
-cdef Validity whiten(const double* covariance, int n, double* inverse) noexcept nogil:
+cdef Validity whiten(const Tile* covariance, int n, int states, Tile* inverse) noexcept nogil:
     """Put the inverse of the Cholesky factor in the lower triangle of `inverse`."""
-    cdef Validity validity = VALID
-    cdef double value
+    cdef Validity worst = VALID, validity
+    cdef Tile value
     cdef int i, j, k
     for i in range(n):
         for j in range(i + 1):
@@ -32,113 +32,154 @@ cdef Validity whiten(const double* covariance, int n, double* inverse) noexcept 
             for k in range(j):
                 value -= inverse[i * n + k] * inverse[j * n + k]
             if j < i:
-                inverse[i * n + j] = value / inverse[j * n + j]
-            elif not value > 0:
+                inverse[i * n + j] = value * inverse[j * n + j]
+                continue
+            validity = checked_variance(&value, states)
+            if validity == INVALID:
                 return INVALID
-            else:
-                inverse[i * n + i] = sqrt(value)
-                if value < SMALLEST_VARIANCE:
-                    validity = COLLAPSED
+            worst = validity if validity > worst else worst
+            for k in range(TILE):
+                lanes(&value)[k] = sqrt(lanes(&value)[k])
+            inverse[i * n + i] = 1 / value
     for i in range(n):
-        inverse[i * n + i] = 1 / inverse[i * n + i]
         for j in range(i):
-            value = 0
+            value = filled(0)
             for k in range(j, i):
                 value -= inverse[i * n + k] * inverse[k * n + j]
             inverse[i * n + j] = value * inverse[i * n + i]
-    return validity
+    return worst
 
 
-cdef Validity state_log_density(const PatternRows* rows, double* out) noexcept nogil:
-    cdef int n = dimension(rows), r, i, j
-    cdef double* inverse = rows.scratch
+cdef Validity log_density(const Batch* batch) noexcept nogil:
+    cdef Validity worst = VALID, validity
+    cdef const Pattern* pattern
+    cdef const Tile* mean
     cdef const double* y
-    cdef double log_height = 0, distance, z
-    cdef Validity validity = whiten(rows.eta + n, n, inverse)
-    if validity == INVALID:
-        return INVALID
-    for i in range(n):
-        log_height += log(inverse[i * n + i])
-    for r in range(rows.n):
-        y = rows.outcome + r * rows.width
-        distance = 0
+    cdef Tile* inverse = batch.scratch
+    cdef Tile* residual
+    cdef Tile log_height, distance, z
+    cdef int p, n, row, i, j
+    for p in range(batch.patterns):
+        pattern = batch.pattern + p
+        n, mean = dimension(pattern), batch.eta + pattern.predictor
+        residual = inverse + n * n
+        validity = whiten(mean + n, n, batch.states, inverse)
+        if validity == INVALID:
+            return INVALID
+        worst = validity if validity > worst else worst
+        log_height, z = filled(0), filled(1)
         for i in range(n):
-            z = 0
+            z *= inverse[i * n + i]
+            if i % 8 == 7 or i == n - 1:  # before the product can overflow
+                for j in range(batch.states):
+                    lanes(&log_height)[j] += log(lanes(&z)[j])
+                z = filled(1)
+        for row in range(pattern.row, pattern.end_row):
+            y, distance = outcome_of(batch, row), filled(0)
+            for i in range(n):
+                residual[i] = y[i] - mean[i]
+                z = filled(0)
+                for j in range(i + 1):
+                    z += inverse[i * n + j] * residual[j]
+                distance += z * z
+            set_log_density(batch, row, log_height - 0.5 * distance)
+    return worst
+
+
+cdef Tile sum_moments(const Batch* batch, const Pattern* pattern, int n, Tile* first, Tile* second,
+                      Tile* residual) noexcept nogil:
+    """Σ count e and Σ count e e' for the residuals e = y - μ; returns Σ count."""
+    cdef const Tile* mean = batch.eta + pattern.predictor
+    cdef const double* y
+    cdef Tile total = filled(0), count, weighted
+    cdef int row, i, j
+    for i in range(n):
+        first[i] = filled(0)
+        for j in range(i + 1):
+            second[i * n + j] = filled(0)
+    for row in range(pattern.row, pattern.end_row):
+        y, count = outcome_of(batch, row), load(batch.count + row * batch.stride, batch.states)
+        total += count
+        for i in range(n):
+            residual[i] = y[i] - mean[i]
+            weighted = count * residual[i]
+            first[i] += weighted
             for j in range(i + 1):
-                z += inverse[i * n + j] * (y[j] - rows.eta[j])
-            distance += z * z
-        out[r * rows.stride] = log_height - 0.5 * distance
-    return validity
+                second[i * n + j] += weighted * residual[j]
+    for i in range(n):
+        for j in range(i):
+            second[j * n + i] = second[i * n + j]
+    return total
 
 
-cdef void state_derivatives(const PatternRows* rows, const double* count, Curvature curvature,
-                            double* gradient, double* information) noexcept nogil:
+cdef inline void multiply(const Tile* left, const Tile* right, int n, int columns,
+                          Tile* product) noexcept nogil:
+    cdef Tile value
+    cdef int i, j, k
+    for i in range(n):
+        for j in range(columns):
+            value = filled(0)
+            for k in range(n):
+                value += left[i * n + k] * right[k * columns + j]
+            product[i * columns + j] = value
+
+
+cdef void pattern_derivatives(const Batch* batch, const Pattern* pattern,
+                              Curvature curvature) noexcept nogil:
     # With W the precision and z = W (y - μ): pull = Σ count z and scatter = Σ count z z'.
-    cdef int n = dimension(rows), size = rows.predictors, r, i, j, k, l, a, b
-    cdef double* inverse = rows.scratch
-    cdef double* W = inverse + n * n
-    cdef double* scatter = W + n * n
-    cdef double* pull = scatter + n * n
-    cdef double* z = pull + n
-    cdef const double* y
-    cdef double total = 0, weight, half, value
-    whiten(rows.eta + n, n, inverse)
+    cdef int n = dimension(pattern), size = pattern.size, i, j, k, l, a, b
+    cdef Tile* gradient = batch.gradient + pattern.predictor
+    cdef Tile* information = batch.information + pattern.square
+    cdef Tile* M = batch.scratch
+    cdef Tile* W = M + n * n
+    cdef Tile* scatter = W + n * n
+    cdef Tile* first = scatter + n * n
+    cdef Tile* pull = gradient
+    cdef Tile total, value
+    cdef double half
+    whiten(batch.eta + pattern.predictor + n, n, batch.states, M)
     for i in range(n):
-        pull[i] = 0
-        for j in range(n):
-            scatter[i * n + j] = W[i * n + j] = 0
-            for k in range(max(i, j), n):
-                W[i * n + j] += inverse[k * n + i] * inverse[k * n + j]
-    for r in range(rows.n):
-        y = rows.outcome + r * rows.width
-        weight = count[r * rows.stride]
-        total += weight
-        for i in range(n):
-            value = 0
-            for j in range(n):
-                value += W[i * n + j] * (y[j] - rows.eta[j])
-            z[i] = value
-            pull[i] += weight * value
-            for j in range(i + 1):
-                scatter[i * n + j] += weight * value * z[j]
+        for j in range(i + 1):
+            value = filled(0)
+            for k in range(i, n):
+                value += M[k * n + i] * M[k * n + j]
+            W[i * n + j] = W[j * n + i] = value
+    total = sum_moments(batch, pattern, n, first, scatter, first + n)
+    multiply(W, first, n, 1, pull)
+    multiply(W, scatter, n, n, M)
+    multiply(M, W, n, n, scatter)
     for i in range(n):
-        gradient[i] += pull[i]
         for j in range(i + 1):
             half = 0.5 if i == j else 1
-            gradient[n + i * (i + 1) // 2 + j] += half * (scatter[i * n + j] - total * W[i * n + j])
+            gradient[n + i * (i + 1) // 2 + j] = half * (scatter[i * n + j] - total * W[i * n + j])
     if curvature == NO_CURVATURE:
         return
 
-    cdef double* M = inverse  # scatter - total W / 2, or its expectation
-    for i in range(n):
-        for j in range(i + 1):
-            value = scatter[i * n + j] if curvature == OBSERVED else total * W[i * n + j]
-            M[i * n + j] = M[j * n + i] = value - 0.5 * total * W[i * n + j]
+    for i in range(n):  # M = scatter - total W / 2, or its expectation
         for j in range(n):
-            information[i * size + j] += total * W[i * n + j]
+            information[i * size + j] = value = total * W[i * n + j]
+            M[i * n + j] = (scatter[i * n + j] if curvature == OBSERVED else value) - 0.5 * value
     for i in range(n):
         for j in range(i + 1):
             a = n + i * (i + 1) // 2 + j
             half = 0.5 if i == j else 1
             for k in range(n):
+                value = filled(0)
                 if curvature == OBSERVED:
                     value = half * (W[k * n + i] * pull[j] + W[k * n + j] * pull[i])
-                    information[a * size + k] += value
-                    information[k * size + a] += value
+                information[a * size + k] = information[k * size + a] = value
                 for l in range(k + 1):
                     b = n + k * (k + 1) // 2 + l
-                    information[a * size + b] += half * (0.5 if k == l else 1) * (
+                    information[a * size + b] = half * (0.5 if k == l else 1) * (
                         W[j * n + k] * M[l * n + i] + W[j * n + l] * M[k * n + i]
                         + W[i * n + k] * M[l * n + j] + W[i * n + l] * M[k * n + j]
                     )
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
-    return each_log_density(batch, state_log_density)
-
-
 cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
-    each_derivative(batch, curvature, state_derivatives)
+    cdef int p
+    for p in range(batch.patterns):
+        pattern_derivatives(batch, batch.pattern + p, curvature)
 
 
 KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=True)

@@ -66,7 +66,7 @@ cdef class Information:
         cdef int last = self.estep.chain.length(case) - 1
         cdef size_t row_bytes = self.size * sizeof(double)
         self.estep.chain.forward(case, static)
-        self.estep.chain.backward(case)
+        self.estep.chain.backward(case, static)
         self.chain_next[:, :] = 0
         for t in range(last + 1):
             step = self.estep.chain.step_start[case] + t

@@ -11,4 +11,5 @@ cdef class MStep:
     cdef PyObject** component
     cdef int size
 
+    cdef void forget(self) noexcept nogil
     cdef void run(self) noexcept nogil

@@ -1,16 +1,23 @@
-"""The M-step, on the expected counts alone: a closed form, or one safeguarded scoring step."""
+"""The M-step, on the expected counts alone: a closed form, or one safeguarded scoring step.
+
+The information changes little from one iteration to the next, and costs far more than the gradient.
+So its factor is kept for as long as it foretells the gains.
+"""
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, log
 
 from lcsyntax.engine.density.block cimport Block
-from lcsyntax.engine.families.family cimport EXPECTED, INVALID
+from lcsyntax.engine.families.family cimport EXPECTED, INVALID, NO_CURVATURE, Curvature
 from lcsyntax.engine.linear cimport NewtonSystem
 
 import numpy as np
 
 cdef double SMALLEST_PROBABILITY = 1e-12  # from exactly zero, EM could never come back
+cdef int MOST_REUSES = 12
+cdef double FORETOLD = 0.5  # how far a gain may be from the predicted one, as a share of it
+cdef int CHEAP_WORK = 4000  # cells × parameters, below which a new factor costs next to nothing
 
 
 @cython.final
@@ -23,8 +30,8 @@ cdef class Component:
     cdef const double[::1] intercept
     cdef double[::1] theta, lower, upper, gradient, information, log_count
     cdef NewtonSystem system
-    cdef int size
-    cdef bint saturated
+    cdef int size, reuses_left
+    cdef bint saturated, cheap
 
     def __init__(self, code, program, CellTables tables, position):
         self.tables = tables
@@ -46,6 +53,7 @@ cdef class Component:
         self.gradient = np.zeros(self.size)
         self.information = np.zeros(self.size * self.size)
         self.system = NewtonSystem(self.size)
+        self.cheap = sum([program.blocks[b].cells for b in code.blocks]) * self.size < CHEAP_WORK
 
     cdef void solve(self, Block block) noexcept nogil:
         cdef int pattern, state, row, k, cell
@@ -98,21 +106,48 @@ cdef class Component:
                 return gain
         return 0
 
-    cdef void climb(self) noexcept nogil:
-        cdef int k, b
-        cdef double before = self.expected_log_density(), length = 1
-        for k in range(self.size):
-            self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
+    cdef void differentiate(self, Curvature curvature) noexcept nogil:
+        cdef int b
         self.gradient[:] = 0
-        self.information[:] = 0
+        if curvature != NO_CURVATURE:
+            self.information[:] = 0
         for b in range(self.blocks.shape[0]):
             (<Block>self.tables.block[self.blocks[b]]).add_derivatives(
-                EXPECTED, &self.position[0], &self.gradient[0], &self.information[0], self.size
+                curvature, &self.position[0], &self.gradient[0], &self.information[0], self.size
             )
-        if not 0 < self.find_step() < INFINITY:
+
+    cdef bint climb_by_old_factor(self, double before) noexcept nogil:
+        """False if that loses; then nothing has moved."""
+        self.reuses_left -= 1
+        self.differentiate(NO_CURVATURE)
+        cdef double predicted = self.system.solve(&self.gradient[0])
+        cdef double rounding = 1e-13 * fabs(before), gain = self.move(1) - before
+        if not fabs(gain - predicted) <= FORETOLD * predicted + rounding:
+            self.reuses_left = 0
+        if gain >= -rounding:
+            return True
+        self.move(0)
+        return False
+
+    cdef void climb(self) noexcept nogil:
+        cdef int k
+        cdef double before = self.expected_log_density(), length = 1, predicted, gain
+        cdef bint at_bound = False
+        for k in range(self.size):
+            self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
+            at_bound |= not self.lower[k] < self.theta[k] < self.upper[k]
+        if self.reuses_left > 0 and not at_bound and self.climb_by_old_factor(before):
+            return
+        self.reuses_left = 0
+        self.differentiate(EXPECTED)
+        predicted = self.find_step()
+        if not 0 < predicted < INFINITY:
             return
         while length > 1e-14:
-            if self.move(length) >= before - 1e-13 * fabs(before):
+            gain = self.move(length) - before
+            if gain >= -1e-13 * fabs(before):
+                if not (self.cheap or at_bound) and fabs(gain - predicted) <= FORETOLD * predicted:
+                    self.reuses_left = MOST_REUSES
                 return
             length *= 0.5 if length > 0.2 else 0.1
         self.move(0)
@@ -142,6 +177,12 @@ cdef class MStep:
 
     def __dealloc__(self):
         PyMem_Free(self.component)
+
+    cdef void forget(self) noexcept nogil:
+        """Drop the kept factors, so that a climb does not depend on the one before it."""
+        cdef int c
+        for c in range(self.size):
+            (<Component>self.component[c]).reuses_left = 0
 
     cdef void run(self) noexcept nogil:
         cdef int c

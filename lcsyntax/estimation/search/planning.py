@@ -54,6 +54,7 @@ def plan_of(model: Model) -> Plan:
         options.start_tolerance,
         stopping_rule(options),
         options.moves,
+        "start_sets" not in options.written and all(x.continuous_latent for x in model.latents),
     )
 
 

@@ -33,6 +33,7 @@ class Plan:
     start_tolerance: float
     stopping: StoppingRule
     moves: int | None = None  # None: as many as the model calls for
+    agreeing_starts_suffice: bool = False
 
 
 @dataclass
@@ -143,6 +144,20 @@ class Searcher:
             for k in range(self.plan.sets)
         ]
         return self.workers.map(_start, self.space, tasks, "starts")
+
+    def first_starts_agree(self) -> bool:
+        """Climb a few starts to the top. Only if all meet there are they recorded."""
+        tasks = [
+            ((*self.plan.seed, Stream.STARTS, k), self.settling) for k in range(FEWEST_AGREEING)
+        ]
+        trial = Search(starts=FEWEST_AGREEING)
+        for solution in self.workers.map(_start, self.space, tasks, "starts"):
+            if solution.usable:
+                trial.record(solution).starts += 1
+        agree = [maximum.starts for maximum in trial.maxima] == [FEWEST_AGREEING]
+        if agree:
+            self.result.maxima, self.result.starts = trial.maxima, trial.starts
+        return agree
 
     def run_starts(self) -> None:
         plan, result = self.plan, self.result
@@ -271,7 +286,7 @@ def search(space: SearchSpace, plan: Plan, given: Floats | None, workers: Worker
     """With no `sets`, the given values are climbed from, and that is all."""
     searcher = Searcher(space, plan, workers)
     result = searcher.result
-    if plan.sets:
+    if plan.sets and not (plan.agreeing_starts_suffice and searcher.first_starts_agree()):
         searcher.run_starts()
     if given is not None:
         solution = space.engines.get().climb(

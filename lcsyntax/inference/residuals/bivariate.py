@@ -12,6 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.families.family import Link
 from lcsyntax.inference.fit_statistics import untruncated
@@ -26,10 +28,20 @@ Pair = tuple[str, str]
 LEAST_INFORMATION = 0.02  # as a share of the complete data's, which keeps a statistic finite
 
 
+def _with_nodes(evaluation: Evaluation) -> Evaluation:
+    """Residuals are taken given the effects that records share, so those need states."""
+    if not evaluation.structure.integration.pooled:
+        return evaluation
+    integration = choose_integration(evaluation.model, evaluation.sample, pooling=False)
+    structure = evaluation.structure.with_integration(integration)
+    return evaluate_at(structure, evaluation.sample, evaluation.theta)
+
+
 class Residuals:
     """Merges the rows that are alike in every respect, once for all replicates of a table."""
 
     def __init__(self, evaluation: Evaluation) -> None:
+        evaluation = _with_nodes(evaluation)
         sample, model = evaluation.sample, evaluation.model
         rows, sources = indicator_sources(model, sample)
         self.covariates = [x.name for x in model.having("independent") if not x.inactive]
@@ -46,6 +58,7 @@ class Residuals:
 
     def values(self, evaluation: Evaluation) -> dict[Pair, float]:
         """At an evaluation of the same records, which may have other weights and parameters."""
+        evaluation = _with_nodes(evaluation)
         structure, sample = evaluation.structure, evaluation.sample
         weight = untruncated(evaluation).record_weight[self._all_rows]
         weight = np.bincount(self._merged, weight).astype(float)

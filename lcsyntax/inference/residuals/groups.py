@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.residuals.indicators import Answers, Indicator, pearson
 from lcsyntax.support.arrays import Floats, Indices

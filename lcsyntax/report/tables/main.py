@@ -87,7 +87,14 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
         ]
     sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
-    yield PrintedTable("Fit", ["", "", ""], rows, note=note * sparse)
+    notes = [note] * sparse
+    if rule := model.get("integration"):
+        error = "unknown" if rule["error"] is None else f"about {rule['error']:.3f}"
+        notes.append(
+            f"Quadrature: {rule['method']}, {rule['points']:,} points in {rule['dimensions']} "
+            f"dimension{'s' * (rule['dimensions'] > 1)}. The log-likelihood's error is {error}."
+        )
+    yield PrintedTable("Fit", ["", "", ""], rows, note=" ".join(notes))
     tests = [
         [
             TEST_NAMES[t["test"]],

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.compiler.states import linear_normal
+from lcsyntax.compiler.integration import linear_normal
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
 from lcsyntax.errors import InputError, Notice, listing
+from lcsyntax.estimation.adaptation import log_likelihood_under
+from lcsyntax.estimation.automatic import ACCURACY
 from lcsyntax.estimation.estimator import Fit
-from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.inference.covariance import Covariance
@@ -184,19 +186,33 @@ def _checking_nodes(structure: Structure) -> int:
     return finer if finer > used else max(2, used * 3 // 4)
 
 
+def automatic_quadrature_notices(fit: Fit) -> Iterator[Notice]:
+    error = fit.integration_error
+    if error is not None and np.isnan(error):
+        message = "The model is too large to check its quadrature with a finer rule."
+        yield Notice("quadrature-unchecked", message)
+    elif error is not None and error > 2 * ACCURACY * fit.evaluation.sample.mean_weight:
+        message = (
+            f"The finest quadrature that fits in memory leaves an error of about {error:.2f} in "
+            "the log-likelihood. Do not rely on smaller differences between models; with fewer "
+            "cases or continuous latent variables the rule can be finer."
+        )
+        yield Notice("quadrature", message)
+
+
 def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
     """Evaluate the solution again with another, adaptive rule."""
     structure, integration = evaluation.structure, evaluation.structure.integration
-    if not structure.rules or linear_normal(
-        evaluation.model, evaluation.model.terms, ("group", "case")
+    if (
+        not structure.rules
+        or integration.automatic
+        or linear_normal(evaluation.model, evaluation.model.terms, ("group", "case"))
     ):
         return
     nodes = _checking_nodes(structure)
     try:
-        finer = structure.with_integration(replace(integration, nodes=nodes, adaptive=True))
-        value = evaluate_at(
-            finer, evaluation.sample, evaluation.theta, tolerance=0.05
-        ).log_likelihood
+        finer = replace(integration, nodes=nodes, adaptive=True)
+        value = log_likelihood_under(finer, evaluation, tolerance=0.05)
     except InputError:
         value = np.nan
     if not np.isfinite(value):
@@ -207,6 +223,7 @@ def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
         message = (
             f"With {nodes} adaptive nodes the log-likelihood at these estimates is {value:.2f}, "
             f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
-            f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}'."
+            f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}', or "
+            "'quadrature auto'."
         )
         yield Notice("quadrature", message)

@@ -183,7 +183,7 @@ def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
             **report,
             **results,
             "status": fit.status,
-            "saved": saved_state(model, model_frame),
+            "saved": saved_state(model, model_frame, structure.integration.automatic),
         }
     report["warnings"] = [{"code": notice.code, "message": notice.message} for notice in notices]
     if evaluation is None:

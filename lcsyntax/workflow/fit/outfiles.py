@@ -9,7 +9,8 @@ import pandas as pd
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.dataset.writer import encode_table
-from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
 from lcsyntax.inference.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import needed_columns

@@ -7,7 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from lcsyntax.compiler.structure import Structure, choose_integration
+from lcsyntax.compiler.cubature import FINEST
+from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Place, listing
@@ -18,12 +20,16 @@ from lcsyntax.graph.printer import specification
 from lcsyntax.results.document import Row, model_name
 from lcsyntax.results.records import ModelReport, Report, SavedScale, SavedState
 from lcsyntax.sample.model_frame import Data, ModelFrame
-from lcsyntax.sample.sample import POSITION
+from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats
 
 
-def saved_state(model: Model, model_frame: ModelFrame) -> SavedState:
+def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> SavedState:
+    """`automatic` says whether lcfit chose the quadrature, be it unasked."""
+    model = replace(
+        model, options=replace(model.options, automatic=model.options.automatic or automatic)
+    )
     scales = {
         name: cast(SavedScale, vars(scale))
         for name, scale in model_frame.sample.scales.items()
@@ -115,10 +121,18 @@ class SavedModel:
     def data(self, table: DataTable) -> Data:
         return Data(table, *self.choice_tables())
 
-    def structure(self, one_record_per_case: bool = True) -> Structure:
-        return Structure(
-            self.model, self.scales, choose_integration(self.model, one_record_per_case)
-        )
+    def structure(self, sample: Sample | None = None) -> Structure:
+        integration = choose_integration(self.model, sample)
+        if integration.automatic and (used := self.row.get("integration")):
+            grid = used["method"] == "grid"
+            integration = replace(
+                integration,
+                fineness=min(max(used["fineness"], 0), FINEST),
+                grid=grid,
+                adaptive=not grid,
+                seed=self.row["search"]["seed"],
+            )
+        return Structure(self.model, self.scales, integration)
 
     def free(self, structure: Structure) -> Floats:
         estimates = {row["label"]: row["estimate"] for row in self.row["parameters"]}

@@ -13,7 +13,8 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.estimation.evaluation import Evaluation, evaluate_at
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import filled_values
@@ -75,8 +76,8 @@ def prediction_columns(evaluation: Evaluation) -> ScoredColumns:
 def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumns) -> pd.DataFrame:
     """In the order of the input. An unused row has gaps, and its reason under `excluded`."""
     record, used = model_frame.record_of_row, model_frame.record_of_row >= 0
-    choice = evaluation.model.choice
-    columns = {name: values[record] for name, values in scores.items()}
+    choice, in_order = evaluation.model.choice, np.array_equal(record, np.arange(len(record)))
+    columns = {name: values if in_order else values[record] for name, values in scores.items()}
     if choice and model_frame.position_of_row is not None and f"{choice.name}#" in columns:
         shares = np.array(
             [
@@ -93,6 +94,7 @@ def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumn
             for name, values in columns.items()
         },
         index=range(len(record)),
+        copy=False,
     )
     if not used.all():
         frame["excluded"] = np.array([None, *model_frame.use.reasons], dtype=object)[
@@ -131,13 +133,23 @@ def beside(inputs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def predict(
-    saved: SavedModel, data: Path | pd.DataFrame, settings: ReadSettings, note: Note
+    saved: SavedModel,
+    data: Path | pd.DataFrame,
+    settings: ReadSettings,
+    note: Note,
+    classes_only: bool = False,
 ) -> tuple[pd.DataFrame, DataTable]:
     model = saved.model
+    if classes_only and not model.latents:
+        raise InputError(
+            "the model has no latent variable, so --classes-only leaves nothing", Place(saved.file)
+        )
     names = [y.name for y in model.dependents] + [
         word.text for word in needed_columns(model, scoring=True)
     ]
-    table = read_table(data, names, saved.reading(settings), everything=isinstance(data, Path))
+    table = read_table(
+        data, names, saved.reading(settings), everything=isinstance(data, Path) and not classes_only
+    )
     absent = [y.name for y in model.dependents if not table.has(y.name)]
     if absent and len(absent) == len(model.dependents) and not needed_columns(model, scoring=True):
         raise InputError(
@@ -152,15 +164,20 @@ def predict(
     if filled := filled_values(model, model_frame.sample):
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")
-    structure = saved.structure(model_frame.sample.records == model_frame.sample.cases)
+    structure = saved.structure(model_frame.sample)
     evaluation = evaluate_at(
         structure, model_frame.sample.without_cell_weights(), saved.theta(structure)
     )
     if not np.isfinite(evaluation.objective):
         raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
+    columns = classification_columns(evaluation)
     scores = by_row(
-        evaluation, model_frame, classification_columns(evaluation) | prediction_columns(evaluation)
+        evaluation,
+        model_frame,
+        columns if classes_only else columns | prediction_columns(evaluation),
     )
     scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
+    if classes_only:
+        return scores, table
     inputs = input_frame(None, table.columns) if isinstance(data, Path) else data[-len(table) :]
     return beside(inputs, scores), table

@@ -1,0 +1,107 @@
+"""Points u and weights w with Σ w f(u) ≈ E f(z), for a standard normal vector z.
+
+`quadrature auto` climbs a ladder of ever finer rules. Which ladder depends on the dimension, and on
+whether the points stay fixed for everyone (a grid) or follow each posterior.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.streams import Stream
+
+NODES_BY_DIMENSION = {
+    1: (5, 9, 15, 25, 41, 65, 101, 161),
+    2: (3, 5, 7, 11, 15, 21, 31, 45),
+    3: (3, 4, 5, 7, 9, 13, 17, 25),
+}
+FINEST = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Cubature:
+    method: str
+    points: Floats  # points × dimensions
+    weights: Floats
+
+
+@cache
+def gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    return points, weights / weights.sum()
+
+
+@cache
+def rung(dimensions: int, fineness: int, grid: bool, seed: int) -> Cubature:
+    if grid:
+        return _grid(dimensions, *_spacing_and_radius(fineness))
+    if dimensions in NODES_BY_DIMENSION:
+        return _product(dimensions, NODES_BY_DIMENSION[dimensions][fineness])
+    frames = (dimensions + 2) << fineness  # half as many could just tell the second moments apart
+    return _spherical_radial(
+        dimensions, frames, 3 + fineness // 2, (seed, Stream.CUBATURE, fineness)
+    )
+
+
+def _spacing_and_radius(fineness: int) -> tuple[float, float]:
+    return 0.9 * 0.75**fineness, 4.2 + 0.3 * fineness
+
+
+def _product(dimensions: int, nodes: int) -> Cubature:
+    points, weights = (
+        np.array(list(itertools.product(part, repeat=dimensions))) for part in gauss_hermite(nodes)
+    )
+    return Cubature("Gauss-Hermite", points, weights.prod(axis=1))
+
+
+def _grid(dimensions: int, spacing: float, radius: float) -> Cubature:
+    """The trapezoid rule in a ball. For a posterior SD s, its error is exp(-2π² s²/spacing²)."""
+    steps = int(radius / spacing)
+    points = np.zeros((1, 0))
+    for _ in range(dimensions):
+        axis = spacing * np.arange(-steps, steps + 1)
+        points = np.column_stack([points.repeat(len(axis), axis=0), np.tile(axis, len(points))])
+        points = points[(points**2).sum(axis=1) <= radius**2]
+    density = np.exp(-0.5 * (points**2).sum(axis=1))
+    return Cubature("grid", points, density / density.sum())
+
+
+def _spherical_radial(dimensions: int, frames: int, radii: int, seed: tuple[int, ...]) -> Cubature:
+    """z = r d, with Gauss-Laguerre nodes for r²/2 and, for the direction d, the axes of about so
+    many randomly turned frames and their opposites.
+
+    All cases share the points, so a wrong moment would add up over them. Here every frame is exact
+    to degree 3 and the radial rule for low powers of the length. The errors need degree 4 too: its
+    even moments are made exact, and the odd ones cancel as each case mirrors the points.
+    """
+    from scipy.special import roots_genlaguerre
+
+    halved_squares, masses = roots_genlaguerre(radii, dimensions / 2 - 1)
+    masses /= masses.sum()
+    counts = np.maximum(1, np.rint(frames * masses**0.5 / (masses**0.5).sum())).astype(int)
+    radius, mass = np.sqrt(2 * halved_squares).repeat(counts), (masses / counts).repeat(counts)
+    noise = np.random.default_rng(seed).normal(size=(len(mass), dimensions, dimensions))
+    axes = _with_normal_kurtosis(np.linalg.qr(noise)[0], mass * radius**4 / dimensions)
+    half = np.vstack(list(radius[:, None, None] * axes))
+    weights = np.tile(mass.repeat(dimensions), 2) / (2 * dimensions)
+    return Cubature("spherical-radial", np.vstack([half, -half]), weights)
+
+
+def _with_normal_kurtosis(frames: Floats, weights: Floats) -> Floats:
+    """Turn the frames until Σ weight d_i² d_j² over their axes d is 3 if i = j, and otherwise 1."""
+    size = frames.shape[1]
+    rate = 0.5 * size / (weights**2).sum()
+    for _ in range(300):
+        squares = frames**2
+        excess = np.einsum("f,fai,faj->ij", weights, squares, squares) - 1 - 2 * np.eye(size)
+        slope = weights[:, None, None] * frames * (squares @ excess)
+        left, _, right = np.linalg.svd(frames - rate * slope)
+        frames = left @ right
+        if np.abs(excess).max() < 1e-4:
+            break
+    return frames

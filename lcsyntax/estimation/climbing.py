@@ -1,0 +1,151 @@
+"""From an evaluation to the nearest maximum."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.engine.core import Engine
+from lcsyntax.engine.enums import Termination
+from lcsyntax.engine.solution import Solution, StoppingRule
+from lcsyntax.estimation.adaptation import FINE, ROUGH, evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.linear import inverse_root
+
+SETTLED = 0.1  # a gain in log-likelihood that moves no estimate by a standard error
+MOST_GRADIENT_STEPS = 40
+MOST_ROUNDS = 4
+
+
+def ascend(
+    evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None = None
+) -> tuple[Evaluation, Solution]:
+    """Climb to the nearest maximum. Adaptive nodes follow the parameters after every few steps."""
+    if not evaluation.structure.integration.adaptive:
+        solution = _climb(evaluation, stopping, frozen)
+        return Evaluation(evaluation.compiled, solution.theta), solution
+    if evaluation.structure.integration.automatic and stopping.newton_iterations:
+        return _ascend_warily(evaluation, stopping, frozen)
+    burst = StoppingRule(
+        0,
+        0,
+        min(2, stopping.newton_iterations),
+        stopping.tolerance,
+    )
+    if not stopping.newton_iterations:
+        burst = replace(stopping, em_iterations=min(10, stopping.em_iterations))
+    history: list[float] = []
+    tolerance, termination = ROUGH, Termination.OUT_OF_ITERATIONS
+    for _ in range(max(2 * stopping.newton_iterations, stopping.em_iterations // 10, 1)):
+        solution, was_fine = _climb(evaluation, burst, frozen), tolerance == FINE
+        gain = (solution.objective - evaluation.objective) / evaluation.compiled.weight_unit
+        tolerance = FINE if gain < 0.01 else ROUGH
+        compiled = evaluation.compiled
+        evaluation = evaluate_at(
+            evaluation.structure,
+            evaluation.sample,
+            solution.theta,
+            compiled.adaptations,
+            tolerance,
+        )
+        history.append(evaluation.objective)
+        if not solution.usable or (was_fine and gain < max(10 * stopping.tolerance, 1e-9)):
+            termination = Termination.CONVERGED if solution.usable else solution.termination
+            break
+    return evaluation, Solution(
+        evaluation.theta, evaluation.objective, termination, 0, len(history), (), tuple(history)
+    )
+
+
+def _ascend_warily(
+    evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None
+) -> tuple[Evaluation, Solution]:
+    """For an automatic rule, whose few points a long step could exploit.
+
+    So they follow every step until little is left to gain. Then they stay, since moving them on
+    would only chase the rule's own error.
+    """
+    unit = evaluation.compiled.weight_unit
+    for _ in range(MOST_ROUNDS):
+        metric = evaluation.outer_products() + 0.02 * evaluation.complete_information()
+        free = np.ones(len(metric), bool) if frozen is None else ~frozen
+        root = inverse_root(metric * np.outer(free, free))[0]
+        near, inverse, _ = _by_gradients(evaluation, root @ root.T, SETTLED * unit, follow=True)
+        evaluation, solution = _finish(near, inverse, stopping, frozen)
+        if not solution.usable or evaluation.objective - near.objective < unit:
+            break
+        adaptations = near.compiled.adaptations
+        evaluation = evaluate_at(near.structure, near.sample, evaluation.theta, adaptations)
+        solution = replace(
+            solution, objective=evaluation.objective, termination=Termination.OUT_OF_ITERATIONS
+        )
+    return evaluation, solution
+
+
+def _by_gradients(
+    evaluation: Evaluation, inverse: Floats, tolerance: float, follow: bool = False
+) -> tuple[Evaluation, Floats, bool]:
+    """BFGS from this inverse information. With `follow`, adaptive nodes move at every step.
+
+    Gives the last point and inverse, and whether the predicted gain fell below the tolerance.
+    """
+    gradient, lower = evaluation.gradient(), evaluation.compiled.program.lower
+    for _ in range(MOST_GRADIENT_STEPS):
+        direction, compiled = inverse @ gradient, evaluation.compiled
+        if direction @ gradient / 2 < tolerance:
+            return evaluation, inverse, True
+        for length in (1, 0.3, 0.05):
+            step = np.maximum(length * direction, 0.8 * (lower - evaluation.theta))
+            trial = Evaluation(compiled, evaluation.theta + step)
+            if follow:
+                trial = evaluate_at(
+                    compiled.structure, compiled.sample, trial.theta, compiled.adaptations, ROUGH
+                )
+            if trial.objective > evaluation.objective - tolerance:
+                break
+        else:
+            break
+        at_bound = (step > length * direction).any()
+        evaluation, fall = trial, gradient - trial.gradient()
+        gradient = gradient - fall
+        if (curvature := step @ fall) > 0:
+            turn = np.eye(len(step)) - np.outer(step, fall) / curvature
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
+        if at_bound and not follow:
+            break
+    return evaluation, inverse, False
+
+
+def _finish(
+    start: Evaluation, inverse: Floats, stopping: StoppingRule, frozen: np.ndarray | None = None
+) -> tuple[Evaluation, Solution]:
+    """With the nodes where they are. Near a bound, Newton-Raphson takes over."""
+    tolerance = max(stopping.tolerance * start.compiled.weight_unit, 1e-14 * abs(start.objective))
+    end, _, converged = _by_gradients(start, inverse, tolerance)
+    if converged:
+        return end, Solution(end.theta, end.objective, Termination.CONVERGED)
+    solution = _climb(end, replace(stopping, em_iterations=0), frozen)
+    return Evaluation(end.compiled, solution.theta), solution
+
+
+def _climb(evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None) -> Solution:
+    unit = evaluation.compiled.weight_unit
+    program = evaluation.compiled.program.per(unit)
+    if frozen is not None:
+        ends = (
+            np.where(frozen, evaluation.theta, bound) for bound in (program.lower, program.upper)
+        )
+        program = replace(program, lower=next(ends), upper=next(ends))
+    return Engine(program).climb(evaluation.theta, stopping).times(unit)
+
+
+def ascend_guided(
+    start: Evaluation, information: Floats, stopping: StoppingRule
+) -> tuple[Evaluation, Solution]:
+    """Climb by gradients, given the information of a model that is nearly the same."""
+    root, singular = inverse_root(information)
+    if singular.size or not stopping.newton_iterations:
+        return ascend(start, stopping)
+    return _finish(start, root @ root.T, stopping)
