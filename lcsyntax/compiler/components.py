@@ -12,7 +12,7 @@ from lcsyntax.support.codes import distinct
 from lcsyntax.support.disjoint_sets import sharing_sets
 from lcsyntax.support.linear import kronecker
 
-LARGEST_CLOSED_FORM = 400
+LARGEST_CLOSED_FORM = 2500  # parameters
 
 
 def find_components(blocks: Sequence[BlockCode], parameters: int) -> tuple[ComponentCode, ...]:
@@ -42,13 +42,16 @@ def _closed_form(block: BlockCode, parameters: int) -> tuple[Floats, Floats] | N
     for predictor, (row, slot) in enumerate(zip(block.design_row, block.slot)):
         entries = slice(block.design_start[row], block.design_start[row + 1])
         design[predictor, slot + block.design_column[entries]] = block.design_value[entries]
-    logits = np.einsum("rc,sck->rsk", design, coefficients.reshape(block.states, block.slots, -1))
+    logits = (design @ coefficients.reshape(block.states, block.slots, -1)).swapaxes(0, 1)
 
     reference = np.repeat(block.row_start[:-1], np.diff(block.row_start))
     against = np.eye(block.rows) - np.eye(block.rows)[reference]
     contrast = kronecker([against[reference != np.arange(block.rows)], np.eye(block.states)])
     system = contrast @ logits.reshape(block.cells, -1)
-    if np.linalg.cond(system[:, 1:]) > 1e8:
+    try:
+        inverse = np.linalg.inv(system[:, 1:])
+    except np.linalg.LinAlgError:
         return None
-    inverse = np.linalg.inv(system[:, 1:])
+    if not np.linalg.norm(system[:, 1:], 1) * np.linalg.norm(inverse, 1) < 1e8:
+        return None
     return inverse @ contrast, -inverse @ system[:, 0]

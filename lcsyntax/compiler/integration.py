@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.graph.model import Model, Term
+from lcsyntax.compiler.cubature import rung
+from lcsyntax.graph.model import Model, Term, Variable
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support import limits
@@ -18,6 +19,8 @@ from lcsyntax.support.codes import combine
 NODES_FOR_NORMAL = 5  # three would be exact, but a wider rule finds the posterior sooner
 MOST_POOLED = 32  # jointly normal values of one case or group
 MOST_POOLED_WORK = 2e9  # the sum of their fourth powers, which is what the information costs
+SEARCH_NODES = 10
+SEARCH_GRIDS = {1: 2, 2: 1}  # the rung, by dimension
 GRID_DIMENSIONS = 3
 GRID_PATTERNS = 16  # of the predictors; with more, a grid's tables are no smaller than adapted ones
 
@@ -81,20 +84,34 @@ def choose_integration(model: Model, sample: Sample | None, pooling: bool = True
     integration = Integration(
         nodes, exact, bool(rest) and (options.adaptive or normal), pooled=pooled if exact else ""
     )
-    classes = math.prod((x.categories or 1) ** (1 + (x.level == "dynamic")) for x in model.latents)
-    too_many = classes * nodes ** len(rest) > limits.JOINT_STATES
+    too_many = _classes(model) * nodes ** len(rest) > limits.JOINT_STATES
     if not (
         rest and (options.automatic or (too_many and (normal or "nodes" not in options.written)))
     ):
         return integration
-    grid = (
-        len(rest) <= GRID_DIMENSIONS
-        and not normal
-        and all(latent.level == "case" for latent in rest)
-        and _shares_tables(model, sample)
-    )
+    grid = _suits_a_grid(model, rest, sample)
     seed = options.seed or DEFAULT_SEED
     return replace(integration, fineness=0, grid=grid, adaptive=not grid, seed=seed)
+
+
+def for_search(integration: Integration, model: Model, sample: Sample) -> Integration:
+    """Adaptive nodes belong to one solution, so the search before them uses fixed ones.
+
+    Where the cases can share a grid, that is fine enough to make no maxima of its own.
+    """
+    if not integration.adaptive:
+        return integration
+    rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
+    fixed = replace(integration, adaptive=False, nodes=min(integration.nodes, SEARCH_NODES))
+    if _suits_a_grid(model, rest, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
+        points = len(rung(len(rest), fineness, True, integration.seed).weights)
+        if _classes(model) * points <= limits.JOINT_STATES:
+            return replace(fixed, fineness=fineness, grid=True)
+    return fixed
+
+
+def _classes(model: Model) -> int:
+    return math.prod((x.categories or 1) ** (1 + (x.level == "dynamic")) for x in model.latents)
 
 
 def _exact_levels(
@@ -158,9 +175,11 @@ def _small(model: Model, terms: list[Term], sample: Sample, level: str) -> bool:
     return bool(sizes.max() <= MOST_POOLED and (sizes**4).sum() <= MOST_POOLED_WORK)
 
 
-def _shares_tables(model: Model, sample: Sample | None) -> bool:
+def _suits_a_grid(model: Model, integrated: list[Variable], sample: Sample | None) -> bool:
     """Whether the cases have few distinct answers and predictors, as in a test or a scale."""
     if sample is None or any(y.family.has_density for y in model.dependents):
+        return False
+    if len(integrated) > GRID_DIMENSIONS or any(x.level != "case" for x in integrated):
         return False
     if sample.choice_sets or model.dynamic or sample.records > sample.cases:
         return False

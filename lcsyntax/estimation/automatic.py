@@ -16,7 +16,7 @@ from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at, log
 from lcsyntax.estimation.climbing import ascend, ascend_guided
 from lcsyntax.estimation.evaluation import Evaluation
 
-ACCURACY = 0.08  # of the log-likelihood
+ACCURACY = 0.1  # of the log-likelihood
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from lcsyntax.compiler.integration import for_search
 from lcsyntax.compiler.lowering import Compiled, lower
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
@@ -28,7 +29,6 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 
 REFINED_MAXIMA = 3
-SEARCH_NODES = 10
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
         search = Search([Maximum(solution, 1, 0, True)], 1)
         return Fit(evaluation, solution, search, labelling, None, error)
 
-    compiled = lower(_for_search(structure), counted)
+    compiled = lower(
+        structure.with_integration(for_search(structure.integration, model, counted)), counted
+    )
     unit = compiled.weight_unit
     if _one_adaptive_climb_will_do(structure):
         start = initial_values(structure, counted) if given is None else given
@@ -77,7 +79,8 @@ def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
         found = find_maxima(scaled, plan, given, workers)
     adapted = None
     if structure.integration.adaptive:
-        found, adapted = _refine(structure, counted, found, plan.stopping)
+        on_a_grid = compiled.structure.integration.grid
+        found, adapted = _refine(structure, counted, found, plan.stopping, on_a_grid)
     for maximum in found.maxima:
         maximum.solution = maximum.solution.times(unit)
     best = found.maxima[0]
@@ -154,21 +157,19 @@ def _diverges_under_bch(compiled: Compiled, solution: Solution) -> bool:
     return discrete and bool((compiled.sample.share < 0).any()) and solution.objective > 0
 
 
-def _for_search(structure: Structure) -> Structure:
-    """Adaptive nodes belong to one solution, so the search before them uses a few fixed ones."""
-    integration = structure.integration
-    if not integration.adaptive:
-        return structure
-    nodes = min(integration.nodes, SEARCH_NODES)
-    return structure.with_integration(replace(integration, adaptive=False, nodes=nodes))
-
-
 def _refine(
-    structure: Structure, sample: Sample, found: Search, stopping: StoppingRule
+    structure: Structure, sample: Sample, found: Search, stopping: StoppingRule, on_a_grid: bool
 ) -> tuple[Search, Evaluation]:
     """Fixed nodes make false maxima, so the best few are climbed again with adaptive ones."""
     refined, best = replace(found, maxima=[]), None
     for before in found.maxima[:REFINED_MAXIMA]:
+        if (
+            on_a_grid
+            and best
+            and before.solution.objective < refined.maxima[0].solution.objective - 0.3
+        ):
+            refined.maxima.append(before)  # the grid is accurate enough to have ranked it
+            continue
         start = evaluate_at(structure, sample, before.solution.theta, tolerance=0.1)
         reached, solution = ascend(start, stopping)
         solution = solution.times(1 / start.compiled.weight_unit)

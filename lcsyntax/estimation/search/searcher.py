@@ -22,6 +22,7 @@ FEWEST_FINALISTS = 4
 MOST_FINALISTS = 200
 ROUND = 8  # moves that are tried before the best solutions are looked at again
 RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end alike
+COLLAPSE_STEPS = 20
 CHEAP_NEWTON = 40  # EM iterations
 
 
@@ -96,6 +97,10 @@ def _move(space: SearchSpace, task: tuple[tuple[int, ...], Move, Floats, Stoppin
 def _carry_on(space: SearchSpace, task: tuple[Solution, StoppingRule]) -> Solution:
     before, stopping = task
     after = space.engines.get().climb(before.theta, stopping)
+    if after.termination == Termination.OUT_OF_ITERATIONS and after.newton_iterations:
+        # Newton-Raphson only creeps towards a variance of zero, where EM gets in a few steps.
+        probe = space.engines.get().climb(after.theta, StoppingRule(COLLAPSE_STEPS, 0))
+        after = probe if probe.termination == Termination.COLLAPSED_VARIANCE else after
     return replace(
         after,
         em_iterations=before.em_iterations + after.em_iterations,
