@@ -16,8 +16,8 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
 
 NODES_BY_DIMENSION = {
-    1: (5, 9, 15, 25, 41, 65, 101, 161),
-    2: (3, 5, 7, 11, 15, 21, 31, 45),
+    1: (7, 11, 17, 25, 41, 65, 101, 161),
+    2: (5, 7, 9, 13, 17, 23, 31, 45),
     3: (3, 4, 5, 7, 9, 13, 17, 25),
 }
 FINEST = 7

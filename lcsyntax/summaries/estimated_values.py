@@ -83,7 +83,8 @@ def _pattern_rows(
 ) -> list[EstimatedValueRow]:
     sample, values = evaluation.sample, latent_distribution.structure.values(evaluation.theta)
     distribution, member = latent_distribution.structure.outcomes[name]
-    frame, mass = latent_distribution.mass(latent_distribution.table(values), distribution.columns)
+    columns = distribution.columns_of(member)
+    frame, mass = latent_distribution.mass(latent_distribution.table(values), columns)
     shown = np.sort(commonest(mass.sum(axis=1)))
     frame = DesignPoints(sample, frame.records[shown])
     expected = latent_distribution.spread_out(
@@ -92,7 +93,7 @@ def _pattern_rows(
     classes, averages = _by_class(latent_distribution, expected, mass[shown])
     rows: list[EstimatedValueRow] = []
     for record, block in zip(frame.records, averages):
-        given = (f"{x}={describe(sample, x, record)}" for x in sorted(distribution.columns))
+        given = (f"{x}={describe(sample, x, record)}" for x in sorted(columns))
         pattern = " ".join(given)
         rows += [
             {

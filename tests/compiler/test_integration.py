@@ -177,3 +177,14 @@ def test_items_with_a_trait_in_each_class_against_a_fine_grid():
     expected = logsumexp(np.hstack(parts), axis=1).sum()
     assert fit["fit"]["log_likelihood"] == pytest.approx(expected, abs=0.1)
     assert fit["integration"]["method"] == "grid" and "quadrature" not in warning_codes(fit)
+
+
+def test_each_pooled_outcome_is_listed_by_its_own_predictors():
+    text = model_text(
+        OUTCOMES + "caseid id; latent F continuous;",
+        "F; u <- 1 + n + (1) F; v <- 1 + F;",
+        "output estimatedvalues;",
+    )
+    rows = fitted(text, random_frame(cases=40, longest=3))["estimated_values"]
+    found = {(row["variable"], row["pattern"]) for row in rows}
+    assert found == {("u", "n=1"), ("u", "n=2"), ("v", "")}

@@ -58,6 +58,10 @@ class Distribution(ABC):
     def latent(self) -> bool:
         return self.variables[0].latent
 
+    def columns_of(self, member: int) -> set[str]:
+        """Those by which one member's expectations are listed."""
+        return self.columns
+
     def patterns(self, sample: Sample, records: Indices) -> tuple[Ints, DesignPoints]:
         """Each record's pattern of predictors, and a frame with one record for each pattern."""
         pattern, first = sample.patterns(self.columns, records)

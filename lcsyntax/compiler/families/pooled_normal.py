@@ -87,6 +87,12 @@ class PooledNormal(Normal):
     def all_forms(self) -> list[Form]:
         return super().all_forms + self._joint_forms(2)
 
+    def columns_of(self, member: int) -> set[str]:
+        return (
+            self.means[member].names
+            | self.forms[len(self.members) + member * (member + 3) // 2].names
+        )
+
     @staticmethod
     def _at(form: Form, position: int, kind: str, columns: list[Atoms]) -> Form:
         """The form on the columns of one row of R."""

@@ -173,7 +173,10 @@ class Searcher:
         for solution in self.random_starts(opening):
             kept, behind = self.best_of([*kept, solution], half)
             waiting = (waiting + behind)[:MOST_FINALISTS]
-        kept = self.carry_on(kept, self.em(plan.start_iterations - opening), "better starts")
+        arrived = [s for s in kept if s.termination == Termination.CONVERGED]
+        climbing = [s for s in kept if s.termination != Termination.CONVERGED]
+        rest = self.em(plan.start_iterations - opening)
+        kept = arrived + self.carry_on(climbing, rest, "better starts")
         kept, behind = self.best_of(kept, max(FEWEST_FINALISTS, half // 2))
         waiting = behind + waiting
         while kept:
