@@ -226,15 +226,23 @@ def predict(
 ) -> None:
     """Add posteriors, factor scores, predicted values and choice shares to every row."""
     load_scipy_kernels()
-    from lcsyntax.workflow.fit.outfiles import encode_with_labels
-    from lcsyntax.workflow.predict import scoring
+    from lcsyntax.dataset.writer import encode_parts
+    from lcsyntax.workflow.predict import predicting
 
     console, outputs = Console(quiet), _outputs(output, report, data)
     saved = _saved_model(report, which, console)
-    frame, table = console.run(
-        lambda _: scoring.predict(saved, data, settings, console.note, classes_only)
-    )
-    _deliver(outputs, output, encode_with_labels(frame, _table_path(output), table))
+
+    def write(_: object) -> None:
+        frames, table = predicting.predict(saved, data, settings, console.note, classes_only)
+        labels = {column.name: column.value_labels for column in table.columns}
+        parts = encode_parts(frames, _table_path(output), labels)
+        if output == STANDARD_OUTPUT:
+            for part in parts:
+                emit(part.decode())
+        else:
+            outputs.write_in_parts(output, parts)
+
+    console.run(write)
 
 
 @click.command(short_help="Draw data from a model or a report.")

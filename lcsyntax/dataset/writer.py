@@ -5,7 +5,7 @@ from __future__ import annotations
 import gzip
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +32,28 @@ def check_format(path: Path) -> None:
         require("pyreadstat", "spss", "SPSS files")
 
 
+def encode_parts(
+    frames: Iterable[pd.DataFrame], path: Path, value_labels: Mapping[str, dict[float, str]]
+) -> Iterator[bytes]:
+    """Runs of rows, as the parts of one file. An SPSS file cannot be written in parts."""
+    if ".sav" in (suffix.lower() for suffix in path.suffixes[-2:]):
+        frames = [pd.concat(list(frames))]
+    for number, frame in enumerate(frames):
+        yield encode_table(frame, path, value_labels, with_header=number == 0)
+
+
 def encode_table(
-    frame: pd.DataFrame, path: Path, value_labels: Mapping[str, dict[float, str]] | None = None
+    frame: pd.DataFrame,
+    path: Path,
+    value_labels: Mapping[str, dict[float, str]] | None = None,
+    with_header: bool = True,
 ) -> bytes:
     """The extension decides: .sav, .csv, or else tabs; a further .gz compresses."""
     check_format(path)
     if path.suffix.lower() == ".gz":
-        return gzip.compress(encode_table(frame, path.with_suffix(""), value_labels), mtime=0)
+        return gzip.compress(
+            encode_table(frame, path.with_suffix(""), value_labels, with_header), mtime=0
+        )
     if path.suffix.lower() == ".sav":
         return _encode_spss(frame, path, value_labels or {})
     comma = path.suffix.lower() == ".csv"
@@ -59,7 +74,7 @@ def encode_table(
             codes, distinct = pd.factorize(series)
             columns.append((codes.astype(np.int32), [cell(str(value)) for value in distinct]))
     header = delimiter.encode().join(cell(str(name)) for name in frame.columns) + b"\n"
-    return join_rows(header, columns, len(frame), ord(delimiter), cell(missing))
+    return join_rows(header * with_header, columns, len(frame), ord(delimiter), cell(missing))
 
 
 def _encode_spss(frame: pd.DataFrame, path: Path, labels: Mapping[str, dict[float, str]]) -> bytes:

@@ -148,7 +148,8 @@ def _given_order(
 ) -> tuple[str, ...]:
     """The model's list of categories, or else the file's; empty if neither has one."""
     if not variable.order:
-        return column.order if ordered_text else ()
+        levels = (level for level in column.order if level not in table.settings.missing)
+        return tuple(levels) if ordered_text else ()
     order = tuple(tidy(word.text) for word in variable.order)
     if (unlisted := seen & (_category_of_text(table, column, order) < 0)).any():
         code = int(np.argmax(unlisted))

@@ -21,7 +21,7 @@ from lcsyntax.support.escaping import printable
 from lcsyntax.workflow.files.model_file import read_source
 from lcsyntax.workflow.files.outputs import Outputs, write_file
 from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
-from lcsyntax.workflow.predict import scoring
+from lcsyntax.workflow.predict import predicting
 from lcsyntax.workflow.predict.saved import SavedModel, choose_model
 from lcsyntax.workflow.running import run
 from lcsyntax.workflow.simulate.simulating import Request, simulate_saved
@@ -124,7 +124,9 @@ class Result:
         saved = SavedModel.of(self._model, self._name)
         settings = _settings(missing, encoding, decimal)
         note = _Voice().note
-        return run(lambda _: scoring.predict(saved, _data(data), settings, note)[0], 1)
+        source = _data(data)
+        parts = run(lambda _: list(predicting.predict(saved, source, settings, note)[0]), 1)
+        return pd.concat(parts, ignore_index=isinstance(source, Path))
 
     def simulate(
         self, cases: int, *, data: pd.DataFrame | PathLike | None = None, seed: int | None = None

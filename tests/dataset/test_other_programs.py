@@ -172,3 +172,11 @@ def test_the_next_model_reads_any_outfile(folder, name):
     later = lcsyntax.fit(text).models[1]
     assert later.tables["profile"]["estimate"].item() == pytest.approx(0.5)
     assert not warning_codes({"warnings": later.warnings})
+
+
+def test_a_missing_code_takes_no_place_in_a_stored_order():
+    levels = ["low", "DK", "mid", "high"]
+    answers = pd.Categorical(np.repeat(levels, [10, 5, 20, 30]), levels, ordered=True)
+    text = "variables dependent y ordinal; equations y <- 1;"
+    fit = fitted(text, pd.DataFrame({"y": answers}), missing=["DK"])
+    assert fit["saved"]["scales"]["y"]["scores"] == [1, 2, 3]

@@ -9,6 +9,7 @@ from daily import ITEMS, classes_model, model, pupils, two_level_model
 from support import exact_model, exact_table, lcfit
 
 import lcsyntax
+from lcsyntax.workflow.predict import predicting
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -135,3 +136,27 @@ def test_the_class_columns_alone(folder):
     lines = lcfit("predict", "report.json", "--data", "table.csv", "--classes-only").stdout.split()
     assert lines[0] == "Class#1,Class#2,Class#" and len(lines) == 17
     assert max(map(float, lines[1].split(",")[:2])) == pytest.approx(256 / 257)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_scoring_in_parts_gives_each_row_its_groups_posterior(monkeypatch, shuffled):
+    rng = np.random.default_rng(1)
+    group = np.arange(40).repeat(rng.integers(1, 9, 40))
+    frame = pd.DataFrame({"site": group, "x": rng.normal(size=len(group))})
+    frame["y"] = 3 * (group % 2) + frame.x + rng.normal(size=len(group))
+    frame.loc[[0, 50, len(frame) - 1], "site"] = np.nan
+    frame = frame.sample(frac=1, random_state=1) if shuffled else frame
+    text = """variables groupid site; dependent y continuous; independent x; latent G group nominal 2;
+    equations G <- 1; y <- 1 | G + x;"""
+    result = lcsyntax.fit(text, frame, threads=1)
+    monkeypatch.setattr(predicting, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(predicting, "MOST_ROWS", 5)
+    scored, value = result.predict(frame), result.parameters.estimate
+    logs = []
+    for k in (1, 2):
+        residual = frame.y - value[f"y <- 1 | G({k})"] - value["y <- x"] * frame.x
+        squares = (residual**2).groupby(frame.site).transform("sum")
+        logs.append(value[f"G({k}) <- 1"] - squares / (2 * value["y"]))
+    expected = 1 / (1 + np.exp(logs[1] - logs[0]))
+    np.testing.assert_allclose(scored["G#1"], expected, atol=1e-9)
+    assert scored.index.equals(frame.index) and scored.excluded.notna().sum() == 3

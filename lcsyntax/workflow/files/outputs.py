@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -72,6 +72,18 @@ class Outputs:
         self._appended[path.resolve()] = header
         self.add(path, content)
 
+    def write_in_parts(self, path: Path, parts: Iterable[bytes]) -> None:
+        """Write a reserved file that is too large to hold; it too is replaced only when whole."""
+        try:
+            if _is_stream(path):
+                with path.open("ab") as stream:
+                    stream.writelines(parts)
+                return
+            with WRITING, _staged(path.resolve(), parts) as temporary:
+                temporary.replace(path.resolve())
+        except OSError as error:
+            raise _cannot_write(path, error) from None
+
     def commit(self, print_report: Callable[[], None] = lambda: None) -> None:
         """Every file is written under another name first, so a full disk changes none of them."""
         with WRITING, ExitStack() as stack:
@@ -90,7 +102,7 @@ class Outputs:
                         earlier = resolved.read_bytes() if resolved.exists() else b""
                         start = earlier or self._appended[resolved]
                         content = start.removesuffix(b"\n") + b"\n" + content
-                    staged.append((stack.enter_context(_staged(resolved, content)), resolved))
+                    staged.append((stack.enter_context(_staged(resolved, [content])), resolved))
                 path = Path("standard output")
                 print_report()
                 for temporary, path in staged:
@@ -106,12 +118,12 @@ def _refuse_same(output: Path, source: Path, place: Place | None) -> None:
 
 
 @contextmanager
-def _staged(path: Path, content: bytes) -> Iterator[Path]:
+def _staged(path: Path, parts: Iterable[bytes]) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".lcfit-{os.urandom(6).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
-            file.write(content)
+            file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

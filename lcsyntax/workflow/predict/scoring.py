@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lcsyntax.dataset.reader import read_table
-from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.dataset.table import Column
 from lcsyntax.engine.estep.posteriors import modal_classes
-from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model
-from lcsyntax.sample.accounting import filled_values
-from lcsyntax.sample.model_frame import ModelFrame, build_model_frame, needed_columns
+from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.summaries.classification import class_posterior, factor_scores
 from lcsyntax.summaries.predictions import predicted
 from lcsyntax.syntax.tree import fold
-from lcsyntax.workflow.files.paths import Note
-from lcsyntax.workflow.predict.saved import SavedModel
 
 ScoredColumns = dict[str, np.ndarray]  # per record
 
@@ -73,9 +65,19 @@ def prediction_columns(evaluation: Evaluation) -> ScoredColumns:
     return columns
 
 
-def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumns) -> pd.DataFrame:
-    """In the order of the input. An unused row has gaps, and its reason under `excluded`."""
-    record, used = model_frame.record_of_row, model_frame.record_of_row >= 0
+def by_row(
+    evaluation: Evaluation,
+    model_frame: ModelFrame,
+    scores: ScoredColumns,
+    rows: slice = slice(None),
+    first_record: int = 0,
+) -> pd.DataFrame:
+    """In the order of the input. An unused row has gaps, and its reason under `excluded`.
+
+    The scores are those of these `rows`, whose records start at `first_record`.
+    """
+    used = model_frame.record_of_row[rows] >= 0
+    record = np.where(used, model_frame.record_of_row[rows] - first_record, -1)
     choice, in_order = evaluation.model.choice, np.array_equal(record, np.arange(len(record)))
     columns = {name: values if in_order else values[record] for name, values in scores.items()}
     if choice and model_frame.position_of_row is not None and f"{choice.name}#" in columns:
@@ -85,7 +87,9 @@ def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumn
                 for k in range(model_frame.position_of_row.max() + 1)
             ]
         )
-        columns[f"{choice.name}#"] = shares[model_frame.position_of_row, np.arange(len(record))]
+        columns[f"{choice.name}#"] = shares[
+            model_frame.position_of_row[rows], np.arange(len(record))
+        ]
     frame = pd.DataFrame(
         {
             name: np.where(used, values, np.array(None))
@@ -96,9 +100,9 @@ def by_row(evaluation: Evaluation, model_frame: ModelFrame, scores: ScoredColumn
         index=range(len(record)),
         copy=False,
     )
-    if not used.all():
+    if model_frame.record_of_row.min() < 0:
         frame["excluded"] = np.array([None, *model_frame.use.reasons], dtype=object)[
-            model_frame.use.status
+            model_frame.use.status[rows]
         ]
     return frame
 
@@ -130,54 +134,3 @@ def beside(inputs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
     """An input column that has a new column's name is kept, with `_input` after its name."""
     renamed = inputs.rename(columns={name: f"{name}_input" for name in scores.columns})
     return pd.concat([renamed, scores.set_axis(inputs.index)], axis=1)
-
-
-def predict(
-    saved: SavedModel,
-    data: Path | pd.DataFrame,
-    settings: ReadSettings,
-    note: Note,
-    classes_only: bool = False,
-) -> tuple[pd.DataFrame, DataTable]:
-    model = saved.model
-    if classes_only and not model.latents:
-        raise InputError(
-            "the model has no latent variable, so --classes-only leaves nothing", Place(saved.file)
-        )
-    names = [y.name for y in model.dependents] + [
-        word.text for word in needed_columns(model, scoring=True)
-    ]
-    table = read_table(
-        data, names, saved.reading(settings), everything=isinstance(data, Path) and not classes_only
-    )
-    absent = [y.name for y in model.dependents if not table.has(y.name)]
-    if absent and len(absent) == len(model.dependents) and not needed_columns(model, scoring=True):
-        raise InputError(
-            f"the data hold none of the model's variables: {listing(absent)}",
-            Place(table.file, table.header_line),
-        )
-    for notice in table.notices:
-        note(f"note: {notice.message}")
-    if absent:
-        note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
-    model_frame = build_model_frame(model, saved.data(table), saved.scales)
-    if filled := filled_values(model, model_frame.sample):
-        gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
-        note(f"note: gaps were filled: {gaps}")
-    structure = saved.structure(model_frame.sample)
-    evaluation = evaluate_at(
-        structure, model_frame.sample.without_cell_weights(), saved.theta(structure)
-    )
-    if not np.isfinite(evaluation.objective):
-        raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
-    columns = classification_columns(evaluation)
-    scores = by_row(
-        evaluation,
-        model_frame,
-        columns if classes_only else columns | prediction_columns(evaluation),
-    )
-    scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
-    if classes_only:
-        return scores, table
-    inputs = input_frame(None, table.columns) if isinstance(data, Path) else data[-len(table) :]
-    return beside(inputs, scores), table
