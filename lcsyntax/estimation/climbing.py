@@ -28,12 +28,7 @@ def ascend(
         return Evaluation(evaluation.compiled, solution.theta), solution
     if evaluation.structure.integration.automatic and stopping.newton_iterations:
         return _ascend_warily(evaluation, stopping, frozen)
-    burst = StoppingRule(
-        0,
-        0,
-        min(2, stopping.newton_iterations),
-        stopping.tolerance,
-    )
+    burst = StoppingRule(0, 0, min(2, stopping.newton_iterations), stopping.tolerance)
     if not stopping.newton_iterations:
         burst = replace(stopping, em_iterations=min(10, stopping.em_iterations))
     history: list[float] = []

@@ -146,7 +146,8 @@ def test_scoring_in_parts_gives_each_row_its_groups_posterior(monkeypatch, shuff
     frame["y"] = 3 * (group % 2) + frame.x + rng.normal(size=len(group))
     frame.loc[[0, 50, len(frame) - 1], "site"] = np.nan
     frame = frame.sample(frac=1, random_state=1) if shuffled else frame
-    text = """variables groupid site; dependent y continuous; independent x; latent G group nominal 2;
+    text = """variables groupid site; dependent y continuous; independent x;
+    latent G group nominal 2;
     equations G <- 1; y <- 1 | G + x;"""
     result = lcsyntax.fit(text, frame, threads=1)
     monkeypatch.setattr(predicting, "FEWEST_ROWS", 1)
