@@ -17,7 +17,7 @@ import numpy as np
 cdef double SMALLEST_PROBABILITY = 1e-12  # from exactly zero, EM could never come back
 cdef int MOST_REUSES = 12
 cdef double FORETOLD = 0.5  # how far a gain may be from the predicted one, as a share of it
-cdef int CHEAP_WORK = 4000  # cells × parameters, below which a new factor costs next to nothing
+cdef int CHEAP_WORK = 300_000  # cells × parameters; below it, exact steps are worth their cost
 
 
 @cython.final

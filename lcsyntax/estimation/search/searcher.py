@@ -255,6 +255,7 @@ class Searcher:
                 self.mixed_round(min(ROUND, left))
             if result.maxima[0].solution.objective > best + SAME_MAXIMUM:
                 result.improvements += 1
+                patience = patience and 3 * ROUND  # the starts' agreement has proved worthless
                 last_gain = result.moves if patience and result.improvements < 50 else last_gain
 
     def polish(self) -> None:
