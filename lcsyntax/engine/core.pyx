@@ -53,6 +53,12 @@ cdef class Engine:
             raise ValueError(f"expected {self.tables.parameters} parameters, got {len(theta)}")
         return np.ascontiguousarray(theta, float)
 
+    def reweigh(self, unit_weight, prior_count):
+        """Stand for the same units with other frequencies. Not for a program with cell weights."""
+        self.estep.unit_weight = unit_weight
+        np.asarray(self.estep.weight)[:] = unit_weight
+        self.tables.prior_count = prior_count
+
     def evaluate(self, theta):
         """Run the E-step; return log-likelihood plus log prior, or -inf outside the domain."""
         cdef const double[::1] values = self.checked(theta)

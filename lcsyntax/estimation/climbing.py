@@ -17,6 +17,7 @@ from lcsyntax.support.linear import inverse_root
 SETTLED = 0.1  # a gain in log-likelihood that moves no estimate by a standard error
 MOST_GRADIENT_STEPS = 40
 MOST_ROUNDS = 4
+MOST_SETBACKS = 6
 
 
 def ascend(
@@ -49,6 +50,8 @@ def ascend(
         if not solution.usable or (was_fine and gain < max(10 * stopping.tolerance, 1e-9)):
             termination = Termination.CONVERGED if solution.usable else solution.termination
             break
+        if tolerance == ROUGH and len(history) - np.argmax(history) > MOST_SETBACKS:
+            break  # the nodes undo what each step gains
     return evaluation, Solution(
         evaluation.theta, evaluation.objective, termination, 0, len(history), (), tuple(history)
     )

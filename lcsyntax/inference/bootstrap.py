@@ -20,7 +20,7 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit, estimate
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.planning import EstimationError, search_space, stopping_rule
-from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.estimation.search.space import Engines, SearchSpace
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.model import Model, Variable
@@ -55,6 +55,7 @@ class _Refitter:
     starts: int
     space: SearchSpace | None
     table: Compiled | None
+    engines: Engines | None  # for the climbs: making an engine takes longer than one of them
 
     @classmethod
     def of(cls, evaluation: Evaluation, full: Sample | None, starts: int) -> _Refitter:
@@ -65,23 +66,41 @@ class _Refitter:
         if starts:
             sample = evaluation.sample.without_cell_weights()
             space = search_space(table or lower(evaluation.structure.coarse, sample))
-        return cls(evaluation.structure, evaluation.theta, stopping, starts, space, table)
+        plain = not (evaluation.compiled.cells or evaluation.model.design.weighting.in_two_steps)
+        engines = Engines(table.program) if table and plain else None
+        return cls(evaluation.structure, evaluation.theta, stopping, starts, space, table, engines)
+
+    def _best_start(self, engine: Engine, rng: np.random.Generator) -> Floats:
+        assert self.space
+        options = self.structure.model.options
+        trial = StoppingRule(options.start_iterations, options.start_tolerance)
+        origins = [self.theta, *(self.space.random_start(rng) for _ in range(self.starts))]
+        tried = [engine.climb(origin, trial) for origin in origins]
+        return max(tried, key=lambda solution: (solution.usable, solution.objective)).theta
 
     def fit(self, sample: Sample, rng: np.random.Generator) -> Evaluation | None:
         if self.table is None:
             start = evaluate_at(self.structure, sample, self.theta)
         else:
             start = Evaluation(self.table.reweighted(sample), self.theta)
+        program = start.compiled.program
+        if self.engines:
+            engine = self.engines.get()
+            engine.reweigh(program.unit_weight, program.prior_count)
+            theta = self._best_start(engine, rng) if self.space else self.theta
+            solution = engine.climb(theta, self.stopping)
+            return Evaluation(start.compiled, solution.theta) if solution.usable else None
         if self.space:
-            options = self.structure.model.options
-            trial = StoppingRule(options.start_iterations, options.start_tolerance)
-            origins = [self.theta, *(self.space.random_start(rng) for _ in range(self.starts))]
-            engine = Engine(start.compiled.program)
-            tried = [engine.climb(origin, trial) for origin in origins]
-            best = max(tried, key=lambda solution: (solution.usable, solution.objective))
-            start = Evaluation(start.compiled, best.theta)
+            start = Evaluation(start.compiled, self._best_start(Engine(program), rng))
         evaluation, solution = refit(start, self.stopping)
         return evaluation if solution.usable else None
+
+    def log_likelihood(self, sample: Sample, rng: np.random.Generator) -> float | None:
+        evaluation = self.fit(sample, rng)
+        if evaluation and self.engines:  # this thread's engine still holds the replicate
+            engine = self.engines.get()
+            return engine.evaluate(evaluation.theta) - engine.log_prior
+        return evaluation.log_likelihood if evaluation else None
 
 
 @dataclass(frozen=True)
@@ -125,8 +144,8 @@ class _LikelihoodRatio:
     larger: _Refitter
 
     def of(self, sample: Sample, rng: np.random.Generator) -> Statistics:
-        null, larger = self.null.fit(sample, rng), self.larger.fit(sample, rng)
-        return _likelihood_ratio(null, larger) if null and larger else {}
+        null, larger = (model.log_likelihood(sample, rng) for model in (self.null, self.larger))
+        return {} if null is None or larger is None else _likelihood_ratio(null, larger)
 
 
 @dataclass(frozen=True)
@@ -155,8 +174,8 @@ def _fit_statistics(
     return found
 
 
-def _likelihood_ratio(null: Evaluation, larger: Evaluation) -> Statistics:
-    return {"likelihood_ratio": 2 * (larger.log_likelihood - null.log_likelihood)}
+def _likelihood_ratio(null: float, larger: float) -> Statistics:
+    return {"likelihood_ratio": 2 * (larger - null)}
 
 
 def _replicates(job: _Job, numbers: range) -> list[Statistics]:
@@ -204,7 +223,11 @@ def _tests(
     null: Evaluation, larger: Evaluation | None, workers: Workers
 ) -> dict[Hashable, BootstrapTest]:
     """Of the fit of `null`, or of `null` against `larger`."""
-    observed = _likelihood_ratio(null, larger) if larger else _fit_statistics(null)
+    observed = (
+        _likelihood_ratio(null.log_likelihood, larger.log_likelihood)
+        if larger
+        else _fit_statistics(null)
+    )
     if not observed:
         return {}
     numbers = range(null.model.options.replicates)
