@@ -72,6 +72,12 @@ class Rule:
         return np.column_stack([column.ravel() for column in nodes])
 
     @property
+    def squares(self) -> Floats:
+        """Joint nodes × the cells of u u'."""
+        points = self.points
+        return (points[:, :, None] * points[:, None]).reshape(len(points), -1)
+
+    @property
     def random(self) -> bool:
         return bool(self.states.cubatures) and len(self.axes) not in NODES_BY_DIMENSION
 

@@ -69,8 +69,7 @@ def _readapt(
     )
     points = rule.points
     mean = posterior @ points
-    squares = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
-    covariance = (posterior @ squares).reshape(*mean.shape, -1)
+    covariance = (posterior @ rule.squares).reshape(*mean.shape, -1)
     variances, directions = np.linalg.eigh(covariance - mean[..., :, None] * mean[..., None, :])
     change = np.maximum(np.abs(mean), np.abs(variances - 1)).max(axis=2) * np.sqrt(mass[..., 0])
     # A posterior on one node has no spread to measure, and one at the edge lies further out still.
@@ -109,8 +108,7 @@ def _peaks(
     logs = logs[:, np.argsort(states.index(kept, kept))].reshape(*old.centre.shape[:2], -1)
     weights, size = states.even_weights(rule.axes), points.shape[1]
     logs = logs - logs.max(axis=2, keepdims=True) - np.log(weights) - 0.5 * (points**2).sum(axis=1)
-    squares = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
-    design = np.column_stack([np.ones(len(points)), points, -0.5 * squares])
+    design = np.column_stack([np.ones(len(points)), points, -0.5 * rule.squares])
     fitted = logs * np.sqrt(weights) @ np.linalg.pinv(design * np.sqrt(weights)[:, None], 1e-10).T
     curvatures, axes = np.linalg.eigh(fitted[..., 1 + size :].reshape(*old.spread.shape))
     concave = (curvatures[..., 0] > 0.1) & (curvatures[..., -1] < 1e12)

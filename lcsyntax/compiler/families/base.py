@@ -85,6 +85,27 @@ class Distribution(ABC):
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         """For each block that `lower` gave, the prior as pseudo-counts: rows × states."""
 
+    def rows_with_prior(self, pattern: Ints, patterns: int) -> tuple[Ints, Indices]:
+        """The row of each distinct outcome, given its pattern; and how many rows each pattern has.
+
+        With a prior, each pattern's last row is left for a pseudo-observation.
+        """
+        order, extra = np.argsort(pattern, kind="stable"), int(self.prior_strength > 0)
+        row = np.empty(len(pattern), np.int32)
+        row[order] = np.arange(len(pattern)) + extra * pattern[order]
+        return row, np.bincount(pattern, minlength=patterns) + extra
+
+    def counts_in_last_rows(self, block: Lowered) -> Floats | None:
+        """a/(KU) pseudo-observations in each of K classes and U patterns of predictors."""
+        code = block.code
+        if not (self.prior_strength and code.rows):
+            return None
+        last_rows = code.row_start[1:] - 1
+        counts = np.zeros((code.rows, code.states))
+        share = self.prior_strength / len(last_rows)
+        counts[last_rows] = share * self.states.even_weights(self.axes)
+        return counts
+
     @abstractmethod
     def start_intercepts(self, member: int, sample: Sample) -> float | Floats:
         """Values at which the likelihood is sure to exist, and best near the data's margin."""

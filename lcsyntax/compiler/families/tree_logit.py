@@ -77,16 +77,14 @@ class TreeLogit(Distribution):
         records = np.flatnonzero((codes >= 0).any(axis=0))
         pattern, frame = self.patterns(sample, records)
         distinct, first = combine([pattern, *codes[:, records]], len(records))
-        extra = int(self.prior_strength > 0)
-        row = np.argsort(np.argsort(pattern[first], kind="stable")) + extra * pattern[first]
-        per_pattern = np.bincount(pattern[first], minlength=len(frame)) + extra
+        row, per_pattern = self.rows_with_prior(pattern[first], len(frame))
         items = np.zeros((per_pattern.sum(), len(order), 3))
         items[..., 0] = [order.index(self.parents[j]) for j in order]
         items[..., 1] = [self.sizes[j] for j in order]
         items[..., 2] = PSEUDO_OBSERVATION
         items[row, :, 2] = codes[:, records[first]].T
         outcome = items.reshape(len(items), -1)
-        if extra:
+        if self.prior_strength > 0:
             outcome = np.hstack([outcome, np.tile(self._prior_cells(sample), (len(items), 1))])
         layout = Layout.regular(len(frame), len(self.forms), per_pattern, outcome)
         code = assemble("tree_logit", self.forms, frame, layout, self.shape, self.tape)
@@ -102,14 +100,7 @@ class TreeLogit(Distribution):
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         """That of `Logit`: a/(KU) cases per class and pattern, whose items follow their margins."""
-        code = blocks[0].code
-        if not (self.prior_strength and code.rows):
-            return [None]
-        last_rows, counts = code.row_start[1:] - 1, np.zeros((code.rows, code.states))
-        counts[last_rows] = (
-            self.prior_strength / len(last_rows) * self.states.even_weights(self.axes)
-        )
-        return [counts]
+        return [self.counts_in_last_rows(blocks[0])]
 
     def start_intercepts(self, member: int, sample: Sample) -> float:
         return 0.0

@@ -83,11 +83,7 @@ class Univariate(Distribution):
         distinct, first = combine(
             [pattern, outcomes.codes[records], exposures.codes[records]], len(records)
         )
-        order = np.argsort(pattern[first], kind="stable")
-        extra = int(self.prior_strength > 0)
-        row = np.empty(len(first), np.int32)
-        row[order] = np.arange(len(first)) + extra * pattern[first][order]
-        per_pattern = np.bincount(pattern[first], minlength=len(frame)) + extra
+        row, per_pattern = self.rows_with_prior(pattern[first], len(frame))
         y, exposure = np.tile(
             self.pseudo_observation(self._overall_mean(sample)), (per_pattern.sum(), 1)
         ).T
@@ -100,15 +96,7 @@ class Univariate(Distribution):
         return [Lowered(code, self.axes, records, row[distinct])]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
-        """a/(KU) pseudo-observations in each of K classes and U patterns of predictors."""
-        code = blocks[0].code
-        if not (self.prior_strength and code.rows):
-            return [None]
-        last_rows = code.row_start[1:] - 1
-        counts = np.zeros((code.rows, code.states))
-        share = self.prior_strength / len(last_rows)
-        counts[last_rows] = share * self.states.even_weights(self.axes)
-        return [counts]
+        return [self.counts_in_last_rows(blocks[0])]
 
     def moments(self, member: int, values: Floats, frame: DesignPoints) -> tuple[Floats, Floats]:
         return self.mean_and_variance(self.predictors(values, frame))

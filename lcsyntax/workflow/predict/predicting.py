@@ -65,9 +65,10 @@ def predict(
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")
     structure = saved.structure(model_frame.sample)
+    theta = saved.theta(structure)
 
     def scored(rows: slice, sample: Sample, first_record: int) -> pd.DataFrame:
-        evaluation = evaluate_at(structure, sample.without_cell_weights(), saved.theta(structure))
+        evaluation = evaluate_at(structure, sample.without_cell_weights(), theta)
         if not np.isfinite(evaluation.objective):
             raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
         columns = classification_columns(evaluation)
