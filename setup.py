@@ -23,6 +23,8 @@ FLAGS = [
     "-ffp-contract=off",
     "-fno-trapping-math",
     "-Wno-unused",
+    "-Wno-attributes",  # Cython repeats a vectorised function's return type for a local variable
+    "-Wno-psabi",  # tiles are passed only to inlined functions
 ]
 if sys.platform == "win32":
     FLAGS = []

@@ -69,7 +69,8 @@ class DesignPoints:
                 values.reshape(*values.shape, *[1] * len(shape)),
                 (values.shape[1], *shape),
             )
-        result = np.zeros((len(self), len(forms), math.prod(shape)))
+        # Forms lie outermost in memory, where sums and maxima over them are quickest.
+        result = np.zeros((len(forms), len(self), math.prod(shape))).swapaxes(0, 1)
         for index, form in enumerate(forms):
             if coefficients := form.coefficients(values):
                 table = np.zeros((len(coefficients), *shape))
@@ -193,18 +194,19 @@ def _sparse_design(
 ) -> tuple[Indices, Indices, Floats]:
     dense = np.array([frame.column(atoms) for atoms in columns]).reshape(len(columns), len(frame)).T
     if frame.baseline is not None:
-        dense = dense - dense[frame.baseline] * _shared_level(dense, frame.baseline)
+        differences = dense - dense[frame.baseline]
+        dense = np.where(_better_as_differences(dense, differences), differences, dense)
     point, column = np.nonzero(dense)
     return np.bincount(point, minlength=len(frame)), column, dense[point, column]
 
 
-def _shared_level(dense: Floats, baseline: Indices) -> np.ndarray:
-    """The columns that vary little within sets, against their size: their level would swamp that.
+def _better_as_differences(dense: Floats, differences: Floats) -> np.ndarray:
+    """A choice depends on differences within its set alone, so this changes nothing but rounding.
 
-    A choice depends on differences alone, so taking the level out changes nothing but rounding.
+    It suits a column whose level would swamp them, and one that has more zeros that way.
     """
-    within = np.abs(dense - dense[baseline]).max(axis=0, initial=0)
-    return within <= 0.01 * np.abs(dense).max(axis=0, initial=0)
+    swamped = np.abs(differences).max(axis=0, initial=0) <= 0.01 * np.abs(dense).max(0, initial=0)
+    return swamped | (np.count_nonzero(differences, axis=0) < np.count_nonzero(dense, axis=0))
 
 
 def parent_axes(

@@ -114,12 +114,23 @@ def _data(columns: list[_Column], sample: Sample) -> Floats:
     return data - data[np.searchsorted(owner, owner)]
 
 
+def _plainly_independent(data: Floats) -> bool:
+    products = data.T @ data
+    length = np.sqrt(np.diag(products))
+    if not (length.all() and np.isfinite(products).all()):
+        return False
+    return bool(np.linalg.eigvalsh(products / np.outer(length, length))[0] > NEARLY_COLLINEAR)
+
+
 def _centre(
     columns: list[_Column], first: int, model: Model, sample: Sample, centring: Centring
 ) -> None:
     """Add to `centring` those from `first` on that need it."""
+    data = _data(columns, sample)
+    if _plainly_independent(data):
+        return
     # The triangular factor stands for the data: it has their lengths and angles.
-    root = np.asarray(np.linalg.qr(_data(columns, sample), "r"))
+    root = np.asarray(np.linalg.qr(data, "r"))
     length = np.linalg.norm(root, axis=0)
     left = np.zeros(len(columns))
     left[: len(root)] = np.abs(np.diagonal(root))

@@ -88,6 +88,8 @@ class Structure:
 
     def values(self, theta: Floats) -> Floats:
         """The tape's nodes at these working parameters, which is what forms are evaluated on."""
+        if not len(self.tape.operation):
+            return np.concatenate([[1.0], theta])
         return node_values(self.tape, theta)
 
     def parameters_in(self, forms: Iterable[Form]) -> Ints:

@@ -69,6 +69,18 @@ cdef class Engine:
         check_interrupted()
         return objective
 
+    def assign(self, const double[:, ::1] shares):
+        """Count again at the parameters last evaluated, with these cases × case states in place
+        of the posteriors. A row need not sum to 1.
+        """
+        if (shares.shape[0], shares.shape[1]) != (self.estep.cases, self.estep.X):
+            raise ValueError("expected a share for each case and case state")
+        with nogil:
+            self.estep.assigned = &shares[0, 0]
+            self.estep.run()
+            self.estep.assigned = NULL
+        check_interrupted()
+
     def tabulate(self, theta):
         """Evaluate the blocks alone, keeping the counts; say whether `theta` is in the domain."""
         cdef const double[::1] values = self.checked(theta)
@@ -90,6 +102,8 @@ cdef class Engine:
         cdef const double* acceleration = NULL
         cdef Termination termination = FAILED
         np.asarray(em.theta)[:em.size] = self.checked(theta)
+        em.rival, em.earliest, em.patience = stopping.rival, stopping.earliest, stopping.patience
+        em.known, em.near = np.array(stopping.known, float), 0.9 * solution.SAME_MAXIMUM
         if tempering is not None:
             tempered, growth = tempering.iterations, tempering.growth
             tempered_size = tempering.tempered_size
@@ -124,7 +138,7 @@ cdef class Engine:
         return solution.Solution(
             np.array(em.theta)[:em.size], em.objective, termination,
             em.iterations + tempered, newton.iterations if newton else 0,
-            history_of(em), history_of(newton) if newton else (),
+            history_of(em), history_of(newton) if newton else (), self.estep.log_prior,
         )
 
     def maximise(self, int steps):
@@ -134,8 +148,8 @@ cdef class Engine:
         cdef double[::1] out = theta
         cdef int step
         with nogil:
+            em.mstep.forget()
             for step in range(steps):
-                em.mstep.forget()
                 em.mstep.run()
             self.tables.read_parameters(out)
         return theta[:em.size]
@@ -187,14 +201,24 @@ cdef class Engine:
         """The same with unit curvature, whatever the probabilities."""
         return self.derivatives(DESIGN, counts)[1]
 
-    def observed_information(self):
-        cdef Information missing = self.get_missing()
+    def observed_information(self, missing=None):
+        """`missing` is the sum of all parts of `missing_information`, if that is at hand."""
         information = self.derivatives(OBSERVED)[1]
-        cdef double[:, ::1] matrix = information
-        with nogil:
-            missing.subtract_missing(matrix)
-        check_interrupted()
+        information -= self.missing_information() if missing is None else missing
         return 0.5 * (information + information.T)
+
+    def missing_information(self, int part=0, int parts=1):
+        """What the latent states hide, in one of several runs of units; cell weights need one."""
+        cdef Information missing = self.get_missing()
+        cdef int first = <long long>self.estep.batches * part // parts
+        cdef int last = <long long>self.estep.batches * (part + 1) // parts
+        negative = np.zeros((self.tables.parameters,) * 2)
+        cdef double[:, ::1] matrix = negative
+        with nogil:
+            missing.subtract_missing(matrix, first, last)
+        check_interrupted()
+        return np.negative(negative, negative)
+
 
     def unit_scores(self):
         """Yield the first unit and the scores of a run of units, until all are done.
@@ -226,6 +250,23 @@ cdef class Engine:
         with nogil:
             self.estep.score_units()
         return np.array(self.estep.unit_log_likelihood)
+
+    def case_log_likelihoods(self):
+        """log P(case | group state), averaged over its group's posterior."""
+        cdef EStep estep = self.estep
+        cdef int batch, first, slot, w
+        result = np.zeros(estep.cases)
+        cdef double[::1] out = result
+        with nogil:
+            for batch in range(estep.batches):
+                first = estep.batch_start[batch]
+                estep.upward(first, estep.batch_start[batch + 1] - first)
+                for slot in range(estep.batch_start[batch + 1] - first):
+                    out[first + slot] = estep.case_scale(first + slot)
+                    for w in range(estep.W):
+                        out[first + slot] += (estep.group_posterior[batch, w]
+                                              * estep.log_likelihood[slot, w])
+        return result
 
     def log_joint(self):
         """Up to a constant per owner, in logs that never underflow: P(answers, w) per group, and

@@ -3,6 +3,7 @@ cpdef enum Termination:
     OUT_OF_ITERATIONS
     COLLAPSED_VARIANCE
     FAILED
+    ABANDONED
 
 
 cpdef enum Operation:

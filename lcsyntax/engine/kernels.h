@@ -1,7 +1,4 @@
-/* The inner loops of the upward-downward pass.
-
-   They are C because only C can ask for a second, AVX2 copy that is chosen when the program loads.
-   Neither copy fuses or reorders arithmetic, so both give the same bits. */
+/* The inner loops of the upward-downward pass, in C so that macros can unroll their shapes. */
 #ifndef LCFIT_KERNELS_H
 #define LCFIT_KERNELS_H
 
@@ -9,12 +6,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
-    !defined(__SANITIZE_ADDRESS__)
-#define VECTORISED __attribute__((target_clones("avx2", "default")))
-#else
-#define VECTORISED
-#endif
+#include "tile.h"
 
 /* Case states are padded to a multiple of LANES; the padding holds probability zero. */
 enum { LANES = 4 };
@@ -98,6 +90,17 @@ static inline double weighted_sum(const double *weight, const double *values, pt
         for (int k = 0; k < 4; k++) sums[k] += weight[i + k] * values[(i + k) * stride];
     for (; i < n; i++) sums[0] += weight[i] * values[i * stride];
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+/* Σ a[i] b[i], in eight such sums. */
+VECTORISED static double dot(const double *a, const double *b, ptrdiff_t n) {
+    double sums[8] = {0}, total = 0;
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8)
+        for (int k = 0; k < 8; k++) sums[k] += a[i + k] * b[i + k];
+    for (; i < n; i++) total += a[i] * b[i];
+    for (int k = 0; k < 8; k++) total += sums[k];
+    return total;
 }
 
 typedef struct { const int *row; ptrdiff_t n; } Span;

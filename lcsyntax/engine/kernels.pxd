@@ -13,6 +13,7 @@ cdef extern from "kernels.h" nogil:
     void take_logs(const double* values, double* logs, Py_ssize_t n)
     bint any_at_most(const double* values, Py_ssize_t n, double limit)
     double weighted_sum(const double* weight, const double* values, Py_ssize_t stride, Py_ssize_t n)
+    double dot(const double* a, const double* b, Py_ssize_t n)
     void upward(Gather narrow, Gather wide, int first, int n, int group_states, int vectors,
                 double* joint, double* likelihood)
     void downward(Gather narrow, Gather wide, int first, int n, int group_states, int vectors,

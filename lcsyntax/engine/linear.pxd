@@ -1,19 +1,19 @@
 cimport cython
 
-cdef void subtract_sandwich(double[:, ::1] matrix, double[:, ::1] bread, double[:, ::1] filling,
-                            double[:, ::1] work) noexcept nogil
 
 
 @cython.final
 cdef class NewtonSystem:
-    cdef int size, moving
-    cdef int[::1] index, held
+    cdef int size, moving, sets
+    cdef double work
+    cdef int[::1] index, held, set_start
     cdef double[::1] scale, solution, factor, step
 
     cdef void hold(self, const double* theta, const double* lower, const double* upper,
                    const double* gradient) noexcept nogil
     cdef bint hold_outward(self, const double* theta, const double* lower,
                            const double* upper) noexcept nogil
+    cdef void find_sets(self, const double* information, const double* metric) noexcept nogil
     cdef bint factorise(self, const double* information, const double* metric, double damping,
                         double ridge) noexcept nogil
     cdef double solve(self, const double* gradient) noexcept nogil
@@ -29,4 +29,4 @@ cdef class OuterProducts:
     cdef void clear(self) noexcept nogil
     cdef void add(self, const double* vector, const double* centre, double weight) noexcept nogil
     cdef void flush(self, int negative) noexcept nogil
-    cdef void subtract_from(self, double[:, ::1] matrix) noexcept nogil
+    cdef void subtract_from(self, double[:, ::1] matrix, const int* position) noexcept nogil

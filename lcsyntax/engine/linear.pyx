@@ -1,7 +1,7 @@
 """The engine's linear algebra, on BLAS and LAPACK."""
 
 from libc.math cimport fabs, sqrt
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 import numpy as np
@@ -9,27 +9,19 @@ import numpy as np
 cdef int PENDING = 128
 
 
-cdef void subtract_sandwich(double[:, ::1] matrix, double[:, ::1] bread, double[:, ::1] filling,
-                            double[:, ::1] work) noexcept nogil:
-    """matrix -= bread' filling bread. `filling` is symmetric, and `work` shaped like `bread`."""
-    cdef int rows = bread.shape[0], size = bread.shape[1]
-    cdef double one = 1, zero = 0, minus_one = -1
-    dgemm("N", "N", &size, &rows, &rows, &one, &bread[0, 0], &size, &filling[0, 0], &rows,
-          &zero, &work[0, 0], &size)
-    dgemm("N", "T", &size, &size, &rows, &minus_one, &work[0, 0], &size, &bread[0, 0], &size,
-          &one, &matrix[0, 0], &size)
-
-
 cdef class NewtonSystem:
     """Solves (information + damping metric) step = gradient for parameters not held at a bound.
 
     The system is scaled by the metric's diagonal, so the units of the predictors do not matter.
+    It is factorised by sets of parameters that do not touch each other, such as those of each
+    class in an M-step. `work` counts the multiplications that this took.
     """
 
     def __init__(self, int size):
         self.size = size
         self.index = np.zeros(size + 1, np.int32)
         self.held = np.zeros(size + 1, np.int32)
+        self.set_start = np.zeros(size + 1, np.int32)
         self.scale = np.zeros(size + 1)
         self.solution = np.zeros(size + 1)
         self.step = np.zeros(size + 1)
@@ -53,39 +45,67 @@ cdef class NewtonSystem:
                 self.held[k] = any_held = True
         return any_held
 
+    cdef void find_sets(self, const double* information, const double* metric) noexcept nogil:
+        """Sort `index` into connected sets, breadth first."""
+        cdef int i, j, found = 0
+        cdef Py_ssize_t k
+        self.sets = 0
+        for i in range(self.moving):
+            if i == found:
+                self.set_start[self.sets] = i
+                self.sets += 1
+                found += 1
+            for j in range(found, self.moving):
+                k = <Py_ssize_t>self.index[i] * self.size + self.index[j]
+                if information[k] != 0 or metric[k] != 0:
+                    self.index[found], self.index[j] = self.index[j], self.index[found]
+                    found += 1
+        self.set_start[self.sets] = self.moving
+
     cdef bint factorise(self, const double* information, const double* metric, double damping,
                         double ridge) noexcept nogil:
         """False if the matrix is not positive definite."""
-        cdef int i, j, n = 0, failure = 0
+        cdef int i, j, n, first, part, failure = 0
         cdef Py_ssize_t k
+        cdef double* factor = &self.factor[0]
+        self.moving, self.work = 0, 0
         for i in range(self.size):
-            k = <Py_ssize_t>i * self.size + i
-            if not self.held[i] and fabs(metric[k]) > 1e-200:
-                self.index[n] = i
-                self.scale[n] = 1 / sqrt(fabs(metric[k]))
-                n += 1
-        self.moving = n
-        for i in range(n):
-            for j in range(i + 1):
-                k = <Py_ssize_t>self.index[i] * self.size + self.index[j]
-                self.factor[i * n + j] = (
-                    (information[k] + damping * metric[k]) * self.scale[i] * self.scale[j]
-                )
-            self.factor[i * n + i] += ridge
-        if n > 0:
-            dpotrf("U", &n, &self.factor[0], &n, &failure)
-        return failure == 0
+            if not self.held[i] and fabs(metric[<Py_ssize_t>i * self.size + i]) > 1e-200:
+                self.index[self.moving] = i
+                self.moving += 1
+        self.find_sets(information, metric)
+        for i in range(self.moving):
+            self.scale[i] = 1 / sqrt(fabs(metric[<Py_ssize_t>self.index[i] * (self.size + 1)]))
+        for part in range(self.sets):
+            first, n = self.set_start[part], self.set_start[part + 1] - self.set_start[part]
+            for i in range(n):
+                for j in range(i + 1):
+                    k = <Py_ssize_t>self.index[first + i] * self.size + self.index[first + j]
+                    factor[<Py_ssize_t>i * n + j] = (
+                        (information[k] + damping * metric[k])
+                        * self.scale[first + i] * self.scale[first + j]
+                    )
+                factor[<Py_ssize_t>i * n + i] += ridge
+            dpotrf("U", &n, factor, &n, &failure)
+            if failure:
+                return False
+            factor += <Py_ssize_t>n * n
+            self.work += n / 6.0 * n * n
+        return True
 
     cdef double solve(self, const double* gradient) noexcept nogil:
         """Set `step`; return the gain that the quadratic model predicts."""
-        cdef int i, n = self.moving, one = 1, failure
+        cdef int i, n, part, one = 1, failure
+        cdef double* factor = &self.factor[0]
         cdef double gain = 0
         self.step[:] = 0
-        for i in range(n):
+        for i in range(self.moving):
             self.solution[i] = gradient[self.index[i]] * self.scale[i]
-        if n > 0:
-            dpotrs("U", &n, &one, &self.factor[0], &n, &self.solution[0], &n, &failure)
-        for i in range(n):
+        for part in range(self.sets):
+            n = self.set_start[part + 1] - self.set_start[part]
+            dpotrs("U", &n, &one, factor, &n, &self.solution[self.set_start[part]], &n, &failure)
+            factor += <Py_ssize_t>n * n
+        for i in range(self.moving):
             self.step[self.index[i]] = self.solution[i] * self.scale[i]
             gain += 0.5 * self.step[self.index[i]] * gradient[self.index[i]]
         return gain
@@ -124,10 +144,11 @@ cdef class OuterProducts:
                   &self.pending[negative, 0, 0], &self.size, &one, &self.total[0, 0], &self.size)
         self.filled[negative] = 0
 
-    cdef void subtract_from(self, double[:, ::1] matrix) noexcept nogil:
+    cdef void subtract_from(self, double[:, ::1] matrix, const int* position) noexcept nogil:
+        """Entry k of the vectors stands for row and column `position[k]`."""
         cdef int i, j
         self.flush(0)
         self.flush(1)
         for i in range(self.size):
             for j in range(self.size):
-                matrix[i, j] -= self.total[max(i, j), min(i, j)]
+                matrix[position[i], position[j]] -= self.total[max(i, j), min(i, j)]

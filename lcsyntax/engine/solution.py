@@ -7,15 +7,26 @@ from dataclasses import dataclass, replace
 from lcsyntax.engine.enums import Termination
 from lcsyntax.support.arrays import Floats, Ints
 
+SAME_MAXIMUM = 0.005  # objectives closer than this are one maximum
+
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """Iteration limits, and the gains in the objective at which each algorithm stops."""
+    """Iteration limits, and the gains in the objective at which each algorithm stops.
+
+    After `earliest` iterations, EM abandons a climb that would stay below `rival` even if it kept
+    its present pace for `patience` more. It has converged once it comes to rest at one of the
+    objectives `known`, those of maxima found before.
+    """
 
     em_iterations: int = 0
     em_tolerance: float = 0.0
     newton_iterations: int = 0
     tolerance: float = 0.0
+    rival: float = -float("inf")
+    earliest: int = 0
+    patience: float = 0.0
+    known: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,27 @@ class Solution:
     newton_iterations: int = 0
     em_history: tuple[float, ...] = ()
     newton_history: tuple[float, ...] = ()
+    log_prior: float = float("nan")
+
+    def after(self, before: Solution) -> Solution:
+        """As the end of a climb that began with `before`."""
+        return replace(
+            self,
+            em_iterations=before.em_iterations + self.em_iterations,
+            newton_iterations=before.newton_iterations + self.newton_iterations,
+            em_history=before.em_history + self.em_history,
+            newton_history=before.newton_history + self.newton_history,
+        )
+
+    @property
+    def converged(self) -> bool:
+        return self.termination == Termination.CONVERGED
 
     def times(self, weight: float) -> Solution:
         return replace(
             self,
             objective=weight * self.objective,
+            log_prior=weight * self.log_prior,
             em_history=tuple(weight * value for value in self.em_history),
             newton_history=tuple(weight * value for value in self.newton_history),
         )

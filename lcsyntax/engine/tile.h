@@ -3,43 +3,65 @@
 #ifndef LCFIT_TILE_H
 #define LCFIT_TILE_H
 
-#include <string.h>
-
-#if defined(__GNUC__)
-enum { TILE = 2 }; /* what every processor has registers for */
-typedef double Tile __attribute__((vector_size(TILE * 8), aligned(8), may_alias));
+/* Such a function gets a second, AVX2 copy, which is chosen when the program loads. Neither copy
+   fuses or reorders arithmetic, so both give the same bits. All that it calls is inlined, since
+   the two pass tiles in different registers. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+    defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__)
+#define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
 #else
-enum { TILE = 1 };
-typedef double Tile;
+#define VECTORISED
 #endif
 
-static inline double *lanes(const Tile *tile) { return (double *)tile; }
+#if defined(__GNUC__)
+enum { TILE = 4 };
+typedef double Tile __attribute__((vector_size(TILE * 8), aligned(8), may_alias));
 
-static inline Tile filled(double value) {
-    Tile tile;
-    for (int s = 0; s < TILE; s++) lanes(&tile)[s] = value;
-    return tile;
+static inline Tile filled(double value) { return (Tile){value, value, value, value}; }
+
+static inline double sum_of(Tile tile) { return (tile[0] + tile[2]) + (tile[1] + tile[3]); }
+
+static inline double largest_of(Tile t) {
+    double even = t[0] > t[2] ? t[0] : t[2], odd = t[1] > t[3] ? t[1] : t[3];
+    return even > odd ? even : odd;
 }
 
 static inline Tile larger(Tile a, Tile b) {
-    for (int s = 0; s < TILE; s++)
-        lanes(&a)[s] = lanes(&a)[s] > lanes(&b)[s] ? lanes(&a)[s] : lanes(&b)[s];
-    return a;
+    __typeof__(a > b) first = a > b;
+    return (Tile)((first & (__typeof__(first))a) | (~first & (__typeof__(first))b));
 }
 
 /* A table's last tile may have fewer states; the rest read as zero and are not written. */
 static inline Tile load(const double *cells, int states) {
-    Tile tile = filled(0);
-    if (states == TILE) return *(const Tile *)cells;
-    for (int s = 0; s < TILE - 1; s++) lanes(&tile)[s] = s < states ? cells[s] : 0;
-    return tile;
+    if (states >= TILE) return *(const Tile *)cells;
+    if (states == 1) return (Tile){cells[0], 0, 0, 0};
+    return states == 2 ? (Tile){cells[0], cells[1], 0, 0} : (Tile){cells[0], cells[1], cells[2], 0};
 }
 
 static inline void store(double *cells, int states, Tile tile) {
-    if (states == TILE) *(Tile *)cells = tile;
-    else
-        for (int s = 0; s < TILE - 1; s++)
-            if (s < states) cells[s] = lanes(&tile)[s];
+    if (states >= TILE) {
+        *(Tile *)cells = tile;
+        return;
+    }
+    cells[0] = tile[0];
+    if (states > 1) cells[1] = tile[1];
+    if (states > 2) cells[2] = tile[2];
+}
+#else
+enum { TILE = 1 };
+typedef double Tile;
+static inline Tile filled(double value) { return value; }
+static inline double sum_of(Tile tile) { return tile; }
+static inline double largest_of(Tile tile) { return tile; }
+static inline Tile larger(Tile a, Tile b) { return a > b ? a : b; }
+static inline Tile load(const double *cells, int states) { return *cells; }
+static inline void store(double *cells, int states, Tile tile) { *cells = tile; }
+#endif
+
+static inline double *lanes(const Tile *tile) { return (double *)tile; }
+
+static inline void add_to(double *cells, int states, Tile tile) {
+    store(cells, states, load(cells, states) + tile);
 }
 
 #endif

@@ -2,8 +2,20 @@ cdef extern from "tile.h" nogil:
     enum: TILE
     ctypedef double Tile
 
+    # Return types that give a module's own function an AVX2 copy. Not for methods.
+    ctypedef void vectorised "VECTORISED void"
+    ctypedef int vectorised_int "VECTORISED int"
+    ctypedef double vectorised_double "VECTORISED double"
+
     double* lanes(const Tile* tile)
     Tile filled(double value)
+    double sum_of(Tile tile)
+    double largest_of(Tile tile)
     Tile larger(Tile a, Tile b)
     Tile load(const double* cells, int states)
     void store(double* cells, int states, Tile tile)
+    void add_to(double* cells, int states, Tile tile)
+
+
+cdef inline int tiles_for(int states) noexcept nogil:
+    return (states + TILE - 1) // TILE

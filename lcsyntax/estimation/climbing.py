@@ -11,8 +11,9 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution, StoppingRule
 from lcsyntax.estimation.adaptation import FINE, ROUGH, evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
-from lcsyntax.support.linear import inverse_root
+from lcsyntax.support.linear import cholesky_factor, inverse_root, solve_lower
 
 SETTLED = 0.1  # a gain in log-likelihood that moves no estimate by a standard error
 MOST_GRADIENT_STEPS = 40
@@ -137,6 +138,22 @@ def _climb(evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | 
         )
         program = replace(program, lower=next(ends), upper=next(ends))
     return Engine(program).climb(evaluation.theta, stopping).times(unit)
+
+
+def verified(
+    evaluation: Evaluation, solution: Solution, stopping: StoppingRule, workers: Workers
+) -> tuple[Evaluation, Solution]:
+    """Where EM alone came to rest. Newton-Raphson goes on if it predicts a gain there."""
+    factor = cholesky_factor(evaluation.observed_information(workers))
+    gain = np.inf
+    if factor is not None:
+        gain = (solve_lower(factor, evaluation.gradient()) ** 2).sum() / 2
+    if gain < stopping.tolerance * evaluation.compiled.weight_unit:
+        return evaluation, solution
+    end = _climb(evaluation, replace(stopping, em_iterations=0), None)
+    if not end.usable:
+        return evaluation, replace(solution, termination=Termination.OUT_OF_ITERATIONS)
+    return Evaluation(evaluation.compiled, end.theta), end.after(solution)
 
 
 def ascend_guided(

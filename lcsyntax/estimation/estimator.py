@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +15,7 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.automatic import with_adequate_rule
+from lcsyntax.estimation.climbing import verified
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.estimation.labelling import Labelling
@@ -23,13 +25,38 @@ from lcsyntax.estimation.refining import (
     with_adaptive_nodes,
     with_automatic_rule,
 )
-from lcsyntax.estimation.search.planning import EstimationError, find_maxima, plan_of, stopping_rule
-from lcsyntax.estimation.search.searcher import Maximum, Search
+from lcsyntax.estimation.search.class_axes import class_axes
+from lcsyntax.estimation.search.neighbours import Neighbour
+from lcsyntax.estimation.search.planning import (
+    EstimationError,
+    beaten_from,
+    find_maxima,
+    plan_of,
+    stopping_rule,
+)
+from lcsyntax.estimation.search.record import Maximum, Search
 from lcsyntax.estimation.starts import given_values
 from lcsyntax.estimation.weighting import first_step_sample, second_step
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The program that the search ran on, and its best maximum there."""
+
+    compiled: Compiled
+    solution: Solution
+
+    def as_neighbour(self) -> Neighbour:
+        counts = Evaluation(self.compiled, self.solution.theta).expected_counts()
+        blocks = np.split(counts, self.compiled.program.cell_start[1:-1])
+        return Neighbour(blocks, class_axes(self.compiled))
+
+    def is_beaten_from(self, neighbour: Neighbour, workers: Workers) -> bool:
+        plan = plan_of(self.compiled.structure.model)
+        return beaten_from(neighbour, self.compiled, plan, self.solution, workers)
 
 
 @dataclass(frozen=True)
@@ -40,6 +67,14 @@ class Fit:
     labelling: Labelling
     step_one: Evaluation | None = None  # the unweighted fit of the two-step weighting methods
     integration_error: float | None = None  # of the log-likelihood, under `quadrature auto`
+    searched: Searched | None = None
+
+    @property
+    def was_searched_for(self) -> bool:
+        """From starts, among the maxima that classes make."""
+        model = self.evaluation.model
+        classes = any((latent.categories or 1) > 1 for latent in model.latents)
+        return classes and model.options.start_sets > 0 and not model.options.evaluate_only
 
     @property
     def status(self) -> Literal["converged", "not-converged", "evaluated"]:
@@ -50,12 +85,14 @@ class Fit:
         )
 
 
-def estimate(structure: Structure, sample: Sample, workers: Workers) -> Fit:
+def estimate(
+    structure: Structure, sample: Sample, workers: Workers, neighbours: Sequence[Neighbour] = ()
+) -> Fit:
     model = structure.model
     counted = first_step_sample(model, sample)
     if model.options.evaluate_only:
         return _at_start_values(structure, counted, sample)
-    fit = _best_maximum(structure, counted, workers)
+    fit = _best_maximum(structure, counted, workers, neighbours)
     if counted is sample:
         return fit
     weighted, second = second_step(fit.evaluation, sample, stopping_rule(model.options))
@@ -76,7 +113,9 @@ def _at_start_values(structure: Structure, counted: Sample, sample: Sample) -> F
     return Fit(evaluation, solution, search, Labelling(structure), integration_error=error)
 
 
-def _best_maximum(structure: Structure, sample: Sample, workers: Workers) -> Fit:
+def _best_maximum(
+    structure: Structure, sample: Sample, workers: Workers, neighbours: Sequence[Neighbour]
+) -> Fit:
     """Search with fixed nodes, refine with adaptive ones, and put the classes in order."""
     integration, given, plan = (
         structure.integration,
@@ -85,14 +124,15 @@ def _best_maximum(structure: Structure, sample: Sample, workers: Workers) -> Fit
     )
     searched = for_search(integration, structure.model, sample)
     compiled, labelling = lower(structure.with_integration(searched), sample), Labelling(structure)
-    unit, adapted, error = compiled.weight_unit, None, None
+    unit, adapted, error, top = compiled.weight_unit, None, None, None
     if one_adaptive_climb_will_do(structure):
         start = initial_values(structure, sample) if given is None else given
         unclimbed = Solution(start, -np.inf, Termination.OUT_OF_ITERATIONS)
         found = Search([Maximum(unclimbed, starts=1, given=given is not None)], starts=1)
     else:
         scaled = replace(compiled, program=compiled.program.per(unit))
-        found = find_maxima(scaled, plan, given, workers)
+        found = find_maxima(scaled, plan, given, workers, neighbours)
+        top = Searched(scaled, found.maxima[0].solution)
     if integration.adaptive:
         found, adapted = with_adaptive_nodes(structure, sample, found, plan.stopping, searched.grid)
     for maximum in found.maxima:
@@ -107,8 +147,14 @@ def _best_maximum(structure: Structure, sample: Sample, workers: Workers) -> Fit
     elif integration.adaptive:
         evaluation = evaluate_at(structure, sample, theta)
     else:
-        evaluation = Evaluation(compiled, theta)
-    return Fit(evaluation, best.solution, found, labelling, integration_error=error)
+        evaluation, solution = Evaluation(compiled, theta), best.solution
+        if (
+            solution.converged
+            and plan.stopping.newton_iterations
+            and not solution.newton_iterations
+        ):
+            evaluation, best.solution = verified(evaluation, solution, plan.stopping, workers)
+    return Fit(evaluation, best.solution, found, labelling, None, error, top)
 
 
 def _labelled(

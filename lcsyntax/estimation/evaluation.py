@@ -2,18 +2,48 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 
 import numpy as np
 
 from lcsyntax.compiler.lowering import Compiled
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
+from lcsyntax.engine.program import Program
+from lcsyntax.estimation.search.space import Engines
+from lcsyntax.estimation.search.work import SECOND, Costs
 from lcsyntax.graph.model import Model
+from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
+
+MOST_PARTS = 16
+SMALLEST_PART = 0.1 * SECOND
+
+
+@dataclass(frozen=True)
+class _Evaluated:
+    engines: Engines
+    theta: Floats
+    ready: set[int] = field(default_factory=set)  # the engines that have run their E-step
+
+
+def _parts_of_information(program: Program) -> int:
+    """Each part ends with work on a whole matrix, which must stay small beside its cases'."""
+    smallest = max(SMALLEST_PART, 1000 * program.parameters**2)
+    parts = min(MOST_PARTS, int(Costs.of(program).newton / smallest))
+    return 1 if program.cell_weights else max(1, parts)
+
+
+def _missing_part(at: _Evaluated, part: tuple[int, int]) -> Floats:
+    engine = at.engines.get()
+    if id(engine) not in at.ready:
+        engine.evaluate(at.theta)
+        at.ready.add(id(engine))
+    return engine.missing_information(*part)
 
 
 @dataclass(frozen=True)
@@ -88,8 +118,19 @@ class Evaluation:
         """Of the objective; with `counts`, of the complete data that have these."""
         return self._engine.gradient(counts)
 
-    def observed_information(self) -> Floats:
-        return self._engine.observed_information()
+    def observed_information(self, workers: Workers | None = None) -> Floats:
+        """Worked out once. Its parts depend on the program alone, and are added up in order."""
+        if "_information" not in vars(self):
+            parts = _parts_of_information(self.compiled.program)
+            tasks = [(part, parts) for part in range(parts)]
+            found = (self._engine.missing_information(*task) for task in tasks)
+            if parts > 1 and workers and workers.size > 1:
+                shared = _Evaluated(Engines(self.compiled.program), self.theta)
+                found = (part for part in workers.map(_missing_part, shared, tasks, "information"))
+            information = self._engine.observed_information(reduce(operator.iadd, found))
+            information.flags.writeable = False
+            vars(self)["_information"] = information
+        return vars(self)["_information"]
 
     def complete_information(self, counts: Floats | None = None) -> Floats:
         """The information if the latent states had been seen."""

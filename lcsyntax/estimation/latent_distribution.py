@@ -44,6 +44,10 @@ class LatentDistribution:
             self.time = np.zeros(len(self.records), np.int32)
             self.row_of_record = history[sample.case]
         self.frame = DesignPoints(sample, self.records)
+        self._patterns = {
+            d: d.patterns(sample, self.records) if self.time.any() else (slice(None), self.frame)
+            for d in self.structure.class_distributions
+        }
         self._mixtures: dict[frozenset[str], tuple[DesignPoints, Ints, Ints, Floats]] = {}
 
     @cached_property
@@ -53,9 +57,10 @@ class LatentDistribution:
 
     def _factor(self, distribution: Logit, values: Floats) -> Floats:
         axes = tuple(sorted(distribution.own + distribution.axes))
-        joint = distribution.joint(values, self.frame).reshape(len(self.frame), -1)
+        pattern, frame = self._patterns[distribution]
+        joint = distribution.joint(values, frame).reshape(len(frame), -1)
         cells = joint[:, self.states.index(distribution.own + distribution.axes, axes)]
-        return cells.reshape(len(self.frame), *self.states.shape(axes))
+        return cells[pattern].reshape(len(self.frame), *self.states.shape(axes))
 
     def table(self, values: Floats) -> Floats:
         states, rows = self.states, len(self.records)
@@ -85,11 +90,11 @@ class LatentDistribution:
         moves, later = self._moves(values), np.flatnonzero(self.time)
         before = self.table(values).reshape(moves.shape[:3])[later - 1]
         return np.einsum(
-            "n,nsi,nsij->sij", self._row_weights["dynamic"][later], before, moves[later]
+            "n,nsi,nsij->sij", self.row_weights["dynamic"][later], before, moves[later]
         ).ravel()
 
     @cached_property
-    def _row_weights(self) -> dict[str, Floats]:
+    def row_weights(self) -> dict[str, Floats]:
         levels = {latent.level for latent in self.structure.model.latents} | {"case"}
         return {
             level: np.bincount(
@@ -102,7 +107,7 @@ class LatentDistribution:
 
     def margin(self, table: Floats, axes: tuple[int, ...], level: str) -> Floats:
         """The joint distribution of these axes, averaged over the groups, cases or time points."""
-        total = self._row_weights[level] @ table
+        total = self.row_weights[level] @ table
         return np.bincount(self.states.index(axes, self.axes), total) / total.sum()
 
     def sizes(self, table: Floats, latent: Variable) -> Floats:

@@ -14,7 +14,7 @@ from lcsyntax.estimation.automatic import with_adequate_rule
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.planning import EstimationError
-from lcsyntax.estimation.search.searcher import Search
+from lcsyntax.estimation.search.record import Search
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 
@@ -60,11 +60,7 @@ def with_adaptive_nodes(
         reached, solution = ascend(start, stopping)
         solution = solution.times(1 / start.compiled.weight_unit)
         if solution.usable:
-            maximum = refined.record(solution)
-            maximum.starts += before.starts
-            maximum.moves += before.moves
-            if before.given:
-                maximum.solution, maximum.given = solution, True
+            refined.record_again(before, solution)
             best = reached if refined.maxima[0].solution is solution else best
     if best is None:
         raise EstimationError("with adaptive quadrature a variance collapsed to zero", found)

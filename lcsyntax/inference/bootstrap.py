@@ -19,6 +19,8 @@ from lcsyntax.errors import InputError, Notice
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit, estimate
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.search.brief import best_of_trials
+from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.planning import EstimationError, search_space, stopping_rule
 from lcsyntax.estimation.search.space import Engines, SearchSpace
 from lcsyntax.estimation.starts import structure_for
@@ -39,7 +41,10 @@ from lcsyntax.support.streams import Stream
 
 SMALL_TABLE = 5_000
 WEIGHTED_TABLE = 70_000
-EXTRA_STARTS = 4  # for the larger model of the likelihood-ratio test, whose extra class is noise
+FEWEST_TRIALS = 4  # for the larger model of the likelihood-ratio test, whose extra class is noise
+MOST_TRIALS = 108
+PROBES = 20  # replicates on which a longer search is tried
+HARMLESS_SHORTFALL = 0.1  # of the likelihood ratio, on average
 CHUNK = 10  # replicates per task
 
 Statistics = dict[Hashable, float]
@@ -70,13 +75,13 @@ class _Refitter:
         engines = Engines(table.program) if table and plain else None
         return cls(evaluation.structure, evaluation.theta, stopping, starts, space, table, engines)
 
-    def _best_start(self, engine: Engine, rng: np.random.Generator) -> Floats:
+    def _best_start(self, compiled: Compiled, engine: Engine, rng: np.random.Generator) -> Floats:
         assert self.space
-        options = self.structure.model.options
-        trial = StoppingRule(options.start_iterations, options.start_tolerance)
-        origins = [self.theta, *(self.space.random_start(rng) for _ in range(self.starts))]
-        tried = [engine.climb(origin, trial) for origin in origins]
-        return max(tried, key=lambda solution: (solution.usable, solution.objective)).theta
+        options, engines = self.structure.model.options, Engines.holding(engine, compiled.program)
+        axes = self.space.class_axes if self.table else class_axes(compiled)
+        opening = StoppingRule(options.start_iterations, options.start_tolerance)
+        space = replace(self.space, engines=engines, class_axes=axes)
+        return best_of_trials(space, self.theta, self.starts, opening, rng)
 
     def fit(self, sample: Sample, rng: np.random.Generator) -> Evaluation | None:
         if self.table is None:
@@ -87,11 +92,13 @@ class _Refitter:
         if self.engines:
             engine = self.engines.get()
             engine.reweigh(program.unit_weight, program.prior_count)
-            theta = self._best_start(engine, rng) if self.space else self.theta
+            theta = self._best_start(start.compiled, engine, rng) if self.space else self.theta
             solution = engine.climb(theta, self.stopping)
             return Evaluation(start.compiled, solution.theta) if solution.usable else None
         if self.space:
-            start = Evaluation(start.compiled, self._best_start(Engine(program), rng))
+            start = Evaluation(
+                start.compiled, self._best_start(start.compiled, Engine(program), rng)
+            )
         evaluation, solution = refit(start, self.stopping)
         return evaluation if solution.usable else None
 
@@ -193,7 +200,36 @@ def _drawn_by_cell(evaluation: Evaluation) -> bool:
     return bool((evaluation.sample.weight == 1).all()) and enumerable(evaluation, SMALL_TABLE)
 
 
-def _job(null: Evaluation, larger: Evaluation | None) -> _Job:
+def _shortfall(job: _Job, number: int) -> float:
+    """What one replicate's likelihood ratio gains from searches three times as long."""
+    assert isinstance(job.statistics, _LikelihoodRatio)
+    sample = job.draws.draw(np.random.default_rng([*job.seed, number]))
+    usual, seed = job.statistics.larger, [*job.seed, number, 1]
+    short, long = (
+        refitter.log_likelihood(sample, np.random.default_rng(seed))
+        for refitter in (usual, replace(usual, starts=3 * usual.starts))
+    )
+    return 0.0 if short is None or long is None else 2 * (long - short)
+
+
+def _with_adequate_search(job: _Job, replicates: int, workers: Workers) -> _Job:
+    """A search that misses the larger model's maximum makes the p-value too small."""
+    assert isinstance(job.statistics, _LikelihoodRatio)
+    null, larger, probes = (
+        job.statistics.null,
+        job.statistics.larger,
+        range(min(PROBES, replicates)),
+    )
+    while probes and 3 * larger.starts <= MOST_TRIALS:
+        gains = list(workers.map(_shortfall, job, probes, "bootstrap search"))
+        if np.mean(gains) < HARMLESS_SHORTFALL:
+            break
+        larger = replace(larger, starts=3 * larger.starts)
+        job = replace(job, statistics=_LikelihoodRatio(null, larger))
+    return job
+
+
+def _job(null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
     options = null.model.options
     draws: _CellDraws | _CaseDraws
     if _drawn_by_cell(null):
@@ -203,12 +239,10 @@ def _job(null: Evaluation, larger: Evaluation | None) -> _Job:
         draws, full = _CaseDraws(null.sample, Simulator(null.structure, null.theta)), None
     refitter = _Refitter.of(null, full, options.bootstrap_sets)
     if larger:
-        second = _Refitter.of(larger, full, max(options.bootstrap_sets, EXTRA_STARTS))
-        return _Job(
-            draws,
-            _LikelihoodRatio(refitter, second),
-            resampling_seed(options, Stream.BOOTSTRAP_CLASSES),
-        )
+        second = _Refitter.of(larger, full, max(options.bootstrap_sets, FEWEST_TRIALS))
+        seed = resampling_seed(options, Stream.BOOTSTRAP_CLASSES)
+        job = _Job(draws, _LikelihoodRatio(refitter, second), seed)
+        return _with_adequate_search(job, options.replicates, workers)
     cells, residuals = find_cells(null.model, full) if full else None, None
     if refitter.table and options.bootstrap_all:
         residuals = Residuals(Evaluation(refitter.table, null.theta))
@@ -233,7 +267,7 @@ def _tests(
     numbers = range(null.model.options.replicates)
     tasks = [numbers[first : first + CHUNK] for first in numbers[::CHUNK]]
     values: dict[Hashable, list[float]] = {key: [] for key in observed}
-    for chunk in workers.map(_replicates, _job(null, larger), tasks, "bootstrap"):
+    for chunk in workers.map(_replicates, _job(null, larger, workers), tasks, "bootstrap"):
         for statistics in chunk:
             for key in observed.keys() & statistics.keys():
                 values[key].append(statistics[key])

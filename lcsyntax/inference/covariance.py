@@ -108,10 +108,10 @@ class Covariance:
         return value, self.errors(gradients, parameters).reshape(value.shape)
 
 
-def information_at(evaluation: Evaluation) -> Floats:
+def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Floats:
     if evaluation.model.options.standard_errors == "expected":
         return expected_information(evaluation)
-    return evaluation.observed_information()
+    return evaluation.observed_information(workers)
 
 
 def extended_evaluation(evaluation: Evaluation, release: list[Term]) -> Evaluation:
@@ -146,7 +146,7 @@ def estimate_covariance(fit: Fit, workers: Workers, step_one: StepOne | None = N
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.standard_errors
     basis = fit.step_one or evaluation
-    directions = find_directions(_roughly(basis), information_at(basis))
+    directions = find_directions(_roughly(basis), information_at(basis, workers))
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
     if method in ("jackknife", "npbootstrap") and fit.status != "evaluated":

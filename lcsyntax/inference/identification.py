@@ -16,13 +16,14 @@ import numpy as np
 
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
-from lcsyntax.support.arrays import Floats
-from lcsyntax.support.linear import inverse_root
+from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.linear import cholesky_factor, connected_sets, inverse_root, solve_lower
 
 BOUNDARY_PROBABILITY = 1e-6
 BOUNDARY_COUNT = 1e-3
 HIDDEN_FRACTION = 2e-7  # of the complete-data information
 TIE = 1e-10  # of an ordered term's largest step
+MANY = 100  # parameters, from which shorter ways are tried first
 INVOLVED = 1e-5  # the share of a function's gradient that may lie in undetermined directions
 
 
@@ -39,7 +40,7 @@ class Directions:
     collinear: Floats
     hidden: Floats
     rising: Floats  # the log-likelihood curves upward: this is not a maximum
-    least_fraction: float
+    least_fraction: float  # no direction has less of its complete-data information
     uninformed: int  # collinear directions that are so at any estimates: no record can inform them
 
     @cached_property
@@ -81,29 +82,68 @@ def _design_information(evaluation: Evaluation) -> Floats:
     return evaluation.design_information(spread)
 
 
+Part = tuple[Indices, Floats]  # some parameters, and directions among them
+
+
+def _side_by_side(parts: list[Part], size: int) -> Floats:
+    columns, first = np.zeros((size, sum(part.shape[1] for _, part in parts))), 0
+    for parameters, part in parts:
+        columns[parameters, first : first + part.shape[1]] = part
+        first += part.shape[1]
+    return columns
+
+
+def _times(matrix: Floats, parts: list[Part]) -> Floats:
+    """The parts side by side, transposed, times `matrix`."""
+    return np.vstack([matrix[:0], *(part.T @ matrix[parameters] for parameters, part in parts)])
+
+
 def _by_equation(
     evaluation: Evaluation, design: Floats, unit: Floats
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, list[Part]]:
     """The boundary and collinear directions, and the rest at unit complete-data information."""
     size, held = len(evaluation.theta), _at_bound(evaluation)
-    complete, axes = evaluation.complete_information(), np.eye(size)
+    complete = evaluation.complete_information()
     threshold = min(
         BOUNDARY_PROBABILITY, BOUNDARY_COUNT / max(evaluation.sample.counted_records, 1)
     )
-    boundary, collinear, regular, idle = [], [], [np.zeros((size, 0))], ~held
+    boundary: list[Part] = []
+    collinear: list[Part] = []
+    regular: list[Part] = []
+    idle = ~held
     for component in evaluation.compiled.program.components:
         idle[component.parameters] = False
-        parameters = component.parameters[~held[component.parameters]]
-        block = np.ix_(parameters, parameters)
-        root, singular = inverse_root(design[block])
-        curvature, rotation = np.linalg.eigh(root.T @ complete[block] @ root)
-        principal, flat = axes[:, parameters] @ root @ rotation, np.abs(curvature) < threshold
-        collinear.append(axes[:, parameters] @ singular)
-        boundary.append(principal[:, flat])
-        regular.append(principal[:, ~flat] / np.sqrt(np.abs(curvature[~flat])))
-    boundary.append(axes[:, held] * unit[held])
-    collinear.append(axes[:, idle] * unit[idle])
-    return np.hstack(boundary), np.hstack(collinear), np.hstack(regular)
+        moving = component.parameters[~held[component.parameters]]
+        whole = np.ix_(moving, moving)
+        links = np.abs(design[whole]) + np.abs(complete[whole])
+        for members in connected_sets(links) if len(moving) > MANY else [np.arange(len(moving))]:
+            parameters = moving[members]
+            block = np.ix_(parameters, parameters)
+            root, singular = inverse_root(design[block])
+            curvature, rotation = np.linalg.eigh(root.T @ complete[block] @ root)
+            principal, flat = root @ rotation, np.abs(curvature) < threshold
+            collinear.append((parameters, singular))
+            boundary.append((parameters, principal[:, flat]))
+            regular.append((parameters, principal[:, ~flat] / np.sqrt(np.abs(curvature[~flat]))))
+    boundary.append((np.flatnonzero(held), np.diag(unit[held])))
+    collinear.append((np.flatnonzero(idle), np.diag(unit[idle])))
+    return _side_by_side(boundary, size), _side_by_side(collinear, size), regular
+
+
+def fraction_that_priors_explain(evaluation: Evaluation) -> float:
+    """A direction with less of its complete-data information may owe all of it to the priors."""
+    prior = evaluation.compiled.program.prior_count.sum()
+    return float(10 * prior / evaluation.sample.case_weight.sum())
+
+
+def _root_if_all_determined(fractions: Floats, regular: Floats, least: float) -> Floats | None:
+    """Two Cholesky factors take a tenth of the time of the eigenvectors."""
+    diagonal = np.diagonal(fractions).copy()
+    np.fill_diagonal(fractions, diagonal - least)
+    determined = cholesky_factor(fractions) is not None
+    np.fill_diagonal(fractions, diagonal)
+    factor = cholesky_factor(fractions) if determined else None
+    return None if factor is None else solve_lower(factor, regular.T).T
 
 
 def _uninformed(evaluation: Evaluation, design: Floats) -> int:
@@ -126,8 +166,15 @@ def _uninformed(evaluation: Evaluation, design: Floats) -> int:
 def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
     design = _design_information(evaluation)
     unit = 1 / np.sqrt(np.where(np.diag(design) > 1e-200, np.diag(design), 1))
-    boundary, collinear, regular = _by_equation(evaluation, design, unit)
-    fractions, rotation = np.linalg.eigh(regular.T @ information @ regular)
+    boundary, collinear, parts = _by_equation(evaluation, design, unit)
+    uninformed = _uninformed(evaluation, design) if collinear.size else 0
+    observed, regular = _times(_times(information, parts).T, parts), _side_by_side(parts, len(unit))
+    least = max(HIDDEN_FRACTION, 1.01 * fraction_that_priors_explain(evaluation))
+    root = _root_if_all_determined(observed, regular, least) if len(unit) > MANY else None
+    if root is not None:
+        none = np.zeros((len(unit), 0))
+        return Directions(root, unit, boundary, collinear, none, none, least, uninformed)
+    fractions, rotation = np.linalg.eigh(observed)
     directions = regular @ rotation
     determined, rising = fractions > HIDDEN_FRACTION, fractions < -100 * HIDDEN_FRACTION
 
@@ -142,7 +189,7 @@ def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
         normalised(directions[:, ~determined & ~rising]),
         normalised(directions[:, rising]),
         float(fractions.min(initial=1)),
-        _uninformed(evaluation, design) if collinear.size else 0,
+        uninformed,
     )
 
 

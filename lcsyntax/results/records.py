@@ -69,9 +69,11 @@ class FitStatistics(TypedDict, total=False):
 
 class MaximumRow(TypedDict):
     objective: Number
+    log_prior: NotRequired[Number]  # the part of the objective that is not log-likelihood
     starts: int
     moves: int
     converged: NotRequired[bool]
+    small_class: NotRequired[bool]  # one has too few members for its own parameters
     estimates: NotRequired[dict[str, Number]]
 
 
@@ -89,6 +91,7 @@ class SearchSummary(TypedDict, total=False):
     em_iterations: int
     newton_iterations: int
     maxima: list[MaximumRow]
+    doubt: Number  # the estimated chance of a better maximum; null without a search among classes
 
 
 class LatentSummary(TypedDict, total=False):

@@ -9,12 +9,12 @@ from typing import cast
 
 import numpy as np
 
-from lcsyntax.engine.enums import Termination
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.estimation.search.searcher import Search
+from lcsyntax.estimation.search.record import Search
+from lcsyntax.estimation.tangent import tangent_if_quicker
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference import estimates
 from lcsyntax.inference.covariance import Covariance
@@ -65,6 +65,11 @@ class Analysis:
     def latent_distribution(self) -> LatentDistribution:
         return LatentDistribution(self.evaluation.structure, self.evaluation.sample)
 
+    @cached_property
+    def averages(self) -> LatentDistribution:
+        """The same for margins alone, near the estimates."""
+        return tangent_if_quicker(self.latent_distribution, self.evaluation.theta)
+
 
 # What each word of the `output` option adds. Sizes, profiles and classification are always given.
 SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
@@ -93,7 +98,10 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
 def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notice]]:
     fit, covariance, evaluation = analysis.fit, analysis.covariance, analysis.evaluation
     model, options, directions = evaluation.model, evaluation.model.options, covariance.directions
-    sizes, profile = Profiles(covariance, analysis.latent_distribution).report()
+    outcomes = (evaluation.structure.outcomes[y.name][0] for y in model.dependents)
+    predicted = any(d.columns and not d.variables[0].family.over_alternatives for d in outcomes)
+    population = analysis.latent_distribution if predicted else analysis.averages
+    sizes, profile = Profiles(covariance, population).report()
     latents: dict[str, LatentSummary] = {
         x.name: {"level": x.level, "scale": x.family.word} for x in model.latents
     }
@@ -173,12 +181,12 @@ def _model_sections(analysis: Analysis) -> Sections:
     evaluation, latent_distribution = analysis.evaluation, analysis.latent_distribution
     values = latent_distribution.structure.values(evaluation.theta)
     chains = [latent for latent in evaluation.model.latents if latent.level == "dynamic"]
-    sections = coefficient_sections(analysis.covariance, latent_distribution)
+    sections = coefficient_sections(analysis.covariance, analysis.averages)
     sections["transitions"] = [
         row for latent in chains for row in transition_rows(latent_distribution, values, latent)
     ]
     sections["intraclass_correlations"] = random_effects.intraclass_rows(
-        analysis.covariance, latent_distribution
+        analysis.covariance, analysis.averages
     )
     if 0 < len(analysis.group_ids) <= LISTED_GROUPS:
         sections["groups"] = random_effects.group_rows(evaluation, analysis.group_ids)
@@ -203,7 +211,17 @@ def _of_interest(evaluation: Evaluation, estimated: set[str]) -> list[str]:
 
 
 def search_summary(search: Search, seed: int) -> SearchSummary:
-    return cast(SearchSummary, {"seed": seed or DEFAULT_SEED, **vars(search), "maxima": []})
+    return {
+        "seed": seed or DEFAULT_SEED,
+        "maxima": [],
+        "starts": search.starts,
+        "dropped": search.dropped,
+        "collapsed": search.collapsed,
+        "failed": search.failed,
+        "moves": search.moves,
+        "improvements": search.improvements,
+        "pilot": search.pilot,
+    }
 
 
 def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
@@ -211,7 +229,10 @@ def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
     fit, evaluation = analysis.fit, analysis.fit.step_one or analysis.evaluation
     structure, labels = evaluation.structure, _of_interest(evaluation, estimated)
     rows: list[MaximumRow] = []
-    for maximum in fit.search.maxima[:LISTED_MAXIMA]:
+    listed = fit.search.maxima[:LISTED_MAXIMA]
+    if all(maximum.slight for maximum in listed):
+        listed += [maximum for maximum in fit.search.maxima if not maximum.slight][:1]
+    for maximum in listed:
         solution = maximum.solution
         theta = (
             fit.labelling.alignment(solution.theta, evaluation.theta)[0]
@@ -222,9 +243,11 @@ def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
         rows.append(
             {
                 "objective": solution.objective,
+                "log_prior": solution.log_prior if rows else evaluation.log_prior,
                 "starts": maximum.starts,
                 "moves": maximum.moves,
-                "converged": solution.termination == Termination.CONVERGED,
+                "converged": solution.converged,
+                "small_class": maximum.slight,
                 "estimates": {label: coefficients[label] for label in labels[:LISTED_ESTIMATES]},
             }
         )
@@ -232,6 +255,7 @@ def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
         "em_iterations": fit.solution.em_iterations,
         "newton_iterations": fit.solution.newton_iterations,
         "maxima": rows,
+        "doubt": fit.search.doubt if fit.was_searched_for else None,
     }
 
 

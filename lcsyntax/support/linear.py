@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lcsyntax.support.arrays import Floats
+from lcsyntax.support.arrays import Floats, Indices
 
 
 def kronecker(matrices: Iterable[Floats]) -> Floats:
@@ -25,3 +25,35 @@ def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(matrix * scale * scale.T)
     regular = values > 2e-14 * len(values)
     return scale * vectors[:, regular] / np.sqrt(values[regular]), scale * vectors[:, ~regular]
+
+
+def cholesky_factor(matrix: Floats) -> Floats | None:
+    """The lower one; None unless the matrix is positive definite."""
+    try:
+        factor = np.asarray(np.linalg.cholesky(matrix), float)
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.isfinite(factor).all() else None
+
+
+def solve_lower(factor: Floats, right: Floats) -> Floats:
+    """factor⁻¹ right, by halves: numpy has no triangular solver, and scipy's is slow to import."""
+    half = len(factor) // 2
+    if half < 32:
+        return np.asarray(np.linalg.solve(factor, right), float)
+    top = solve_lower(factor[:half, :half], right[:half])
+    bottom = solve_lower(factor[half:, half:], right[half:] - factor[half:, :half] @ top)
+    return np.concatenate([top, bottom])
+
+
+def connected_sets(matrix: Floats) -> list[Indices]:
+    """The sets of rows, each in order, between which a symmetric matrix has only zeros."""
+    linked, left, sets = matrix != 0, np.ones(len(matrix), bool), list[Indices]()
+    while left.any():
+        reached = new = np.arange(len(matrix)) == left.argmax()
+        while new.any():
+            new = linked[new].any(axis=0) & left & ~reached
+            reached = reached | new
+        left &= ~reached
+        sets.append(np.flatnonzero(reached))
+    return sets

@@ -9,7 +9,7 @@ from lcsyntax.compiler.lowering import lower
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import StoppingRule
-from lcsyntax.estimation.search import moves
+from lcsyntax.estimation.search import group_moves, moves, starting
 from lcsyntax.estimation.search.planning import plan_of, search_space
 from lcsyntax.estimation.search.searcher import search
 from lcsyntax.graph.build import read_models
@@ -53,12 +53,17 @@ def test_em_and_newton_never_fall_and_end_where_the_gradient_vanishes(problem):
 @pytest.mark.parametrize(
     "move",
     [
-        moves.redraw_structure,
-        moves.reassign_groups,
+        group_moves.redraw_structure,
+        group_moves.reassign_groups,
+        group_moves.soften,
+        lambda space, theta, rng: group_moves.regroup_from(space, theta)(space, theta, rng),
         moves.split_and_merge,
         moves.shake,
-        lambda space, theta, rng: moves.regroup_from(space, theta)(space, theta, rng),
-        moves.soften,
+        moves.found_on_worst,
+        moves.found_on_misfits,
+        moves.found_anywhere,
+        starting.from_cases,
+        starting.from_partition,
     ],
 )
 def test_a_move_leaves_the_engine_on_the_true_likelihood(problem, move):

@@ -1,7 +1,4 @@
-cimport cython
-
 from lcsyntax.engine.density.coefficients cimport Coefficients
-from lcsyntax.engine.density.dense cimport DenseDesign
 from lcsyntax.engine.density.design cimport DesignMatrix
 from lcsyntax.engine.families.family cimport (
     Batch, Curvature, Derivatives, LogDensity, Pattern, Validity,
@@ -9,33 +6,36 @@ from lcsyntax.engine.families.family cimport (
 from lcsyntax.engine.tile cimport Tile
 
 
-@cython.final
 cdef class Block:
     cdef int states, patterns, rows, batches
-    cdef bint fixed, softmax, standardised
+    cdef bint fixed, softmax, standardised, keeps_predictors
     cdef LogDensity family_log_density
     cdef Derivatives family_derivatives
     cdef Coefficients coefficients
     cdef DesignMatrix design
-    cdef DenseDesign dense
     cdef const int[::1] predictor_start, row_start, batch_start, pattern_of_row, parameters
     cdef const int[:, ::1] pattern_table
     cdef const double[::1] constant
     cdef const double[:, ::1] outcome
-    cdef double[:, ::1] log_density, count
+    cdef double[:, ::1] log_density, count, kept
     cdef double[::1] memory
     cdef Batch batch
+    cdef Tile* eta
     cdef Validity validity
     cdef int scored_row, scored_state
 
     cdef int select(self, int pattern, int end, int state) noexcept nogil
-    cdef int predict(self, int pattern, int end, int state) noexcept nogil
-    cdef void differentiate_batch(self, Curvature curvature) noexcept nogil
-    cdef void differentiate_densely(self, Curvature curvature) noexcept nogil
+    cdef int predict(self, int pattern, int end, int state, bint anew) noexcept nogil
+    cdef bint tabulate_batch(self) noexcept nogil
+    cdef void tabulate(self) noexcept nogil
     cdef Validity evaluate(self) noexcept nogil
     cdef double expected_log_density(self) noexcept nogil
     cdef void unit_curvature(self) noexcept nogil
+    cdef void differentiate_batch(self, Curvature curvature) noexcept nogil
+    cdef void differentiate_tile(self, int first_state, Curvature curvature) noexcept nogil
     cdef void add_derivatives(self, Curvature curvature, const int* position, double* gradient,
                               double* information, int size) noexcept nogil
     cdef void prepare_scores(self) noexcept nogil
     cdef void add_score(self, int row, int state, const int* position, double* score) noexcept nogil
+    cdef void score_classes(self, int pattern, int state, const int* position,
+                            double* scores) noexcept nogil

@@ -3,16 +3,19 @@
     parameters → tape nodes → coefficients (per state and slot) → design → predictors → family
 
 The work goes by batches of patterns and tiles of states, so that every step is a vector loop.
+Two subclasses arrange it otherwise: `dense` for many states, and `across` for few.
 """
 
+from libc.math cimport exp
+from libc.string cimport memset
+
 from lcsyntax.engine.families.family cimport DESIGN, INVALID, NO_CURVATURE, OBSERVED, VALID, Kernel
-from lcsyntax.engine.kernels cimport weighted_sum
-from lcsyntax.engine.tile cimport TILE, filled, lanes, larger, load
+from lcsyntax.engine.kernels cimport dot
+from lcsyntax.engine.tile cimport TILE, add_to, filled, lanes, larger, load, tiles_for, vectorised
 
 import numpy as np
 
-from lcsyntax.engine.density.dense import dense_if_cheaper
-
+from lcsyntax.support.arrays import cache_aligned
 
 cdef int BATCH_PREDICTORS = 128
 
@@ -26,6 +29,20 @@ def batches_of(code):
     fields = [size, predictor - predictor[first][batch], square - square[first][batch],
               code.row_start[:len(size)], code.row_start[1:]]
     return np.append(first, len(size)).astype(np.int32), np.column_stack(fields).astype(np.int32)
+
+
+def largest_batch(pattern_table):
+    """The most predictors, and the most pairs of them, that a batch has."""
+    size, predictor, square = np.asarray(pattern_table).T[:3].astype(np.int64)
+    return (predictor + size).max(initial=1), (square + size**2).max(initial=1)
+
+
+cdef vectorised add_to_each_row(double* cells, const double* value, Py_ssize_t rows,
+                                Py_ssize_t states) noexcept nogil:
+    cdef Py_ssize_t row, tile
+    for row in range(rows):
+        for tile in range(tiles_for(states)):
+            add_to(cells + row * states + tile * TILE, states - tile * TILE, filled(value[row]))
 
 
 cdef class Block:
@@ -55,19 +72,24 @@ cdef class Block:
         self.batch_start, table = batches_of(code)
         self.batches = len(self.batch_start) - 1
         self.pattern_table = table
-        self.dense = dense_if_cheaper(code, self.design, table)
         rows_per_pattern = np.diff(code.row_start)
         self.pattern_of_row = np.arange(self.patterns, dtype=np.int32).repeat(rows_per_pattern)
 
-        size, predictor, square = table.T[:3].astype(np.int64)
-        cdef Py_ssize_t predictors = (predictor + size).max(initial=1)
-        cdef Py_ssize_t squares = (square + size**2).max(initial=1)
-        self.memory = np.zeros((11 * predictors + 2 * squares) * TILE)
+        cdef Py_ssize_t predictors, squares
+        predictors, squares = largest_batch(table)
+        self.memory = cache_aligned(1, (11 * predictors + 2 * squares) * TILE)[0]
         self.batch.gradient = <Tile*>&self.memory[0]
-        self.batch.eta = self.batch.gradient + predictors
+        self.eta = self.batch.gradient + predictors
         self.batch.information = self.batch.gradient + 2 * predictors
         self.batch.scratch = self.batch.information + squares
+        self.batch.outcome = &self.outcome[0, 0] if self.rows else NULL
         self.batch.width = self.outcome.shape[1]
+        # The derivatives need the predictors again. They are kept if the design is as large.
+        self.keeps_predictors = type(self) is Block and (
+            0 < len(code.slot) * self.states <= len(code.design_value)
+        )
+        if self.keeps_predictors:
+            self.kept = cache_aligned(tiles_for(self.states), len(code.slot) * TILE)
 
     cdef int select(self, int pattern, int end, int state) noexcept nogil:
         """Make `batch` these patterns in the tile that starts at `state`; its first predictor."""
@@ -75,53 +97,52 @@ cdef class Block:
         self.batch.pattern = <const Pattern*>&self.pattern_table[pattern, 0]
         self.batch.patterns = end - pattern
         self.batch.predictors = self.predictor_start[end] - first
-        self.batch.outcome = &self.outcome[0, 0]
+        self.batch.eta = self.eta
         self.batch.log_density = &self.log_density[0, state]
         self.batch.count = &self.count[0, state]
         self.batch.stride = self.states
         self.batch.states = min(<int>TILE, self.states - state)
         return first
 
-    cdef int predict(self, int pattern, int end, int state) noexcept nogil:
+    cdef int predict(self, int pattern, int end, int state, bint anew) noexcept nogil:
         """The same, with the predictors' values."""
         cdef int first = self.select(pattern, end, state)
-        self.design.predict(first, self.batch.predictors, self.coefficients.tile(state),
-                            <Tile*>self.batch.eta)
+        if self.keeps_predictors:
+            self.batch.eta = <Tile*>&self.kept[state // TILE, 0] + first
+        if anew or not self.keeps_predictors:
+            self.design.predict(first, self.batch.predictors, self.coefficients.tile(state),
+                                <Tile*>self.batch.eta)
         return first
 
+    cdef bint tabulate_batch(self) noexcept nogil:
+        """False outside the domain."""
+        cdef Validity validity = <Validity>self.family_log_density(&self.batch)
+        if validity != VALID:
+            self.validity = validity
+        return validity != INVALID
+
+    cdef void tabulate(self) noexcept nogil:
+        cdef int b, tile
+        for b in range(self.batches):
+            for tile in range(tiles_for(self.states)):
+                self.predict(self.batch_start[b], self.batch_start[b + 1], tile * TILE, True)
+                if not self.tabulate_batch():
+                    return
+
     cdef Validity evaluate(self) noexcept nogil:
-        cdef int b, tile, state, row, first
-        cdef Validity validity
         if self.fixed:
             return VALID
         self.validity = VALID if self.coefficients.update() else INVALID
-        if self.dense is not None:
-            self.dense.take_coefficients(self.coefficients)
-        for b in range(self.batches):
-            for tile in range((self.states + TILE - 1) // TILE):
-                if self.validity == INVALID:
-                    return INVALID
-                if self.dense is None:
-                    self.predict(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
-                else:
-                    first = self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
-                    if tile == 0:
-                        self.dense.predict(first, self.batch.predictors)
-                    self.dense.hand_over(tile * TILE, &self.batch)
-                validity = self.family_log_density(&self.batch)
-                if validity != VALID:
-                    self.validity = validity
-        if not self.softmax:
-            for row in range(self.rows):
-                for state in range(self.states):
-                    self.log_density[row, state] += self.constant[row]
+        if self.validity == VALID and self.rows:
+            self.tabulate()
+            if not self.softmax:
+                add_to_each_row(&self.log_density[0, 0], &self.constant[0], self.rows, self.states)
         return self.validity
 
     cdef double expected_log_density(self) noexcept nogil:
         if self.rows == 0:
             return 0
-        return weighted_sum(&self.count[0, 0], &self.log_density[0, 0], 1,
-                            <Py_ssize_t>self.rows * self.states)
+        return dot(&self.count[0, 0], &self.log_density[0, 0], <Py_ssize_t>self.rows * self.states)
 
     cdef void unit_curvature(self) noexcept nogil:
         cdef const Pattern* pattern
@@ -145,46 +166,30 @@ cdef class Block:
         else:
             self.family_derivatives(&self.batch, curvature)
 
-    cdef void differentiate_densely(self, Curvature curvature) noexcept nogil:
+    cdef void differentiate_tile(self, int first_state, Curvature curvature) noexcept nogil:
+        """Leave the derivatives in the coefficients with the design. Tiles come in order."""
         cdef bint curved = curvature != NO_CURVATURE
-        cdef int b, tile, first
-        self.dense.clear(curved)
+        cdef int b, first
+        self.design.clear(curved)
         for b in range(self.batches):
-            first = self.select(self.batch_start[b], self.batch_start[b + 1], 0)
-            self.dense.predict(first, self.batch.predictors)
+            first = self.predict(self.batch_start[b], self.batch_start[b + 1], first_state, False)
+            self.differentiate_batch(curvature)
+            self.design.add_gradient(first, &self.batch)
             if curved:
-                self.dense.multiply_pairs(first, &self.batch)
-            for tile in range((self.states + TILE - 1) // TILE):
-                self.select(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
-                self.dense.hand_over(tile * TILE, &self.batch)
-                self.differentiate_batch(curvature)
-                self.dense.collect(tile * TILE, &self.batch, curved)
-            self.dense.add_derivatives(curved)
+                self.design.add_information(first, &self.batch)
 
     cdef void add_derivatives(self, Curvature curvature, const int* position, double* gradient,
                               double* information, int size) noexcept nogil:
         """Add the count-weighted derivatives; parameter k goes to `position[k]` of `size`."""
-        cdef bint curved = curvature != NO_CURVATURE
-        cdef int tile, state, b, first
+        cdef int tile, state
         if self.parameters.shape[0] == 0:
             return
         self.prepare_scores()
-        if self.dense is not None:
-            self.differentiate_densely(curvature)
-        for tile in range((self.states + TILE - 1) // TILE):
-            if self.dense is not None:
-                self.dense.return_derivatives(tile * TILE, curved)
-            else:
-                self.design.clear(curved)
-                for b in range(self.batches):
-                    first = self.predict(self.batch_start[b], self.batch_start[b + 1], tile * TILE)
-                    self.differentiate_batch(curvature)
-                    self.design.add_gradient(first, &self.batch)
-                    if curved:
-                        self.design.add_information(first, &self.batch)
+        for tile in range(tiles_for(self.states)):
+            self.differentiate_tile(tile * TILE, curvature)
             for state in range(tile * TILE, min(tile * TILE + TILE, self.states)):
                 self.coefficients.add_gradient(state, self.design.gradient, position, gradient)
-                if curved:
+                if curvature != NO_CURVATURE:
                     self.coefficients.add_information(state, self.design.information, position,
                                                       information, size)
                 if curvature == OBSERVED:
@@ -199,15 +204,39 @@ cdef class Block:
                         double* score) noexcept nogil:
         """Add the gradient of one cell's log-density. The others of its tile then come cheaply."""
         cdef int pattern, first, first_state = state - state % TILE
-        cdef Tile one = filled(1)
+        cdef Tile one
         cdef Pattern alone
         if row != self.scored_row or first_state != self.scored_state:
             self.scored_row, self.scored_state = row, first_state
             pattern = self.pattern_of_row[row]
-            first = self.predict(pattern, pattern + 1, first_state)
+            first, one = self.predict(pattern, pattern + 1, first_state, False), filled(1)
             alone = Pattern(self.batch.predictors, 0, 0, row, row + 1)
             self.batch.pattern, self.batch.count, self.batch.stride = &alone, lanes(&one), 0
             self.family_derivatives(&self.batch, NO_CURVATURE)
             self.design.clear(False)
             self.design.add_gradient(first, &self.batch)
         self.coefficients.add_gradient(state, self.design.gradient, position, score)
+
+    cdef void score_classes(self, int pattern, int state, const int* position,
+                            double* scores) noexcept nogil:
+        """For a latent variable's own block: a row of scores ∂η_m - Σ_r P(r) ∂η_r for each class m.
+
+        One more row after them serves as scratch memory.
+        """
+        cdef Py_ssize_t m, k, n = self.parameters.shape[0]
+        cdef int first = self.row_start[pattern], classes = self.row_start[pattern + 1] - first
+        cdef int row, slot, entry
+        cdef double* mean = scores + classes * n
+        cdef double p
+        memset(scores, 0, (classes + 1) * n * sizeof(double))
+        for m in range(classes):
+            row, slot = self.design.row[first + m], self.design.slot[first + m]
+            for entry in range(self.design.start[row], self.design.start[row + 1]):
+                self.coefficients.add_slope(state, slot + self.design.column[entry],
+                                            self.design.value[entry], position, scores + m * n)
+            p = exp(self.log_density[first + m, state])
+            for k in range(n):
+                mean[k] += p * scores[m * n + k]
+        for m in range(classes):
+            for k in range(n):
+                scores[m * n + k] -= mean[k]

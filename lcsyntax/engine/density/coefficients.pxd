@@ -19,6 +19,13 @@ cdef class Coefficients:
     cdef void differentiate(self) noexcept nogil
     cdef void add_gradient(self, int state, const Tile* slot_gradient, const int* position,
                            double* gradient) noexcept nogil
+    cdef inline void add_slope(self, int state, int slot, double times, const int* position,
+                               double* gradient) noexcept nogil:
+        """Add a multiple of one coefficient's gradient."""
+        cdef int i, index = state * self.slots + slot
+        for i in range(self.link_start[index], self.link_start[index + 1]):
+            gradient[position[self.link_parameter[i]]] += times * self.link_slope[i]
+
     cdef void add_information(self, int state, const Tile* slot_information, const int* position,
                               double* information, int size) noexcept nogil
     cdef void add_adjoints(self, int state, const Tile* slot_gradient) noexcept nogil

@@ -21,7 +21,7 @@ cdef class Coefficients:
         self.weight = code.coefficient_weight
         self.value = np.zeros(((self.states + TILE - 1) // TILE, self.slots + 1, TILE))
         links = np.diff(tape.depend_start)[code.coefficient_node].sum()
-        self.link_start = np.zeros(self.states + 1, np.int32)
+        self.link_start = np.zeros(self.states * self.slots + 1, np.int32)
         self.link_slot = np.zeros(links, np.int32)
         self.link_parameter = np.zeros(links, np.int32)
         self.link_slope = np.zeros(links)
@@ -57,12 +57,13 @@ cdef class Coefficients:
                         self.link_slope[link] = self.weight[k] * self.tape.slope[j]
                         link += 1
                 index += 1
-            self.link_start[state + 1] = link
+                self.link_start[index] = link
 
     cdef void add_gradient(self, int state, const Tile* slot_gradient, const int* position,
                            double* gradient) noexcept nogil:
         cdef int i
-        for i in range(self.link_start[state], self.link_start[state + 1]):
+        cdef Py_ssize_t first = state * self.slots
+        for i in range(self.link_start[first], self.link_start[first + self.slots]):
             gradient[position[self.link_parameter[i]]] += (
                 self.link_slope[i] * lanes(slot_gradient + self.link_slot[i])[state % TILE]
             )
@@ -70,7 +71,8 @@ cdef class Coefficients:
     cdef void add_information(self, int state, const Tile* slot_information, const int* position,
                               double* information, int size) noexcept nogil:
         """Reads the lower triangle of `slot_information`."""
-        cdef int i, j, first = self.link_start[state], end = self.link_start[state + 1]
+        cdef int i, j, first = self.link_start[state * self.slots]
+        cdef int end = self.link_start[(state + 1) * self.slots]
         cdef Py_ssize_t a, b
         cdef double* row
         for i in range(first, end):

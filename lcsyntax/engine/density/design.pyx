@@ -6,22 +6,37 @@
 from libc.string cimport memset
 
 from lcsyntax.engine.families.family cimport Pattern
-from lcsyntax.engine.tile cimport TILE, filled
+from lcsyntax.engine.tile cimport TILE, filled, vectorised
 
 import numpy as np
 
+from lcsyntax.support.arrays import cache_aligned
 
-cdef struct Entries:
+
+cdef struct Rows:  # the design rows of a run of predictors
+    const int* row
+    const int* slot
+    const int* start
     const int* column
     const double* value
-    int n
-    int slot  # added to each column
 
 
-cdef inline Entries entries_of(DesignMatrix design, int predictor) noexcept nogil:
-    cdef int row = design.row[predictor], start = design.start[row]
-    return Entries(&design.column[start], &design.value[start], design.start[row + 1] - start,
-                   design.slot[predictor])
+cdef struct Entries:  # of one predictor
+    const int* column
+    const double* value
+    Py_ssize_t n
+    Py_ssize_t slot  # added to each column
+
+
+cdef inline Rows rows_from(DesignMatrix design, int first) noexcept nogil:
+    return Rows(&design.row[first], &design.slot[first], &design.start[0], &design.column[0],
+                &design.value[0])
+
+
+cdef inline Entries entries_of(Rows rows, Py_ssize_t predictor) noexcept nogil:
+    cdef Py_ssize_t row = rows.row[predictor], start = rows.start[row]
+    return Entries(rows.column + start, rows.value + start, rows.start[row + 1] - start,
+                   rows.slot[predictor])
 
 
 cdef class DesignMatrix:
@@ -32,23 +47,15 @@ cdef class DesignMatrix:
         self.row = code.design_row
         self.slot = code.slot
         self.start = code.design_start
-        self.column = np.append(code.design_column, np.int32(0))  # an empty last row has an address
-        self.value = np.append(code.design_value, 0)
-        self.memory = np.zeros((code.slots + 1) ** 2 * TILE)
+        self.column = code.design_column if len(code.design_column) else np.zeros(1, np.int32)
+        self.value = code.design_value if len(code.design_value) else np.zeros(1)
+        self.memory = cache_aligned(1, (code.slots + 1) ** 2 * TILE)[0]
         self.gradient = <Tile*>&self.memory[0]
         self.weighted_row = self.gradient + self.slots
         self.information = self.weighted_row + self.slots
 
     cdef void predict(self, int first, int n, const Tile* coefficient, Tile* eta) noexcept nogil:
-        cdef Entries x
-        cdef Tile total
-        cdef int d, k
-        for d in range(n):
-            x = entries_of(self, first + d)
-            total = filled(0)
-            for k in range(x.n):
-                total += x.value[k] * coefficient[x.slot + x.column[k]]
-            eta[d] = total
+        multiply(rows_from(self, first), n, coefficient, eta)
 
     cdef void clear(self, bint information) noexcept nogil:
         memset(self.gradient, 0, self.slots * sizeof(Tile))
@@ -56,63 +63,88 @@ cdef class DesignMatrix:
             memset(self.information, 0, sizeof(Tile) * self.slots * self.slots)
 
     cdef void add_gradient(self, int first, const Batch* batch) noexcept nogil:
-        cdef Entries x
-        cdef Tile* target
-        cdef Tile slope
-        cdef int d, k
-        for d in range(batch.predictors):
-            x = entries_of(self, first + d)
-            target, slope = self.gradient + x.slot, batch.gradient[d]
-            for k in range(x.n):
-                target[x.column[k]] += x.value[k] * slope
+        multiply_transposed(rows_from(self, first), batch.predictors, batch.gradient, self.gradient)
 
     cdef void add_information(self, int first, const Batch* batch) noexcept nogil:
-        cdef const Pattern* pattern
-        cdef const Tile* square
-        cdef Entries x
-        cdef int p, d
-        for p in range(batch.patterns):
-            pattern = batch.pattern + p
-            square = batch.information + pattern.square
-            for d in range(pattern.size):
-                x = entries_of(self, first + pattern.predictor + d)
-                if pattern.size == 1:
-                    add_outer_product(self, x, square[0])
-                elif x.n:
-                    add_cross_products(self, x, first + pattern.predictor, pattern.size,
-                                       square + d * pattern.size)
+        add_weighted_products(rows_from(self, first), batch, self.slots, self.weighted_row,
+                              self.information)
 
 
-cdef inline void add_outer_product(DesignMatrix design, Entries x, Tile weight) noexcept nogil:
-    """Columns rise, so the entries up to the k-th are in the lower triangle."""
-    cdef Tile* information = design.information + <Py_ssize_t>x.slot * (design.slots + 1)
-    cdef Tile* target
-    cdef Tile weighted
-    cdef Py_ssize_t slots = design.slots
-    cdef int k, j
-    for k in range(x.n):
-        target, weighted = information + x.column[k] * slots, x.value[k] * weight
-        for j in range(k + 1):
-            target[x.column[j]] += x.value[j] * weighted
+cdef vectorised multiply(Rows rows, int n, const Tile* coefficient, Tile* eta) noexcept nogil:
+    cdef Entries x
+    cdef Tile even, odd  # two sums that do not wait for each other
+    cdef Py_ssize_t d, k
+    for d in range(n):
+        x = entries_of(rows, d)
+        even = odd = filled(0)
+        for k in range(0, x.n - 1, 2):
+            even += x.value[k] * coefficient[x.slot + x.column[k]]
+            odd += x.value[k + 1] * coefficient[x.slot + x.column[k + 1]]
+        if x.n & 1:
+            even += x.value[x.n - 1] * coefficient[x.slot + x.column[x.n - 1]]
+        eta[d] = even + odd
 
 
-cdef inline void add_cross_products(DesignMatrix design, Entries x, int first, int size,
-                                    const Tile* weight) noexcept nogil:
-    """Add x (Σ weight[e] x_e)', over the design rows x_e of one pattern's predictors."""
-    cdef int last = x.slot + x.column[x.n - 1], e, k, slot
-    cdef Tile* row = design.weighted_row
-    cdef Tile* target
-    cdef Tile factor
-    cdef double value
-    cdef Entries other
-    memset(row, 0, (last + 1) * sizeof(Tile))
-    for e in range(size):
-        other, factor = entries_of(design, first + e), weight[e]
-        if other.slot <= last:
-            for k in range(other.n):
-                row[other.slot + other.column[k]] += other.value[k] * factor
-    for k in range(x.n):
-        slot, value = x.slot + x.column[k], x.value[k]
-        target = design.information + <Py_ssize_t>slot * design.slots
-        for e in range(slot + 1):
-            target[e] += value * row[e]
+cdef inline void add_multiple(Entries x, Py_ssize_t n, Tile times, Tile* total) noexcept nogil:
+    """Of the first n entries."""
+    cdef Py_ssize_t k
+    total += x.slot
+    for k in range(n):
+        total[x.column[k]] += x.value[k] * times
+
+
+cdef vectorised multiply_transposed(Rows rows, int n, const Tile* slope,
+                                    Tile* gradient) noexcept nogil:
+    cdef Entries x
+    cdef Py_ssize_t d
+    for d in range(n):
+        x = entries_of(rows, d)
+        add_multiple(x, x.n, slope[d], gradient)
+
+
+cdef vectorised add_weighted_products(Rows rows, const Batch* batch, Py_ssize_t slots,
+                                      Tile* weighted_row, Tile* information) noexcept nogil:
+    """Add Σ weight[d, e] x_d x_e', over the design rows of each pattern's predictors."""
+    cdef const Pattern* pattern
+    cdef const Tile* weight
+    cdef Entries x, other
+    cdef Py_ssize_t p, d, e, k, last
+    for p in range(batch.patterns):
+        pattern = batch.pattern + p
+        for d in range(pattern.size):
+            x = entries_of(rows, pattern.predictor + d)
+            weight = batch.information + pattern.square + d * pattern.size
+            if pattern.size == 1:  # columns rise, so the first k + 1 are in the lower triangle
+                for k in range(x.n):
+                    add_multiple(x, k + 1, x.value[k] * weight[0],
+                                 information + (x.slot + x.column[k]) * slots)
+            elif x.n:
+                last = x.slot + x.column[x.n - 1]
+                for k in range(last + 1):
+                    weighted_row[k] = filled(0)
+                for e in range(pattern.size):
+                    other = entries_of(rows, pattern.predictor + e)
+                    if other.slot <= last:
+                        add_multiple(other, other.n, weight[e], weighted_row)
+                add_lower_rows(x, weighted_row, slots, information)
+
+
+cdef inline void add_lower_rows(Entries x, const Tile* row, Py_ssize_t slots,
+                                Tile* information) noexcept nogil:
+    """Add x row', two rows at a time. What falls above the diagonal is never read."""
+    cdef Tile* upper
+    cdef Tile* lower
+    cdef Tile a, b, entry
+    cdef Py_ssize_t k = x.n & 1, e
+    if k:
+        upper, a = information + (x.slot + x.column[0]) * slots, filled(x.value[0])
+        for e in range(x.slot + x.column[0] + 1):
+            upper[e] += a * row[e]
+    while k < x.n:
+        upper, a = information + (x.slot + x.column[k]) * slots, filled(x.value[k])
+        lower, b = information + (x.slot + x.column[k + 1]) * slots, filled(x.value[k + 1])
+        for e in range(x.slot + x.column[k + 1] + 1):
+            entry = row[e]
+            upper[e] += a * entry
+            lower[e] += b * entry
+        k += 2

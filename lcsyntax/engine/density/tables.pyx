@@ -1,11 +1,25 @@
 """The log-densities and expected counts of all blocks, side by side."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, OBSERVED, VALID
+from lcsyntax.engine.kernels cimport dot
 
 import numpy as np
+
+from lcsyntax.engine.density.across import AcrossPatterns, shared_design
+from lcsyntax.engine.density.dense import DenseBlock, products_are_cheaper
+
+
+def block_for(code, tape, log_density, count):
+    """In the arrangement that is quickest for its shape."""
+    if code.kernel is not None and products_are_cheaper(code):
+        return DenseBlock(code, tape, log_density, count)
+    if code.kernel is not None and (shared := shared_design(code)):
+        return AcrossPatterns(code, tape, log_density, count, *shared)
+    return Block(code, tape, log_density, count)
 
 
 cdef class CellTables:
@@ -23,9 +37,8 @@ cdef class CellTables:
         first = 0
         for code in program.blocks:
             part, shape = slice(first, first + code.cells), (code.rows, code.states)
-            self.blocks.append(
-                Block(code, self.tape, log_density[part].reshape(shape), count[part].reshape(shape))
-            )
+            tables = log_density[part].reshape(shape), count[part].reshape(shape)
+            self.blocks.append(block_for(code, self.tape, *tables))
             first += code.cells
         # A list cannot be indexed without the GIL; these borrowed pointers can.
         self.size = len(self.blocks)
@@ -63,15 +76,11 @@ cdef class CellTables:
 
     cdef double reset_counts(self) noexcept nogil:
         """Start the counts from the priors' pseudo-observations, and return the log prior."""
-        cdef double log_prior = 0
-        cdef Py_ssize_t cell
         if not self.has_prior:
-            self.count[:] = 0
+            memset(&self.count[0], 0, self.cells * sizeof(double))
             return 0
-        for cell in range(self.cells):
-            self.count[cell] = self.prior_count[cell]
-            log_prior += self.prior_count[cell] * self.log_density[cell]
-        return log_prior
+        memcpy(&self.count[0], &self.prior_count[0], self.cells * sizeof(double))
+        return dot(&self.prior_count[0], &self.log_density[0], self.cells)
 
     cdef void derivatives(self, Curvature curvature, double[::1] gradient,
                           double[:, ::1] information) noexcept nogil:

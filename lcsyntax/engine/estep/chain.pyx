@@ -11,9 +11,16 @@ holds the initial probabilities, and its transition is empty.
 
 from libc.math cimport log
 
+from lcsyntax.engine.tile cimport (
+    TILE, Tile, add_to, filled, lanes, load, sum_of, tiles_for, vectorised, vectorised_double,
+)
+
 import numpy as np
 
+from lcsyntax.support.arrays import cache_aligned
+
 cdef double TINY = 1e-300
+cdef double DRIFT = 1e-20
 
 
 cdef struct Steps:
@@ -31,74 +38,93 @@ cdef inline Steps steps_of(Chain chain, int case) noexcept nogil:
 
 
 cdef inline double filter_steps(Chain chain, int case, int static, int n) noexcept nogil:
+    """f_t is normalised only when it has drifted far, and at the last step."""
     cdef Steps steps = steps_of(chain, case)
     cdef const double* emissions = &chain.emission.probability[0, static * n]
     cdef const double* moves = &chain.transition.probability[0, static * n * n]
     cdef const double* emit
     cdef const double* move
-    cdef double* filtered = &chain.filtered[0, 0]
-    cdef double* predicted = &chain.predicted[0, 0]
-    cdef double value, total, likelihood = 1, log_likelihood = 0
-    cdef int t, i, j
+    cdef Tile* filtered = <Tile*>&chain.filtered[0, 0]
+    cdef Tile* predicted = <Tile*>&chain.predicted[0, 0]
+    cdef Tile value, totals
+    cdef double total, log_likelihood = 0
+    cdef Py_ssize_t t, i, tile, tiles = tiles_for(n)
     for t in range(steps.length):
         emit = emissions + steps.emission[t] * steps.emission_width
         move = moves + steps.transition[t] * steps.transition_width
-        total = 0
-        for j in range(n):
-            value = 1
-            if t > 0:
-                value = TINY
-                for i in range(n):
-                    value += filtered[i - n] * move[i * n + j]
-            predicted[j] = value
-            filtered[j] = value * emit[j] + TINY
-            total += filtered[j]
-        value = 1 / total
-        for j in range(n):
-            filtered[j] *= value
-        filtered += n
-        predicted += n
-        # Each table is scaled to a largest entry of 1, so the product may grow as well.
-        if total < 1e-100 or not 1e-100 < likelihood < 1e100:
-            log_likelihood += log(total) + log(likelihood)
-            likelihood = 1
-        else:
-            likelihood *= total
-    return log_likelihood + log(likelihood)
+        totals = filled(0)
+        for tile in range(tiles):
+            value = filled(TINY if t else 1)
+            for i in range(n if t else 0):
+                value += lanes(filtered - tiles)[i] * load(move + i * n + tile * TILE,
+                                                           n - tile * TILE)
+            predicted[tile] = value
+            filtered[tile] = value = value * load(emit + tile * TILE, n - tile * TILE) + TINY
+            totals += value
+        total = sum_of(totals)
+        # Each table is scaled to a largest entry of 1, so f may grow as well.
+        if not DRIFT < total < 1 / DRIFT or t == steps.length - 1:
+            log_likelihood += log(total)
+            for tile in range(tiles):
+                filtered[tile] /= total
+        filtered += tiles
+        predicted += tiles
+    return log_likelihood
 
 
-cdef inline void count_steps(Chain chain, int case, int static, double weight,
-                             int n) noexcept nogil:
+cdef inline void count_steps(Chain chain, int case, int static, double weight, int n,
+                             Tile* smoothed) noexcept nogil:
+    """`smoothed` is memory for two rows of tiles."""
     cdef Steps steps = steps_of(chain, case)
     cdef const double* moves = &chain.transition.probability[0, static * n * n]
     cdef double* emission_counts = &chain.emission.count[0, static * n]
     cdef double* move_counts = &chain.transition.count[0, static * n * n]
     cdef const double* filtered = &chain.filtered[steps.length - 1, 0]
-    cdef const double* predicted = &chain.predicted[steps.length - 1, 0]
-    cdef double* smoothed = &chain.smoothed[0, 0]
-    cdef double* ratio = smoothed + n
-    cdef double value, total
-    cdef Py_ssize_t row
-    cdef int t, i, j
-    for j in range(n):
-        smoothed[j] = filtered[j]
+    cdef const Tile* predicted = <Tile*>&chain.predicted[steps.length - 1, 0]
+    cdef Py_ssize_t t, i, tile, cell, tiles = tiles_for(n)
+    cdef Tile* ratio = smoothed + tiles
+    cdef Tile value, total
+    for tile in range(tiles):
+        smoothed[tile] = load(filtered + tile * TILE, n - tile * TILE)
     for t in range(steps.length - 1, -1, -1):
-        row = steps.emission[t] * steps.emission_width
-        for j in range(n):
-            emission_counts[row + j] += weight * smoothed[j]
-            ratio[j] = smoothed[j] / predicted[j]
+        for tile in range(tiles):
+            cell = steps.emission[t] * steps.emission_width + tile * TILE
+            add_to(emission_counts + cell, n - tile * TILE, weight * smoothed[tile])
+            ratio[tile] = smoothed[tile] * (1 / predicted[tile])
         if t == 0:
             break
-        filtered -= n
-        predicted -= n
-        row = steps.transition[t] * steps.transition_width
+        filtered -= tiles * TILE
+        predicted -= tiles
         for i in range(n):
-            total = 0
-            for j in range(n):
-                value = filtered[i] * moves[row + i * n + j] * ratio[j]
-                move_counts[row + i * n + j] += weight * value
+            total = filled(0)
+            for tile in range(tiles):
+                cell = steps.transition[t] * steps.transition_width + i * n + tile * TILE
+                value = filtered[i] * load(moves + cell, n - tile * TILE) * ratio[tile]
+                add_to(move_counts + cell, n - tile * TILE, weight * value)
                 total += value
-            smoothed[i] = total
+            lanes(smoothed)[i] = sum_of(total)
+
+
+cdef vectorised_double filter_case(Chain chain, int case, int static) noexcept nogil:
+    if chain.states == 2:  # constant sizes let the compiler unroll the loops
+        return filter_steps(chain, case, static, 2)
+    if chain.states == 3:
+        return filter_steps(chain, case, static, 3)
+    if chain.states == 4:
+        return filter_steps(chain, case, static, 4)
+    return filter_steps(chain, case, static, chain.states)
+
+
+cdef vectorised count_case(Chain chain, int case, int static, double weight) noexcept nogil:
+    cdef Tile[8] held
+    if chain.states == 2:
+        count_steps(chain, case, static, weight, 2, held)
+    elif chain.states == 3:
+        count_steps(chain, case, static, weight, 3, held)
+    elif chain.states == 4:
+        count_steps(chain, case, static, weight, 4, held)
+    else:
+        count_steps(chain, case, static, weight, chain.states, <Tile*>&chain.smoothed[0, 0])
 
 
 cdef class Chain:
@@ -110,9 +136,9 @@ cdef class Chain:
         self.states = program.chain_states
         self.step_start = program.step_start
         longest = np.diff(program.step_start).max()
-        self.filtered = np.zeros((longest, self.states))
-        self.predicted = np.zeros((longest, self.states))
-        self.smoothed = np.zeros((longest + 1, self.states))
+        width = tiles_for(self.states) * TILE
+        self.filtered, self.predicted = cache_aligned(longest, width), cache_aligned(longest, width)
+        self.smoothed = cache_aligned(longest + 1, width)
         self.origin = np.zeros((longest, self.states, self.states))
 
     cdef int length(self, int case) noexcept nogil:
@@ -120,13 +146,7 @@ cdef class Chain:
 
     cdef double forward(self, int case, int static) noexcept nogil:
         """Return the log-likelihood of the case's steps."""
-        if self.states == 2:  # constant sizes let the compiler unroll the loops
-            return filter_steps(self, case, static, 2)
-        if self.states == 3:
-            return filter_steps(self, case, static, 3)
-        if self.states == 4:
-            return filter_steps(self, case, static, 4)
-        return filter_steps(self, case, static, self.states)
+        return filter_case(self, case, static)
 
     cdef void backward(self, int case, int static) noexcept nogil:
         """Smooth the case that `forward` last ran."""
@@ -148,14 +168,7 @@ cdef class Chain:
 
     cdef void add_counts(self, int case, int static, double weight) noexcept nogil:
         """Count the case that `forward` last ran. `smoothed` serves as scratch memory."""
-        if self.states == 2:
-            count_steps(self, case, static, weight, 2)
-        elif self.states == 3:
-            count_steps(self, case, static, weight, 3)
-        elif self.states == 4:
-            count_steps(self, case, static, weight, 4)
-        else:
-            count_steps(self, case, static, weight, self.states)
+        count_case(self, case, static, weight)
 
     cdef double log_scale(self, int case) noexcept nogil:
         cdef double total = 0

@@ -11,6 +11,8 @@ cdef class Products:
     cdef const int[::1] position, member_start, member_block, member_row, member_cell
     cdef const int[::1] owner_start, owner_product
     cdef const int[:, ::1] offset
+    cdef const unsigned char[::1] in_order
+    cdef bint unpadded
     cdef double[:, ::1] probability, count
     cdef double[::1] log_scale, logs
 

@@ -20,12 +20,14 @@ cdef class EStep:
     cdef double[::1] case_logs, state_logs, group_logs, case_total, share
     cdef double tempered_size, log_prior
     cdef int[::1] forced
+    cdef const double* assigned
 
     cdef void prepare(self) noexcept nogil
     cdef void upward(self, int first, int n) noexcept nogil
     cdef void fill_logs(self, int case, double* logs, int stride) noexcept nogil
     cdef double count_chains(self, int first, int n) noexcept nogil
     cdef void upward_in_logs(self, int case, int slot) noexcept nogil
+    cdef void overrule(self, int first, int n) noexcept nogil
     cdef double combine_group(self, int g) noexcept nogil
     cdef void downward(self, int first, int n, const double* weight) noexcept nogil
     cdef double count_batch(self, int batch) noexcept nogil

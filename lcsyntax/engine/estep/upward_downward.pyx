@@ -42,7 +42,8 @@ cdef class EStep:
     """W and X count the group and case states.
 
     The search bends the group posteriors: a group counts as at most `tempered_size` cases,
-    and one whose `forced` state is not -1 is put there.
+    and one whose `forced` state is not -1 is put there. It may also have `assigned` each case its
+    shares of the case states, which then take the place of its posterior.
     """
 
     def __init__(self, program, CellTables tables):
@@ -136,6 +137,14 @@ cdef class EStep:
             self.log_likelihood[slot, w] = normalise_logs(&self.joint[slot, w, 0], self.X)
             self.likelihood[slot, w] = 1
 
+    cdef void overrule(self, int first, int n) noexcept nogil:
+        cdef Py_ssize_t slot, w, x
+        for slot in range(n):
+            for w in range(self.W):
+                self.likelihood[slot, w] = 1
+                for x in range(self.X):
+                    self.joint[slot, w, x] = self.assigned[(first + slot) * self.X + x]
+
     cdef double combine_group(self, int g) noexcept nogil:
         """Set the posterior of the group that `upward` last ran; return its log-likelihood."""
         cdef int first = self.batch_start[g], n = self.batch_start[g + 1] - first, slot, w
@@ -196,6 +205,8 @@ cdef class EStep:
         if self.chained and not self.grouped and self.X == 1:
             return self.count_chains(first, n)
         self.upward(first, n)
+        if self.assigned != NULL:
+            self.overrule(first, n)
         if not self.grouped:
             self.downward(first, n, &self.weight[0])
             return kernels.weighted_sum(&self.weight[first], &self.log_likelihood[0, 0], 1, n)

@@ -4,10 +4,10 @@ from lcsyntax.engine.families.family cimport (
     VALID, Batch, Curvature, Validity, add_count, kernel, outcome_of, set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger, vectorised, vectorised_int
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     # log(1 + exp(η)) = max(η, 0) + log(1 + exp(-|η|)), which cannot overflow.
     cdef Tile* rest = batch.scratch
     cdef Tile* log_rest = batch.scratch + batch.patterns
@@ -28,7 +28,7 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
     return VALID
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef Tile* odds_against = batch.scratch
     cdef Tile successes, trials, chance
     cdef int p, row

@@ -60,7 +60,7 @@ cdef void state_derivatives(const PatternRows* rows, const double* count, Curvat
                 information[y * size + y - 1] -= gap
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef int log_density(const Batch* batch) noexcept nogil:
     return each_log_density(batch, state_log_density)
 
 

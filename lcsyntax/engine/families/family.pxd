@@ -35,8 +35,8 @@ cdef struct Batch:
     Py_ssize_t stride
     int states
 
-# Set the rows' log-densities.
-ctypedef Validity (*LogDensity)(const Batch* batch) noexcept nogil
+# Set the rows' log-densities, and return a Validity.
+ctypedef int (*LogDensity)(const Batch* batch) noexcept nogil
 
 # Set the count-weighted gradient in the predictors and, if asked, the negative Hessian.
 ctypedef void (*Derivatives)(const Batch* batch, Curvature curvature) noexcept nogil

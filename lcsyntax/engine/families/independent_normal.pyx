@@ -9,7 +9,9 @@ from lcsyntax.engine.families.family cimport (
 )
 from lcsyntax.engine.families.variances cimport checked_variance
 from lcsyntax.engine.kernels cimport take_logs
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, load
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, load, vectorised, vectorised_int
+
+cdef int CACHED_ROWS = 96
 
 
 cdef inline Validity precisions(const Batch* batch, Tile* precision) noexcept nogil:
@@ -24,53 +26,66 @@ cdef inline Validity precisions(const Batch* batch, Tile* precision) noexcept no
     return worst
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
-    cdef Tile* precision = batch.scratch
-    cdef Tile* log_precision = precision + batch.predictors
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
+    cdef Batch b = batch[0]  # a copy, which no write to the tables can change
+    cdef Tile* precision = b.scratch
+    cdef Tile* log_precision = precision + b.predictors
     cdef const Pattern* pattern
     cdef const double* y
     cdef Tile total, residual
-    cdef int p, row, j, k
-    cdef Validity validity = precisions(batch, precision)
+    cdef Py_ssize_t p, row, j, first, outcomes
+    cdef Validity validity = precisions(&b, precision)
     if validity == INVALID:
         return INVALID
-    take_logs(lanes(precision), lanes(log_precision), batch.predictors // 2 * TILE)
-    for p in range(batch.patterns):
-        pattern = batch.pattern + p
+    take_logs(lanes(precision), lanes(log_precision), b.predictors // 2 * TILE)
+    for p in range(b.patterns):
+        pattern = b.pattern + p
+        first, outcomes = pattern.predictor >> 1, pattern.size >> 1
         for row in range(pattern.row, pattern.end_row):
-            y, total = outcome_of(batch, row), filled(0)
-            for j in range(pattern.size >> 1):
+            y, total = outcome_of(&b, row), filled(0)
+            for j in range(outcomes):
                 if y[j] == y[j]:
-                    k = (pattern.predictor >> 1) + j
-                    residual = y[j] - batch.eta[2 * k]
-                    total += log_precision[k] - precision[k] * residual * residual
-            set_log_density(batch, row, 0.5 * total)
+                    residual = y[j] - b.eta[2 * (first + j)]
+                    total += log_precision[first + j] - precision[first + j] * residual * residual
+            set_log_density(&b, row, 0.5 * total)
     return validity
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef inline void add_moments(const Batch* batch, int first_row, int end_row, int j, Tile mean,
+                             Tile* moments) noexcept nogil:
+    """Σ count × 1, e and e², for the residuals e of outcome j."""
+    cdef Tile total = moments[0], pull = moments[1], scatter = moments[2], count, residual
+    cdef Py_ssize_t row
+    cdef double y
+    for row in range(first_row, end_row):
+        y = outcome_of(batch, row)[j]
+        if y == y:
+            count, residual = load(batch.count + row * batch.stride, batch.states), y - mean
+            total += count
+            pull += count * residual
+            scatter += count * residual * residual
+    moments[0], moments[1], moments[2] = total, pull, scatter
+
+
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef Tile* precision = batch.scratch
-    cdef Tile* moments = precision + batch.predictors  # per outcome: Σ count × 1, e and e²
+    cdef Tile* moments = precision + batch.predictors
     cdef Tile* information
     cdef const Tile* mean
     cdef const Pattern* pattern
-    cdef const double* y
-    cdef Tile count, residual, w, total, pull, scatter
+    cdef Tile w, total, pull, scatter
     cdef int p, row, j, size
     precisions(batch, precision)
     for p in range(batch.patterns):
         pattern = batch.pattern + p
-        size, mean = pattern.size, batch.eta + pattern.predictor
+        size, mean, row = pattern.size, batch.eta + pattern.predictor, pattern.row
         for j in range(3 * (size >> 1)):
             moments[j] = filled(0)
-        for row in range(pattern.row, pattern.end_row):
-            y, count = outcome_of(batch, row), load(batch.count + row * batch.stride, batch.states)
+        while row < pattern.end_row:
             for j in range(size >> 1):
-                if y[j] == y[j]:
-                    residual = y[j] - mean[2 * j]
-                    moments[3 * j] += count
-                    moments[3 * j + 1] += count * residual
-                    moments[3 * j + 2] += count * residual * residual
+                add_moments(batch, row, min(row + CACHED_ROWS, pattern.end_row), j, mean[2 * j],
+                            moments + 3 * j)
+            row += CACHED_ROWS
         for j in range(size * size if curvature != NO_CURVATURE else 0):
             batch.information[pattern.square + j] = filled(0)
         for j in range(size >> 1):

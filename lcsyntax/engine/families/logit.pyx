@@ -11,7 +11,7 @@ from lcsyntax.engine.families.family cimport (
     outcome_of, set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger, vectorised, vectorised_int
 
 
 cdef struct Softmax:
@@ -58,7 +58,7 @@ cdef Softmax over_set(const Batch* batch, const Pattern* pattern, int row) noexc
                    batch.scratch + 4 * batch.predictors)
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     cdef Softmax whole = over_all(batch), part
     cdef Tile* log_total = batch.scratch + 3 * batch.predictors
     cdef Tile numerator
@@ -96,7 +96,7 @@ cdef inline void add_moments(Tile* odds, Tile total, Py_ssize_t size, Tile weigh
         information[m * size + m] += expected
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef Softmax whole = over_all(batch), part
     cdef const Pattern* pattern
     cdef Tile* gradient

@@ -82,7 +82,7 @@ cdef void state_derivatives(const PatternRows* rows, const double* count, Curvat
             information[3] += n * 0.5 * mean * mean / (spread * spread)
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef int log_density(const Batch* batch) noexcept nogil:
     return each_log_density(batch, state_log_density)
 
 

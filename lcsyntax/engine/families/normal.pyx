@@ -11,7 +11,10 @@ from lcsyntax.engine.families.family cimport (
     outcome_of, set_log_density,
 )
 from lcsyntax.engine.families.variances cimport checked_variance
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, load
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, load, vectorised, vectorised_int
+
+cdef enum:
+    TOGETHER = 4  # rows that share each load of a matrix entry
 
 
 cdef inline int dimension(const Pattern* pattern) noexcept nogil:
@@ -50,19 +53,18 @@ cdef Validity whiten(const Tile* covariance, int n, int states, Tile* inverse) n
     return worst
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     cdef Validity worst = VALID, validity
     cdef const Pattern* pattern
     cdef const Tile* mean
-    cdef const double* y
     cdef Tile* inverse = batch.scratch
-    cdef Tile* residual
-    cdef Tile log_height, distance, z
+    cdef Tile* whitened_mean
+    cdef Tile log_height, z
     cdef int p, n, row, i, j
     for p in range(batch.patterns):
         pattern = batch.pattern + p
         n, mean = dimension(pattern), batch.eta + pattern.predictor
-        residual = inverse + n * n
+        whitened_mean = inverse + n * n
         validity = whiten(mean + n, n, batch.states, inverse)
         if validity == INVALID:
             return INVALID
@@ -74,38 +76,76 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
                 for j in range(batch.states):
                     lanes(&log_height)[j] += log(lanes(&z)[j])
                 z = filled(1)
-        for row in range(pattern.row, pattern.end_row):
-            y, distance = outcome_of(batch, row), filled(0)
-            for i in range(n):
-                residual[i] = y[i] - mean[i]
-                z = filled(0)
-                for j in range(i + 1):
-                    z += inverse[i * n + j] * residual[j]
-                distance += z * z
-            set_log_density(batch, row, log_height - 0.5 * distance)
+        for i in range(n):
+            whitened_mean[i] = filled(0)
+            for j in range(i + 1):
+                whitened_mean[i] += inverse[i * n + j] * mean[j]
+        row = pattern.row
+        while row + TOGETHER <= pattern.end_row:
+            tabulate(batch, row, TOGETHER, n, inverse, whitened_mean, log_height)
+            row += TOGETHER
+        for row in range(row, pattern.end_row):
+            tabulate(batch, row, 1, n, inverse, whitened_mean, log_height)
     return worst
+
+
+cdef inline void tabulate(const Batch* batch, int row, int rows, Py_ssize_t n, const Tile* inverse,
+                          const Tile* whitened_mean, Tile log_height) noexcept nogil:
+    cdef const double* y = outcome_of(batch, row)
+    cdef Tile[TOGETHER] z, distance
+    cdef Py_ssize_t i, j, r, width = batch.width
+    for r in range(rows):
+        distance[r] = filled(0)
+    for i in range(n):
+        for r in range(rows):
+            z[r] = whitened_mean[i]
+        for j in range(i + 1):
+            for r in range(rows):
+                z[r] -= inverse[i * n + j] * y[r * width + j]
+        for r in range(rows):
+            distance[r] += z[r] * z[r]
+    for r in range(rows):
+        set_log_density(batch, row + r, log_height - 0.5 * distance[r])
+
+
+cdef inline void add_moments(const Batch* batch, int row, int rows, Py_ssize_t n, const Tile* mean,
+                             Tile* total, Tile* first, Tile* second, Tile* residual) noexcept nogil:
+    cdef const double* y = outcome_of(batch, row)
+    cdef Tile[TOGETHER] count, weighted
+    cdef Tile value
+    cdef Py_ssize_t i, j, r, width = batch.width
+    for r in range(rows):
+        count[r] = load(batch.count + (row + r) * batch.stride, batch.states)
+        total[0] += count[r]
+    for i in range(n):
+        value = filled(0)
+        for r in range(rows):
+            residual[i * rows + r] = y[r * width + i] - mean[i]
+            weighted[r] = count[r] * residual[i * rows + r]
+            value += weighted[r]
+        first[i] += value
+        for j in range(i + 1):
+            value = second[i * n + j]
+            for r in range(rows):
+                value += weighted[r] * residual[j * rows + r]
+            second[i * n + j] = value
 
 
 cdef Tile sum_moments(const Batch* batch, const Pattern* pattern, int n, Tile* first, Tile* second,
                       Tile* residual) noexcept nogil:
     """Σ count e and Σ count e e' for the residuals e = y - μ; returns Σ count."""
     cdef const Tile* mean = batch.eta + pattern.predictor
-    cdef const double* y
-    cdef Tile total = filled(0), count, weighted
-    cdef int row, i, j
+    cdef Tile total = filled(0)
+    cdef int row = pattern.row, i, j
     for i in range(n):
         first[i] = filled(0)
         for j in range(i + 1):
             second[i * n + j] = filled(0)
-    for row in range(pattern.row, pattern.end_row):
-        y, count = outcome_of(batch, row), load(batch.count + row * batch.stride, batch.states)
-        total += count
-        for i in range(n):
-            residual[i] = y[i] - mean[i]
-            weighted = count * residual[i]
-            first[i] += weighted
-            for j in range(i + 1):
-                second[i * n + j] += weighted * residual[j]
+    while row + TOGETHER <= pattern.end_row:
+        add_moments(batch, row, TOGETHER, n, mean, &total, first, second, residual)
+        row += TOGETHER
+    for row in range(row, pattern.end_row):
+        add_moments(batch, row, 1, n, mean, &total, first, second, residual)
     for i in range(n):
         for j in range(i):
             second[j * n + i] = second[i * n + j]
@@ -176,7 +216,7 @@ cdef void pattern_derivatives(const Batch* batch, const Pattern* pattern,
                     )
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef int p
     for p in range(batch.patterns):
         pattern_derivatives(batch, batch.pattern + p, curvature)

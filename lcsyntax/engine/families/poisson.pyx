@@ -4,7 +4,7 @@ from lcsyntax.engine.families.family cimport (
     INVALID, VALID, Batch, Curvature, Validity, add_count, kernel, outcome_of, set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, vectorised, vectorised_int
 
 
 cdef const Tile* rates(const Batch* batch) noexcept nogil:
@@ -15,7 +15,7 @@ cdef const Tile* rates(const Batch* batch) noexcept nogil:
     return batch.scratch
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     cdef const double* y
     cdef int p, row
     for p in range(batch.patterns * TILE):
@@ -29,7 +29,7 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
     return VALID
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef const Tile* rate = rates(batch)
     cdef Tile events, exposure
     cdef int p, row

@@ -17,7 +17,7 @@ from lcsyntax.engine.families.family cimport (
     set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger, load
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, larger, load, vectorised, vectorised_int
 
 cdef enum:
     MOST_ITEMS = 256
@@ -150,7 +150,7 @@ cdef void add_moments(const Tree* tree, const Tile* eta, const double* row, Tile
                     information[source * size + cell] += weight * change
 
 
-cdef Validity log_density(const Batch* batch) noexcept nogil:
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     cdef const Pattern* pattern
     cdef const Tile* eta
     cdef const double* y
@@ -176,7 +176,7 @@ cdef Validity log_density(const Batch* batch) noexcept nogil:
     return VALID
 
 
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
     cdef const Pattern* pattern
     cdef const Tile* eta
     cdef const double* y

@@ -2,6 +2,7 @@ cimport cython
 
 from lcsyntax.engine.estep.upward_downward cimport EStep
 from lcsyntax.engine.linear cimport OuterProducts
+from lcsyntax.engine.information.by_state cimport StateProducts
 from lcsyntax.engine.information.row_pairs cimport RowPairs
 from lcsyntax.engine.information.scores cimport CellScores
 
@@ -12,6 +13,7 @@ cdef class Information:
     cdef CellScores scores
     cdef OuterProducts variance
     cdef RowPairs row_pairs
+    cdef StateProducts by_state
     cdef int size
     cdef bint with_variance
     cdef double[:, ::1] state_score, group_score, chain_score, chain_next, arrival, table_slope
@@ -24,4 +26,5 @@ cdef class Information:
     cdef void score_group(self, int g) noexcept nogil
     cdef void finish_unit(self, int unit, const double* score, double* out) noexcept nogil
     cdef void sweep(self, int first_batch, int last_batch, double* out) noexcept nogil
-    cdef void subtract_missing(self, double[:, ::1] information) noexcept nogil
+    cdef void subtract_missing(self, double[:, ::1] information, int first_batch,
+                               int last_batch) noexcept nogil

@@ -18,6 +18,7 @@ from lcsyntax.engine.information.scores cimport matters
 
 import numpy as np
 
+from lcsyntax.engine.information.by_state import state_products_if_cheaper
 from lcsyntax.engine.information.row_pairs import row_pairs_if_cheaper
 
 
@@ -28,9 +29,12 @@ cdef class Information:
         cdef int chain_states = estep.chain.states if estep.chained else 1
         self.estep = estep
         self.size = estep.tables.parameters
-        self.scores = CellScores(estep.tables)
-        self.variance = OuterProducts(self.size)
+        chain = [estep.chain.emission, estep.chain.transition] if estep.chained else []
+        self.scores = CellScores(estep.tables, [estep.group, estep.narrow, estep.wide, *chain])
         self.row_pairs = row_pairs_if_cheaper(estep)
+        if self.row_pairs is None:
+            self.variance = OuterProducts(self.size)
+            self.by_state = state_products_if_cheaper(estep)
         self.state_score = np.zeros((estep.X, self.size))
         self.group_score = np.zeros((estep.W, self.size))
         self.chain_score = np.zeros((chain_states, self.size))
@@ -99,7 +103,15 @@ cdef class Information:
                 memset(score, 0, self.size * sizeof(double))
             self.scores.add(self.estep.narrow, case, x, score)
             self.scores.add(self.estep.wide, case, w * X + x, score)
-        self.mix(self.state_score, &self.estep.joint[slot, w, 0], total, weight, &self.case_mean[0])
+        cdef bint by_state = self.with_variance and self.by_state is not None
+        self.mix(self.state_score, &self.estep.joint[slot, w, 0], total, 0 if by_state else weight,
+                 &self.case_mean[0])
+        if by_state and weight != 0:
+            self.variance.add(&self.case_mean[0], NULL, -weight)
+            for x in range(X):
+                p = self.estep.joint[slot, w, x] / total
+                if matters(p):
+                    self.by_state.add(x, &self.state_score[x, 0], weight * p)
 
     cdef void score_group(self, int g) noexcept nogil:
         cdef int first = self.estep.batch_start[g], case, w, k
@@ -152,8 +164,9 @@ cdef class Information:
                 self.finish_unit(first + slot, &self.case_mean[0], out)
                 out += stride
 
-    cdef void subtract_missing(self, double[:, ::1] information) noexcept nogil:
-        """Turn the complete-data information into the observed information."""
+    cdef void subtract_missing(self, double[:, ::1] information, int first_batch,
+                               int last_batch) noexcept nogil:
+        """Over all batches, this turns the complete-data information into the observed one."""
         cdef int table
         if self.size == 0:
             return
@@ -162,12 +175,16 @@ cdef class Information:
             return
         self.scores.prepare()
         if self.row_pairs is not None:
-            self.row_pairs.subtract_variance(self.scores, information)
+            self.row_pairs.subtract_variance(self.scores, information, first_batch, last_batch)
             return
         self.with_variance = True
         self.variance.clear()
         self.table_slope[:, :] = 0
-        self.sweep(0, self.estep.batches, NULL)
+        if self.by_state is not None:
+            self.by_state.clear()
+        self.sweep(first_batch, last_batch, NULL)
         for table in range(self.table_slope.shape[0]):
             self.variance.add(&self.table_slope[table, 0], NULL, self.estep.table_size[table])
-        self.variance.subtract_from(information)
+        self.variance.subtract_from(information, &self.estep.tables.identity[0])
+        if self.by_state is not None:
+            self.by_state.subtract_from(information)

@@ -14,7 +14,8 @@ cdef class CellScores:
     cdef CellTables tables
     cdef double[::1] cache
     cdef Py_ssize_t[::1] cache_start
-    cdef int[::1] position, first_parameter
+    cdef int[::1] position, first_parameter, cached_pattern
+    cdef Py_ssize_t[::1] first_state
 
     cdef void prepare(self) noexcept nogil
     cdef void add(self, Products products, int owner, int state, double* score) noexcept nogil

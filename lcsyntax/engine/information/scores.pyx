@@ -5,36 +5,51 @@ from lcsyntax.engine.density.block cimport Block
 import numpy as np
 
 cdef Py_ssize_t CACHE_LIMIT = 4_000_000  # numbers; the rest are worked out when asked for
+cdef int MANY_PATTERNS = 100
 
 
 cdef class CellScores:
-    """Keeps each cell's score, over its block's own parameters, for the blocks that are small."""
+    """Keeps each cell's score, over its block's own parameters, for the blocks that are small.
 
-    def __init__(self, CellTables tables):
+    Of a large block that gives a latent variable's distribution, each state keeps the scores of
+    one pattern, since a case asks for all its classes in turn. `first_state` is -1 for the others.
+    """
+
+    def __init__(self, CellTables tables, layers):
         cdef Block block
         cdef int b, n
-        cdef Py_ssize_t used = 0, needed
+        cdef Py_ssize_t used = 0, states = 0, needed
+        last_offset = np.max([np.max((<Products>p).offset, axis=1) for p in layers], axis=0)
         self.tables = tables
-        self.position = np.zeros(tables.parameters, np.int32)
+        self.position = np.zeros(tables.parameters + 1, np.int32)
         self.cache_start = np.full(tables.size, -1, np.intp)
+        self.first_state = np.full(tables.size, -1, np.intp)
         self.first_parameter = np.full(tables.size, -1, np.int32)
         for b, block in enumerate(tables.blocks):
             n = block.parameters.shape[0]
             needed = <Py_ssize_t>block.rows * block.states * n
+            by_pattern = last_offset[b] >= block.states and block.patterns > MANY_PATTERNS
+            if by_pattern:
+                needed = <Py_ssize_t>(block.row_start[1] + 1) * block.states * n
             if 0 < needed <= CACHE_LIMIT - used:
                 self.cache_start[b] = used
                 used += needed
+                if by_pattern:
+                    self.first_state[b] = states
+                    states += block.states
             if n and block.parameters[n - 1] - block.parameters[0] == n - 1:
                 self.first_parameter[b] = block.parameters[0]
         self.cache = np.zeros(used + 1)
+        self.cached_pattern = np.zeros(states + 1, np.int32)
 
     cdef void prepare(self) noexcept nogil:
         cdef int b
         self.tables.tape.differentiate()
         self.cache[:] = 0
+        self.cached_pattern[:] = -1
         for b in range(self.tables.size):
             (<Block>self.tables.block[b]).prepare_scores()
-            if self.cache_start[b] >= 0:
+            if self.cache_start[b] >= 0 and self.first_state[b] < 0:
                 fill_cache(<Block>self.tables.block[b], &self.position[0],
                            &self.cache[self.cache_start[b]])
 
@@ -64,6 +79,19 @@ cdef void fill_cache(Block block, int* position, double* out) noexcept nogil:
             out += n
 
 
+cdef inline const double* class_score(CellScores scores, Block block, int b, int row,
+                                      int offset) noexcept nogil:
+    cdef int state = offset % block.states, pattern = block.pattern_of_row[row]
+    cdef Py_ssize_t k, n = block.parameters.shape[0]
+    cdef double* kept = &scores.cache[scores.cache_start[b] + state * (block.row_start[1] + 1) * n]
+    if scores.cached_pattern[scores.first_state[b] + state] != pattern:
+        scores.cached_pattern[scores.first_state[b] + state] = pattern
+        for k in range(n):
+            scores.position[block.parameters[k]] = k
+        block.score_classes(pattern, state, &scores.position[0], kept)
+    return kept + offset // block.states * n
+
+
 cdef inline void add_cell(CellScores scores, Block block, int b, int row, int offset,
                           double* score) noexcept nogil:
     cdef int k, n = block.parameters.shape[0]
@@ -73,7 +101,11 @@ cdef inline void add_cell(CellScores scores, Block block, int b, int row, int of
             block.add_score(row + offset // block.states, offset % block.states,
                             &scores.tables.identity[0], score)
         return
-    cached = &scores.cache[scores.cache_start[b] + (<Py_ssize_t>row * block.states + offset) * n]
+    if scores.first_state[b] >= 0:
+        cached = class_score(scores, block, b, row, offset)
+    else:
+        cached = &scores.cache[scores.cache_start[b]]
+        cached += (<Py_ssize_t>row * block.states + offset) * n
     if scores.first_parameter[b] >= 0:
         score += scores.first_parameter[b]
         for k in range(n):

@@ -7,7 +7,9 @@ From θ, two EM steps give the differences r = θ₁ - θ and v = θ₂ - 2θ₁
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from lcsyntax.engine.enums cimport COLLAPSED_VARIANCE, CONVERGED, FAILED, OUT_OF_ITERATIONS
+from lcsyntax.engine.enums cimport (
+    ABANDONED, COLLAPSED_VARIANCE, CONVERGED, FAILED, OUT_OF_ITERATIONS,
+)
 from lcsyntax.engine.families.family cimport INVALID, VALID
 from lcsyntax.engine.interrupt cimport interrupted
 
@@ -139,6 +141,22 @@ cdef class EM(Optimiser):
             self.restore()
         self.count_iteration()
 
+    cdef bint at_known_maximum(self, double gain) noexcept nogil:
+        """At any but the best, a climb that still gains may be on its way past."""
+        cdef int k
+        for k in range(self.known.shape[0]):
+            if fabs(self.objective - self.known[k]) < self.near and gain < (self.near if k else 0.1):
+                return True
+        return False
+
+    cdef bint hopeless(self) noexcept nogil:
+        """The pace is that of the last quarter of the climb, and at least of its last cycle."""
+        cdef int span = max(3, self.iterations // 4)
+        if not max(self.earliest, span + 1) <= self.iterations < self.history.shape[0]:
+            return False
+        cdef double pace = (self.objective - self.history[self.iterations - 1 - span]) / span
+        return self.objective + self.patience * pace < self.rival
+
     cdef Termination run(self, int iterations, double tolerance) noexcept nogil:
         """Climb from `theta`, whose E-step is done, until a cycle gains less than `tolerance`."""
         cdef double before
@@ -159,4 +177,8 @@ cdef class EM(Optimiser):
             if (self.iterations > 2
                     and fabs(self.objective - before) <= max(tolerance, self.rounding())):
                 return CONVERGED
+            if self.at_known_maximum(self.objective - before):
+                return CONVERGED
+            if self.hopeless():
+                return ABANDONED
         return OUT_OF_ITERATIONS

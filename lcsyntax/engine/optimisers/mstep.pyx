@@ -16,7 +16,7 @@ import numpy as np
 
 cdef double SMALLEST_PROBABILITY = 1e-12  # from exactly zero, EM could never come back
 cdef int MOST_REUSES = 12
-cdef double FORETOLD = 0.5  # how far a gain may be from the predicted one, as a share of it
+cdef double FORETOLD = 0.7  # how far a gain may be from the predicted one, as a share of it
 cdef int CHEAP_WORK = 300_000  # cells × parameters; below it, exact steps are worth their cost
 
 
@@ -32,6 +32,7 @@ cdef class Component:
     cdef NewtonSystem system
     cdef int size, reuses_left
     cdef bint saturated, cheap
+    cdef double spare_work
 
     def __init__(self, code, program, CellTables tables, position):
         self.tables = tables
@@ -53,7 +54,13 @@ cdef class Component:
         self.gradient = np.zeros(self.size)
         self.information = np.zeros(self.size * self.size)
         self.system = NewtonSystem(self.size)
-        self.cheap = sum([program.blocks[b].cells for b in code.blocks]) * self.size < CHEAP_WORK
+        blocks = [program.blocks[b] for b in code.blocks]
+        self.cheap = sum([block.cells for block in blocks]) * self.size < CHEAP_WORK
+        # Where many rows share a pattern, a pass over them costs more than the information does.
+        self.spare_work = sum([
+            block.cells * block.outcome.shape[1] * 8 - block.states * len(block.slot) * block.slots
+            for block in blocks
+        ])
 
     cdef void solve(self, Block block) noexcept nogil:
         cdef int pattern, state, row, k, cell
@@ -132,7 +139,7 @@ cdef class Component:
     cdef void climb(self) noexcept nogil:
         cdef int k
         cdef double before = self.expected_log_density(), length = 1, predicted, gain
-        cdef bint at_bound = False
+        cdef bint at_bound = False, keep
         for k in range(self.size):
             self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
             at_bound |= not self.lower[k] < self.theta[k] < self.upper[k]
@@ -146,7 +153,8 @@ cdef class Component:
         while length > 1e-14:
             gain = self.move(length) - before
             if gain >= -1e-13 * fabs(before):
-                if not (self.cheap or at_bound) and fabs(gain - predicted) <= FORETOLD * predicted:
+                keep = not (self.cheap or at_bound or self.system.work < self.spare_work)
+                if keep and fabs(gain - predicted) <= FORETOLD * predicted:
                     self.reuses_left = MOST_REUSES
                 return
             length *= 0.5 if length > 0.2 else 0.1

@@ -1,97 +1,32 @@
-"""Ways out of a local maximum. Each takes a solution and proposes where to climb from next.
-
-With many cases per group, a group's posterior is 0 or 1 after one iteration and EM never moves it
-again. The group moves soften or overrule those posteriors.
-"""
+"""Ways out of a local maximum. Each takes a solution and proposes where to climb from next."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
-from lcsyntax.engine.solution import Tempering
-from lcsyntax.estimation.search.space import ClassAxis, SearchSpace
-from lcsyntax.support.arrays import Floats
-from lcsyntax.support.linear import inverse_root
-
-DEAREST_ACCELERATION = 200  # EM iterations, for the observed information that it needs
-LEAST_OBSERVED_SHARE = 0.04
-
-Proposal = tuple[Floats, Tempering | None]
-Move = Callable[[SearchSpace, Floats, np.random.Generator], Proposal]
-
-
-def tempering(space: SearchSpace, rng: np.random.Generator) -> Tempering | None:
-    """From a few cases' worth of evidence per group up to the whole group, geometrically."""
-    program = space.program
-    if program.group_states == 1:
-        return None
-    typical = program.case_weight.sum() / len(program.group_weight)
-    tempered_size = min(float(np.exp(rng.uniform(np.log(4), np.log(40)))), 0.3 * typical)
-    steps = 8
-    return Tempering(steps, tempered_size, (typical / tempered_size) ** (1 / steps))
-
-
-def redraw_structure(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
-    """Keep the measurement model; draw the latent variables' own equations anew."""
-    origin = np.where(space.structural, space.centre, theta)
-    step = space.random_step(rng) * space.structural * rng.uniform(1, 3)
-    return space.valid_towards(origin, step), tempering(space, rng)
-
-
-def _light_tempering(space: SearchSpace, rng: np.random.Generator, steps: int) -> Tempering:
-    """Soft enough to move the groups near a border, and too hard to undo the rest."""
-    program = space.program
-    typical = program.case_weight.sum() / len(program.group_weight)
-    return Tempering(steps, min(rng.uniform(30, 100), 0.3 * typical), 4 ** (1 / steps))
-
-
-def soften(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
-    step = space.random_step(rng) * space.structural * rng.uniform(0, 0.5)
-    return space.valid_towards(theta, step), _light_tempering(space, rng, 6)
-
-
-def regroup_from(space: SearchSpace, theta: Floats) -> Move:
-    """A move that pushes many groups into other classes and lets the measurement model follow.
-
-    That model has adapted to the present grouping, and under plain EM pulls the groups back before
-    it has changed. So each step is lengthened by the rate of convergence (Louis 1982).
-    """
-    if space.newton_cost > DEAREST_ACCELERATION:
-        return partial(_regroup, None)
-    engine = space.engines.get()
-    engine.evaluate(theta)
-    complete = engine.complete_information()
-    root = inverse_root(complete)[0]
-    observed_share, directions = np.linalg.eigh(root.T @ engine.observed_information() @ root)
-    directions = root @ directions
-    lengthening = 1 / np.clip(observed_share, LEAST_OBSERVED_SHARE, 1) - 1
-    return partial(_regroup, (directions * lengthening) @ directions.T @ complete)
-
-
-def _regroup(
-    acceleration: Floats | None, space: SearchSpace, theta: Floats, rng: np.random.Generator
-) -> Proposal:
-    step = space.random_step(rng) * space.structural * rng.uniform(1.5, 4)
-    softening = _light_tempering(space, rng, 7)
-    if acceleration is not None:
-        softening = replace(softening, acceleration=rng.uniform(0.4, 1) * acceleration)
-    return space.valid_towards(theta, step), softening
-
-
-def reassign_groups(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
-    """Hold a few groups in another class while the parameters adjust to them."""
-    engine = space.engines.get()
-    engine.evaluate(theta)
-    posterior = engine.group_posterior
-    groups, states = posterior.shape
-    moved = rng.choice(groups, max(1, int(groups * rng.uniform(0, 0.3) ** 1.5)), replace=False)
-    forced = np.full(groups, -1, np.int32)
-    forced[moved] = (posterior[moved].argmax(axis=1) + rng.integers(1, states, len(moved))) % states
-    return theta, Tempering(4, forced=forced)
+from lcsyntax.estimation.search.assignment import (
+    case_posterior,
+    class_shares,
+    count_tables,
+    early_one,
+    fitted_to,
+    log_uniform,
+    mix_classes,
+    random_cases,
+    seeded_class,
+    similar_pairs,
+    with_class_shares,
+)
+from lcsyntax.estimation.search.group_moves import (
+    Move,
+    Proposal,
+    reassign_groups,
+    redraw_structure,
+    soften,
+    tempering,
+)
+from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.support.arrays import Floats, Indices
 
 
 def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
@@ -100,7 +35,7 @@ def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Propos
     engine.evaluate(theta)
     pull = rng.uniform(0.05, 0.4)
     for axis in space.class_axes:
-        _mix_classes(space, axis, (1 - pull) * np.eye(axis.size) + pull / axis.size)
+        mix_classes(space, axis, (1 - pull) * np.eye(axis.size) + pull / axis.size)
     step = space.random_step(rng) * rng.uniform(0.3, 1)
     return space.valid_towards(engine.maximise(3), step), tempering(space, rng)
 
@@ -111,50 +46,79 @@ def split_and_merge(space: SearchSpace, theta: Floats, rng: np.random.Generator)
     engine.evaluate(theta)
     axes = [axis for axis in space.class_axes if axis.size > 2]
     axis = axes[rng.integers(len(axes))]
-    pairs = np.transpose(np.triu_indices(axis.size, 1))
-    ranks = np.argsort(np.argsort(-_overlap(space, axis)[tuple(pairs.T)], kind="stable"))
-    chances = 1 / (1.0 + ranks)
-    kept, freed = pairs[rng.choice(len(pairs), p=chances / chances.sum())]
+    pairs = similar_pairs(count_tables(space, axis), axis.size)
+    kept, freed = pairs[early_one(len(pairs), rng)]
     split = rng.choice([k for k in range(axis.size) if k not in (kept, freed)])
     mixing = np.eye(axis.size)
     mixing[freed] = mixing[kept]
     mixing[split, [split, freed]] = 0.5
-    _mix_classes(space, axis, 0.98 * mixing + 0.02 / axis.size)
+    mix_classes(space, axis, 0.98 * mixing + 0.02 / axis.size)
     step = space.random_step(rng) * rng.uniform(0.2, 0.6)
-    if axis.group_level:
+    if axis.level == "group":
         step *= space.structural
-    return space.valid_towards(engine.maximise(4), step), tempering(space, rng)
+    return space.valid_towards(engine.maximise(3), step), tempering(space, rng)
 
 
-def _tables(space: SearchSpace, axis: ClassAxis) -> list[tuple[Floats, tuple[int, ...]]]:
-    counts, starts = space.engines.get().counts, space.program.cell_start
-    return [
-        (counts[starts[b] : starts[b + 1]].reshape(shape), axes) for b, shape, axes in axis.places
-    ]
+def _found_class(
+    space: SearchSpace, seeds: Indices, size: float, rng: np.random.Generator, least: bool = False
+) -> Floats:
+    """Dissolve a class, more likely one that the others can stand in for; put this one there.
+
+    Without class k a case's likelihood falls by the factor (1 - P(k | y)) / (1 - P(k)).
+    """
+    axis = space.case_axes[rng.integers(len(space.case_axes))]
+    posterior, weight = case_posterior(space), np.abs(space.program.case_weight)
+    shares = class_shares(posterior, axis) + 1e-12
+    left = np.maximum(1 - shares, 1e-12)
+    loss = weight.sum() * np.log(weight @ left / weight.sum()) - weight @ np.log(left)
+    dissolved = np.argsort(loss, kind="stable")[0 if least else early_one(axis.size, rng)]
+    shares[:, dissolved] = 0
+    shares = 0.99 * shares / shares.sum(axis=1, keepdims=True) + 0.01 * shares.mean(axis=0) + 1e-4
+    shares[:, dissolved] = seeded_class(space, seeds, rng.uniform(0.6, 0.95), size)
+    return fitted_to(space, with_class_shares(posterior, axis, shares), 3)
 
 
-def _mix_classes(space: SearchSpace, axis: ClassAxis, mixing: Floats) -> None:
-    """Move the share `mixing[old, new]` of each class's expected counts."""
-    for table, axes in _tables(space, axis):
-        for position in axes:
-            view = np.moveaxis(table, position, -1)
-            view[...] = view @ mixing
+def _worst_fitting(space: SearchSpace, theta: Floats, count: int) -> Indices:
+    """A pattern seen n times adds n log(n / expected) to L², so a common one can fit badly too."""
+    engine, weight = space.engines.get(), np.abs(space.program.case_weight)
+    engine.evaluate(theta)
+    fit = engine.case_log_likelihoods()
+    times = np.maximum(weight / np.median(weight[weight > 0]), 1) * (weight > 0)
+    misfit = times * (np.log(times + 1e-300) + np.median(fit) - fit)
+    return np.argsort(-misfit, kind="stable")[:count]
 
 
-def _overlap(space: SearchSpace, axis: ClassAxis) -> Floats:
-    overlap = np.zeros((axis.size, axis.size))
-    for table, axes in _tables(space, axis):
-        roots = np.sqrt(np.abs(np.moveaxis(table, axes[0], 0).reshape(axis.size, -1)))
-        roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-100
-        overlap += roots @ roots.T
-    return overlap
+def _small_share(space: SearchSpace, seeds: Indices, rng: np.random.Generator) -> float:
+    weight = np.abs(space.program.case_weight)
+    return min(log_uniform(3 * weight[seeds].sum() / weight.sum() + 1e-9, 0.05, rng), 0.3)
+
+
+def found_on_worst(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+    """A small class on the very few cases that fit worst, in place of the class least missed."""
+    seeds = _worst_fitting(space, theta, int(log_uniform(1, 6, rng)))
+    return _found_class(space, seeds, _small_share(space, seeds, rng), rng, True), None
+
+
+def found_on_misfits(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+    """A small class on up to a tenth of the cases, which fit worst, or on one of them."""
+    count = int(log_uniform(1, len(space.program.case_weight) / 10, rng))
+    seeds = _worst_fitting(space, theta, count)[0 if rng.random() < 0.5 else -1 :]
+    return _found_class(space, seeds, _small_share(space, seeds, rng), rng), None
+
+
+def found_anywhere(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+    """A class on one case or a few, taken at random."""
+    space.engines.get().evaluate(theta)
+    seeds = random_cases(space, int(log_uniform(1, 4, rng)), rng)
+    return _found_class(space, seeds, log_uniform(0.02, 0.3, rng), rng), None
 
 
 def moves_for(space: SearchSpace) -> list[Move]:
     """The moves that apply, in the order in which they take turns."""
     splits = [split_and_merge] * any(axis.size > 2 for axis in space.class_axes)
+    founding: list[Move] = [found_on_misfits, found_anywhere] * bool(space.case_axes)
+    worst: list[Move] = [found_on_worst] * bool(space.case_axes)
     if space.classifies_groups:
-        return [redraw_structure, reassign_groups, *splits, soften, shake]
-    if space.program.group_states > 1:
-        return [redraw_structure, *splits, shake]
-    return [*splits, shake, *splits]
+        return [*worst, redraw_structure, reassign_groups, *splits, soften, shake, *founding]
+    regrouping: list[Move] = [redraw_structure] * (space.program.group_states > 1)
+    return [*worst, *regrouping, *splits, *founding, shake, *splits, *founding, shake]

@@ -1,31 +1,36 @@
 """A search on a pilot sample, which spares the starts the cost of very many cases.
 
 It counts only if it leaves no doubt. Small or ill-separated classes give the pilot sample rival
-maxima, and then the search must be run on all the data.
+maxima, and unless all the data rule those out, the search must be run on all the data.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.engine.core import Engine
 from lcsyntax.engine.enums import Termination
-from lcsyntax.engine.program import Program
-from lcsyntax.engine.solution import Solution
+from lcsyntax.engine.solution import SAME_MAXIMUM, Solution
+from lcsyntax.estimation.search.group_moves import Move
+from lcsyntax.estimation.search.moves import found_on_worst
+from lcsyntax.estimation.search.record import Search
 from lcsyntax.estimation.search.searcher import (
     FEWEST_AGREEING,
-    MOST_FINALISTS,
+    PATIENCE,
+    RIVAL_MARGIN,
+    ROUND,
     Plan,
-    Search,
     Searcher,
 )
 from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.estimation.search.trials import Outcome, Trial, unchanged
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 
 CLEAR_LEAD = 5  # standard errors
+MOST_RIVALS = 5  # that are climbed on all the data
 
 
 def _clearly_trails(pilot: SearchSpace, other: Solution, best: Solution) -> bool:
@@ -38,53 +43,77 @@ def _clearly_trails(pilot: SearchSpace, other: Solution, best: Solution) -> bool
 
     lead = by_unit(best) - by_unit(other)
     error = np.sqrt(weight @ (lead - np.average(lead, weights=weight)) ** 2)
-    return bool(weight @ lead > pilot.program.parameters + CLEAR_LEAD * error)
+    return bool(weight @ lead > pilot.program.parameters / 2 + CLEAR_LEAD * error)
 
 
-def _unrivalled(pilot: SearchSpace, found: Search) -> bool:
-    if not found.maxima or found.collapsed or found.failed:
-        return False
-    best, *others = (maximum.solution for maximum in found.maxima)
-    return best.termination == Termination.CONVERGED and all(
-        _clearly_trails(pilot, s, best) for s in others
-    )
+class _PilotSearcher(Searcher):
+    """It keeps the climbs that it gives up: a close second here may be first in all the data."""
+
+    def __init__(self, space: SearchSpace, plan: Plan, workers: Workers) -> None:
+        super().__init__(space, plan, workers)
+        self.given_up: list[Solution] = []
+
+    def run(self, trials: list[Trial], what: str) -> list[Outcome]:
+        outcomes = super().run(trials, what)
+        ends = (outcome.solution for outcome in outcomes)
+        self.given_up += [s for s in ends if s.termination == Termination.ABANDONED]
+        return outcomes
+
+    def clean(self) -> bool:
+        found = self.result
+        return bool(found.maxima) and not (found.collapsed or found.failed or found.improvements)
+
+    def rivals(self) -> list[Solution]:
+        best, *others = (maximum.solution for maximum in self.result.maxima)
+        return [s for s in others + self.given_up if not _clearly_trails(self.space, s, best)]
 
 
-def search_pilot(pilot: SearchSpace, plan: Plan, workers: Workers) -> Search | None:
-    """Only hopeless starts are dropped: a close second here may be first in all the data."""
-    searcher = Searcher(pilot, plan, workers)
-    found, climbing = searcher.result, list[Solution]()
-    for solution in searcher.random_starts(plan.start_iterations):
-        found.count_loss(solution)
-        if solution.termination == Termination.CONVERGED:
-            found.record(solution).starts += 1
-        elif solution.usable and len(climbing) < MOST_FINALISTS:
-            climbing.append(solution)
-    for solution in climbing:
-        if not _unrivalled(pilot, found):
-            return None
-        if not _clearly_trails(pilot, solution, found.maxima[0].solution):
-            (solution,) = searcher.carry_on([solution], searcher.settling, "best starts")
-            found.count_loss(solution)
-            if solution.usable:
-                found.record(solution).starts += 1
-    agreeing = max(FEWEST_AGREEING, plan.sets / 2)
-    if not (_unrivalled(pilot, found) and found.maxima[0].starts >= agreeing):
+@dataclass(frozen=True)
+class Piloted:
+    space: SearchSpace
+    search: Search
+    rivals: list[Solution]
+
+
+def search_pilot(pilot: SearchSpace, size: int, plan: Plan, workers: Workers) -> Piloted | None:
+    searcher = _PilotSearcher(pilot, plan, workers)
+    found = searcher.result
+    searcher.run_starts()
+    if not searcher.clean() or found.maxima[0].starts < max(FEWEST_AGREEING, plan.sets / 2):
         return None
-    searcher.run_moves()
-    return found if _unrivalled(pilot, found) and not found.improvements else None
+    searcher.run_moves(ROUND // 2 if plan.moves is None else plan.moves)
+    if not searcher.clean() or len(rivals := searcher.rivals()) > MOST_RIVALS:
+        return None
+    return Piloted(pilot, replace(found, pilot=size), rivals)
 
 
-def confirm(found: Search, whole: Program, plan: Plan) -> Search | None:
-    """Climb from the pilot's maximum on all the data.
+def confirm(
+    piloted: Piloted,
+    whole: SearchSpace,
+    plan: Plan,
+    workers: Workers,
+    from_neighbours: Sequence[Move],
+) -> Search | None:
+    """Climb on all the data from the pilot's maximum, its rivals, and a class for cases it missed.
 
-    None if that gains more than sampling error explains: about χ²(parameters) / (2 × share).
+    None if any but the first comes close, or if that gains more than sampling error explains:
+    about χ²(parameters) / (2 × share).
     """
-    best, share, engine = found.maxima[0], found.pilot / whole.unit_weight.sum(), Engine(whole)
-    before = engine.evaluate(best.solution.theta)
-    solution = engine.climb(best.solution.theta, plan.stopping)
-    explained = 2 * share * (solution.objective - before) < 2 * whole.parameters + 20
-    if not (solution.termination == Termination.CONVERGED and explained):
+    found, size = piloted.search, whole.program.parameters
+    best, share = found.maxima[0], found.pilot / whole.program.unit_weight.sum()
+    searcher = Searcher(whole, plan, workers)
+    before = whole.engines.get().evaluate(best.solution.theta)
+    solution = searcher.finished(replace(best.solution, objective=before))
+    if not (solution.converged and 2 * share * (solution.objective - before) < 2 * size + 20):
         return None
-    maxima = [replace(best, solution=solution)]
-    return replace(found, maxima=maxima, dropped=found.starts - best.starts)
+    searcher.result.record(solution)
+    rules = [replace(rule, patience=PATIENCE / 4) for rule in searcher.rules(4)]
+    trials = [Trial((0,), unchanged, rival.theta, *rules) for rival in piloted.rivals]
+    if plan.moves != 0:
+        kinds = [*[found_on_worst] * bool(whole.case_axes), *from_neighbours[-1:]]
+        trials += searcher.new_moves(kinds, [solution.theta] * len(kinds), *rules)
+    for outcome in searcher.run(trials, "rivals"):
+        lead = solution.objective - outcome.solution.objective
+        if outcome.solution.usable and abs(lead) >= SAME_MAXIMUM and lead < RIVAL_MARGIN:
+            return None
+    return replace(found, maxima=[replace(best, solution=solution)])

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.compiler.lowering import Compiled, lower
-from lcsyntax.engine.solution import StoppingRule
+from lcsyntax.engine.solution import Solution, StoppingRule
 from lcsyntax.estimation.initial import initial_values
-from lcsyntax.estimation.search.pilot import confirm, search_pilot
-from lcsyntax.estimation.search.searcher import FEWEST_AGREEING, Plan, Search, search
-from lcsyntax.estimation.search.space import ClassAxis, SearchSpace, measure_space
+from lcsyntax.estimation.search.class_axes import class_axes
+from lcsyntax.estimation.search.group_moves import Move
+from lcsyntax.estimation.search.neighbours import Neighbour, starts_from
+from lcsyntax.estimation.search.pilot import Piloted, confirm, search_pilot
+from lcsyntax.estimation.search.record import Search
+from lcsyntax.estimation.search.searcher import FEWEST_AGREEING, Plan, Searcher, search
+from lcsyntax.estimation.search.space import Engines, SearchSpace, measure_space
 from lcsyntax.estimation.weighting import structural_mask
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED, Options
@@ -22,8 +27,8 @@ from lcsyntax.support.streams import Stream
 
 SMALLEST_PILOT = 4_000
 PILOT_UNITS_PER_PARAMETER = 40
-LEAST_PILOT_SAVING = 10  # times fewer distinct units, so that a pilot that fails costs little
-FARTHEST_PREDICTOR = 6  # standard deviations from its mean
+LEAST_PILOT_SAVING = 4  # times fewer distinct units, so that a pilot that fails costs little
+FARTHEST_VALUE = 6  # standard deviations from its mean
 
 
 class EstimationError(Exception):
@@ -55,23 +60,8 @@ def plan_of(model: Model) -> Plan:
         stopping_rule(options),
         options.moves,
         "start_sets" not in options.written and all(x.continuous_latent for x in model.latents),
+        not options.written & {"em_iterations", "newton_iterations"},
     )
-
-
-def _class_axes(compiled: Compiled) -> list[ClassAxis]:
-    structure, states = compiled.structure, compiled.structure.states
-    class_axes = []
-    for latent in (latent for latent in structure.model.latents if (latent.categories or 1) > 1):
-        places = []
-        for number, block in enumerate(compiled.blocks):
-            axes = block.own + block.axes
-            positions = tuple(
-                1 + p for p, axis in enumerate(axes) if states.axes[axis].name == latent.name
-            )
-            if positions and len(block.code.parameters) and block.code.rows:
-                places.append((number, (-1, *(states.sizes[axis] for axis in axes)), positions))
-        class_axes.append(ClassAxis(latent.categories or 1, latent.level == "group", places))
-    return class_axes
 
 
 def search_space(compiled: Compiled) -> SearchSpace:
@@ -90,7 +80,7 @@ def search_space(compiled: Compiled) -> SearchSpace:
     initial = initial_values(structure, compiled.sample)
     pinned = {k: float(initial[k]) for k in structure.table.suggested}
     space = measure_space(
-        compiled.program, initial, structural_mask(structure), steady, _class_axes(compiled), pinned
+        compiled.program, initial, structural_mask(structure), steady, class_axes(compiled), pinned
     )
     if space is None:
         raise EstimationError(
@@ -103,14 +93,13 @@ def search_space(compiled: Compiled) -> SearchSpace:
 def _few_cases_could_decide(compiled: Compiled) -> bool:
     """An outlier can outweigh any number of cases, and a pilot sample is likely to miss it."""
     model, sample = compiled.structure.model, compiled.sample
-    if any(y.family.numeric for y in model.dependents):
-        return True
+    measured = {y.name for y in model.dependents if y.family.numeric}
     attributes = sample.choice_sets.attributes if sample.choice_sets else {}
     columns = sample.observed | attributes
     return any(
-        np.abs(columns[name].levels[:-1] - scale.mean).max() > FARTHEST_PREDICTOR * scale.sd
+        np.abs(columns[name].levels[:-1] - scale.mean).max() > FARTHEST_VALUE * scale.sd
         for name, scale in sample.scales.items()
-        if name in model.predicting and name in columns and not scale.nominal
+        if (name in measured or name in model.predicting) and name in columns and not scale.nominal
     )
 
 
@@ -133,7 +122,7 @@ def pilot_sample(sample: Sample, size: int, rng: np.random.Generator) -> Sample:
     return sample.with_units(np.searchsorted(running[:-1], points, "right")).unweighted()
 
 
-def search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search | None:
+def search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Piloted | None:
     structure, size = compiled.structure, _pilot_size(compiled, plan)
     if not size:
         return None
@@ -144,20 +133,43 @@ def search_by_pilot(compiled: Compiled, plan: Plan, workers: Workers) -> Search 
         pilot = search_space(lower(structure, sample))
     except EstimationError:
         return None
-    found = search_pilot(pilot, plan, workers)
-    return found and confirm(replace(found, pilot=size), compiled.program, plan)
+    return search_pilot(pilot, size, plan, workers)
 
 
-def find_maxima(compiled: Compiled, plan: Plan, given: Floats | None, workers: Workers) -> Search:
+def beaten_from(
+    neighbour: Neighbour, compiled: Compiled, plan: Plan, best: Solution, workers: Workers
+) -> bool:
+    """Whether a start from this neighbour leads higher than the search did."""
+    searcher = Searcher(space := search_space(compiled), plan, workers)
+    searcher.result.record(best)
+    kinds = starts_from(space, neighbour)
+    searcher.try_kinds(kinds, [None] * len(kinds))
+    return searcher.best > best.objective + 0.05
+
+
+def _starts_from(space: SearchSpace, neighbours: Sequence[Neighbour]) -> list[Move]:
+    return [kind for neighbour in neighbours for kind in starts_from(space, neighbour)]
+
+
+def find_maxima(
+    compiled: Compiled,
+    plan: Plan,
+    given: Floats | None,
+    workers: Workers,
+    neighbours: Sequence[Neighbour] = (),
+) -> Search:
     if given is None and (piloted := search_by_pilot(compiled, plan, workers)):
-        return piloted
+        engines, axes = Engines(compiled.program), class_axes(compiled)
+        whole = replace(piloted.space, engines=engines, class_axes=axes)
+        if confirmed := confirm(piloted, whole, plan, workers, _starts_from(whole, neighbours)):
+            return confirmed
     space = search_space(compiled)
     if given is None and not plan.sets:
         has_classes = bool(space.class_axes)
         given = (
             space.random_start(np.random.default_rng(plan.seed)) if has_classes else space.centre
         )
-    found = search(space, plan, given, workers)
+    found = search(space, plan, given, workers, _starts_from(space, neighbours))
     space.engines.clear()
     if found.maxima:
         return found

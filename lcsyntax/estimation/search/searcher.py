@@ -1,29 +1,38 @@
-"""The search for the best maximum: random starts, poor ones dropped early, then moves."""
+"""The search for the best maximum: starts and moves, for as long as the doubt is worth the work."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from lcsyntax.engine.enums import Termination
-from lcsyntax.engine.solution import Solution, StoppingRule
-from lcsyntax.estimation.search.moves import Move, moves_for, regroup_from, tempering
+from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
+from lcsyntax.estimation.search.group_moves import Move, regroup_from
+from lcsyntax.estimation.search.moves import moves_for
+from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.estimation.search.starting import starts_for
+from lcsyntax.estimation.search.trials import Outcome, Trial, carry_on, run_trial, unchanged
+from lcsyntax.estimation.search.work import SECOND
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
 
-SAME_MAXIMUM = 0.005  # objectives closer than this are one maximum
 FEWEST_AGREEING = 3
-FEWEST_FINALISTS = 4
-MOST_FINALISTS = 200
-ROUND = 8  # moves that are tried before the best solutions are looked at again
+ROUND = 8  # trials that run before the best maxima are looked at again
+HEAT = 32  # starts that open together, before any is given up
+RIVALS = 3  # a climb goes on while it may end among the best few,
+RIVAL_MARGIN = 10  # and this close to the best
+DEAR_ITERATION = 0.001 * SECOND  # then only while it may end as the best
+PATIENCE = 100  # iterations
+WORTH = 16 * SECOND  # of certainty: the search ends when its work exceeds the doubt times this,
+WORTH_OF_STARTS = 8  # or times this many times the work of the first starts
+MOST_REPLACEMENTS = 100  # of each start that collapses
 RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end alike
-COLLAPSE_STEPS = 20
 CHEAP_NEWTON = 40  # EM iterations
+DEAR_NEWTON = 0.05 * SECOND
+QUICK_EM = 60  # iterations
+MOST_FINISHED = 8
 
 
 @dataclass(frozen=True)
@@ -33,205 +42,171 @@ class Plan:
     start_iterations: int
     start_tolerance: float
     stopping: StoppingRule
-    moves: int | None = None  # None: as many as the model calls for
+    moves: int | None = None  # None: as many as the doubt calls for, and more starts too
     agreeing_starts_suffice: bool = False
-
-
-@dataclass
-class Maximum:
-    """`moves` counts the arrivals from another maximum; falling back to itself proves little."""
-
-    solution: Solution
-    starts: int = 0
-    moves: int = 0
-    given: bool = False  # reached from the user's start values
-
-
-@dataclass
-class Search:
-    maxima: list[Maximum] = field(default_factory=list)  # best first
-    starts: int = 0
-    dropped: int = 0
-    collapsed: int = 0
-    failed: int = 0
-    moves: int = 0
-    improvements: int = 0
-    pilot: int = 0  # the size of the sample that the starts and moves ran on, unless it was all
-
-    def record(self, solution: Solution) -> Maximum:
-        same = (
-            m for m in self.maxima if abs(m.solution.objective - solution.objective) < SAME_MAXIMUM
-        )
-        maximum = next(same, None) or Maximum(solution)
-        if maximum.solution is solution:
-            self.maxima.append(maximum)
-        elif not maximum.given and _rank(solution) > _rank(maximum.solution):
-            maximum.solution = solution
-        self.maxima.sort(key=lambda m: -m.solution.objective)
-        return maximum
-
-    def count_loss(self, solution: Solution) -> None:
-        self.collapsed += solution.termination == Termination.COLLAPSED_VARIANCE
-        self.failed += solution.termination == Termination.FAILED
-
-
-def _rank(solution: Solution) -> tuple[bool, float]:
-    return solution.termination == Termination.CONVERGED, solution.objective
-
-
-def _start(space: SearchSpace, task: tuple[tuple[int, ...], StoppingRule]) -> Solution:
-    seed, stopping = task
-    rng = np.random.default_rng(seed)
-    theta = space.random_start(rng)
-    return space.engines.get().climb(
-        theta, stopping, tempering(space, rng) if seed[-1] % 2 else None
-    )
-
-
-def _move(space: SearchSpace, task: tuple[tuple[int, ...], Move, Floats, StoppingRule]) -> Solution:
-    seed, move, origin, stopping = task
-    theta, softening = move(space, origin, np.random.default_rng(seed))
-    return space.engines.get().climb(theta, stopping, softening)
-
-
-def _carry_on(space: SearchSpace, task: tuple[Solution, StoppingRule]) -> Solution:
-    before, stopping = task
-    after = space.engines.get().climb(before.theta, stopping)
-    if after.termination == Termination.OUT_OF_ITERATIONS and after.newton_iterations:
-        # Newton-Raphson only creeps towards a variance of zero, where EM gets in a few steps.
-        probe = space.engines.get().climb(after.theta, StoppingRule(COLLAPSE_STEPS, 0))
-        after = probe if probe.termination == Termination.COLLAPSED_VARIANCE else after
-    return replace(
-        after,
-        em_iterations=before.em_iterations + after.em_iterations,
-        newton_iterations=before.newton_iterations + after.newton_iterations,
-        em_history=before.em_history + after.em_history,
-        newton_history=before.newton_history + after.newton_history,
-    )
+    default_limits: bool = False  # on the iterations, so that the best climb may have more
 
 
 class Searcher:
     def __init__(self, space: SearchSpace, plan: Plan, workers: Workers) -> None:
         self.space, self.plan, self.workers = space, plan, workers
         self.result = Search()
+        self.work = 0.0
+        self.ends: set[float] = set()  # roughly, of the starts
+        self.failed_moves = 0  # since the best was found
         self.regroup: tuple[Solution, Move] | None = None  # the move, and where it starts from
         stopping = plan.stopping
         self.allowed = stopping.em_iterations + 5 * stopping.newton_iterations
-        self.cheap_newton = space.newton_cost < CHEAP_NEWTON or not stopping.em_iterations
+        self.opening = StoppingRule(min(plan.start_iterations, self.allowed), plan.start_tolerance)
         # To tell maxima apart, EM alone must go further than it need before Newton-Raphson.
-        close = replace(
-            stopping, em_tolerance=min(stopping.em_tolerance, 1e-5), newton_iterations=0
+        self.settling = replace(stopping, tolerance=max(stopping.tolerance, 1e-4))
+        if space.costs.newton_in_em > CHEAP_NEWTON and stopping.em_iterations:
+            tolerance = min(stopping.em_tolerance, 1e-4)
+            self.settling = StoppingRule(stopping.em_iterations, tolerance)
+
+    @property
+    def best(self) -> float:
+        return self.result.maxima[0].objective if self.result.maxima else -math.inf
+
+    def rules(self, earliest: int) -> tuple[StoppingRule, StoppingRule]:
+        """For a trial's opening and settling. A slight maximum is no rival to a solid one."""
+        maxima = self.result.maxima
+        if not maxima:
+            return self.opening, self.settling
+        rivals = [m.objective for m in maxima if not m.slight] or [m.objective for m in maxima]
+        last = 1 if self.space.costs.em > DEAR_ITERATION else RIVALS
+        rival = max([rivals[0] - RIVAL_MARGIN, *rivals[last - 1 : last]]) - SAME_MAXIMUM
+        known = tuple(maximum.objective for maximum in maxima[:ROUND])
+        opening, settling = (
+            replace(rule, rival=rival, patience=PATIENCE, known=known)
+            for rule in (self.opening, self.settling)
         )
-        self.settling = stopping if self.cheap_newton else close
+        return replace(opening, earliest=earliest), replace(settling, earliest=10)
 
-    def em(self, iterations: int) -> StoppingRule:
-        return StoppingRule(min(iterations, self.allowed), self.plan.start_tolerance)
+    def run(self, trials: list[Trial], what: str) -> list[Outcome]:
+        outcomes = list(self.workers.map(run_trial, self.space, trials, what))
+        self.work += sum(self.space.costs.of_climb(outcome.solution) for outcome in outcomes)
+        return outcomes
 
-    def carry_on(
-        self, solutions: list[Solution], stopping: StoppingRule, what: str
-    ) -> list[Solution]:
-        return list(
-            self.workers.map(_carry_on, self.space, [(s, stopping) for s in solutions], what)
-        )
+    def record(self, outcome: Outcome) -> Maximum:
+        if outcome.solution.objective > self.best + SAME_MAXIMUM:
+            self.failed_moves = 0
+        return self.result.record(outcome.solution, outcome.slight)
 
-    def best_of(
-        self, solutions: list[Solution], count: int
-    ) -> tuple[list[Solution], list[Solution]]:
-        for solution in solutions:
-            self.result.count_loss(solution)
-        usable = sorted((s for s in solutions if s.usable), key=lambda s: -s.objective)
-        return usable[:count], usable[count:]
+    def record_start(self, outcome: Outcome) -> None:
+        self.result.count_loss(outcome.solution)
+        self.ends.add(round(outcome.solution.objective, 0))
+        if outcome.solution.usable:
+            self.record(outcome).starts += 1
 
-    def random_starts(self, iterations: int) -> Iterator[Solution]:
-        self.result.starts += self.plan.sets
-        tasks = [
-            ((*self.plan.seed, Stream.STARTS, k), self.em(iterations))
-            for k in range(self.plan.sets)
+    def new_starts(
+        self, count: int, opening: StoppingRule, then: StoppingRule | None
+    ) -> list[Trial]:
+        kinds, first = starts_for(self.space), self.result.starts
+        self.result.starts += count
+        return [
+            Trial(
+                (*self.plan.seed, Stream.STARTS, k),
+                kinds[k % len(kinds)],
+                self.space.centre,
+                opening,
+                then,
+            )
+            for k in range(first, first + count)
         ]
-        return self.workers.map(_start, self.space, tasks, "starts")
 
-    def first_starts_agree(self) -> bool:
-        """Climb a few starts to the top. Only if all meet there are they recorded."""
-        tasks = [
-            ((*self.plan.seed, Stream.STARTS, k), self.settling) for k in range(FEWEST_AGREEING)
-        ]
-        trial = Search(starts=FEWEST_AGREEING)
-        for solution in self.workers.map(_start, self.space, tasks, "starts"):
-            if solution.usable:
-                trial.record(solution).starts += 1
-        agree = [maximum.starts for maximum in trial.maxima] == [FEWEST_AGREEING]
-        if agree:
-            self.result.maxima, self.result.starts = trial.maxima, trial.starts
-        return agree
+    def more_starts(self, count: int) -> None:
+        rules = self.rules(math.ceil(self.plan.start_iterations / 5))
+        for outcome in self.run(self.new_starts(count, *rules), "starts"):
+            self.record_start(outcome)
+
+    def heat(self, count: int) -> None:
+        """A few steps from each start; then the leaders go on first, to set the others a rival."""
+        steps = min(math.ceil(self.plan.start_iterations / 10), self.allowed)
+        opened = self.run(self.new_starts(count, StoppingRule(steps), None), "starts")
+        for outcome in opened:
+            self.result.count_loss(outcome.solution)
+        waiting = sorted((o.solution for o in opened if o.solution.usable), key=_falling)
+        if len(waiting) > 2 * FEWEST_AGREEING and not self.result.maxima:
+            waiting[:3] = self.leaders_first(waiting[:3])
+        size = 1
+        while waiting:
+            going, waiting = waiting[:size], waiting[size:]
+            trials = [Trial((0,), unchanged, s.theta, *self.rules(steps)) for s in going]
+            for before, outcome in zip(going, self.run(trials, "better starts")):
+                self.record_start(replace(outcome, solution=outcome.solution.after(before)))
+            size = 4 * size if self.result.maxima else 2
+
+    def leaders_first(self, leaders: list[Solution]) -> list[Solution]:
+        """The first to settle has no rival, so it had better not be one that crawls."""
+        rule = replace(self.opening, em_iterations=min(15, self.allowed), em_tolerance=0.1)
+        outcomes = self.run([Trial((0,), unchanged, s.theta, rule) for s in leaders], "starts")
+        ends = [o.solution.after(s) if o.solution.usable else s for s, o in zip(leaders, outcomes)]
+        return sorted(ends, key=_falling)
 
     def run_starts(self) -> None:
-        plan, result = self.plan, self.result
-        opening = math.ceil(0.3 * plan.start_iterations)
-        kept: list[Solution] = []
-        waiting: list[Solution] = []
-        half = min(max(2 * FEWEST_FINALISTS, plan.sets // 2), 2 * MOST_FINALISTS)
-        for solution in self.random_starts(opening):
-            kept, behind = self.best_of([*kept, solution], half)
-            waiting = (waiting + behind)[:MOST_FINALISTS]
-        arrived = [s for s in kept if s.termination == Termination.CONVERGED]
-        climbing = [s for s in kept if s.termination != Termination.CONVERGED]
-        rest = self.em(plan.start_iterations - opening)
-        kept = arrived + self.carry_on(climbing, rest, "better starts")
-        kept, behind = self.best_of(kept, max(FEWEST_FINALISTS, half // 2))
-        waiting = behind + waiting
-        while kept:
-            for solution in self.best_of(
-                self.carry_on(kept, self.settling, "best starts"), len(kept)
-            )[0]:
-                result.record(solution).starts += 1
-            # Collapsing starts look best for a while; if they took every place, go down the list.
-            kept, waiting = ([], waiting) if result.maxima else (waiting[:ROUND], waiting[ROUND:])
-        for solution in waiting:
-            for maximum in result.maxima:
-                maximum.starts += (
-                    abs(maximum.solution.objective - solution.objective) < SAME_MAXIMUM / 2
-                )
-        result.dropped = (
-            plan.sets - result.collapsed - result.failed - sum(m.starts for m in result.maxima)
-        )
+        """Until `sets` have not collapsed. Given a maximum, moves are the better bet."""
+        result, sets = self.result, self.plan.sets
+        while (missing := sets - result.completed) > 0:
+            replacements = 4 if result.maxima and self.plan.moves != 0 else MOST_REPLACEMENTS
+            if result.starts >= replacements * sets or (
+                result.starts >= sets and self.work > WORTH
+            ):
+                return
+            if result.maxima:
+                self.more_starts(min(missing, 8 * HEAT))
+            else:
+                self.heat(min(missing, HEAT))
 
-    def budget(self) -> tuple[int, int]:
-        """The fewest moves, and how many in a row may fail. Agreeing starts earn a short search."""
-        maxima = self.result.maxima
-        if self.plan.moves is not None:
-            return self.plan.moves, 0
-        if self.allowed < 50 or not self.space.class_axes:
-            return 0, 0
-        if maxima[0].starts >= max(FEWEST_AGREEING, 0.7 * sum(m.starts for m in maxima)):
-            return 0, ROUND // 2
-        scattered = maxima[0].starts < FEWEST_AGREEING or len(maxima) > 2
-        rugged = self.space.classifies_groups and scattered
-        return RUGGED_MOVES * rugged, 3 * ROUND
+    def first_starts_agree(self) -> bool:
+        """For a model without classes. If they do not, they count among the `sets`."""
+        self.more_starts(FEWEST_AGREEING)
+        return [maximum.starts for maximum in self.result.maxima] == [FEWEST_AGREEING]
 
-    def try_moves(self, moves: list[Move], origins: list[Floats], steps: int) -> list[Solution]:
+    def climb_from_given(self, given: Floats) -> None:
+        settling = self.settling if self.plan.sets else self.plan.stopping
+        solution = self.space.engines.get().climb(given, settling)
+        self.result.starts += 1
+        self.result.count_loss(solution)
+        if solution.usable:
+            maximum = self.result.record(solution)
+            maximum.solution, maximum.given, maximum.starts = solution, True, maximum.starts + 1
+
+    def new_moves(
+        self, kinds: Sequence[Move], origins: Sequence[Floats], *rules: StoppingRule
+    ) -> list[Trial]:
         first = self.result.moves
-        self.result.moves += len(moves)
-        tasks = [
-            ((*self.plan.seed, Stream.MOVES, number), move, origin, self.em(steps))
-            for number, (move, origin) in enumerate(zip(moves, origins), first)
+        self.result.moves += len(kinds)
+        self.failed_moves += len(kinds)
+        return [
+            Trial((*self.plan.seed, Stream.MOVES, number), kind, origin, *rules)
+            for number, (kind, origin) in enumerate(zip(kinds, origins), first)
         ]
-        what = f"moves from {self.result.maxima[0].solution.objective:.2f}"
-        return list(self.workers.map(_move, self.space, tasks, what))
 
-    def record_moves(self, solutions: list[Solution], origin: Maximum) -> None:
-        for solution in self.carry_on(solutions, self.settling, "best moves"):
-            if solution.usable:
-                maximum = self.result.record(solution)
+    def record_moves(self, trials: list[Trial], origins: Sequence[Maximum | None]) -> None:
+        best = self.best
+        for origin, outcome in zip(origins, self.run(trials, f"moves from {best:.2f}")):
+            if outcome.solution.usable:
+                maximum = self.record(outcome)
                 maximum.moves += maximum is not origin
+        self.result.improvements += self.best > best + SAME_MAXIMUM
+
+    def try_kinds(self, kinds: Sequence[Move], origins: Sequence[Maximum | None]) -> None:
+        thetas = [origin.solution.theta if origin else self.space.centre for origin in origins]
+        rules = self.rules(math.ceil(self.plan.start_iterations / 10))
+        self.record_moves(self.new_moves(kinds, thetas, *rules), origins)
 
     def mixed_round(self, size: int) -> None:
-        """Every kind of move in turn, from the best maximum and the two after it."""
-        maxima, kinds = self.result.maxima, moves_for(self.space)
-        moves = [kinds[(self.result.moves + k) % len(kinds)] for k in range(size)]
-        origins = [maxima[min(max(0, k - 5), len(maxima) - 1)].solution for k in range(size)]
-        steps = max(10, math.ceil(0.3 * self.plan.start_iterations))
-        tried = self.try_moves(moves, [origin.theta for origin in origins], steps)
-        self.record_moves(_promising(tried, maxima, 2), maxima[0])
+        """Every kind of move in turn: half from the best maximum, half from those after it."""
+        maxima, kinds, done = self.result.maxima, moves_for(self.space), self.result.moves
+        others = maxima[1:8] + [m for m in maxima if not m.slight][:1] * maxima[0].slight or maxima
+        origins = [
+            maxima[0]
+            if k < max(ROUND // 2, size // 2)
+            else others[(done // ROUND + k) % len(others)]
+            for k in range(size)
+        ]
+        self.try_kinds([kinds[(done + k) % len(kinds)] for k in range(size)], origins)
 
     def far_round(self, size: int) -> None:
         """Many short regroupings of the best maximum; one goes on if it might win."""
@@ -239,74 +214,119 @@ class Searcher:
         best = maxima[0].solution
         if self.regroup is None or self.regroup[0] is not best:
             self.regroup = best, regroup_from(self.space, best.theta)
-        tried = self.try_moves([self.regroup[1]] * size, [best.theta] * size, 2)
-        close = [solution for solution in tried if solution.objective > best.objective - 5]
-        self.record_moves(_promising(close, maxima, 1), maxima[0])
+        trials = self.new_moves([self.regroup[1]] * size, [best.theta] * size, StoppingRule(2))
+        tried = (o.solution for o in self.run(trials, f"moves from {best.objective:.2f}"))
+        fresh = [
+            solution
+            for solution in tried
+            if solution.usable
+            and solution.objective > best.objective - 5
+            and not any(-0.1 < solution.objective - m.objective < SAME_MAXIMUM for m in maxima)
+        ]
+        leaders = sorted(fresh, key=_falling)[:1]
+        trials = [Trial((0,), unchanged, s.theta, *self.rules(5)) for s in leaders]
+        self.record_moves(trials, maxima[:1])
 
-    def run_moves(self) -> None:
-        result, (fewest, patience) = self.result, self.budget()
-        last_gain = turn = 0
-        while (left := max(fewest, last_gain + patience) - result.moves) > 0:
-            best = result.maxima[0].solution.objective
-            turn += 1
-            if self.space.classifies_groups and turn % 8 != 1 and left >= 2 * ROUND:
+    def run_moves(self, count: int) -> None:
+        end, turn = self.result.moves + count, 0
+        while (left := end - self.result.moves) > 0:
+            if self.space.classifies_groups and turn % 8 and left >= 2 * ROUND:
                 self.far_round(2 * ROUND)
             else:
                 self.mixed_round(min(ROUND, left))
-            if result.maxima[0].solution.objective > best + SAME_MAXIMUM:
-                result.improvements += 1
-                patience = patience and 3 * ROUND  # the starts' agreement has proved worthless
-                last_gain = result.moves if patience and result.improvements < 50 else last_gain
+            turn += 1
 
-    def polish(self) -> None:
-        """Finish the best maximum, and those that EM may not have told from it."""
-        result = self.result
-        if self.cheap_newton or not result.maxima:
-            return
-        stopping = self.plan.stopping
-        if stopping.newton_iterations:
-            stopping = replace(stopping, em_iterations=0)
-        top = result.maxima[0].solution.objective
-        close = [m for m in result.maxima[:FEWEST_FINALISTS] if m.solution.objective > top - 0.5]
-        result.maxima = result.maxima[len(close) :]
-        for before, solution in zip(
-            close, self.carry_on([m.solution for m in close], stopping, "Newton-Raphson")
-        ):
-            result.count_loss(solution)
+    def spend_by_doubt(self) -> None:
+        """The best must also have withstood some moves, and more if a move has ever gained."""
+        result, worth = self.result, max(WORTH, WORTH_OF_STARTS * self.work)
+        scattered = len(self.ends) > result.starts / 2 and result.doubt > WORRYING_DOUBT / 2
+        if self.space.classifies_groups and scattered:
+            self.run_moves(RUGGED_MOVES)
+            worth = min(worth, self.work)
+        while self.work < 2 * worth:
+            doubtful = self.work < min(result.doubt, 1 / 3) * worth
+            untried = (2 * ROUND if result.improvements else ROUND // 2) - self.failed_moves
+            if not (doubtful or untried > 0):
+                return
+            self.mixed_round(ROUND if doubtful else min(ROUND, untried))
+            if doubtful and self.space.classifies_groups:
+                self.far_round(2 * ROUND)
+            if self.work < min(result.doubt, 1 / 3) * worth:
+                self.more_starts(ROUND // 2 + 1)
+
+    def move_on(self) -> None:
+        if self.plan.moves is not None:
+            self.run_moves(self.plan.moves)
+        elif self.allowed >= 50 and self.space.class_axes:
+            self.spend_by_doubt()
+
+    def finished(self, solution: Solution) -> Solution:
+        """At the final tolerance.
+
+        Where EM is quick and Newton-Raphson dear, EM goes on until rounding hides its gains. The
+        information that the errors need then shows whether that was enough.
+        """
+        stopping, dear = self.plan.stopping, self.space.costs.newton > DEAR_NEWTON
+        if dear and stopping.newton_iterations and stopping.em_iterations:
+            steps = min(int(self.space.costs.newton_in_em), QUICK_EM, stopping.em_iterations)
+            solution = carry_on(self.space, solution, StoppingRule(max(steps, 20)))
+            if solution.converged or not solution.usable:
+                return replace(solution, newton_iterations=0, newton_history=())
+        alone = replace(stopping, em_iterations=0) if stopping.newton_iterations else stopping
+        solution = carry_on(self.space, solution, alone)
+        if solution.usable and not solution.converged and self.plan.default_limits:
+            solution = carry_on(self.space, solution, replace(stopping, em_tolerance=1e-6))
+        return solution
+
+    def finish(self) -> None:
+        """Take the best to the final tolerance, with any that EM may not have told from it.
+
+        If it collapses or does not converge, the next takes its place.
+        """
+        result, done = self.result, list[Maximum]()
+        for _ in range(MOST_FINISHED):
+            best = next((m for m in result.maxima if m in done and m.solution.converged), None)
+            ahead = [m for m in result.maxima if m not in done and _may_pass(m, best)]
+            if not ahead:
+                break
+            result.maxima.remove(before := ahead[0])
+            solution = self.finished(before.solution)
+            result.count_loss(solution, before.starts)
             if solution.usable:
-                maximum = result.record(solution)
-                maximum.starts += before.starts
-                maximum.moves += before.moves
-                if before.given or solution.objective >= maximum.solution.objective:
-                    maximum.solution, maximum.given = solution, maximum.given or before.given
+                maximum = result.record_again(before, solution)
+                maximum.solution = maximum.solution if maximum in done else solution
+                done.append(maximum)
+        finished = [m for m in result.maxima if m in done]
+        if finished:
+            result.put_first(next((m for m in finished if m.solution.converged), finished[0]))
 
 
-def _promising(solutions: list[Solution], known: list[Maximum], count: int) -> list[Solution]:
-    """The best, apart from those that are plainly on their way back to a known maximum."""
-
-    def fell_back(solution: Solution) -> bool:
-        return any(-0.1 < solution.objective - m.solution.objective < SAME_MAXIMUM for m in known)
-
-    fresh = [solution for solution in solutions if solution.usable and not fell_back(solution)]
-    return sorted(fresh, key=lambda solution: -solution.objective)[:count]
+def _may_pass(maximum: Maximum, best: Maximum | None) -> bool:
+    margin = 0.02 if maximum.solution.converged else 0.3
+    return best is None or maximum.objective > best.objective - margin
 
 
-def search(space: SearchSpace, plan: Plan, given: Floats | None, workers: Workers) -> Search:
+def _falling(solution: Solution) -> float:
+    return -solution.objective
+
+
+def search(
+    space: SearchSpace,
+    plan: Plan,
+    given: Floats | None,
+    workers: Workers,
+    from_neighbours: Sequence[Move] = (),
+) -> Search:
     """With no `sets`, the given values are climbed from, and that is all."""
     searcher = Searcher(space, plan, workers)
     result = searcher.result
     if plan.sets and not (plan.agreeing_starts_suffice and searcher.first_starts_agree()):
         searcher.run_starts()
     if given is not None:
-        solution = space.engines.get().climb(
-            given, searcher.settling if plan.sets else plan.stopping
-        )
-        result.starts += 1
-        result.count_loss(solution)
-        if solution.usable:
-            maximum = result.record(solution)
-            maximum.solution, maximum.given, maximum.starts = solution, True, maximum.starts + 1
+        searcher.climb_from_given(given)
+    if plan.sets and plan.moves != 0 and from_neighbours:
+        searcher.try_kinds(from_neighbours, [None] * len(from_neighbours))
     if plan.sets and result.maxima:
-        searcher.run_moves()
-        searcher.polish()
+        searcher.move_on()
+        searcher.finish()
     return result

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Program
 from lcsyntax.engine.solution import StoppingRule
-from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.estimation.search.work import Costs
+from lcsyntax.support.arrays import Floats, Ints, Mask
 from lcsyntax.support.linear import inverse_root
 
 # The mean squared change that a random step makes to a predictor, in units of its information.
@@ -24,9 +25,13 @@ STRUCTURAL_STEP = 0.1
 class ClassAxis:
     """Where one discrete latent variable's classes lie in the blocks' tables of counts."""
 
+    name: str
     size: int
-    group_level: bool
+    level: str
     places: list[tuple[int, tuple[int, ...], tuple[int, ...]]]  # block, its shape, the class's axes
+    among_case_states: tuple[int, int, int]  # their shape, with this variable in the middle
+    least_share: float  # a smaller class has too few members for its own parameters
+    assigned: bool  # by an earlier model, as in step three
 
 
 class Engines:
@@ -38,6 +43,13 @@ class Engines:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"program": self.program, "_by_thread": {}}
+
+    @classmethod
+    def holding(cls, engine: Engine, program: Program) -> Engines:
+        """For this thread, whose engine has been reweighed to stand for `program`."""
+        engines = cls(program)
+        engines._by_thread[threading.get_ident()] = engine
+        return engines
 
     def get(self) -> Engine:
         thread = threading.get_ident()
@@ -51,22 +63,31 @@ class Engines:
 
 @dataclass(frozen=True)
 class SearchSpace:
+    """Each of `steps` has some parameters, and a root of their covariance in a random step."""
+
     engines: Engines
     centre: Floats
-    structural: NDArray[np.bool_]  # the parameters of the latent variables' own equations
+    structural: Mask  # the parameters of the latent variables' own equations
     class_axes: list[ClassAxis]
-    steps: list[tuple[Ints, Floats]] = field(
-        default_factory=list
-    )  # parameters, and a root of their covariance
+    steps: list[tuple[Ints, Floats]] = field(default_factory=list)
     pinned: dict[int, float] = field(default_factory=dict)  # start values that every start shares
 
     @property
     def program(self) -> Program:
         return self.engines.program
 
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of(self.program)
+
     @property
     def classifies_groups(self) -> bool:
-        return any(axis.group_level for axis in self.class_axes)
+        return any(axis.level == "group" for axis in self.class_axes)
+
+    @property
+    def case_axes(self) -> list[ClassAxis]:
+        """Those whose classes the search is free to make up of cases."""
+        return [axis for axis in self.class_axes if axis.level == "case" and not axis.assigned]
 
     def random_step(self, rng: np.random.Generator) -> Floats:
         step = np.zeros(len(self.centre))
@@ -90,39 +111,10 @@ class SearchSpace:
         origin[list(self.pinned)], step[list(self.pinned)] = list(self.pinned.values()), 0
         return self.valid_towards(origin, step)
 
-    @property
-    def newton_cost(self) -> float:
-        """Roughly how many EM iterations one Newton-Raphson iteration costs."""
-        program, size = self.program, self.program.parameters
-        states = program.group_states * program.case_states * program.chain_states**2
-        paths = states * max(len(program.case_weight), len(program.emission.owner_product))
-        tables = 30 * len(program.prior_count)
-        em = (
-            2000
-            + tables
-            + paths * (1 + len(program.narrow.owner_product) / len(program.case_weight)) / 2
-        )
-        return (3 * tables + paths * (20 + 3 * size + size**2 / 25) + size**3 / 20) / em
 
-
-def measure_space(
-    program: Program,
-    initial: Floats,
-    structural: NDArray[np.bool_],
-    steady: NDArray[np.bool_],
-    class_axes: list[ClassAxis],
-    pinned: dict[int, float],
-) -> SearchSpace | None:
-    """None if `initial` is outside the domain. Random steps leave the `steady` parameters alone.
-
-    Steps are scaled by the information, so they do not depend on units or on the coding.
-    """
-    engines = Engines(program)
-    engine = engines.get()
-    settled = engine.climb(initial, StoppingRule(em_iterations=3))
-    centre = settled.theta if settled.usable else initial
-    if not np.isfinite(engine.evaluate(centre)):
-        return None
+def _steps(engine: Engine, structural: Mask, steady: Mask) -> list[tuple[Ints, Floats]]:
+    """Scaled by the information where the engine is, so that units and coding do not matter."""
+    program = engine.program
     metric = engine.complete_information() + 0.1 * engine.design_information()
     starts, steps = program.cell_start, []
     for component in program.components:
@@ -135,4 +127,43 @@ def measure_space(
             root = inverse_root(metric[np.ix_(parameters, parameters)])[0]
             size = STRUCTURAL_STEP if structural[parameters].all() else MEASUREMENT_STEP
             steps.append((parameters, root * np.sqrt(size * observations / max(root.shape[1], 1))))
-    return SearchSpace(engines, centre, structural, class_axes, steps, pinned)
+    return steps
+
+
+def _with_all_in_play(space: SearchSpace, steady: Mask) -> Floats | None:
+    """A point near the centre, if some parameter has no say until others have left zero.
+
+    Such is the loading on a factor that varies only between classes. Where the classes are alike
+    it has no information, so that a step of unit information would be enormous.
+    """
+    engine, initial = space.engines.get(), space.centre
+    if not (len(space.program.tape.operation) and np.isfinite(engine.evaluate(initial))):
+        return None
+    before = np.diag(engine.design_information())
+    steps = _steps(engine, space.structural, steady | (initial != 0))
+    near = space.valid_towards(
+        initial, replace(space, steps=steps).random_step(np.random.default_rng(0))
+    )
+    if not np.isfinite(engine.evaluate(near)):
+        return None
+    return near if (before < 1e-6 * np.diag(engine.design_information())).any() else None
+
+
+def measure_space(
+    program: Program,
+    initial: Floats,
+    structural: Mask,
+    steady: Mask,
+    class_axes: list[ClassAxis],
+    pinned: dict[int, float],
+) -> SearchSpace | None:
+    """None if `initial` is outside the domain. Random steps leave the `steady` parameters alone."""
+    space = SearchSpace(Engines(program), initial, structural, class_axes, pinned=pinned)
+    engine = space.engines.get()
+    centre = _with_all_in_play(space, steady) if class_axes else None
+    if centre is None:
+        settled = engine.climb(initial, StoppingRule(em_iterations=3))
+        centre = settled.theta if settled.usable else initial
+    if not np.isfinite(engine.evaluate(centre)):
+        return None
+    return replace(space, centre=centre, steps=_steps(engine, structural, steady))

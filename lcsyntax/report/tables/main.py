@@ -8,7 +8,7 @@ from lcsyntax.errors import listing
 from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value, pivot
 from lcsyntax.results.derived import largest_shift
 from lcsyntax.results.document import Row, comparison_rows, lowest_bics
-from lcsyntax.results.records import ChiSquaredTest, ModelReport, VariableRow, WaldRow
+from lcsyntax.results.records import ChiSquaredTest, MaximumRow, ModelReport, VariableRow, WaldRow
 
 FIT_NAMES = {
     "log_likelihood": "Log-likelihood",
@@ -111,17 +111,32 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
     )
 
 
+def _log_likelihood_of(maximum: MaximumRow) -> str:
+    prior = maximum.get("log_prior")
+    return "" if prior is None else fixed(maximum["objective"] - prior)
+
+
+def _verdict(doubt: float | None) -> str:
+    if doubt is None:
+        return ""
+    chance = "under 1%" if doubt < 0.01 else f"about {doubt:.0%}"
+    return f"The chance that the search missed a better maximum is {chance}. "
+
+
 def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
     search = model["search"]
     if model["status"] == "evaluated" or search["starts"] < 2:
         return
     best, rows = search["maxima"][0], []
+    with_prior = bool(model["fit"]["log_prior"]) and "log_prior" in best
     for maximum in search["maxima"]:
         value = fixed(maximum["objective"]) + "*" * (not maximum["converged"])
+        value += "†" * maximum.get("small_class", False)
         rows.append(
             [
                 value,
                 fixed(maximum["objective"] - best["objective"], 2),
+                *([_log_likelihood_of(maximum)] if with_prior else []),
                 str(maximum["starts"]),
                 str(maximum["moves"]),
                 number(largest_shift(model, maximum), 1),
@@ -141,15 +156,20 @@ def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
         units = "groups" if model["sample"]["groups"] else "cases"
         where = f", on a pilot sample of {search['pilot']:,} {units}; finished on all"
     note = (
-        f"Seed {search['seed']}; {search['starts']} starts"
-        f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves{where}. "
-        "The last column is the largest difference in a structural estimate "
-        "from the best solution, in its standard errors."
-    ) + " * Still climbing when stopped." * any(not m["converged"] for m in search["maxima"])
-    objective = "Log posterior" if model["fit"]["log_prior"] else "Log-likelihood"
-    yield PrintedTable(
-        "Maxima found", [objective, "Behind", "Starts", "Moves", "Largest shift"], rows, note=note
+        _verdict(search.get("doubt"))
+        + (
+            f"Seed {search['seed']}; {search['starts']} starts"
+            f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves{where}. "
+            "The last column is the largest difference in a structural estimate "
+            "from the best solution, in its standard errors."
+        )
+        + " * Still climbing when stopped." * any(not m["converged"] for m in search["maxima"])
     )
+    if any(maximum.get("small_class") for maximum in search["maxima"]):
+        note += " † A class rests on a handful of cases."
+    objective = "Log posterior" if model["fit"]["log_prior"] else "Log-likelihood"
+    columns = ["Behind", *["Log-likelihood"] * with_prior, "Starts", "Moves", "Largest shift"]
+    yield PrintedTable("Maxima found", [objective, *columns], rows, note=note)
     if len(rows) > 1:
         top = search["maxima"][:4]
         estimates = [

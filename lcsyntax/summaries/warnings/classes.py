@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from lcsyntax.errors import Notice, listing
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.search.class_axes import least_share
+from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.model import Variable
 from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
 
 EMPTY_CLASS = 0.01  # expected members
-FEWEST_MEMBERS = {"group": 1.5, "case": 5, "dynamic": 5}
 TWIN_DISTANCE = 0.01  # in probability, or in SDs
 
 
@@ -24,6 +25,7 @@ def class_notices(
     latents: dict[str, LatentSummary],
     profile: list[ProfileRow],
     unidentified: bool,
+    search: Search,
 ) -> Iterator[Notice]:
     for name, summary in latents.items():
         latent, sizes = evaluation.model.variables[name], np.array(summary.get("sizes", []))
@@ -35,7 +37,7 @@ def class_notices(
             message = f"The parameters of {classes}, which is empty, are not identified."
             yield Notice("not-identified", message)
         if len(sizes) > 1 and latent.family.unordered_categories:
-            yield from _small_classes(evaluation, latent, sizes, members, empty)
+            yield from _small_classes(evaluation, latent, sizes, members, empty, search)
         rows = [
             r for r in profile if r["latent"] == name and r["class"] not in (empty + 1).tolist()
         ]
@@ -49,33 +51,17 @@ def class_notices(
             yield Notice("twin-classes", message)
 
 
-def _own_parameters(evaluation: Evaluation, latent: Variable) -> float:
-    """The most that a class has to itself in one distribution, such as a mean and covariances."""
-    structure, counts = evaluation.structure, Counter[int]()
-    number = {m.name: k for k, members in enumerate(structure.predictors.sets) for m in members}
-    for entry in structure.table.terms:
-        term, classes = entry.term, latent.categories or 1
-        if latent.name in (parent.name for parent in term.parents):
-            contrasted = any(
-                a.reference.name == latent.name and a.constrained for a in entry.coded.axes
-            )
-            counts[number[term.outcome.name]] += len(entry.slopes[0]) // (classes - contrasted)
-    return max(counts.values(), default=0)
-
-
 def _small_classes(
     evaluation: Evaluation,
     latent: Variable,
     sizes: np.ndarray,
     members: np.ndarray,
     empty: np.ndarray,
+    search: Search,
 ) -> Iterator[Notice]:
-    own = _own_parameters(evaluation, latent)
-    small = (members < FEWEST_MEMBERS[latent.level]) | (
-        sizes * evaluation.sample.counted_records < own
-    )
+    small = sizes < least_share(evaluation.structure, evaluation.sample, latent)
     small[empty] = False
-    if own and small.any():
+    if small.any():
         units = {"group": "groups", "case": "cases", "dynamic": "time points"}[latent.level]
         classes = (f"{latent.name}({k + 1}) has {members[k]:.3g}" for k in np.flatnonzero(small))
         message = (
@@ -83,6 +69,12 @@ def _small_classes(
             "class describes outliers or its prior, and its errors and tests mean little. Use "
             "fewer classes, or let them share parameters."
         )
+        if solid := next((m for m in search.maxima[1:] if not m.slight), None):
+            behind = search.maxima[0].objective - solid.objective
+            message += (
+                f" The best maximum without such a class is {solid.objective:.2f}, "
+                f"which is {behind:.2f} lower."
+            )
         yield Notice("small-class", message)
 
 

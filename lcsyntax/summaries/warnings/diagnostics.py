@@ -17,8 +17,14 @@ from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
 from lcsyntax.inference.covariance import Covariance
-from lcsyntax.inference.identification import Directions, find_directions, without_priors
+from lcsyntax.inference.identification import (
+    Directions,
+    find_directions,
+    fraction_that_priors_explain,
+    without_priors,
+)
 from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
 from lcsyntax.summaries.profiles import Profiles
@@ -26,6 +32,7 @@ from lcsyntax.summaries.warnings.classes import class_notices
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 
+OUTRANKED = 2  # of log-likelihood
 QUADRATURE_SHIFT = 0.05
 MOST_FINE_STATES = 4_000
 
@@ -40,8 +47,8 @@ def _names(covariance: Covariance, directions: Directions, which: Floats) -> str
 
 def _hidden_by_priors(evaluation: Evaluation, directions: Directions) -> Covariance | None:
     """Priors give every direction some curvature. If they could be all of it, look without them."""
-    prior = evaluation.compiled.program.prior_count.sum()
-    if not prior or directions.least_fraction > 10 * prior / evaluation.sample.case_weight.sum():
+    explained = fraction_that_priors_explain(evaluation)
+    if not explained or directions.least_fraction > explained:
         return None
     plain = without_priors(evaluation)
     solution = Engine(plain.compiled.program).climb(
@@ -90,7 +97,7 @@ def identification_notices(
         names = _names(covariance, directions, directions.rising)
         message = f"This is not a maximum: the log-likelihood curves upward along {names}."
         notices.append(Notice("not-positive-definite", message))
-    return notices + list(class_notices(evaluation, latents, profile, bool(hiding)))
+    return notices + list(class_notices(evaluation, latents, profile, bool(hiding), fit.search))
 
 
 def _collinearity_notice(covariance: Covariance) -> Notice:
@@ -146,6 +153,31 @@ def equation_notices(structure: Structure) -> Iterator[Notice]:
             yield Notice("no-equation", message)
 
 
+def _outranked_by_priors(search: Search, unit: float) -> Iterator[Notice]:
+    """Programs print the log-likelihood, so another's lesser maximum may look the better."""
+
+    def log_likelihood(maximum: Maximum) -> float:
+        return maximum.objective - maximum.solution.log_prior
+
+    best = search.maxima[0]
+    higher = [
+        maximum
+        for maximum in search.maxima[1:]
+        if maximum.solution.converged
+        and not maximum.slight
+        and log_likelihood(maximum) > log_likelihood(best) + OUTRANKED * unit
+    ]
+    if higher:
+        other = max(higher, key=log_likelihood)
+        message = (
+            "The priors decide between two maxima. The other has the higher log-likelihood, "
+            f"{log_likelihood(other):.3f}, but its log posterior is "
+            f"{best.objective - other.objective:.2f} lower. Weaker priors, set with 'bayes', "
+            "would favour it."
+        )
+        yield Notice("prior-influence", message)
+
+
 def search_notices(fit: Fit) -> Iterator[Notice]:
     search, options = fit.search, fit.evaluation.model.options
     if fit.status == "not-converged":
@@ -154,19 +186,29 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"nriterations={options.newton_iterations}. Allow more iterations before using them."
         )
         yield Notice("not-converged", message)
-    best = search.maxima[0]
-    classes = any((latent.categories or 1) > 1 for latent in fit.evaluation.model.latents)
-    searched = classes and options.start_sets and fit.status != "evaluated"
-    if searched and best.starts + best.moves < 2:
+    if search.unconverged_lead > 0.05 * fit.evaluation.compiled.weight_unit:
         message = (
-            "The best maximum was reached once, so a better one may exist. "
-            "Try more start sets, or another seed."
+            f"A climb that had not converged stood {search.unconverged_lead:.2f} above this "
+            "maximum. It may be heading for a collapsed variance, or for a better maximum. To "
+            f"see which, set 'algorithm emiterations={4 * options.em_iterations} "
+            f"nriterations={4 * options.newton_iterations}'."
         )
         yield Notice("best-not-replicated", message)
+    elif fit.was_searched_for and search.doubt > WORRYING_DOUBT:
+        best = search.maxima[0]
+        message = (
+            f"A better maximum may exist: the chance is about {search.doubt:.0%}, as only "
+            f"{best.starts} of {search.completed} starts and {best.moves} of {search.moves} moves "
+            f"reached this one. Set 'startvalues sets={max(64, 4 * search.starts)}"
+            f"{f' moves={max(64, 4 * search.moves)}' * (options.moves is not None)}' "
+            "to search longer."
+        )
+        yield Notice("best-not-replicated", message)
+    yield from _outranked_by_priors(search, fit.evaluation.compiled.weight_unit)
     if search.collapsed:
         message = (
             f"In {search.collapsed} of {search.starts} starts a variance collapsed to zero. "
-            "They were skipped."
+            "Other starts took their place. The prior 'bayes variances=1' prevents this."
         )
         yield Notice("collapsed-starts", message)
 

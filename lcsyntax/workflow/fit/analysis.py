@@ -11,8 +11,9 @@ import numpy as np
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.estimator import estimate
+from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.ranges import Attempt, estimate_range
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
@@ -135,9 +136,8 @@ def _group_ids(model: Model, model_frame: ModelFrame) -> list[str]:
     return column.texts[column.codes[sample.rows[sample.first_records("group")]]].tolist()
 
 
-def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
+def analyse(prepared: Prepared, job: Job, fit: Attempt, workers: Workers) -> Outcome:
     structure, model, model_frame = job.structure, job.structure.model, prepared.model_frame
-    workers = workers.limited_to(model.options.threads)
     sample_row, notices = _sample_row(model, model_frame), list(prepared.notices)
     report: ModelReport = {
         "title": model.title,
@@ -159,7 +159,8 @@ def analyse(prepared: Prepared, job: Job, workers: Workers) -> Outcome:
     }
     evaluation = None
     try:
-        fit = estimate(structure, prepared.sample, workers)
+        if not isinstance(fit, Fit):
+            raise fit
         saved = prepared.measurement
         covariance = estimate_covariance(
             fit, workers, StepOne(saved.labels, saved.covariance) if saved else None
@@ -203,13 +204,7 @@ def _outfiles(prepared: Prepared, job: Job, evaluation: Evaluation) -> dict[Path
     }
 
 
-def _analyse_alone(prepared: Prepared, job: Job) -> Outcome:
-    return analyse(prepared, job, Workers())
-
-
 def analyse_all(prepared: Prepared, jobs: Sequence[Job], workers: Workers) -> Iterator[Outcome]:
-    """With models enough for every worker, each is a task; otherwise their starts are."""
     workers = workers.limited_to(prepared.model.options.threads)
-    if len(jobs) >= 2 * workers.size > 2:
-        return workers.map(_analyse_alone, prepared, jobs, "models")
-    return (analyse(prepared, job, workers) for job in jobs)
+    fits = estimate_range([job.structure for job in jobs], prepared.sample, workers)
+    return (analyse(prepared, job, fit, workers) for job, fit in zip(jobs, fits))

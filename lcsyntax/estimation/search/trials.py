@@ -1,0 +1,85 @@
+"""One start or move, from its proposal to a maximum or to where it is given up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.engine.enums import Termination
+from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
+from lcsyntax.estimation.search.assignment import count_tables
+from lcsyntax.estimation.search.group_moves import Move
+from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.support.arrays import Floats
+
+COLLAPSE_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Without `settling`, it ends after its `opening`."""
+
+    seed: tuple[int, ...]
+    kind: Move
+    origin: Floats
+    opening: StoppingRule
+    settling: StoppingRule | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solution: Solution
+    slight: bool = False  # a class rests on a handful of cases
+
+
+def unchanged(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> tuple[Floats, None]:
+    return theta, None
+
+
+def carry_on(space: SearchSpace, before: Solution, stopping: StoppingRule) -> Solution:
+    engine = space.engines.get()
+    after = engine.climb(before.theta, stopping)
+    if after.termination == Termination.OUT_OF_ITERATIONS and after.newton_iterations:
+        # Newton-Raphson only creeps towards a variance of zero, where EM gets in a few steps.
+        probe = engine.climb(after.theta, StoppingRule(COLLAPSE_STEPS, 0))
+        after = probe if probe.termination == Termination.COLLAPSED_VARIANCE else after
+    return after.after(before)
+
+
+def _has_arrived(solution: Solution, stopping: StoppingRule) -> bool:
+    near = (abs(solution.objective - known) < SAME_MAXIMUM for known in stopping.known)
+    return solution.converged and any(near)
+
+
+def _has_slight_class(space: SearchSpace) -> bool:
+    """By the counts that the last climb left."""
+    for axis in space.class_axes:
+        members = np.zeros(axis.size)
+        for table, axes in count_tables(space, axis) if axis.least_share else ():
+            members += np.moveaxis(table, axes[0], 0).reshape(axis.size, -1).sum(axis=1)
+        if members.min() < axis.least_share * members.sum():
+            return True
+    return False
+
+
+def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> Solution:
+    """EM, then Newton-Raphson unless the climb is still well short of its rival."""
+    if not solution.converged:
+        solution = carry_on(space, solution, replace(settling, newton_iterations=0))
+    if not solution.usable or _has_arrived(solution, settling):
+        return solution
+    if solution.objective < settling.rival - 1:
+        return replace(solution, termination=Termination.ABANDONED)
+    if not settling.newton_iterations:
+        return solution
+    return carry_on(space, solution, replace(settling, em_iterations=0))
+
+
+def run_trial(space: SearchSpace, trial: Trial) -> Outcome:
+    theta, tempering = trial.kind(space, trial.origin, np.random.default_rng(trial.seed))
+    solution = space.engines.get().climb(theta, trial.opening, tempering)
+    if not (trial.settling and solution.usable) or _has_arrived(solution, trial.opening):
+        return Outcome(solution)
+    solution = _settled(space, solution, trial.settling)
+    return Outcome(solution, solution.usable and _has_slight_class(space))
