@@ -109,7 +109,7 @@ def test_the_report_says_how_often_the_best_value_was_reached():
     assert model["search"]["maxima"][0]["objective"] == approx(EXACT_LL)
     assert model["search"]["maxima"][0]["starts"] > 1
     assert "best-not-replicated" not in warning_codes(model)
-    once = fitted(exact_model(options="startvalues sets=1;"), exact_table())
+    once = fitted(exact_model(options="startvalues sets=1 moves=0;"), exact_table())
     assert "best-not-replicated" in warning_codes(once)
 
 

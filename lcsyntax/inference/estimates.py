@@ -96,8 +96,6 @@ def free_covariance(covariance: Covariance) -> Floats:
     working = covariance.evaluation.structure.working
     if working.plain:
         return covariance.matrix
-    if covariance.evaluation.structure.working.plain:
-        return covariance.matrix
     return covariance.jacobian @ covariance.matrix @ covariance.jacobian.T
 
 

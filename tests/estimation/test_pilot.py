@@ -109,7 +109,7 @@ def test_there_is_no_pilot_unasked_where_an_outlier_could_decide():
     frame.loc[0, "x"] = 9
     assert fitted(text, frame)["search"]["pilot"] == 0
     measured = model(2, "dependent x continuous;") + "x <- 1 + Class; x;"
-    assert fitted(measured, many_distinct_cases())["search"]["pilot"] == 0
+    assert fitted(measured, frame)["search"]["pilot"] == 0
 
 
 @pytest.mark.parametrize("options", ["startvalues sets=2 pilot=500;", "startvalues pilot=2000;"])

@@ -20,6 +20,6 @@ cdef class EM(Optimiser):
     cdef void lengthen_step(self, const double* acceleration) noexcept nogil
     cdef double leap_length(self) noexcept nogil
     cdef void accelerated_cycle(self) noexcept nogil
-    cdef bint at_known_maximum(self, double gain) noexcept nogil
+    cdef bint at_known_maximum(self, double gain, double gain_before) noexcept nogil
     cdef bint hopeless(self) noexcept nogil
     cdef Termination run(self, int iterations, double tolerance) noexcept nogil

@@ -141,11 +141,11 @@ cdef class EM(Optimiser):
             self.restore()
         self.count_iteration()
 
-    cdef bint at_known_maximum(self, double gain) noexcept nogil:
-        """At any but the best, a climb that still gains may be on its way past."""
+    cdef bint at_known_maximum(self, double gain, double gain_before) noexcept nogil:
+        """Just short of one, and braking hard: a slow climb may be on its way past."""
         cdef int k
-        for k in range(self.known.shape[0]):
-            if fabs(self.objective - self.known[k]) < self.near and gain < (self.near if k else 0.1):
+        for k in range(self.known.shape[0] if 3 * gain < gain_before else 0):
+            if -1e-6 < self.known[k] - self.objective < min(self.near, gain / 2):
                 return True
         return False
 
@@ -159,7 +159,7 @@ cdef class EM(Optimiser):
 
     cdef Termination run(self, int iterations, double tolerance) noexcept nogil:
         """Climb from `theta`, whose E-step is done, until a cycle gains less than `tolerance`."""
-        cdef double before
+        cdef double before, gain = 0, gain_before
         self.iterations = 0
         self.longest_leap = 2
         while self.iterations < iterations and not interrupted():
@@ -177,7 +177,8 @@ cdef class EM(Optimiser):
             if (self.iterations > 2
                     and fabs(self.objective - before) <= max(tolerance, self.rounding())):
                 return CONVERGED
-            if self.at_known_maximum(self.objective - before):
+            gain, gain_before = self.objective - before, gain
+            if self.at_known_maximum(gain, gain_before):
                 return CONVERGED
             if self.hopeless():
                 return ABANDONED

@@ -13,7 +13,7 @@ from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.starting import starts_for
 from lcsyntax.estimation.search.trials import Outcome, Trial, carry_on, run_trial, unchanged
-from lcsyntax.estimation.search.work import SECOND
+from lcsyntax.estimation.search.work import SECOND, TRIAL
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
@@ -59,8 +59,8 @@ class Searcher:
         self.allowed = stopping.em_iterations + 5 * stopping.newton_iterations
         self.opening = StoppingRule(min(plan.start_iterations, self.allowed), plan.start_tolerance)
         # To tell maxima apart, EM alone must go further than it need before Newton-Raphson.
-        self.settling = replace(stopping, tolerance=max(stopping.tolerance, 1e-4))
-        if space.costs.newton_in_em > CHEAP_NEWTON and stopping.em_iterations:
+        self.settling, costs = stopping, space.costs
+        if costs.newton > CHEAP_NEWTON * costs.em + TRIAL and stopping.em_iterations:
             tolerance = min(stopping.em_tolerance, 1e-4)
             self.settling = StoppingRule(stopping.em_iterations, tolerance)
 
@@ -284,7 +284,8 @@ class Searcher:
         If it collapses or does not converge, the next takes its place.
         """
         result, done = self.result, list[Maximum]()
-        for _ in range(MOST_FINISHED):
+        finishes = 0
+        while finishes < MOST_FINISHED:
             best = next((m for m in result.maxima if m in done and m.solution.converged), None)
             ahead = [m for m in result.maxima if m not in done and _may_pass(m, best)]
             if not ahead:
@@ -296,6 +297,7 @@ class Searcher:
                 maximum = result.record_again(before, solution)
                 maximum.solution = maximum.solution if maximum in done else solution
                 done.append(maximum)
+                finishes += 1
         finished = [m for m in result.maxima if m in done]
         if finished:
             result.put_first(next((m for m in finished if m.solution.converged), finished[0]))

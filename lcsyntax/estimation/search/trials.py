@@ -67,7 +67,7 @@ def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> 
     """EM, then Newton-Raphson unless the climb is still well short of its rival."""
     if not solution.converged:
         solution = carry_on(space, solution, replace(settling, newton_iterations=0))
-    if not solution.usable or _has_arrived(solution, settling):
+    if not solution.usable:
         return solution
     if solution.objective < settling.rival - 1:
         return replace(solution, termination=Termination.ABANDONED)

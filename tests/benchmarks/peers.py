@@ -1,0 +1,118 @@
+"""Other programs on the benchmark's data. Each gives the seconds of its fitting call, and its
+log-likelihood. Those with classes get 16 starts, like lcfit, and stop at a gain of 0.01.
+"""
+
+import importlib
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+STARTS = 16
+
+
+class MissingError(Exception):
+    pass
+
+
+def _load(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingError(module) from None
+
+
+def _timed(call):
+    start = time.process_time()
+    result = call()
+    return time.process_time() - start, result
+
+
+def scikit_learn(frame, covariance="diag"):
+    peer = _load("sklearn.mixture").GaussianMixture(
+        5, covariance_type=covariance, n_init=STARTS, tol=0.01 / len(frame), max_iter=1000
+    )
+    seconds, _ = _timed(lambda: peer.set_params(random_state=1, reg_covar=0).fit(frame))
+    return seconds, peer.score(frame) * len(frame)
+
+
+def stepmix(frame, kind):
+    data = [part for part in (frame.filter(like="y") - 1, frame.filter(like="x")) if part.size]
+    peer = _load("stepmix.stepmix").StepMix(
+        5, measurement=kind, n_init=STARTS, abs_tol=0.01 / len(frame), random_state=1
+    )
+    peer.set_params(verbose=0, progress_bar=0)
+    if len(data) > 1:
+        newton = {"method": "newton-raphson", "lr": 1.0}
+        peer.set_params(structural="covariate", structural_params=newton)
+    return _timed(lambda: peer.fit(*data))[0], peer.score(*data) * len(frame)
+
+
+def hmmlearn(frame):
+    model, lengths = _load("hmmlearn.hmm").CategoricalHMM, frame.groupby("id").size().to_numpy()
+    settings = {"n_iter": 1000, "tol": 0.01, "implementation": "scaling"}
+    answers = frame[["y"]].to_numpy()
+    seconds, fits = _timed(
+        lambda: [model(3, random_state=k, **settings).fit(answers, lengths) for k in range(STARTS)]
+    )
+    return seconds, max(fit.score(answers, lengths) for fit in fits)
+
+
+def xlogit(frame):
+    peer, names = _load("xlogit").MixedLogit(), list(frame.filter(regex=r"^a\d"))
+    task = np.unique(frame[["id", "task"]], axis=0, return_inverse=True)[1].ravel()
+    more = {"panels": frame["id"], "randvars": dict.fromkeys(names, "n"), "n_draws": 500}
+    seconds, _ = _timed(
+        lambda: peer.fit(
+            frame[names], frame["y"], names, frame["position"], task, verbose=0, **more
+        )
+    )
+    return seconds, peer.loglikelihood
+
+
+def in_r(frame, package, call, value="logLik(m)"):
+    """`call` reads the data `d`, and `value` its result `m`."""
+    if not shutil.which("Rscript"):
+        raise MissingError("R")
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(Path(folder, "d.csv"), index=False)
+        script = (
+            f"if (!suppressMessages(require({package}))) quit(status=9); set.seed(1);"
+            f"d <- read.csv('d.csv'); t <- system.time(m <- {call});"
+            f"cat('\\n', t[1] + t[2], sprintf('%.3f', {value}))"
+        )
+        done = subprocess.run(
+            ["Rscript", "-e", script], capture_output=True, text=True, check=False, cwd=folder
+        )
+    if done.returncode == 9:
+        raise MissingError(package)
+    done.check_returncode()
+    return tuple(map(float, done.stdout.split()[-2:]))
+
+
+def lme4(frame):
+    if "time" in frame:
+        return in_r(frame, "lme4", "lmer(y ~ time + (time | id), d, REML=FALSE)")
+    return in_r(frame, "lme4", "glmer(y ~ x1 + x2 + (x1 | id), d, binomial)")
+
+
+def mirt(frame):
+    model = "mirt.model('F = 1-15\nG = 16-30\nCOV = F*G')".replace("\n", "\\n")
+    return in_r(frame, "mirt", f"mirt(d, {model}, verbose=FALSE)", "extract.mirt(m, 'logLik')")
+
+
+def flexmix(frame):
+    family = "FLXMRglm(family='poisson')"
+    call = f"stepFlexmix(y ~ ., data=d, k=2, nrep={STARTS}, verbose=FALSE, model={family})"
+    return in_r(frame, "flexmix", call)
+
+
+def polca_parallel(frame):
+    call = (
+        f"poLCAParallel::poLCA(cbind({', '.join(frame)}) ~ 1, d, nclass=5, n.thread=1,"
+        f"verbose=FALSE, nrep={STARTS})"
+    )
+    return in_r(frame, "poLCAParallel", call, "m$llik")

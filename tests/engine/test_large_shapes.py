@@ -1,0 +1,114 @@
+"""The arrangements that only larger samples call for, each against the oracle and differences."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from composed import Trial, random_frame
+from lcsyntax.engine.density.across import shared_design
+
+from lcsyntax.estimation import evaluation as evaluations
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.tangent import Tangent
+from lcsyntax.parallel.workers import Threads
+from lcsyntax.support.linear import cholesky_factor, connected_sets, solve_lower
+
+COVARIATES = {
+    "classes": ("latent X nominal 3;", "X <- 1 + x + t; a c o <- 1 + X;"),
+    "classes and an item": ("latent X nominal 2;", "X <- 1 + x; a o <- 1 + X; c <- 1 + X + x;"),
+    "classes within groups": (
+        "groupid site; latent G group nominal 2, X nominal 3;",
+        "G <- 1; X <- 1 + G + x; a c o <- 1 + X;",
+    ),
+}
+
+
+def with_covariates(name, cases=131):
+    frame = random_frame(cases=cases)
+    frame["x"] = np.random.default_rng(1).normal(size=cases)
+    latent, equations = COVARIATES[name]
+    items = "dependent a nominal, c nominal, o ordinal; independent x, t;"
+    return Trial(f"{items} {latent}", equations, frame)
+
+
+@pytest.mark.parametrize("name", COVARIATES)
+def test_tiles_across_patterns(name):
+    trial = with_covariates(name)
+    blocks = trial.evaluation().compiled.program.blocks
+    assert any(shared_design(block) for block in blocks)
+    trial.check()
+
+
+def test_classes_with_parameters_of_their_own():
+    Trial(
+        "dependent u - z continuous; independent t; latent X nominal 4;",
+        "X <- 1; u - z <- 1 | X + t | X; u - z | X; u <-> v | X; u <-> z | X;",
+        random_frame(cases=250),
+    ).check()
+
+
+@pytest.mark.parametrize("states", [3, 5, 9])
+def test_a_chain_that_is_rescaled_on_its_way(states):
+    """Against the forward recursion in logs."""
+    frame = pd.DataFrame({"id": 1, "y": np.random.default_rng(1).integers(6, size=400)})
+    trial = Trial(
+        f"caseid id; dependent y nominal; latent S nominal dynamic {states};",
+        "S[=0] <- 1; S <- 1 | S[-1]; y <- 1 | S;",
+        frame,
+    )
+    values, each = trial.coefficients(), range(1, states + 1)
+
+    def log_softmax(labels):
+        logits = np.vectorize(values.get)(labels)
+        return logits - np.logaddexp.reduce(logits, axis=-1, keepdims=True)
+
+    moves = log_softmax([[f"S({j}) <- 1 | S[-1]({i})" for j in each] for i in each])
+    answers = log_softmax([[f"y({m}) <- 1 | S({i})" for m in range(6)] for i in each])
+    forward = log_softmax([f"S[=0]({j}) <- 1" for j in each]) + answers[:, frame["y"][0]]
+    for y in frame["y"][1:]:
+        forward = np.logaddexp.reduce(forward[:, None] + moves) + answers[:, y]
+    evaluation, step = trial.evaluation(), 1e-6 * trial.rng.normal(size=len(trial.theta))
+    assert evaluation.log_likelihood == pytest.approx(np.logaddexp.reduce(forward), rel=1e-12)
+    up, down = (trial.evaluation(trial.theta + h).objective for h in (step, -step))
+    assert evaluation.gradient() @ step == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", COVARIATES)
+def test_the_information_in_parts_has_the_same_bytes_on_any_threads(name, monkeypatch):
+    whole = with_covariates(name, 700).evaluation()
+    expected = whole.observed_information()
+    monkeypatch.setattr(evaluations, "_parts_of_information", lambda program: 3)
+    threads = Threads(2)
+    alone, together = (
+        Evaluation(whole.compiled, whole.theta).observed_information(w) for w in (None, threads)
+    )
+    threads.close()
+    assert alone.tobytes() == together.tobytes()
+    assert alone == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", COVARIATES)
+def test_the_tangent_has_the_slopes_of_the_class_sizes(name):
+    trial = with_covariates(name)
+    whole, values = LatentDistribution(trial.structure, trial.sample), trial.structure.values
+    tangent, step = (
+        Tangent(whole, values(trial.theta)),
+        1e-6 * trial.rng.normal(size=len(trial.theta)),
+    )
+    for latent in trial.model.latents:
+        exact, linear = (
+            np.array([d.sizes(d.table(values(trial.theta + h)), latent) for h in (step, -step)])
+            for d in (whole, tangent)
+        )
+        assert linear == pytest.approx(exact, abs=1e-10)
+        assert np.abs(exact[0] - exact[1]).max() > 1e-8
+
+
+def test_triangular_solves_and_connected_sets():
+    rng = np.random.default_rng(1)
+    root, right = rng.normal(size=(150, 200)), rng.normal(size=(150, 3))
+    factor = cholesky_factor(root @ root.T)
+    assert factor @ solve_lower(factor, right) == pytest.approx(right)
+    assert cholesky_factor(-np.eye(2)) is None
+    links = np.eye(5) + np.eye(5, k=2) + np.eye(5, k=-2)
+    assert [list(members) for members in connected_sets(links)] == [[0, 2, 4], [1, 3]]
