@@ -21,6 +21,13 @@ static inline Tile filled(double value) { return (Tile){value, value, value, val
 
 static inline double sum_of(Tile tile) { return (tile[0] + tile[2]) + (tile[1] + tile[3]); }
 
+/* The sums of TILE tiles, as a tile. */
+static inline Tile sums_of(const Tile *t) {
+    Tile a = (Tile){t[0][0], t[1][0], t[0][2], t[1][2]} + (Tile){t[0][1], t[1][1], t[0][3], t[1][3]};
+    Tile b = (Tile){t[2][0], t[3][0], t[2][2], t[3][2]} + (Tile){t[2][1], t[3][1], t[2][3], t[3][3]};
+    return (Tile){a[0], a[1], b[0], b[1]} + (Tile){a[2], a[3], b[2], b[3]};
+}
+
 static inline double largest_of(Tile t) {
     double even = t[0] > t[2] ? t[0] : t[2], odd = t[1] > t[3] ? t[1] : t[3];
     return even > odd ? even : odd;
@@ -52,6 +59,7 @@ enum { TILE = 1 };
 typedef double Tile;
 static inline Tile filled(double value) { return value; }
 static inline double sum_of(Tile tile) { return tile; }
+static inline Tile sums_of(const Tile *tiles) { return *tiles; }
 static inline double largest_of(Tile tile) { return tile; }
 static inline Tile larger(Tile a, Tile b) { return a > b ? a : b; }
 static inline Tile load(const double *cells, int states) { return *cells; }

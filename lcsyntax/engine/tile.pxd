@@ -10,6 +10,7 @@ cdef extern from "tile.h" nogil:
     double* lanes(const Tile* tile)
     Tile filled(double value)
     double sum_of(Tile tile)
+    Tile sums_of(const Tile* tiles)
     double largest_of(Tile tile)
     Tile larger(Tile a, Tile b)
     Tile load(const double* cells, int states)

@@ -95,7 +95,16 @@ def whole_command(command, text, frame, runs=1):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.lgs").write_text(text)
         frame.to_csv(Path(folder, "data.csv"), index=False)
-        words = "model.lgs --data data.csv --json report.json --threads 1 --quiet".split()
+        words = [
+            "model.lgs",
+            "--data",
+            "data.csv",
+            "--json",
+            "report.json",
+            "--threads",
+            "1",
+            "--quiet",
+        ]
         metered = [sys.executable, "-c", METER, *shlex.split(command), *words]
         outputs = (subprocess.check_output(metered, cwd=folder) for _ in range(runs))
         seconds, kilobytes = min(tuple(map(float, output.split())) for output in outputs)

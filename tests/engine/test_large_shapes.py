@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from composed import Trial, random_frame
 from lcsyntax.engine.density.across import shared_design
+from lcsyntax.engine.density.alternatives import has_dense_alternatives
 
 from lcsyntax.estimation import evaluation as evaluations
 from lcsyntax.estimation.evaluation import Evaluation
@@ -14,20 +15,20 @@ from lcsyntax.parallel.workers import Threads
 from lcsyntax.support.linear import cholesky_factor, connected_sets, solve_lower
 
 COVARIATES = {
-    "classes": ("latent X nominal 3;", "X <- 1 + x + t; a c o <- 1 + X;"),
-    "classes and an item": ("latent X nominal 2;", "X <- 1 + x; a o <- 1 + X; c <- 1 + X + x;"),
+    "classes": ("latent X nominal 3;", "X <- 1 + h + t; a c o <- 1 + X;"),
+    "classes and an item": ("latent X nominal 2;", "X <- 1 + h; a o <- 1 + X; c <- 1 + X + h;"),
     "classes within groups": (
         "groupid site; latent G group nominal 2, X nominal 3;",
-        "G <- 1; X <- 1 + G + x; a c o <- 1 + X;",
+        "G <- 1; X <- 1 + G + h; a c o <- 1 + X;",
     ),
 }
 
 
 def with_covariates(name, cases=131):
     frame = random_frame(cases=cases)
-    frame["x"] = np.random.default_rng(1).normal(size=cases)
+    frame["h"] = np.random.default_rng(1).normal(size=cases)
     latent, equations = COVARIATES[name]
-    items = "dependent a nominal, c nominal, o ordinal; independent x, t;"
+    items = "dependent a nominal, c nominal, o ordinal; independent h, t;"
     return Trial(f"{items} {latent}", equations, frame)
 
 
@@ -39,9 +40,25 @@ def test_tiles_across_patterns(name):
     trial.check()
 
 
+@pytest.mark.parametrize("classes", [1, 5])
+def test_choices_among_many_attributes(classes):
+    frame = random_frame(cases=110, longest=3, alternatives=4)
+    names = [f"f{k}" for k in range(10)]
+    frame[names] = np.random.default_rng(1).integers(3, size=(len(frame), 10)) / 2
+    trial = Trial(
+        f"caseid id; choicesetid set; dependent pick choice; attribute f0 - f9;"
+        f"latent X nominal {classes};",
+        f"X <- 1; pick <- f0 | X + f1 | X + {' + '.join(names[2:])};",
+        frame,
+        "choice = 1;",
+    )
+    assert any(map(has_dense_alternatives, trial.evaluation().compiled.program.blocks[1:]))
+    trial.check()
+
+
 def test_classes_with_parameters_of_their_own():
     Trial(
-        "dependent u - z continuous; independent t; latent X nominal 4;",
+        "dependent u continuous, v continuous, z continuous; independent t; latent X nominal 4;",
         "X <- 1; u - z <- 1 | X + t | X; u - z | X; u <-> v | X; u <-> z | X;",
         random_frame(cases=250),
     ).check()

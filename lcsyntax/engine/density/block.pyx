@@ -3,7 +3,8 @@
     parameters → tape nodes → coefficients (per state and slot) → design → predictors → family
 
 The work goes by batches of patterns and tiles of states, so that every step is a vector loop.
-Two subclasses arrange it otherwise: `dense` for many states, and `across` for few.
+Subclasses arrange it otherwise: `dense` for many states, `across` for few, and `alternatives` for
+choices among many attributes.
 """
 
 from libc.math cimport exp

@@ -10,6 +10,7 @@ from lcsyntax.engine.kernels cimport dot
 import numpy as np
 
 from lcsyntax.engine.density.across import AcrossPatterns, shared_design
+from lcsyntax.engine.density.alternatives import Alternatives, has_dense_alternatives
 from lcsyntax.engine.density.dense import DenseBlock, products_are_cheaper
 
 
@@ -19,6 +20,8 @@ def block_for(code, tape, log_density, count):
         return DenseBlock(code, tape, log_density, count)
     if code.kernel is not None and (shared := shared_design(code)):
         return AcrossPatterns(code, tape, log_density, count, *shared)
+    if code.kernel is not None and has_dense_alternatives(code):
+        return Alternatives(code, tape, log_density, count)
     return Block(code, tape, log_density, count)
 
 

@@ -12,7 +12,8 @@ holds the initial probabilities, and its transition is empty.
 from libc.math cimport log
 
 from lcsyntax.engine.tile cimport (
-    TILE, Tile, add_to, filled, lanes, load, sum_of, tiles_for, vectorised, vectorised_double,
+    TILE, Tile, add_to, filled, lanes, load, sum_of, sums_of, tiles_for, vectorised,
+    vectorised_double,
 )
 
 import numpy as np
@@ -46,27 +47,28 @@ cdef inline double filter_steps(Chain chain, int case, int static, int n) noexce
     cdef const double* move
     cdef Tile* filtered = <Tile*>&chain.filtered[0, 0]
     cdef Tile* predicted = <Tile*>&chain.predicted[0, 0]
-    cdef Tile value, totals
-    cdef double total, log_likelihood = 0
+    cdef Tile value, other, totals, last = filled(0)  # with one tile, f stays in a register
+    cdef double before, total, log_likelihood = 0
     cdef Py_ssize_t t, i, tile, tiles = tiles_for(n)
     for t in range(steps.length):
         emit = emissions + steps.emission[t] * steps.emission_width
         move = moves + steps.transition[t] * steps.transition_width
         totals = filled(0)
         for tile in range(tiles):
-            value = filled(TINY if t else 1)
+            value, other = filled(TINY if t else 1), filled(0)  # two sums, to wait less
             for i in range(n if t else 0):
-                value += lanes(filtered - tiles)[i] * load(move + i * n + tile * TILE,
-                                                           n - tile * TILE)
-            predicted[tile] = value
-            filtered[tile] = value = value * load(emit + tile * TILE, n - tile * TILE) + TINY
-            totals += value
+                before = lanes(&last)[i] if tiles == 1 else lanes(filtered - tiles)[i]
+                value, other = other + before * load(move + i * n + tile * TILE,
+                                                     n - tile * TILE), value
+            predicted[tile] = value = value + other
+            filtered[tile] = last = value * load(emit + tile * TILE, n - tile * TILE) + TINY
+            totals += last
         total = sum_of(totals)
         # Each table is scaled to a largest entry of 1, so f may grow as well.
         if not DRIFT < total < 1 / DRIFT or t == steps.length - 1:
             log_likelihood += log(total)
             for tile in range(tiles):
-                filtered[tile] /= total
+                filtered[tile] = last = filtered[tile] * (1 / total)
         filtered += tiles
         predicted += tiles
     return log_likelihood
@@ -81,9 +83,10 @@ cdef inline void count_steps(Chain chain, int case, int static, double weight, i
     cdef double* move_counts = &chain.transition.count[0, static * n * n]
     cdef const double* filtered = &chain.filtered[steps.length - 1, 0]
     cdef const Tile* predicted = <Tile*>&chain.predicted[steps.length - 1, 0]
-    cdef Py_ssize_t t, i, tile, cell, tiles = tiles_for(n)
+    cdef Py_ssize_t t, i, k, group, tile, row, cell, tiles = tiles_for(n)
     cdef Tile* ratio = smoothed + tiles
-    cdef Tile value, total
+    cdef Tile value
+    cdef Tile[TILE] total
     for tile in range(tiles):
         smoothed[tile] = load(filtered + tile * TILE, n - tile * TILE)
     for t in range(steps.length - 1, -1, -1):
@@ -95,14 +98,16 @@ cdef inline void count_steps(Chain chain, int case, int static, double weight, i
             break
         filtered -= tiles * TILE
         predicted -= tiles
-        for i in range(n):
-            total = filled(0)
-            for tile in range(tiles):
-                cell = steps.transition[t] * steps.transition_width + i * n + tile * TILE
-                value = filtered[i] * load(moves + cell, n - tile * TILE) * ratio[tile]
-                add_to(move_counts + cell, n - tile * TILE, weight * value)
-                total += value
-            lanes(smoothed)[i] = sum_of(total)
+        row = steps.transition[t] * steps.transition_width
+        for group in range(tiles):
+            for k in range(TILE):
+                i, total[k] = group * TILE + k, filled(0)
+                for tile in range(tiles if i < n else 0):
+                    cell = row + i * n + tile * TILE
+                    value = filtered[i] * load(moves + cell, n - tile * TILE) * ratio[tile]
+                    add_to(move_counts + cell, n - tile * TILE, weight * value)
+                    total[k] += value
+            smoothed[group] = sums_of(total)
 
 
 cdef vectorised_double filter_case(Chain chain, int case, int static) noexcept nogil:

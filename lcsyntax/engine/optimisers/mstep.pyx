@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, fabs, log
 
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport EXPECTED, INVALID, NO_CURVATURE, Curvature
+from lcsyntax.engine.kernels cimport dot
 from lcsyntax.engine.linear cimport NewtonSystem
 
 import numpy as np
@@ -60,10 +61,10 @@ cdef class Component:
         self.spare_work = sum([
             block.cells * block.outcome.shape[1] * 8 - block.states * len(block.slot) * block.slots
             for block in blocks
-        ])
+        ]) - 10.0 * self.size**2
 
     cdef void solve(self, Block block) noexcept nogil:
-        cdef int pattern, state, row, k, cell
+        cdef int pattern, state, row, k
         cdef double floor, value
         for pattern in range(block.patterns):
             for state in range(block.states):
@@ -75,9 +76,8 @@ cdef class Component:
                         max(block.count[row, state], floor)
                     )
         for k in range(self.size):
-            value = self.intercept[k]
-            for cell in range(self.log_count.shape[0]):
-                value += self.solution[k, cell] * self.log_count[cell]
+            value = self.intercept[k] + dot(&self.solution[k, 0], &self.log_count[0],
+                                            self.log_count.shape[0])
             self.tables.tape.value[1 + self.parameters[k]] = value
         block.evaluate()
 

@@ -78,10 +78,11 @@ class Piloted:
 def search_pilot(pilot: SearchSpace, size: int, plan: Plan, workers: Workers) -> Piloted | None:
     searcher = _PilotSearcher(pilot, plan, workers)
     found = searcher.result
-    searcher.run_starts()
-    if not searcher.clean() or found.maxima[0].starts < max(FEWEST_AGREEING, plan.sets / 2):
+    if not (plan.agreeing_starts_suffice and searcher.first_starts_agree()):
+        searcher.run_starts()
+    if not searcher.clean() or found.maxima[0].starts < max(FEWEST_AGREEING, found.starts / 2):
         return None
-    searcher.run_moves(ROUND // 2 if plan.moves is None else plan.moves)
+    searcher.run_moves(ROUND // 2 * bool(pilot.class_axes) if plan.moves is None else plan.moves)
     if not searcher.clean() or len(rivals := searcher.rivals()) > MOST_RIVALS:
         return None
     return Piloted(pilot, replace(found, pilot=size), rivals)

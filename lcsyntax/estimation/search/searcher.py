@@ -13,7 +13,7 @@ from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.starting import starts_for
 from lcsyntax.estimation.search.trials import Outcome, Trial, carry_on, run_trial, unchanged
-from lcsyntax.estimation.search.work import SECOND, TRIAL
+from lcsyntax.estimation.search.work import DEAR_NEWTON, SECOND, TRIAL
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
@@ -26,11 +26,10 @@ RIVAL_MARGIN = 10  # and this close to the best
 DEAR_ITERATION = 0.001 * SECOND  # then only while it may end as the best
 PATIENCE = 100  # iterations
 WORTH = 16 * SECOND  # of certainty: the search ends when its work exceeds the doubt times this,
-WORTH_OF_STARTS = 8  # or times this many times the work of the first starts
+WORTH_OF_STARTS = 4  # or times this many times the work of the first starts
 MOST_REPLACEMENTS = 100  # of each start that collapses
 RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end alike
 CHEAP_NEWTON = 40  # EM iterations
-DEAR_NEWTON = 0.05 * SECOND
 QUICK_EM = 60  # iterations
 MOST_FINISHED = 8
 
@@ -73,7 +72,7 @@ class Searcher:
         maxima = self.result.maxima
         if not maxima:
             return self.opening, self.settling
-        rivals = [m.objective for m in maxima if not m.slight] or [m.objective for m in maxima]
+        rivals = [m.objective for m in maxima if not m.slight] or [-math.inf]
         last = 1 if self.space.costs.em > DEAR_ITERATION else RIVALS
         rival = max([rivals[0] - RIVAL_MARGIN, *rivals[last - 1 : last]]) - SAME_MAXIMUM
         known = tuple(maximum.objective for maximum in maxima[:ROUND])
@@ -91,7 +90,8 @@ class Searcher:
     def record(self, outcome: Outcome) -> Maximum:
         if outcome.solution.objective > self.best + SAME_MAXIMUM:
             self.failed_moves = 0
-        return self.result.record(outcome.solution, outcome.slight)
+        reached = (m for m in self.result.maxima if m.objective == outcome.heading_for)
+        return next(reached, None) or self.result.record(outcome.solution, outcome.slight)
 
     def record_start(self, outcome: Outcome) -> None:
         self.result.count_loss(outcome.solution)

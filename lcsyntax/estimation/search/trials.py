@@ -11,9 +11,11 @@ from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
 from lcsyntax.estimation.search.assignment import count_tables
 from lcsyntax.estimation.search.group_moves import Move
 from lcsyntax.estimation.search.space import SearchSpace
+from lcsyntax.estimation.search.work import DEAR_NEWTON
 from lcsyntax.support.arrays import Floats
 
 COLLAPSE_STEPS = 20
+ALL_BUT_THERE = 0.04  # of log-likelihood, below a known maximum
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Trial:
 class Outcome:
     solution: Solution
     slight: bool = False  # a class rests on a handful of cases
+    heading_for: float | None = None  # the objective of a known maximum that it stopped short of
 
 
 def unchanged(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> tuple[Floats, None]:
@@ -63,17 +66,18 @@ def _has_slight_class(space: SearchSpace) -> bool:
     return False
 
 
-def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> Solution:
-    """EM, then Newton-Raphson unless the climb is still well short of its rival."""
+def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> Outcome:
+    """EM, then Newton-Raphson unless the climb is well short of its rival, or its end is plain."""
     if not solution.converged:
         solution = carry_on(space, solution, replace(settling, newton_iterations=0))
-    if not solution.usable:
-        return solution
-    if solution.objective < settling.rival - 1:
-        return replace(solution, termination=Termination.ABANDONED)
-    if not settling.newton_iterations:
-        return solution
-    return carry_on(space, solution, replace(settling, em_iterations=0))
+    if solution.usable and solution.objective < settling.rival - 1:
+        solution = replace(solution, termination=Termination.ABANDONED)
+    if solution.usable and settling.newton_iterations:
+        for known in settling.known if space.costs.newton > DEAR_NEWTON else ():
+            if 0 <= known - solution.objective < ALL_BUT_THERE:
+                return Outcome(solution, heading_for=known)
+        solution = carry_on(space, solution, replace(settling, em_iterations=0))
+    return Outcome(solution, solution.usable and _has_slight_class(space))
 
 
 def run_trial(space: SearchSpace, trial: Trial) -> Outcome:
@@ -81,5 +85,4 @@ def run_trial(space: SearchSpace, trial: Trial) -> Outcome:
     solution = space.engines.get().climb(theta, trial.opening, tempering)
     if not (trial.settling and solution.usable) or _has_arrived(solution, trial.opening):
         return Outcome(solution)
-    solution = _settled(space, solution, trial.settling)
-    return Outcome(solution, solution.usable and _has_slight_class(space))
+    return _settled(space, solution, trial.settling)

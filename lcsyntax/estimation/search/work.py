@@ -13,6 +13,7 @@ from lcsyntax.engine.program import BlockCode, Program
 from lcsyntax.engine.solution import Solution
 
 SECOND = 1e9
+DEAR_NEWTON = 0.05 * SECOND  # an iteration that is worth some trouble to avoid
 TRIAL = 600_000  # what a start or a move costs in Python
 
 
