@@ -33,7 +33,7 @@ from lcsyntax.version import VERSION
 from lcsyntax.workflow.files.outputs import WRITING
 
 INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
-_LATENT_GOLD_FLAGS = {"/b": "--listing", "/o": "--listing-file"}
+_LATENT_GOLD_FLAGS = {"/b": "--listing", "/o": "--listing-file", "/r": "--repeat"}
 
 
 class _FitByDefault(click.Group):

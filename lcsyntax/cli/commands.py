@@ -145,6 +145,8 @@ def migrate(old: Path, output: Path, in_place: bool, encoding: str | None, quiet
 
     if in_place and output != STANDARD_OUTPUT:
         raise click.UsageError("give --output or --in-place, not both")
+    if in_place and old.suffix.lower() == ".lgf":
+        raise click.UsageError("an .lgf file becomes an .lgs file, so give --output")
     source = read_source(old, Console(quiet).note, encoding=encoding)
     output = old if in_place else output
     outputs = _outputs(output, None if in_place else old, *migrating.files_read(source))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -39,6 +41,13 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 @click.option("--tables", type=FILE, metavar="DIR", help="Save the tables as tidy CSV files.")
 @click.option("--listing", is_flag=True, help="Write MODEL.lst as Latent GOLD does; also /b.")
 @click.option("--listing-file", type=FILE, help="Write that listing here; also /o.")
+@click.option(
+    "--repeat",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Run the files N times, with a new seed each time where none is set; also /r.",
+)
 @click.option("--seed", type=SEED, metavar="N", help="The seed, in place of the model's.")
 @set_option
 @reading_options
@@ -60,6 +69,7 @@ def fit(
     tables: Path | None,
     listing: bool,
     listing_file: Path | None,
+    repeat: int,
     seed: int | None,
     overrides: dict[str, str],
     settings: ReadSettings,
@@ -80,6 +90,8 @@ def fit(
     for used in (c for source in sources for block in source.models for c in block.constructs):
         if used.support == "display only":
             console.note(f"{used.place}: note: '{used.name}' only changes Latent GOLD's display")
+        elif used.support == "another optimiser":
+            console.note(f"{used.place}: note: lcfit climbs in its own way, not by '{used.name}'")
 
     load_scipy_kernels()
     from lcsyntax.results.document import SUCCEEDED
@@ -91,15 +103,17 @@ def fit(
         listings = {path.with_suffix(".lst"): [source] for path, source in zip(models, sources)}
     if not (output or listings or json_path == STANDARD_OUTPUT):
         output = STANDARD_OUTPUT
-    publication, outputs = Publication(output, json_path, html, plots, tables, listings), Outputs()
-    publication.reserve(outputs)
+    publication = Publication(output, json_path, html, plots, tables, listings)
     request = FitRequest(data, settings, write_anywhere, bool(html or plots), console.warn)
-    report = console.run(
-        lambda workers: fit_sources(sources, request, outputs, workers), threads, scheduler
-    )
-    printed = publication.stage(report, sources, outputs)
-    commit_and_emit(outputs, printed)
-    failed = [(k, m) for k, m in enumerate(report["models"], 1) if m["status"] not in SUCCEEDED]
-    for number, model in failed:
-        console.note(f"lcfit: model {number}: {model['status']}: {model['warnings'][0]['message']}")
-    context.exit(MODEL_FAILED if failed else 0)
+    failures = 0
+    for run in range(repeat):
+        publication.reserve(outputs := Outputs())
+        job = partial(fit_sources, sources, replace(request, run=run), outputs)
+        report = console.run(job, threads, scheduler)
+        commit_and_emit(outputs, publication.stage(report, sources, outputs))
+        for number, model in enumerate(report["models"], 1):
+            if model["status"] not in SUCCEEDED:
+                cause = model["warnings"][0]["message"]
+                console.note(f"lcfit: model {number}: {model['status']}: {cause}")
+                failures += 1
+    context.exit(MODEL_FAILED if failures else 0)

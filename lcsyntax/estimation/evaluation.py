@@ -114,6 +114,10 @@ class Evaluation:
         """Of every cell of the program, with the prior's pseudo-counts."""
         return self._engine.counts.copy()
 
+    def complete_objective(self) -> float:
+        """The expected log-likelihood of the complete data, plus the log prior."""
+        return float(self._engine.counts @ self._engine.log_densities)
+
     def gradient(self, counts: Floats | None = None) -> Floats:
         """Of the objective; with `counts`, of the complete data that have these."""
         return self._engine.gradient(counts)

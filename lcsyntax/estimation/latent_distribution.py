@@ -71,12 +71,12 @@ class LatentDistribution:
             if distribution.level != "transition":
                 table *= self._factor(distribution, values)
         if self.time.any():
-            moves = self._moves(values)
+            moves = self.moves(values)
             table = table.reshape(moves.shape[:3])
             propagate(table, moves, self.time)
         return table.reshape(rows, -1)
 
-    def _moves(self, values: Floats) -> Floats:
+    def moves(self, values: Floats) -> Floats:
         """Rows × static states × previous states × current states."""
         chain = self.states.count(self.states.at("dynamic"))
         moves = np.ones((len(self.records), *self.states.sizes))
@@ -87,7 +87,7 @@ class LatentDistribution:
 
     def flows(self, values: Floats) -> Floats:
         """The expected number of moves in each joint state of all the axes."""
-        moves, later = self._moves(values), np.flatnonzero(self.time)
+        moves, later = self.moves(values), np.flatnonzero(self.time)
         before = self.table(values).reshape(moves.shape[:3])[later - 1]
         return np.einsum(
             "n,nsi,nsij->sij", self.row_weights["dynamic"][later], before, moves[later]

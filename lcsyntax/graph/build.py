@@ -57,6 +57,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             infile,
             tuple(scope.constructs),
             scope.misspelt,
+            block.versioned,
         )
         errors = list(term_errors(model))
         if scope.sound and not errors:

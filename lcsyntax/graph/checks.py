@@ -173,8 +173,8 @@ def _levels(model: Model) -> Iterator[InputError]:
             message = f"'{latent.name}' is a {latent.level} variable, so the model needs a {needed}"
             yield InputError(message, latent.place)
     for role in ("stratumid", "psuid", "populationsize"):
-        if role in columns and model.options.standard_errors == "expected":
-            yield InputError(f"'standarderrors=expected' cannot use a {role}", columns[role].place)
+        if role in columns and (method := model.options.standard_errors) in ("expected", "fast"):
+            yield InputError(f"'standarderrors={method}' cannot use a {role}", columns[role].place)
     if model.design.weighting is Weighting.CELL:
         for y in model.dependents:
             if not y.family.finite_support:
@@ -191,9 +191,8 @@ def _choices(model: Model) -> Iterator[InputError]:
             yield InputError(
                 "'missing attributes=' needs a choice or ranking variable", model.place
             )
-        if "choicesetid" in columns:
-            message = "'choicesetid' needs a choice or ranking variable"
-            yield InputError(message, columns["choicesetid"].place)
+        for role in (role for role in ("choicesetid", "repscale") if role in columns):
+            yield InputError(f"'{role}' needs a choice or ranking variable", columns[role].place)
         if model.options.alternatives:
             message = "these files need a choice or ranking variable"
             yield InputError(message, model.options.alternatives.word.place)
@@ -215,6 +214,11 @@ def _step3(model: Model) -> Iterator[InputError]:
     if model.options.step3 and not scored:
         hint = "write latent Class nominal posterior=(Class#1 Class#2)"
         yield InputError("'step3' needs a latent variable with posteriors", model.place, hint)
+    if (file := model.options.step_one) and (
+        len(scored) != 1 or scored[0].level != "case" or scored[0].errors_differ_by
+    ):
+        message = "'stepone' needs one variable of cases with posteriors, and no 'dif'"
+        yield InputError(message, file.word.place)
     for latent in model.latents:
         if latent.posterior and not model.options.step3:
             hint = "add 'step3 modal ml;' to the options"

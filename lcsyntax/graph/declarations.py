@@ -32,6 +32,7 @@ DESIGN_ROLES = (
     "stratumid",
     "psuid",
     "populationsize",
+    "repscale",
 )
 _PROPERTIES = {
     "dependent": ("coding", "scores", "categories", "exposure", "overdispersed"),
@@ -43,11 +44,12 @@ _PROPERTIES = {
     ),
 }  # fmt: skip
 _UNSUPPORTED = (
-    "imputationid", "replicationweight", "replicationscale", "groupweight", "timeid",
+    "imputationid", "repweight", "replicationweight", "rrm", "groupweight", "timeid",
     "timeinterval", "holdout", "probit", "loglog1", "loglog2", "seqlogit1", "seqlogit2", "gamma",
     "beta", "vonmises", "censored", "truncated", "zeroinflated", "bspline", "rating",
     "allocation", "bestworst", "maxdiff",
 )  # fmt: skip
+_LONG_FORMS = {"replicationscale": "repscale"}
 _FIELD_NAMES = {"family": "type", "order": "categories"}
 _IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
@@ -60,7 +62,9 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
         sound, scope.sound = scope.sound, True
         with scope.gather():
             _refuse_unsupported(head.word)
-            role = scope.keyword(head.word, (*DECLARABLE, *DESIGN_ROLES), "a kind of variable")
+            roles = (*DECLARABLE, *DESIGN_ROLES, *_LONG_FORMS)
+            role = scope.keyword(head.word, roles, "a kind of variable")
+            role = _LONG_FORMS.get(role, role)
             if not items:
                 raise InputError(f"'{role}' needs a name", head.word.place)
             if role in DESIGN_ROLES:

@@ -122,6 +122,18 @@ class Selector:
     indices: tuple[int | None, ...] = ()
 
 
+Matrix = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class StepOneFile:
+    """The values' derivatives in the parameters of step one, their covariance, and their scores."""
+
+    jacobian: Matrix
+    covariance: Matrix
+    scores: Matrix = ()  # per case
+
+
 @dataclass(frozen=True)
 class Restriction:
     """Fixes, equates or signs labelled parameters; with `start`, only suggests their values."""
@@ -132,6 +144,7 @@ class Restriction:
     equal_to: Selector | None = None
     sign: int = 0
     start: bool = False
+    uncertainty: StepOneFile | None = None  # of the values, if an earlier model estimated them
 
 
 class Weighting(StrEnum):
@@ -171,6 +184,8 @@ class Model:
     infile: FileName | None
     constructs: tuple[Construct, ...]
     misspelt: dict[Word, str]  # keywords that lack their last letter, and what they were read as
+    versioned: bool = False  # its file has Latent GOLD's `version` line
+    start_order: str = ""  # how the order of the start values was decided, if it had to be
 
     def having(self, role: str) -> list[Variable]:
         return [variable for variable in self.variables.values() if variable.role == role]
@@ -195,6 +210,11 @@ class Model:
     def tabulable(self) -> bool:
         """Whether the answers fall into a finite table."""
         return bool(self.dependents) and all(y.family.finite_support for y in self.dependents)
+
+    @property
+    def countable(self) -> bool:
+        """Whether answers can be counted by pattern, be there no end to the patterns."""
+        return bool(self.dependents) and not any(y.family.has_density for y in self.dependents)
 
     @property
     def variant(self) -> str:

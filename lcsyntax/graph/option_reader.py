@@ -89,9 +89,9 @@ class _OptionReader:
             raise InputError(message, item.word.place, "put a ';' before it")
         name = self.scope.keyword(item.word, settings, f"a setting of '{keyword}'")
         setting = settings[name]
-        value = setting.read(item)
+        value: Any = setting.read(item)
         if setting.field is None:
-            self.scope.constructs.append(Construct(name, "display only", item.word.place))
+            self.scope.constructs.append(Construct(name, value, item.word.place))
             return
         self.set(setting.field, value, item.word)
         self.scope.used(f"{keyword} {name}", item.word.place)

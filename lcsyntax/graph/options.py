@@ -64,6 +64,7 @@ class Options:
     bootstrap_difference: bool = False
     threads: int | None = None
     coding: str = "effect"
+    bic_cases: float = 0  # the N of the information criteria; 0 for the sample's own
     standard_errors: str = "standard"
     score_test: str = ""
     sections: frozenset[str] = frozenset()
@@ -75,6 +76,7 @@ class Options:
     assignment: str = "modal"
     correction: str = "ml"
     simultaneous: bool = False
+    step_one: FileName | None = None  # its report, for the uncertainty of the classification errors
     error_rows: str | None = None  # selected or all; None is selected, with a warning
     measurement: FileName | None = None
     choice_files: int = 1
@@ -86,6 +88,11 @@ class Options:
         """Of a constant of `bayes`, by its word."""
         return float(getattr(self, STATEMENTS["bayes"][constant].field or ""))
 
+    def variant_of(self, section: str) -> str:
+        """Such as `model` for `probmeans=model`; empty if none was named."""
+        named = (word.partition("=") for word in sorted(self.sections))
+        return next((value for word, _, value in named if word == section and value), "")
+
     @property
     def evaluate_only(self) -> bool:
         return self.em_iterations == self.newton_iterations == 0
@@ -93,7 +100,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Setting:
-    """A word of an option statement. Without a field it changes Latent GOLD's display only."""
+    """A word of an option statement. Without a field it changes no result, and `read` says why."""
 
     field: str | None
     read: Callable[[Item], object]
@@ -128,7 +135,6 @@ def _choice(name: str | None, bare: str, *others: str) -> Setting:
 
 
 def _section(name: str, *variants: str) -> Setting:
-    """Latent GOLD's variants of a section all select lcfit's one table, which names its method."""
     check = _choice(None, *variants).read if variants else no_value
     return Setting("sections", lambda item: (check(item), name)[1])
 
@@ -141,7 +147,8 @@ def _derived(kind: str) -> Setting:
     return Setting("outfiles", lambda item: Outfile(file_name(value_of(item), []), derived=kind))
 
 
-_DISPLAY = Setting(None, lambda item: None)
+_DISPLAY = Setting(None, lambda item: "display only")
+_OPTIMISER = Setting(None, lambda item: "another optimiser")
 
 STATEMENTS: dict[str, dict[str, Setting]] = {
     "algorithm": {
@@ -149,6 +156,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "emtolerance": _amount("em_tolerance"),
         "emiterations": _count("em_iterations", most=limits.ITERATIONS),
         "nriterations": _count("newton_iterations", most=limits.ITERATIONS),
+        **dict.fromkeys(("nr", "mstepnr", "bhhh", "bfgs", "lbfgs", "expm"), _OPTIMISER),
     },
     "startvalues": {
         "seed": _count("seed", most=LARGEST_SEED),
@@ -158,6 +166,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "moves": _count("moves"),
         "pilot": _count("pilot"),
         "pca": _flag("principal_components"),
+        "annealing": _OPTIMISER,
     },
     "bayes": {
         "latent": _amount("latent_prior"),
@@ -187,6 +196,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         **{word: _flag("assignment", word) for word in ("modal", "proportional")},
         **{word: _flag("correction", word) for word in ("ml", "bch", "none")},
         "simultaneous": _flag("simultaneous"),
+        "stepone": _file("step_one"),
         "errors": _one_of("error_rows", "selected", "all"),
     },
     "output": {
@@ -196,14 +206,16 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
             "standard",
             "robust",
             "expected",
+            "fast",
             "complex",
             "jackknife",
             "npbootstrap",
         ),
         "scoretest": _choice("score_test", "epc", "refit"),
-        "profile": _section("profile", "model", "posterior"),
+        "profile": _section("profile", "model", "posterior", "bch", "longitudinal"),
         "probmeans": _section("probmeans", "posterior", "model"),
-        "bivariateresiduals": _section("bivariateresiduals", "marginal"),
+        "bivariateresiduals": _section("bivariateresiduals", "marginal", "longitudinal"),
+        "samplesizebic": _amount("bic_cases"),
         "classification": _section("classification", "posterior", "model"),
         "estimatedvalues": _section("estimatedvalues", "regression", "model"),
         "predictionstatistics": _section(
@@ -243,15 +255,9 @@ OTHER_STATEMENTS = ("maxthreads", "outfile", "choice", "measurement")
 # Latent GOLD's, and refused by name.
 UNSUPPORTED = {
     "options": ("rotation", "validation", "power", "annealing"),
-    "algorithm": ("bfgs", "lbfgs", "bhhh", "mstepnr", "expm"),
-    "startvalues": ("annealing",),
     "bayes": ("ct",),
     "montecarlo": ("power", "alpha", "n"),
     "step3": ("bray",),
-    "output": (
-        "validationll",
-        "waldpower",
-        "samplesizebic",
-    ),
-    "outfile": ("imputation", "individualcoefficients", "logdensities", "cooksd"),
+    "output": ("validationll", "waldpower", "scoringequations"),
+    "outfile": ("imputation", "individualcoefficients", "logdensities", "cooksd", "id"),
 }

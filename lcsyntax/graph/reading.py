@@ -16,7 +16,7 @@ class Construct:
     """One piece of the language that a model uses, as `lcfit check` lists it."""
 
     name: str
-    support: Literal["supported", "display only", "not supported"]
+    support: Literal["supported", "display only", "another optimiser", "not supported"]
     place: Place
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -20,13 +20,14 @@ from lcsyntax.graph.model import Term, Weighting
 from lcsyntax.inference.expected import expected_information
 from lcsyntax.inference.identification import Directions, find_directions
 from lcsyntax.inference.linearisation import psu_totals, score_variance, variance_of_totals
+from lcsyntax.inference.step_one import FixedEstimates
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters, build_table
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 
 Function = Callable[[Floats], Floats]
-MODEL_BASED = ("standard", "expected")
+MODEL_BASED = ("standard", "expected", "fast")
 STEP = 1e-4  # of a predictor, in the differences that give a function's gradient
 RELEASED_VARIANCE = 100  # times its lower bound, for one fixed at zero, where it has no derivative
 
@@ -60,6 +61,14 @@ class Covariance:
         if self.evaluation.compiled.cells:
             return inverse
         return np.average(sample.weight, weights=sample.frequency) * inverse
+
+    @property
+    def design_effect(self) -> float | None:
+        """trace(Σ I) / parameters: how much larger the variances are than the model's own."""
+        rank, basis = self.directions.root.shape[1], self.evaluation
+        if self.method in MODEL_BASED or not rank or basis.model.design.weighting.in_two_steps:
+            return None
+        return float((self.matrix * basis.observed_information()).sum() / rank)
 
     def term_gradients(self, entry: TermParameters) -> tuple[np.ndarray, Floats]:
         """The working parameters that a term's coefficients depend on, and their gradients."""
@@ -111,6 +120,8 @@ class Covariance:
 def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Floats:
     if evaluation.model.options.standard_errors == "expected":
         return expected_information(evaluation)
+    if evaluation.model.options.standard_errors == "fast":
+        return evaluation.outer_products()
     return evaluation.observed_information(workers)
 
 
@@ -142,7 +153,9 @@ def _roughly(evaluation: Evaluation) -> Evaluation:
     return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, np.inf)
 
 
-def estimate_covariance(fit: Fit, workers: Workers, step_one: StepOne | None = None) -> Covariance:
+def estimate_covariance(
+    fit: Fit, workers: Workers, inherited: Sequence[StepOne | FixedEstimates] = ()
+) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.standard_errors
     basis = fit.step_one or evaluation
@@ -159,9 +172,26 @@ def estimate_covariance(fit: Fit, workers: Workers, step_one: StepOne | None = N
     elif method not in MODEL_BASED:
         covariance = inverse @ score_variance(evaluation) @ inverse
         method = method if method == "robust" else "complex"
-    if step_one:
-        covariance = covariance + _from_step_one(evaluation, inverse, step_one)
+    for earlier in inherited:
+        if isinstance(earlier, StepOne):
+            covariance = covariance + _from_step_one(evaluation, inverse, earlier)
+        else:
+            covariance = covariance + _from_fixed_estimates(evaluation, inverse, earlier)
     return Covariance(evaluation, directions, covariance, method, details)
+
+
+def _from_fixed_estimates(evaluation: Evaluation, inverse: Floats, fixed: FixedEstimates) -> Floats:
+    """G Σ G', with Σ the values' covariance and G = I⁻¹ ∂score/∂values the estimates' derivative.
+
+    Where each unit's influence on the values is known, the covariance between the steps is added.
+    """
+    derivative = inverse @ fixed.slopes()
+    added = derivative @ fixed.covariance @ derivative.T
+    if fixed.influence is not None:
+        scores = psu_totals(evaluation) * evaluation.sample.frequency[:, None]
+        between = inverse @ scores.T @ fixed.influence @ derivative.T
+        added += between + between.T
+    return added
 
 
 def _from_step_one(evaluation: Evaluation, inverse: Floats, step_one: StepOne) -> Floats:

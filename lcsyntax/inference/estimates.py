@@ -53,7 +53,7 @@ def parameter_rows(covariance: Covariance) -> list[ParameterRow]:
     return rows
 
 
-def _wald(
+def wald_test(
     covariance: Covariance, values: Floats, gradients: Floats, used: np.ndarray
 ) -> ChiSquaredTest:
     """W = c' (G Σ G')⁻¹ c, for functions c with gradients G and the covariance Σ.
@@ -82,11 +82,14 @@ def wald_rows(covariance: Covariance) -> list[WaldRow]:
             continue
         values = entry.coefficients(covariance.evaluation.free)
         free_part = values - entry.coded.coding @ entry.fixed
-        row: WaldRow = {"term": str(entry.term), **_wald(covariance, free_part, gradients, used)}
+        row: WaldRow = {
+            "term": str(entry.term),
+            **wald_test(covariance, free_part, gradients, used),
+        }
         if entry.coded.conditions > 1:
             step = len(values) // entry.coded.conditions
             differences = values[step:] - values[:-step], gradients[step:] - gradients[:-step]
-            row["equality"] = _wald(covariance, *differences, used)
+            row["equality"] = wald_test(covariance, *differences, used)
         rows.append(row)
     return rows
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -39,10 +40,23 @@ class Frequencies:
         ratios = np.exp(np.minimum(np.log(self.observed[seen]) - self.log_expected[seen], 600))
         return float(self.observed[seen] @ (ratios - 1))
 
+    @property
+    def cressie_read(self) -> float:
+        """1.8 Σ n ((n/m)^(2/3) - 1)."""
+        seen = self.observed > 0
+        logs = np.minimum(np.log(self.observed[seen]) - self.log_expected[seen], 600)
+        return float(1.8 * self.observed[seen] @ np.expm1(2 / 3 * logs))
+
+    @property
+    def dissimilarity(self) -> float:
+        """Σ |n - m| / 2N over all cells: the share of cases that would have to move."""
+        missed = np.maximum(self.observed - np.exp(self.log_expected), 0)
+        return float(missed.sum() / self.observed.sum())
+
 
 def has_table(evaluation: Evaluation) -> bool:
     return (
-        evaluation.model.tabulable
+        evaluation.model.countable
         and not evaluation.sample.grouped
         and not evaluation.sample.class_information
     )
@@ -108,53 +122,54 @@ def penalised_by_records(sample: Sample) -> bool:
     return sample.case_count.sum() < FEWEST_CASES <= sample.counted_records
 
 
+def _penalties(n: float) -> dict[str, float]:
+    """Each criterion's price of a parameter."""
+    log = math.log(n)
+    return {"bic": log, "aic": 2, "aic3": 3, "caic": log + 1, "sabic": math.log((n + 2) / 24)}
+
+
+def _chi_squared(evaluation: Evaluation, n: float, size: int, bic_n: float) -> dict[str, Any]:
+    """A criterion on L² is L² - df × its price of a parameter."""
+    table = frequencies(evaluation)
+    df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
+    row: dict[str, Any] = {"df": int(df) if df == int(df) else df}
+    for name in ("l_squared", "x_squared", "cressie_read"):
+        row[name] = max(getattr(table, name), 0.0)
+        if df > 0:
+            tail = log_chi_squared_tail(row[name], df)
+            row[f"{name}_p"], row[f"log10_{name}_p"] = p_and_log10(tail)
+    row |= {f"{k}_l_squared": row["l_squared"] - df * v for k, v in _penalties(bic_n).items()}
+    return row | {"dissimilarity_index": table.dissimilarity}
+
+
 def fit_row(
     evaluation: Evaluation, cases: float, entropy: float | None, uninformed: int
 ) -> FitStatistics:
     """Each criterion is -2 log L + k × parameters.
 
     k is log N (BIC), 2 (AIC), 3 (AIC3), log N + 1 (CAIC) or log((N + 2) / 24) (SABIC). CLC and
-    ICL-BIC add twice the entropy of the posteriors to -2 log L and to BIC.
+    ICL-BIC add twice the entropy of the posteriors to -2 log L and to BIC, and AWE adds
+    2 (1.5 + log N) × parameters to CLC.
     """
     sample, size = evaluation.sample, len(evaluation.theta) - uninformed
     deviance, n = -2 * evaluation.log_likelihood, counted_cases(evaluation, cases)
     bic_n = counted_cases(evaluation, sample.counted_records) if penalised_by_records(sample) else n
-    row: FitStatistics = {
+    bic_n = evaluation.model.options.bic_cases or bic_n
+    row: dict[str, Any] = {
         "log_likelihood": evaluation.log_likelihood,
         "log_prior": evaluation.log_prior,
         "parameters": size,
-        "bic": deviance + size * math.log(bic_n),
-        "aic": deviance + 2 * size,
-        "aic3": deviance + 3 * size,
-        "caic": deviance + size * (math.log(bic_n) + 1),
-        "sabic": deviance + size * math.log((bic_n + 2) / 24),
-        "bic_groups": deviance + size * math.log(sample.frequency.sum())
-        if sample.grouped and sample.frequency.sum() > 1
-        else None,
-        "entropy": None,
-        "clc": None,
-        "icl_bic": None,
-        "l_squared": None,
-        "x_squared": None,
-        "df": None,
-        "l_squared_p": None,
-        "x_squared_p": None,
+        **{name: deviance + size * price for name, price in _penalties(bic_n).items()},
+        **dict.fromkeys(("bic_groups", "entropy", "clc", "icl_bic", "l_squared", "x_squared")),
+        **dict.fromkeys(("df", "l_squared_p", "x_squared_p")),
     }
+    if sample.grouped and sample.frequency.sum() > 1:
+        prices = _penalties(sample.frequency.sum())
+        row |= {f"{k}_groups": deviance + size * prices[k] for k in ("bic", "caic", "sabic")}
     if entropy is not None:
-        row |= {
-            "entropy": entropy,
-            "clc": deviance + 2 * entropy,
-            "icl_bic": row["bic"] + 2 * entropy,
-        }
+        row |= {"entropy": entropy, "clc": deviance + 2 * entropy}
+        row["icl_bic"] = row["bic"] + 2 * entropy
+        row["awe"] = row["clc"] + 2 * size * (1.5 + math.log(bic_n))
     if has_table(evaluation):
-        table = frequencies(evaluation)
-        df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
-        row |= {"l_squared": max(table.l_squared, 0.0), "x_squared": max(table.x_squared, 0.0)}
-        row["df"] = int(df) if df == int(df) else df
-        if df > 0:
-            l_tail, x_tail = (
-                log_chi_squared_tail(x, df) for x in (row["l_squared"], row["x_squared"])
-            )
-            row["l_squared_p"], row["log10_l_squared_p"] = p_and_log10(l_tail)
-            row["x_squared_p"], row["log10_x_squared_p"] = p_and_log10(x_tail)
-    return row
+        row |= _chi_squared(evaluation, n, size, bic_n)
+    return cast(FitStatistics, row)

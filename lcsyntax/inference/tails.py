@@ -27,6 +27,34 @@ def log_chi_squared_tail(statistic: float, df: float) -> float:
     return a * math.log(x) - x - math.lgamma(a) - math.log(x + 1 - a - fraction)
 
 
+def weighted_chi_squared_tail(statistic: float, weights: np.ndarray) -> float:
+    """P(Σ λ χ²₁ > x) = 1/(2πi) ∫ exp(K(s) - s x) / s ds, with K(s) = -½ Σ log(1 - 2 λ s).
+
+    The path crosses the real axis at the saddle point, so small tails keep their digits. With few
+    weights it bends to where exp(-s x) falls, since the rest would fall too slowly.
+    """
+    largest = float(np.abs(weights).max(initial=0))
+    if not 0 < largest < math.inf:
+        return math.nan
+    x, weights = statistic / largest, weights[np.abs(weights) > 1e-9 * largest] / largest
+    if x < weights.sum():
+        return 1 - weighted_chi_squared_tail(-x + 1e-12, -weights)
+    if weights.max() <= 0 <= x:
+        return 0.0
+    low, high = 0.0, 0.5 / max(weights.max(), 1e-9)
+    for _ in range(100):
+        s = (low + high) / 2
+        rising = (weights / (1 - 2 * weights * s)).sum() > x + 1 / s
+        low, high = (low, s) if rising else (s, high)
+    width = (2 * ((weights / (1 - 2 * weights * s)) ** 2).sum() + s**-2) ** -0.5
+    bend = math.copysign(min(0.5, 2 / math.sqrt(len(weights))), x)
+    t = np.arange(0.02, 16, 0.04)
+    path = s + width * (bend * (np.cosh(t) - 1) + 1j * np.sinh(t))
+    logs = -0.5 * np.log(1 - 2 * np.outer(path, weights)).sum(axis=1) - path * x
+    steps = width * (bend * np.sinh(t) + 1j * np.cosh(t)) * 0.04
+    return float(np.clip((np.exp(logs) / path * steps).imag.sum() / math.pi, 0, 1))
+
+
 def p_and_log10(log_p: float) -> tuple[float, float]:
     return math.exp(log_p) if log_p > -700 or math.isnan(log_p) else 0.0, log_p / math.log(10)
 

@@ -53,6 +53,7 @@ class CodedTerm:
     term: Term
     axes: tuple[Axis, ...]
     coding: Floats  # cells × coordinates
+    declared: tuple[int, ...] = ()  # the axes of the conditions, in the order of their declarations
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -75,12 +76,16 @@ class CodedTerm:
         return list(map(self.label, self.cells))
 
     @property
-    def coordinate_labels(self) -> list[str]:
+    def coordinate_cells(self) -> list[int]:
         """Every coordinate is one of the coefficients."""
-        alone = np.count_nonzero(self.coding, axis=1) == 1
         if not self.coding.size:
             return []
-        return [self.labels[k] for k in (alone[:, None] & (self.coding == 1)).argmax(axis=0)]
+        alone = np.count_nonzero(self.coding, axis=1) == 1
+        return (alone[:, None] & (self.coding == 1)).argmax(axis=0).tolist()
+
+    @property
+    def coordinate_labels(self) -> list[str]:
+        return [self.labels[k] for k in self.coordinate_cells]
 
     def label(self, cell: tuple[int, ...]) -> str:
         category = {(a.side, a.reference): f"({a.labels[k]})" for a, k in zip(self.axes, cell)}
@@ -91,7 +96,9 @@ class CodedTerm:
             ]
             for side in ("outcomes", "factors", "given")
         )
-        return self.term.spell(outcomes, factors, given)
+        label = self.term.spell(outcomes, factors, given)
+        label.given_as_declared = " ".join(given[k] for k in self.declared)
+        return label
 
     def differences(self) -> Floats:
         """Coordinates to the steps between adjacent categories, which a sign keeps in order."""
@@ -154,7 +161,8 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
     coding = kronecker(axis.coding for axis in axes)
     if term.coding in ("tra", "err"):
         coding = _without_staying(term, axes, coding)
-    return CodedTerm(term, tuple(axes), coding)
+    declared = sorted(range(len(term.given)), key=lambda k: order.index(term.given[k].name))
+    return CodedTerm(term, tuple(axes), coding, tuple(declared))
 
 
 def _differs_by_outcome(term: Term, outcome: Variable, model: Model) -> bool:

@@ -30,7 +30,7 @@ _ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     for section in SECTIONS
     if section.name != "iterations"
 }
-COMPARED = ("status", "sample", "fit", "latent", "warnings", *_ROWS)
+COMPARED = ("status", "sample", "fit", "latent", "vlmr", "warnings", *_ROWS)
 _OF_THE_SEARCH = (
     "best-not-replicated",
     "unstable-replicates",
@@ -54,10 +54,14 @@ _SINCE_1_1 = {
         "selected-errors",
         "gaps-by-class",
         "small-class",
+        "start-order",
         "unequal-categories",
         "unreliable-score-test",
     ),
 }
+_NEW_SECTIONS = ("posterior_profile", "class_profile", "longitudinal_profile", "vlmr")
+_NEW_RESIDUALS = ("(time)", "(lag 1)", "(lag 2)")
+_NEW_FIELDS = {"transitions": ("se",), "prediction_statistics": ("baseline_0", "r_squared_0")}
 MOST_SHOWN = 40
 # Per name: a value, its standard error, and its Monte Carlo error.
 Facts = dict[str, tuple[Any, float | None, float]]
@@ -171,14 +175,34 @@ def _facts(model: Row, section: str) -> Facts:
     return facts
 
 
+def _known_to(figures: Row, old: Row | None) -> Row:
+    """Without those that the old report lacked or left undefined, unless its fit failed."""
+    if old is None or old.get("log_likelihood", 0) is None:
+        return figures
+    return {name: value for name, value in figures.items() if old.get(name) is not None}
+
+
 def as_of_1_0(model: ModelReport, other: ModelReport) -> tuple[ModelReport, list[str]]:
     """Without what `other` could not report if lcfit 1.0 wrote it; and the warnings left out."""
     if "outcomes_checksum" in other or "outcomes_checksum" not in model:
         return model, []
     new = [w["code"] for w in model["warnings"] if w["code"] in _SINCE_1_1["warnings"]]
     warnings = [w for w in model["warnings"] if w["code"] not in new]
+    warnings += [w for w in other["warnings"] if w["code"] == "variant-replaced"]
     asked = any("refit" in test for test in other["score_tests"])
-    reduced = dict(model) | {
+    reduced: dict[str, Any] = {k: v for k, v in model.items() if k not in _NEW_SECTIONS}
+    for section, fields in _NEW_FIELDS.items():
+        if section in reduced:
+            rows = reduced[section]
+            reduced[section] = [{k: v for k, v in row.items() if k not in fields} for row in rows]
+    reduced |= {
+        "fit": _known_to(model["fit"], other["fit"]),
+        "latent": {x: _known_to(row, other["latent"].get(x)) for x, row in model["latent"].items()},
+        "bivariate_residuals": [
+            row
+            for row in model.get("bivariate_residuals", [])
+            if row["variables"][0] not in _NEW_RESIDUALS
+        ],
         "sample": {k: v for k, v in model["sample"].items() if k not in _SINCE_1_1["sample"]},
         "warnings": warnings,
         "score_tests": [

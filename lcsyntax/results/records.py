@@ -55,6 +55,9 @@ class FitStatistics(TypedDict, total=False):
     caic: Number
     sabic: Number
     bic_groups: Number
+    caic_groups: Number
+    sabic_groups: Number
+    awe: Number
     entropy: Number
     clc: Number
     icl_bic: Number
@@ -65,6 +68,47 @@ class FitStatistics(TypedDict, total=False):
     x_squared_p: Number
     log10_l_squared_p: Number
     log10_x_squared_p: Number
+    cressie_read: Number
+    cressie_read_p: Number
+    log10_cressie_read_p: Number
+    dissimilarity_index: Number
+    bic_l_squared: Number
+    aic_l_squared: Number
+    aic3_l_squared: Number
+    caic_l_squared: Number
+    sabic_l_squared: Number
+
+
+class VuongTest(TypedDict):
+    """Against the model before it in a range."""
+
+    statistic: Number
+    mean: Number
+    sd: Number
+    p: Number
+    adjusted_statistic: Number
+    adjusted_p: Number
+    null_log_likelihood: Number
+    parameter_difference: int
+    variance: Number  # of the units' differences in log-likelihood
+    variance_p: Number
+    z: Number
+    z_p: Number
+
+
+class StepOneErrors(TypedDict):
+    """The covariance of the logits of the classification errors and class sizes, for step three."""
+
+    classes: int
+    modal: list[list[Number]]
+    proportional: list[list[Number]]
+
+
+class ClassificationStatistics(TypedDict, total=False):
+    classification_error: Number
+    reduction_of_errors: Number
+    entropy_r_squared: Number
+    standard_r_squared: Number
 
 
 class MaximumRow(TypedDict):
@@ -94,21 +138,23 @@ class SearchSummary(TypedDict, total=False):
     doubt: Number  # the estimated chance of a better maximum; null without a search among classes
 
 
-class LatentSummary(TypedDict, total=False):
+class LatentSummary(ClassificationStatistics, total=False):
     level: str  # group, case or dynamic
     scale: str
     sizes: list[Number]
     sizes_se: list[Number]
-    classification_error: Number
-    reduction_of_errors: Number
-    entropy_r_squared: Number
-    standard_r_squared: Number
+    relative_entropy: Number
+    average_posteriors: list[Number]  # of those assigned to each class
+    odds_of_correct_classification: list[Number]
+    modal_log_posterior: Number  # the sum over units of the log of their largest posterior
+    model_classification: ClassificationStatistics  # from the covariates alone
     modal_table: list[list[Number]]
     proportional_table: list[list[Number]]
 
 
 class ErrorMethod(TypedDict):
-    method: str  # standard, expected, robust, complex, jackknife or npbootstrap
+    method: str  # standard, expected, fast, robust, complex, jackknife or npbootstrap
+    design_effect: NotRequired[Number]
     replicates: NotRequired[int]
     failed: NotRequired[int]
 
@@ -164,6 +210,15 @@ class WaldRow(TypedDict):
     p: Number
     log10_p: NotRequired[Number]
     equality: NotRequired[ChiSquaredTest]
+
+
+class PairedRow(ChiSquaredTest):
+    """That a term is the same in two classes."""
+
+    term: str
+    latent: str
+    first: int
+    second: int
 
 
 class Refit(TypedDict, total=False):
@@ -241,6 +296,10 @@ class Results(Sections, total=False):
     parameters: Required[list[ParameterRow]]
     wald_tests: Required[list[WaldRow]]
     score_tests: Required[list[ScoreTestRow]]
+    paired_comparisons: list[PairedRow]
+    latent_gold_order: list[int]  # of `parameters`, from 0, where that is another
+    vlmr: VuongTest
+    step_one: StepOneErrors
     parameters_of_interest: list[str]
     covariance: CovarianceMatrix
 

@@ -59,7 +59,28 @@ ImportanceRow = TypedDict(
 
 # Average transition probabilities.
 TransitionRow = TypedDict(
-    "TransitionRow", {"latent": str, "from": int, "to": int, "probability": NotRequired[Number]}
+    "TransitionRow",
+    {
+        "latent": str,
+        "from": int,
+        "to": int,
+        "probability": NotRequired[Number],
+        "se": NotRequired[Number],
+    },
+)
+
+
+# The classes of one latent variable within each class of another.
+ClassProfileRow = TypedDict(
+    "ClassProfileRow",
+    {"latent": str, "class": int, "given": str, "estimate": Number, "se": Number},
+)
+
+
+# By time point, from 1: in each class of cases, `overall`, and as `observed`.
+LongitudinalRow = TypedDict(
+    "LongitudinalRow",
+    {"variable": str, "category": str | None, "time": int, "class": str, "estimate": Number},
 )
 
 
@@ -122,6 +143,8 @@ class PredictionErrorRow(TypedDict, total=False):
     baseline: Number
     model: Number
     r_squared: Number
+    baseline_0: Number  # with equal probabilities
+    r_squared_0: Number
 
 
 class PredictionCountRow(TypedDict):
@@ -136,7 +159,14 @@ class PredictionCountRow(TypedDict):
 # First-choice shares per set.
 SetShareRow = TypedDict(
     "SetShareRow",
-    {"set": str, "alternative": str, "class": str, "position": int, "share": NotRequired[Number]},
+    {
+        "set": str,
+        "alternative": str,
+        "class": str,
+        "position": int,
+        "share": NotRequired[Number],
+        "count": NotRequired[Number],
+    },
 )
 
 
@@ -210,6 +240,9 @@ class Sections(TypedDict, total=False):
 
     bivariate_residuals: list[ResidualRow]
     profile: list[ProfileRow]
+    posterior_profile: list[ProfileRow]  # of covariates, and on request of the outcomes
+    class_profile: list[ClassProfileRow]
+    longitudinal_profile: list[LongitudinalRow]
     class_coefficients: list[ClassCoefficientRow]
     coefficient_covariances: list[CoefficientCovarianceRow]
     importance: list[ImportanceRow]

@@ -9,7 +9,15 @@ import numpy as np
 from lcsyntax.engine.program import IMPOSSIBLE
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
-from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of, exposure_of
+from lcsyntax.sample.sample import (
+    CHOICE_SET,
+    RANK,
+    REPLICATION_SCALE,
+    SET_ID,
+    Sample,
+    class_information_of,
+    exposure_of,
+)
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import combine, factorise, sequence_codes
 
@@ -26,7 +34,13 @@ class Cells:
 def find_cells(model: Model, sample: Sample) -> Cells:
     """A known class is one more answer, because the likelihood holds its probability."""
     names = [x.name for x in model.having("independent") if not x.inactive]
-    names += [CHOICE_SET, RANK, *(exposure_of(y.name) for y in model.dependents)]
+    names += [
+        CHOICE_SET,
+        SET_ID,
+        RANK,
+        REPLICATION_SCALE,
+        *(exposure_of(y.name) for y in model.dependents),
+    ]
     outcomes = [sample.observed[y.name].codes for y in model.dependents]
     outcomes += [_known_class(model, sample, name) for name in sample.class_information]
     design = [sample.observed[name].codes for name in names if name in sample.observed]
@@ -56,6 +70,8 @@ def outcomes_per_record(model: Model, sample: Sample, name: str) -> Ints:
     variable, seen = model.variables[name], sample.observed[name].codes >= 0
     if variable.family.capped_by_exposure:
         possible = np.nan_to_num(sample.observed[exposure_of(name)].values) + 1
+    elif variable.family.numeric:  # as in Latent GOLD: up to the largest count, and any more
+        possible = np.full(sample.records, min(sample.observed[name].levels[:-1].max() + 2, 1e9))
     elif variable.family.over_alternatives:
         assert sample.choice_sets
         sizes = (sample.choice_sets.members >= 0).sum(axis=1)

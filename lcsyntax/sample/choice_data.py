@@ -11,7 +11,7 @@ from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, nearest
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.rows import id_codes, nesting_ids, require_constant
-from lcsyntax.sample.sample import CHOICE_SET, POSITION, RANK, ChoiceSets
+from lcsyntax.sample.sample import CHOICE_SET, POSITION, RANK, REPLICATION_SCALE, SET_ID, ChoiceSets
 from lcsyntax.sample.scales import (
     Observed,
     Scale,
@@ -219,7 +219,8 @@ def one_file_records(
 
 
 def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task: Ints) -> None:
-    for role in ("caseweight", "samplingweight"):
+    ranked = bool(model.choice and model.choice.family.sequential)  # each rank has its own scale
+    for role in ("caseweight", "samplingweight", *["repscale"] * (not ranked)):
         if (word := model.design.columns.get(role)) and table.has(word.text):
             column = table.column(word.text)
             weights = np.nan_to_num(table.values(column).numbers)[column.codes[rows]]
@@ -281,6 +282,21 @@ def choice_columns(
         CHOICE_SET: Observed(choices.choice_set, np.arange(sets + 1.0)),
         RANK: Observed(choices.rank, np.arange(choices.rank.max() + 2.0)),
     }
+
+
+def task_columns(model: Model, table: DataTable, rows: Indices) -> dict[str, Observed]:
+    """What else describes each record's task."""
+    columns, found = model.design.columns, {}
+    if model.options.choice_files == 1 and "choicesetid" in columns:
+        found[SET_ID] = Observed(id_codes(table, columns["choicesetid"])[rows], np.zeros(0))
+    if word := columns.get("repscale"):
+        column = table.column(word.text, word.place)
+        scale = numbers_in(table, column, rows, "the repscale")
+        if np.isnan(scale).any():
+            place = table.place(int(rows[np.isnan(scale)].min()), column)
+            raise InputError(f"the repscale '{column.name}' is missing here", place)
+        found[REPLICATION_SCALE] = Observed.of_numbers(scale, 1)
+    return found
 
 
 def _numbered(count: int) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.selection import RowUse, Selection, compared_columns, select_rows
 from lcsyntax.sample.survey import with_design
 from lcsyntax.sample.variables import with_variables
-from lcsyntax.support.arrays import Indices, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.syntax.tree import Word
 
 INCOMPLETE_TIME_POINTS = "answers of time points with a gap"
@@ -28,6 +28,7 @@ class Data:
     table: DataTable
     alternatives: DataTable | None = None
     choice_sets: DataTable | None = None
+    step_one_covariance: Floats | None = None  # of the logits that the posteriors give
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class ModelFrame:
 def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
     """The columns of the main data file that a model reads, ids first."""
     words = list((nesting_ids(model) if scoring else model.design.columns).values())
+    words += [model.design.columns["repscale"]] if "repscale" in model.design.columns else []
     for variable in model.variables.values():
         elsewhere = variable.role == "attribute" and model.options.choice_files == 3
         optional = scoring and variable.name not in model.predicting
@@ -81,6 +83,7 @@ def build_model_frame(
             set_aside["alternatives with a gap in an attribute"] = withdrawn
         observed = choice_data.choice_columns(model.choice, choices, scales)
         sample = Sample.of(scales, rows[choices.source], case[choices.source], group)
+        observed |= choice_data.task_columns(model, table, sample.rows)
         sample = replace(sample, observed=observed, choice_sets=choices.sets)
         record_of_row[rows] = choices.record_of_row
         if choices.position_of_row is not None:

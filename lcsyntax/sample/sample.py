@@ -16,6 +16,8 @@ from lcsyntax.support.codes import combine, factorise, gather_lists, pick, start
 CHOICE_SET = "\nset"
 RANK = "\nrank"
 POSITION = "\nposition"
+SET_ID = "\nset id"  # in one-file choice data, where sets with equal attributes are one set
+REPLICATION_SCALE = "\nscale"
 
 
 def exposure_of(name: str) -> str:

@@ -39,6 +39,7 @@ class _Assignments:
     assigned: Floats
     subset: Ints
     weight: Floats  # in the classification errors
+    tilt: Floats | float = 1.0  # multiplies the errors, to see how much they matter
 
     @classmethod
     def of(cls, latent: Variable, model: Model, table: DataTable, sample: Sample) -> _Assignments:
@@ -55,7 +56,9 @@ class _Assignments:
     def errors(self, subsets: np.ndarray) -> Floats:
         """Subsets × true classes × assigned classes."""
         within = (self.weight * (self.subset == subset) for subset in subsets)
-        return np.array([classification_errors(self.posterior, self.assigned, w) for w in within])
+        errors = np.array([classification_errors(self.posterior, self.assigned, w) for w in within])
+        errors *= self.tilt
+        return errors / np.maximum(errors.sum(axis=2, keepdims=True), 1e-300)
 
 
 def _posteriors(latent: Variable, table: DataTable, rows: Ints) -> Floats:
@@ -106,22 +109,31 @@ def _classified(model: Model, model_frame: ModelFrame, selected: bool) -> Sample
     return build_model_frame(bare, Data(model_frame.data.table)).sample
 
 
-def with_step_three(model: Model, model_frame: ModelFrame) -> tuple[Model, Sample, list[Notice]]:
+def with_step_three(
+    model: Model, model_frame: ModelFrame, shift: Floats | None = None
+) -> tuple[Model, Sample, list[Notice]]:
     """Stand each case's assignment in for its class, as one weighted copy per assigned class.
 
     With D the classification errors, z the covariates and y the distal outcomes (Vermunt 2010):
 
         ML      Σ_i Σ_s a_is log Σ_t P(t | z_i) f(y_i | t) D[t, s]
         BCH     Σ_i Σ_t (a_i D⁻¹)_t log P(t | z_i) f(y_i | t)
+
+    `shift` is added to the logits of D, and then of any fixed sizes (inference/step_one.py).
     """
     table, sample, notices = model_frame.data.table, model_frame.sample, list[Notice]()
     classified = _classified(model, model_frame, selected=model.options.error_rows != "all")
     for latent in [latent for latent in model.latents if latent.posterior]:
         everyone = _Assignments.of(latent, model, table, classified)
+        classes = everyone.posterior.shape[1]
+        odds = np.ones(classes**2 - 1) if shift is None else np.exp(shift)
+        tilt = np.ones((classes, classes))
+        tilt[~np.eye(classes, dtype=bool)] = odds[: classes**2 - classes]
+        everyone = replace(everyone, tilt=tilt)
         if model.keeps_step_one_sizes(latent):
-            model = _with_sizes(
-                model, latent, _sizes(latent, model, model_frame, everyone, classified)
-            )
+            sizes = _sizes(latent, model, model_frame, everyone, classified)
+            sizes = sizes * np.append(1, odds[classes**2 - classes :])
+            model = _with_sizes(model, latent, sizes / sizes.sum())
         notices += _selection_notices(latent, model, model_frame, everyone)
         notices += _gap_notices(latent, model, model_frame)
         sample = _with_assignments(latent, model, table, sample, everyone, notices)
@@ -259,8 +271,7 @@ def _with_assignments(
     known: Floats = np.eye(classes)
     if correction == "ml":
         known, row = errors.swapaxes(1, 2).reshape(-1, classes), row + classes * subset[owner]
-    elif correction == "bch":
-        # Latent GOLD's BCH log-likelihood holds the log class sizes once more, a constant.
+    else:  # Latent GOLD's log-likelihood then holds the log class sizes once more, a constant
         known = known * np.maximum(weight @ assigned / weight.sum(), 1e-10)
     return with_class_information(sample, latent, row[sample.owner(latent.level)], known)
 

@@ -7,10 +7,13 @@ import numpy as np
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
-from lcsyntax.engine.estep.posteriors import cross_classify, entropy
+from lcsyntax.engine.estep.posteriors import cross_classify, entropy, modal_classes
+from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Variable
-from lcsyntax.results.records import LatentSummary
+from lcsyntax.results.records import ClassificationStatistics, LatentSummary
+from lcsyntax.sample.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
 
 
@@ -26,39 +29,113 @@ def class_posterior(evaluation: Evaluation, latent: Variable) -> Floats:
     return evaluation.posterior((evaluation.structure.states.axis_of(latent),), latent.level)
 
 
+def modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
+    """The one variable with classes, and P(modal class of the column | true class of the row)."""
+    (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
+    posterior = class_posterior(evaluation, latent)
+    assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
+    weight = evaluation.sample.level_weight(latent.level)
+    return latent.name, classification_errors(posterior, assigned, weight)
+
+
+def _statistics(posterior: Floats, weight: Floats, sizes: Floats) -> ClassificationStatistics:
+    """Each R² is 1 - error(posteriors) / error(class sizes), for one measure of error.
+
+    These are 1 - max p, the entropy -Σ p log p, and 1 - Σ p². One class leaves no error.
+    """
+    modal, proportional = cross_classify(posterior, weight)
+    total, prior_entropy = weight.sum(), entropy(sizes[None], np.ones(1))
+
+    def explained(left: float, total: float) -> float:
+        return 1 - left / total if total > 1e-12 else 1.0
+
+    error = max(0.0, 1 - float(modal.trace() / total))
+    return {
+        "classification_error": error,
+        "reduction_of_errors": explained(error, 1 - sizes.max()),
+        "entropy_r_squared": explained(entropy(posterior, weight) / total, prior_entropy),
+        "standard_r_squared": explained(1 - proportional.trace() / total, 1 - float(sizes @ sizes)),
+    }
+
+
+def _answering_weight(evaluation: Evaluation, level: str, rows: int) -> Floats:
+    """As in `_distinct`, of those who gave any answer."""
+    sample, weight = evaluation.sample, evaluation.sample.level_weight(level)
+    answered = np.full(sample.records, not evaluation.model.dependents)
+    for y in evaluation.model.dependents:
+        answered |= sample.observed[y.name].codes >= 0
+    if level != "dynamic":
+        weight = weight * (np.bincount(sample.owner(level), answered) > 0)
+    return np.bincount(evaluation.posterior_rows(level), weight, rows).astype(float)
+
+
 def classification_row(
     evaluation: Evaluation, latent: Variable, sizes: list[float]
 ) -> LatentSummary:
-    """Each R² is 1 - error(posteriors) / error(class sizes), for one measure of error.
-
-    These are 1 - max p, the entropy -Σ p log p, and 1 - Σ p².
+    """The relative entropy is 1 - entropy / (N log K). A class's odds of correct classification
+    are those of the average posterior of its members, over those of its size.
     """
-    posterior, weight = _distinct(
-        evaluation, (evaluation.structure.states.axis_of(latent),), latent.level
-    )
+    axes, overall = (evaluation.structure.states.axis_of(latent),), np.array(sizes)
+    posterior, weight = _distinct(evaluation, axes, latent.level)
     modal, proportional = cross_classify(posterior, weight)
-    total, overall = weight.sum(), np.array(sizes)
-
-    def explained(left: float, total: float) -> float | None:
-        return 1 - left / total if total > 1e-12 else None
-
-    error = max(0.0, 1 - float(modal.trace() / total))
-    prior_entropy = entropy(overall[None], np.ones(1))
+    answering = _answering_weight(evaluation, latent.level, len(weight))
+    sure = cross_classify(posterior, answering)[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = 1 - entropy(posterior, answering) / (answering.sum() * np.log(len(sizes)))
+        average = sure.diagonal() / sure.sum(axis=0)
+        odds = average / (1 - average) * (1 - overall) / overall
     return {
-        "classification_error": error,
-        "reduction_of_errors": explained(error, 1 - overall.max()),
-        "entropy_r_squared": explained(entropy(posterior, weight) / total, prior_entropy),
-        "standard_r_squared": explained(1 - proportional.trace() / total, 1 - overall @ overall),
+        **_statistics(posterior, weight, overall),
+        "relative_entropy": relative if len(sizes) > 1 else None,
+        "average_posteriors": average.tolist(),
+        "odds_of_correct_classification": odds.tolist() if len(sizes) > 1 else [None],
+        "modal_log_posterior": weight @ np.log(posterior.max(axis=1)),
         "modal_table": modal.tolist(),
         "proportional_table": proportional.tolist(),
     }
 
 
+def model_classification(
+    population: LatentDistribution, table: Floats, latent: Variable
+) -> ClassificationStatistics:
+    """How well the covariates alone classify."""
+    chances, weight = table @ population.membership(latent), population.row_weights[latent.level]
+    return _statistics(np.ascontiguousarray(chances), weight, population.sizes(table, latent))
+
+
+def factor_reliability(evaluation: Evaluation, latent: Variable) -> float:
+    """The standard R²: 1 - the mean posterior variance over the total posterior variance."""
+    (mean, spread), weight = (
+        factor_scores(evaluation, latent),
+        evaluation.sample.level_weight(latent.level),
+    )
+    between = np.average((mean - np.average(mean, weights=weight)) ** 2, weights=weight)
+    total = between + np.average(spread**2, weights=weight)
+    return float(between / total) if total > 0 else np.nan
+
+
+def _path_entropy(evaluation: Evaluation) -> float:
+    """Of the classes and the whole path, given any nodes: log P(y) - E[log P(y, states) | y]."""
+    if evaluation.compiled.cells:
+        sample = evaluation.sample.without_cell_weights()
+        evaluation = evaluate_at(evaluation.structure, sample, evaluation.theta)
+    total, states = (
+        evaluation.objective - evaluation.complete_objective(),
+        evaluation.structure.states,
+    )
+    for level in ("group", "case"):
+        if nodes := tuple(axis for axis in states.at(level) if axis in states.continuous):
+            total -= entropy(*_distinct(evaluation, nodes, level))
+    return max(total, 0.0)
+
+
 def total_entropy(evaluation: Evaluation) -> float | None:
-    """Of the classes of groups, plus that of each lower level given the levels above it."""
+    """Of the classes of groups, plus that of the classes of cases given those."""
+    if evaluation.model.dynamic:
+        return _path_entropy(evaluation)
     states, total = evaluation.structure.states, 0.0
     above: tuple[int, ...] = ()
-    for level in ("group", "case", "dynamic"):
+    for level in ("group", "case"):
         own = tuple(axis for axis in states.at(level) if axis not in states.continuous)
         if own:
             posterior, weight = _distinct(evaluation, above + own, level)

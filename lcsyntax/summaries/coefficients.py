@@ -89,7 +89,9 @@ def _contributions(
         for axis, level in zip(entry.coded.axes, cell):
             if axis.reference in latent:
                 holds *= states.index([states.axis(axis.reference)], axes) == level
-        found.append((replace(entry.coded, term=observed).label(cell), np.outer(holds, row)))
+        found.append(
+            (replace(entry.coded, term=observed, declared=()).label(cell), np.outer(holds, row))
+        )
     return found
 
 

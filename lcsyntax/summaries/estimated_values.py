@@ -8,10 +8,11 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.dataset.numbers import spell
+from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.results.sections import EstimatedValueRow, SetShareRow
-from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample
+from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.profiles import expectation_labels, expectations
 from lcsyntax.support.arrays import Floats, Ints
@@ -35,15 +36,18 @@ def first_choice_cells(sample: Sample, name: str) -> Ints:
     assert sample.choice_sets
     chosen, sets = sample.observed[name].codes, sample.observed[CHOICE_SET].codes
     first = (sample.observed[RANK].codes == 0) & (chosen >= 0)
+    if REPLICATION_SCALE in sample.observed:  # a worst choice is none
+        first &= sample.observed[REPLICATION_SCALE].values > 0
     return np.where(first, sets * sample.choice_sets.members.shape[1] + chosen, -1)
 
 
 def _by_class(
-    latent_distribution: LatentDistribution, expected: Floats, mass: Floats
+    latent_distribution: LatentDistribution, expected: Floats, mass: Floats, of_cases: bool = False
 ) -> tuple[list[str], Floats]:
     """Averages patterns × categories × states within the joint classes, and then overall."""
     states = latent_distribution.states
     latents = [x for x in latent_distribution.structure.model.latents if x.discrete_latent]
+    latents = [x for x in latents if x.level != "group"] or latents if of_cases else latents
     latents.sort(key=states.axis_of)
     if states.count(map(states.axis_of, latents)) > MOST_JOINT_CLASSES:
         latents = latents[-1:]
@@ -72,7 +76,7 @@ def estimated_value_rows(
                 "class": row["class"],
                 "estimate": row["share"],
             }
-            for row in set_profile_rows(evaluation, latent_distribution)
+            for row in set_profile_rows(evaluation, latent_distribution, by_posteriors=False)
             if row["class"] != "observed"
         ]
     return rows
@@ -109,10 +113,27 @@ def _pattern_rows(
     return rows
 
 
+def _posterior_mass(
+    evaluation: Evaluation, population: LatentDistribution, names: set[str]
+) -> tuple[DesignPoints, Floats]:
+    """As `LatentDistribution.mass`, from the posteriors, with every case counted once."""
+    sample = evaluation.sample
+    if evaluation.structure is not population.structure:
+        evaluation = evaluate_at(population.structure, sample, evaluation.theta)
+    pattern, first = sample.patterns(names & sample.observed.keys(), sample.all_records)
+    weight = sample.record_weight / np.diff(sample.record_start)[sample.case]
+    posterior = evaluation.posterior(population.axes, "dynamic")
+    mass = np.column_stack([np.bincount(pattern, weight * state) for state in posterior.T])
+    return DesignPoints(sample, first), mass / weight.sum()
+
+
 def set_profile_rows(
-    evaluation: Evaluation, latent_distribution: LatentDistribution
+    evaluation: Evaluation, latent_distribution: LatentDistribution, by_posteriors: bool = True
 ) -> list[SetShareRow]:
-    """First-choice shares of every set, shown or not, over the whole sample's covariates."""
+    """First-choice shares of every set, shown or not, in each class of cases.
+
+    Covariates and other latent variables are averaged over by the posteriors, or by the model.
+    """
     sample, structure, choice = (
         evaluation.sample,
         latent_distribution.structure,
@@ -122,14 +143,20 @@ def set_profile_rows(
         return []
     sets, values = sample.choice_sets, structure.values(evaluation.theta)
     distribution = structure.outcomes[choice.name][0]
-    frame, mass = latent_distribution.mass(latent_distribution.table(values), distribution.columns)
-    total, observed = mass.sum(axis=0, keepdims=True), _observed_shares(sample, choice.name)
+    names = distribution.columns - {REPLICATION_SCALE}
+    if by_posteriors:
+        frame, mass = _posterior_mass(evaluation, latent_distribution, names)
+    else:
+        frame, mass = latent_distribution.mass(latent_distribution.table(values), names)
+    total, counts = mass.sum(axis=0, keepdims=True), _first_choices(sample, choice.name)
+    shown = counts.sum(axis=1, keepdims=True)
+    observed = counts / np.where(shown > 0, shown, np.nan)
     rows: list[SetShareRow] = []
     for index, label in enumerate(sets.set_labels[:MOST_PATTERNS]):
         shares = expectations(distribution, 0, values, _offering(frame, index))
         pooled = np.einsum("ums,us->ms", latent_distribution.spread_out(shares, distribution), mass)
         classes, (averages,) = _by_class(
-            latent_distribution, pooled[None] / np.maximum(total, 1e-300), total
+            latent_distribution, pooled[None] / np.maximum(total, 1e-300), total, True
         )
         for position in np.flatnonzero(sets.members[index] >= 0).tolist():
             alternative = sets.alternative_labels[sets.members[index, position]]
@@ -145,18 +172,16 @@ def set_profile_rows(
                 }
                 for k, share in by_class.items()
             ]
+            rows[-1]["count"] = counts[index, position]
     return rows
 
 
-def _observed_shares(sample: Sample, name: str) -> Floats:
-    """Sets × positions; NaN for a set that was never shown."""
+def _first_choices(sample: Sample, name: str) -> Floats:
+    """Their counts, as sets × positions."""
     assert sample.choice_sets
     members, cells = sample.choice_sets.members, first_choice_cells(sample, name)
-    counts = np.bincount(cells + 1, sample.record_weight, members.size + 1)[1:].reshape(
-        members.shape
-    )
-    shown = counts.sum(axis=1, keepdims=True)
-    return counts / np.where(shown > 0, shown, np.nan)
+    counts = np.bincount(cells + 1, sample.record_weight, members.size + 1)[1:]
+    return counts.reshape(members.shape).astype(float)
 
 
 def _offering(frame: DesignPoints, choice_set: int) -> DesignPoints:
@@ -164,4 +189,5 @@ def _offering(frame: DesignPoints, choice_set: int) -> DesignPoints:
     observed = {name: column.take(frame.records) for name, column in frame.sample.observed.items()}
     for name, code in ((CHOICE_SET, choice_set), (RANK, 0)):
         observed[name] = Observed(np.full(len(frame), code, np.int32), np.zeros(0))
+    observed[REPLICATION_SCALE] = Observed(np.zeros(len(frame), np.int32), np.ones(1))
     return DesignPoints(replace(frame.sample, observed=observed), np.arange(len(frame)))

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import ExactFactors
+from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Variable
 from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
 from lcsyntax.sample.sample import RANK, Sample, exposure_of
@@ -16,15 +20,59 @@ from lcsyntax.summaries.profiles import expectations
 from lcsyntax.support.arrays import Floats
 
 
-def predicted(evaluation: Evaluation, name: str) -> Floats:
-    """Records × (categories, then the mean): the expectation under each record's posterior."""
-    sample, (distribution, member) = evaluation.sample, evaluation.structure.outcomes[name]
-    pattern, frame = distribution.patterns(sample, sample.all_records)
+def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
+    sample = evaluation.sample.without_cell_weights()
+    gaps = {
+        y: replace(sample.observed[y], codes=np.full(sample.records, -1, np.int32)) for y in names
+    }
+    blind = replace(sample, observed=sample.observed | gaps)
+    return evaluate_at(evaluation.structure.coarse, blind, evaluation.theta)
+
+
+def _at_mean_coefficients(y: Variable, by_state: Floats, posterior: Floats) -> Floats:
+    """The prediction at the posterior mean of the linear predictor. Records × outcomes × states."""
+    link, floor = y.family.link, 1e-300
+
+    def mean(values: Floats) -> Floats:
+        return np.einsum("nms,ns->nm", values, posterior)
+
+    def at_mean_logit(chances: Floats) -> Floats:
+        logits = np.log(np.maximum(chances, floor)) - np.log(np.maximum(1 - chances, floor))
+        return 0.5 + 0.5 * np.tanh(0.5 * mean(logits))
+
+    if link is Link.IDENTITY:
+        return mean(by_state)
+    if link is Link.LOGIT:
+        return at_mean_logit(by_state)
+    chances = by_state[:, :-1] if y.family.ordered_categories else by_state
+    if link is Link.CUMULATIVE:
+        return np.diff(at_mean_logit(chances.cumsum(axis=1)[:, :-1]), axis=1, prepend=0, append=1)
+    odds = np.exp(mean(np.log(np.maximum(chances, floor)))) * chances.any(axis=2)
+    return odds if link is Link.LOG else odds / odds.sum(axis=1, keepdims=True)
+
+
+def predicted(evaluation: Evaluation, name: str, variant: str = "posterior") -> Floats:
+    """Records × (categories, then the mean): the expectation under each record's posterior.
+
+    `marginal` takes the classes given the covariates alone, and `conditional` given the other
+    outcomes too. `hblike` predicts from the record's own mean coefficients.
+    """
+    sample, model = evaluation.sample, evaluation.model
+    if variant in ("marginal", "conditional"):
+        hidden = [y.name for y in model.dependents if variant == "marginal" or y.name == name]
+        evaluation = _without_answers(evaluation, hidden)
+    distribution, member = evaluation.structure.outcomes[name]
+    seen = replace(
+        evaluation.sample, observed=evaluation.sample.observed | {name: sample.observed[name]}
+    )
+    pattern, frame = distribution.patterns(seen, sample.all_records)
     by_state = expectations(distribution, member, evaluation.values, frame)
     posterior = evaluation.posterior(distribution.axes, "dynamic")
-    result = np.column_stack(
-        [np.einsum("ns,ns->n", part[pattern], posterior) for part in by_state.swapaxes(0, 1)]
-    )
+    if variant == "hblike":
+        result = _at_mean_coefficients(model.variables[name], by_state[pattern], posterior)
+    else:
+        parts = by_state.swapaxes(0, 1)
+        result = np.column_stack([np.einsum("ns,ns->n", p[pattern], posterior) for p in parts])
     if (exact := distribution.exact_factors) and any(exact.loadings[member]):
         result[:, 0] += sample.scales[name].sd * _shift_by_exact_factors(evaluation, exact, member)
     if exposure_of(name) in sample.observed:
@@ -49,13 +97,18 @@ def _shift_by_exact_factors(
 
 
 def prediction_sections(evaluation: Evaluation) -> Sections:
-    """The errors of the posterior predictions, against those of one prediction for everyone."""
+    """The errors of the predictions, against those of one prediction for everyone.
+
+    That one's share of misclassified answers is what it expects itself, as in Latent GOLD.
+    """
+    variant = evaluation.model.options.variant_of("predictionstatistics")
     sample, statistics, tables = evaluation.sample, [], []
     for y in evaluation.model.dependents:
-        prediction, column = predicted(evaluation, y.name), sample.observed[y.name]
+        prediction, column = predicted(evaluation, y.name, variant), sample.observed[y.name]
         for name, records in _answers(sample, y):
             weight = sample.record_weight[records]
             share = weight / weight.sum()
+            errors: Mapping[str, tuple[float, ...]]
             if y.family.numeric:
                 errors = _numeric_errors(sample, y, records, prediction[records, 0], share)
             else:
@@ -64,7 +117,11 @@ def prediction_sections(evaluation: Evaluation) -> Sections:
                 baseline = (weight @ model) * (model > 0)
                 baseline /= baseline.sum(axis=1, keepdims=True)
                 base, left = (_categorical_errors(p, seen, share) for p in (baseline, model))
-                errors = {kind: (base[kind], left[kind]) for kind in base}
+                even = (model > 0) / (model > 0).sum(axis=1, keepdims=True)
+                blind = _categorical_errors(even, seen, share)
+                for found, chances in ((base, baseline), (blind, even)):
+                    found["misclassified"] = share @ (1 - chances.max(axis=1))
+                errors = {kind: (base[kind], left[kind], blind[kind]) for kind in base}
                 tables += _confusion_rows(name, labels, seen, model.argmax(axis=1), weight)
             statistics += [_error_row(name, kind, *pair) for kind, pair in errors.items()]
     return {"prediction_statistics": statistics, "prediction_table": tables}
@@ -80,15 +137,18 @@ def _answers(sample: Sample, y: Variable) -> list[tuple[str, np.ndarray]]:
     return [(name, np.flatnonzero(part)) for name, part in parts.items() if part.any()]
 
 
-def _error_row(name: str, kind: str, baseline: float, model: float) -> PredictionErrorRow:
-    explained = 1 - model / baseline if baseline > 0 else None
-    return {
+def _error_row(name: str, kind: str, *errors: float) -> PredictionErrorRow:
+    baseline, model, *even = errors
+    row: PredictionErrorRow = {
         "variable": name,
         "error": kind,
         "baseline": baseline,
         "model": model,
-        "r_squared": explained,
     }
+    row["r_squared"] = 1 - model / baseline if baseline > 0 else None
+    if even:
+        row |= {"baseline_0": even[0], "r_squared_0": 1 - model / even[0] if even[0] > 0 else None}
+    return row
 
 
 def _confusion_rows(

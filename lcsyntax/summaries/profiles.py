@@ -10,10 +10,9 @@ import numpy as np
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import Distribution
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.results.records import LatentSummary
-from lcsyntax.results.sections import ProfileRow, TransitionRow
+from lcsyntax.results.sections import ProfileRow
 from lcsyntax.support.arrays import Floats
 
 CELLS_AT_ONCE = 100_000
@@ -160,19 +159,3 @@ class Profiles:
                     for (x, k), e, se in zip(columns, estimates.tolist(), errors.tolist())
                 ]
         return sizes, rows
-
-
-def transition_rows(
-    latent_distribution: LatentDistribution, values: Floats, latent: Variable
-) -> list[TransitionRow]:
-    """P(state | previous state), averaged over the moves that the model expects."""
-    states = latent_distribution.states
-    before, now = (states.axis(Reference(latent.name, time)) for time in ("-1", ""))
-    pair = states.index((before, now), range(len(states.axes)))
-    moves = np.bincount(pair, latent_distribution.flows(values)).reshape(states.sizes[now], -1)
-    shares = moves / np.maximum(moves.sum(axis=1, keepdims=True), 1e-300)
-    return [
-        {"latent": latent.name, "from": origin + 1, "to": destination + 1, "probability": share}
-        for (origin, destination), share in np.ndenumerate(shares)
-        if moves.any()
-    ]

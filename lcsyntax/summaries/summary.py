@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from lcsyntax.errors import Notice
+from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
@@ -19,8 +20,12 @@ from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference import estimates
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.fit_statistics import fit_row
+from lcsyntax.inference.paired import paired_rows
 from lcsyntax.inference.residuals.bivariate import residual_rows
+from lcsyntax.inference.step_one import classified_variable, error_logits
+from lcsyntax.inference.vuong import vuong_test
 from lcsyntax.parallel.workers import Workers
+from lcsyntax.parameters.latent_gold_order import coefficient_order
 from lcsyntax.results.records import (
     ErrorMethod,
     IntegrationSummary,
@@ -29,7 +34,14 @@ from lcsyntax.results.records import (
     Results,
     SearchSummary,
 )
-from lcsyntax.results.sections import BootstrapTest, IterationRow, ResidualRow, Sections
+from lcsyntax.results.sections import (
+    BootstrapTest,
+    IterationRow,
+    ResidualRow,
+    Sections,
+    SetShareRow,
+)
+from lcsyntax.sample.sample import Sample
 from lcsyntax.summaries import (
     descriptions,
     estimated_values,
@@ -38,9 +50,19 @@ from lcsyntax.summaries import (
     predictions,
     random_effects,
 )
-from lcsyntax.summaries.classification import classification_row, total_entropy
+from lcsyntax.summaries.classification import (
+    classification_row,
+    factor_reliability,
+    model_classification,
+    total_entropy,
+)
 from lcsyntax.summaries.coefficients import coefficient_sections
-from lcsyntax.summaries.profiles import Profiles, transition_rows
+from lcsyntax.summaries.profiles import Profiles
+from lcsyntax.summaries.structure_profiles import (
+    class_profile_rows,
+    longitudinal_rows,
+    transition_rows,
+)
 from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
 
@@ -56,6 +78,8 @@ class Analysis:
     covariance: Covariance
     cases: float
     group_ids: list[str]
+    whole_cases: Sample  # before step three split them and added their assignments
+    smaller: Covariance | None = None  # of the model before it in a range
 
     @property
     def evaluation(self) -> Evaluation:
@@ -64,6 +88,18 @@ class Analysis:
     @cached_property
     def latent_distribution(self) -> LatentDistribution:
         return LatentDistribution(self.evaluation.structure, self.evaluation.sample)
+
+    @cached_property
+    def classified(self) -> Evaluation:
+        """Step three's classification is that by its own outcomes and covariates."""
+        evaluation = self.evaluation
+        if not evaluation.model.options.step3:
+            return evaluation
+        return evaluate_at(evaluation.structure, self.whole_cases, evaluation.theta)
+
+    @cached_property
+    def set_profile(self) -> list[SetShareRow]:
+        return estimated_values.set_profile_rows(self.evaluation, self.latent_distribution)
 
     @cached_property
     def averages(self) -> LatentDistribution:
@@ -82,10 +118,8 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
         )
     },
     "predictionstatistics": lambda a: predictions.prediction_sections(a.evaluation),
-    "setprofile": lambda a: {
-        "set_profile": estimated_values.set_profile_rows(a.evaluation, a.latent_distribution)
-    },
-    "setprobmeans": lambda a: {"set_probability_means": descriptions.set_mean_rows(a.evaluation)},
+    "profile": lambda a: {"posterior_profile": descriptions.posterior_profile_rows(a.evaluation)},
+    "setprofile": lambda a: {"set_profile": a.set_profile},
     "loadings": lambda a: {"loadings": loadings.loading_rows(a.evaluation)},
     "marginaleffects": lambda a: {
         "marginal_effects": marginal_effects.marginal_effect_rows(a.covariance)
@@ -102,16 +136,12 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     predicted = any(d.columns and not d.variables[0].family.over_alternatives for d in outcomes)
     population = analysis.latent_distribution if predicted else analysis.averages
     sizes, profile = Profiles(covariance, population).report()
-    latents: dict[str, LatentSummary] = {
-        x.name: {"level": x.level, "scale": x.family.word} for x in model.latents
-    }
-    for name, row in sizes.items():
-        latents[name] |= row | classification_row(evaluation, model.variables[name], row["sizes"])
+    latents = _latent_summaries(analysis, sizes)
     parameters = estimates.parameter_rows(covariance)
     estimated = {row["label"] for row in parameters if row["state"] == "estimated"}
     report: Results = {
         "fit": fit_row(
-            evaluation, analysis.cases, total_entropy(evaluation), directions.uninformed
+            evaluation, analysis.cases, total_entropy(analysis.classified), directions.uninformed
         ),
         "search": search_summary(fit.search, options.seed) | _best_solutions(analysis, estimated),
         "latent": latents,
@@ -126,6 +156,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         "equations": estimates.parameters_per_equation(covariance),
         "parameters": parameters,
         "wald_tests": estimates.wald_rows(covariance),
+        "paired_comparisons": paired_rows(covariance),
         "score_tests": [],
         "bivariate_residuals": [],
         "profile": profile,
@@ -139,6 +170,9 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         *prior_notices(covariance, fit.step_one or evaluation),
         *diagnostics.equation_notices(evaluation.structure),
     ]
+    _add_ties_to_other_models(report, analysis)
+    if (effect := covariance.design_effect) is not None:
+        report["standard_errors"]["design_effect"] = effect
     if fit.integration_error is not None:
         report["integration"] = _integration_summary(evaluation, fit.integration_error)
     if options.score_test:
@@ -152,6 +186,10 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     for word, section in SECTIONS.items():
         if word in wanted:
             report |= section(analysis)
+    if "setprobmeans" in wanted:
+        shares = {f"{x}({k})": v for x in sizes for k, v in enumerate(sizes[x]["sizes"], 1)}
+        means = descriptions.set_mean_rows(evaluation, analysis.set_profile, shares)
+        report["set_probability_means"] = means
     if options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference:
         from lcsyntax.inference.bootstrap import bootstrap_rows
 
@@ -162,6 +200,44 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         matrix = estimates.free_covariance(covariance).tolist()
         report["covariance"] = {"labels": list(evaluation.structure.table.labels), "matrix": matrix}
     return report, notices
+
+
+def _latent_summaries(
+    analysis: Analysis, sizes: dict[str, LatentSummary]
+) -> dict[str, LatentSummary]:
+    evaluation, population = analysis.evaluation, analysis.latent_distribution
+    covariates = any(d.columns for d in evaluation.structure.class_distributions)
+    table = population.table(population.structure.values(evaluation.theta)) if covariates else None
+    found: dict[str, LatentSummary] = {}
+    for x in evaluation.model.latents:
+        row: LatentSummary = {"level": x.level, "scale": x.family.word}
+        found[x.name] = row
+        if x.continuous_latent:
+            row["standard_r_squared"] = factor_reliability(evaluation, x)
+            continue
+        row |= sizes[x.name] | classification_row(analysis.classified, x, sizes[x.name]["sizes"])
+        if table is not None:
+            row["model_classification"] = model_classification(population, table, x)
+    return found
+
+
+def _add_ties_to_other_models(report: Results, analysis: Analysis) -> None:
+    """The test against the model before it, and what step three or Latent GOLD's scripts need."""
+    covariance, evaluation, model = (
+        analysis.covariance,
+        analysis.evaluation,
+        analysis.evaluation.model,
+    )
+    if analysis.smaller and (test := vuong_test(covariance, analysis.smaller, analysis.cases)):
+        report["vlmr"] = test
+    if (order := coefficient_order(evaluation.structure.table, model)) != sorted(order):
+        report["latent_gold_order"] = order
+    scored = any(outfile.classification for outfile in model.options.outfiles)
+    if scored and (latent := classified_variable(model)):
+        slopes = (error_logits(evaluation, latent, kind)[1] for kind in ("modal", "proportional"))
+        modal, proportional = ((s @ covariance.matrix @ s.T).tolist() for s in slopes)
+        classes = latent.categories or 1
+        report["step_one"] = {"classes": classes, "modal": modal, "proportional": proportional}
 
 
 def _integration_summary(evaluation: Evaluation, error: float) -> IntegrationSummary:
@@ -179,12 +255,10 @@ def _integration_summary(evaluation: Evaluation, error: float) -> IntegrationSum
 def _model_sections(analysis: Analysis) -> Sections:
     """The sections that come with a kind of model, unasked."""
     evaluation, latent_distribution = analysis.evaluation, analysis.latent_distribution
-    values = latent_distribution.structure.values(evaluation.theta)
-    chains = [latent for latent in evaluation.model.latents if latent.level == "dynamic"]
     sections = coefficient_sections(analysis.covariance, analysis.averages)
-    sections["transitions"] = [
-        row for latent in chains for row in transition_rows(latent_distribution, values, latent)
-    ]
+    sections["transitions"] = transition_rows(analysis.covariance, latent_distribution)
+    sections["class_profile"] = class_profile_rows(analysis.covariance, analysis.averages)
+    sections["longitudinal_profile"] = longitudinal_rows(evaluation)
     sections["intraclass_correlations"] = random_effects.intraclass_rows(
         analysis.covariance, analysis.averages
     )

@@ -78,6 +78,7 @@ class TreeBuilder:
                 infile = self.statement(child)
             else:
                 blocks.append(self.block(child, infile))
+                blocks[-1].versioned = bool(_subtrees(tree, "version"))
         words = tuple(sorted(self.words, key=lambda word: word.start))
         return ModelFile(self.text, tuple(blocks), words, skipped)
 

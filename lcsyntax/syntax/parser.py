@@ -51,7 +51,7 @@ _EXPECTED = {
 
 
 @cache
-def _parser() -> Lark:
+def parser_for(language: str) -> Lark:
     """Its tables are kept beside the bytecode. lark's default, a shared folder, is not trusted."""
     package = Path(__file__).parents[1]
     folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
@@ -59,8 +59,8 @@ def _parser() -> Lark:
     with contextlib.suppress(OSError):
         if __spec__ and __spec__.cached:
             Path(__spec__.cached).parent.mkdir(parents=True, exist_ok=True)
-            tables = str(Path(__spec__.cached).with_suffix(".lalr"))
-    grammar = (folder / "lgs.lark").read_text("utf-8")
+            tables = str(Path(__spec__.cached).with_suffix(f".{language}.lalr"))
+    grammar = (folder / f"{language}.lark").read_text("utf-8")
     return Lark(grammar, parser="lalr", maybe_placeholders=False, cache=tables)
 
 
@@ -96,7 +96,7 @@ def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:
 
 
 def _run(text: str, tokens: list[Token], builder: TreeBuilder) -> Tree[Token]:
-    parser = _parser().parse_interactive(text)
+    parser = parser_for("lgs").parse_interactive(text)
     depth = negations = 0
     for token in parser.iter_parse():
         tokens.append(token)

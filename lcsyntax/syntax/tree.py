@@ -116,6 +116,7 @@ class ModelBlock:
 
     variables_keyword: Word
     infile: Statement | None = None
+    versioned: bool = False  # Latent GOLD's `version` line stands above it
     title: str = ""
     options_keyword: Word | None = None
     options: list[Statement] = field(default_factory=list)

@@ -79,6 +79,7 @@ class Checker:
     def _check_with_data(
         self, source: ModelSource, model: Model, number: int, data: Path, checked: Checked
     ) -> None:
+        from lcsyntax.parameters.latent_gold_order import file_order
         from lcsyntax.workflow.fit.preparation import prepare
 
         prepared = prepare(*self.loader.load(source, model, data))
@@ -86,7 +87,12 @@ class Checker:
             checked.notes.append(f"warning ({notice.code}): {notice.message}")
         for variant in prepared.model.class_counts():
             name = " ".join(filter(None, [model.title or f"model {number}", variant.variant]))
-            checked.parameters.append((name, prepared.structure(variant).table.labels))
+            structure = prepared.structure(variant)
+            order = file_order(structure.table, variant)
+            checked.parameters.append((name, tuple(structure.table.labels[k] for k in order)))
+            checked.notes += [f"note: {structure.model.start_order}"] * bool(
+                structure.model.start_order
+            )
 
 
 def _without_data(model: Model) -> str:

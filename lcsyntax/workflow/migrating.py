@@ -56,7 +56,14 @@ def _inputs(source: ModelSource, model: Model) -> dict[FileName, Path | None]:
     ]
     named = filter(
         None,
-        (model.infile, options.alternatives, options.choice_sets, options.measurement, *numbers),
+        (
+            model.infile,
+            options.alternatives,
+            options.choice_sets,
+            options.measurement,
+            options.step_one,
+            *numbers,
+        ),
     )
     return {file: source.folder.find(file, data) for file in named}
 

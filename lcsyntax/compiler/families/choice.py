@@ -7,10 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
-from lcsyntax.compiler.families.base import Context, Distribution, draw_categories, softmax
+from lcsyntax.compiler.families.base import (
+    Context,
+    Distribution,
+    draw_categories,
+    prior_shares,
+    softmax,
+)
+from lcsyntax.compiler.forms import Form
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
-from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample
+from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, starts_of
@@ -20,11 +27,14 @@ class Choice(Distribution):
     """P(a) = exp(η_a) / Σ_b exp(η_b), over the alternatives b that have not been chosen yet.
 
     A ranking is the product of these over its ranks (Oberski, Vermunt and Moors, equation 16). The
-    categories are the positions in a set. The prior spreads evenly over the alternatives.
+    categories are the positions in a set. A `repscale` multiplies a record's utilities.
     """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
-        super().__init__(members, [context.integrate(context.predictors.mean(members[0]))], context)
+        utility = context.integrate(context.predictors.mean(members[0]))
+        if "repscale" in context.predictors.model.design.columns:
+            utility *= Form.atom(REPLICATION_SCALE)
+        super().__init__(members, [utility], context)
         self.name, variable = members[0].name, self.variables[0]
         if variable.family.sequential and context.predictors.model.dynamic:
             message = f"the ranking '{self.name}' cannot be combined with a dynamic latent variable"
@@ -69,9 +79,16 @@ class Choice(Distribution):
         return [Lowered(code, self.axes, records, row[pattern, chosen[records]])]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
-        sizes = np.diff(blocks[0].code.row_start)
-        shares = np.repeat(self.prior_strength / (sizes * len(sizes)), sizes)
-        return [np.outer(shares, self.states.even_weights(self.axes))]
+        """a/(KU) Σ_k Σ_u Σ_m c_um log P(m | k, u), over K classes and U distinct sets.
+
+        c_um ∝ n_m^1.01 over the positions m that u offers, where n_m counts the choices of m.
+        """
+        if not self.prior_strength:
+            return [None]
+        available = self.available(self.patterns(sample, blocks[0].records)[1])[0]
+        shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)
+        shares *= self.prior_strength / (shares.sum(axis=1, keepdims=True) * len(shares))
+        return [np.outer(shares[available], self.states.even_weights(self.axes))]
 
     def start_intercepts(self, member: int, sample: Sample) -> float:
         return 0.0

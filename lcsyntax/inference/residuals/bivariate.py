@@ -1,7 +1,8 @@
 """Bivariate residuals: association that the model leaves unexplained.
 
-Two categorical variables give Pearson's X² over (R - 1)(C - 1). Any other pair gives the score
-statistic for a product of their residuals, averaged over classes and categories.
+Two categorical variables give Pearson's X² over (R - 1)(C - 1). Two numeric ones give the score
+statistic for a product of their residuals, averaged over classes, and a mixed pair that for a shift
+in each category.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from lcsyntax.graph.families.family import Link
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
 from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson
+from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals
 from lcsyntax.results.sections import ResidualRow
 from lcsyntax.sample.sample import CHOICE_SET, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
@@ -26,6 +28,14 @@ from lcsyntax.support.codes import combine
 
 Pair = tuple[str, str]
 LEAST_INFORMATION = 0.02  # as a share of the complete data's, which keeps a statistic finite
+
+
+def _in_the_predictor(y: Indicator) -> tuple[Floats, Floats]:
+    """The scores in the linear predictor, and their complete-data variances."""
+    residuals, variances = y.residuals(), y.variance()
+    if y.distribution.variables[0].family.link is Link.IDENTITY:
+        return residuals / variances, 1 / variances
+    return residuals, variances
 
 
 def _with_nodes(evaluation: Evaluation) -> Evaluation:
@@ -83,6 +93,8 @@ class Residuals:
             found[name, y.name] = pairs.covariate(name, y)
         if sample.grouped:
             found |= group_residuals(evaluation, self.sources, self.rows, weight)
+        if evaluation.model.dynamic:
+            found |= longitudinal_residuals(evaluation)
         return found
 
 
@@ -128,7 +140,18 @@ class _Pairs:
         counts = categories.T * self.weight
         return pearson(counts @ y.observed, counts @ expected)
 
+    def mixed(self, y: Indicator, item: Indicator) -> float:
+        """Σ_c s_c² / I_c / (C - 1), for a shift of y among those in each category c of the item."""
+        scores, variances = _in_the_predictor(y)
+        statistics = [
+            self._score_statistic(scores[:, 0], variances[:, 0], y.seen & (inside > 0))
+            for inside in item.observed.T
+        ]
+        return sum(statistics) / max(len(statistics) - 1, 1)
+
     def numeric(self, a: Indicator, b: Indicator) -> float:
+        if a.categorical or b.categorical:
+            return self.mixed(b, a) if a.categorical else self.mixed(a, b)
         first, second = ((y.residuals() / np.sqrt(y.variance())).swapaxes(0, 1) for y in (a, b))
         by_class = not self.evaluation.structure.states.continuous.intersection(self.axes)
         statistics = [
@@ -163,9 +186,7 @@ class _Pairs:
             if y.categorical:
                 return self.given(design, y)
             design -= scale.shares
-        residuals, variances = y.residuals(), y.variance()
-        if y.distribution.variables[0].family.link is Link.IDENTITY:
-            residuals, variances = residuals / variances, 1 / variances
+        residuals, variances = _in_the_predictor(y)
         statistics = [
             self._score_statistic(residuals[:, m] * x, variances[:, m] * x**2, y.seen)
             for x in design.T[:, :, None]

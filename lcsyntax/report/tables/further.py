@@ -40,7 +40,7 @@ class Section:
                 rows, key, lambda row: str(row[across]), lambda row: self.show(row[self.values[0]])
             )
         else:
-            present = [name for name in self.values if name in rows[0]]
+            present = [name for name in self.values if any(name in row for row in rows)]
             columns = list(map(_heading, present))
             cells = [[*key(row), *(self.show(row.get(name)) for name in present)] for row in rows]
         return PrintedTable(
@@ -54,11 +54,43 @@ class Section:
 
 
 def _heading(name: str) -> str:
-    special = {"se": "s.e.", "r_squared": "R²", "monte_carlo_se": "Monte Carlo s.e."}
+    special = {
+        "se": "s.e.",
+        "r_squared": "R²",
+        "r_squared_0": "R²(0)",
+        "baseline_0": "Baseline(0)",
+        "monte_carlo_se": "Monte Carlo s.e.",
+    }
     return special.get(name) or name.replace("_", " ").capitalize()
 
 
 SECTIONS = (
+    Section(
+        "posterior_profile",
+        "Profile by posteriors",
+        ("latent", "variable", "category"),
+        ("estimate",),
+        "The share of each category, or the mean, with cases weighted by their posteriors.",
+        "class",
+        number,
+    ),
+    Section(
+        "class_profile",
+        "Classes within classes",
+        ("latent", "given"),
+        ("estimate",),
+        "The probability of each class, given one of the variable that predicts it.",
+        "class",
+    ),
+    Section(
+        "longitudinal_profile",
+        "Profile over time",
+        ("variable", "category", "class"),
+        ("estimate",),
+        "The model's shares and means at each time point, and those observed.",
+        "time",
+        lambda value: fixed(value, 3),
+    ),
     Section(
         "transitions",
         "Transitions",
@@ -122,7 +154,7 @@ SECTIONS = (
         "Probability means",
         ("variable", "category"),
         ("mean",),
-        "The mean posteriors and factor scores of those in each category.",
+        "The mean class probabilities and factor scores of those in each category.",
         "quantity",
     ),
     Section(
@@ -161,8 +193,8 @@ SECTIONS = (
         "prediction_statistics",
         "Prediction statistics",
         ("variable", "error"),
-        ("baseline", "model", "r_squared"),
-        "Mean errors of the posterior predictions, and of one prediction for everyone.",
+        ("baseline_0", "baseline", "model", "r_squared_0", "r_squared"),
+        "Mean errors with equal probabilities, with one prediction for everyone, and of the model.",
     ),
     Section(
         "prediction_table",

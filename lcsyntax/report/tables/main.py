@@ -22,16 +22,23 @@ FIT_NAMES = {
     "entropy": "Entropy",
     "clc": "CLC",
     "icl_bic": "ICL-BIC",
+    "awe": "AWE",
 }
 ERROR_METHODS = {
     "standard": "the observed information",
     "expected": "the expected information",
+    "fast": "the outer products of the scores",
     "robust": "the sandwich estimator",
     "complex": "linearisation over the survey design",
     "jackknife": "the jackknife",
     "npbootstrap": "the nonparametric bootstrap",
 }
-TEST_NAMES = {"l_squared": "L²", "x_squared": "X²", "likelihood_ratio": "Against one class fewer"}
+TEST_NAMES = {
+    "cressie_read": "Cressie-Read",
+    "l_squared": "L²",
+    "x_squared": "X²",
+    "likelihood_ratio": "Against one class fewer",
+}
 
 
 def _categories(variable: VariableRow) -> str:
@@ -83,7 +90,15 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
         rows.append(["Degrees of freedom", count(fit["df"]), ""])
         rows += [
             [TEST_NAMES[k], number(round(fit[k], 4)), f"p = {p_value(fit, k + '_p')}"]
-            for k in ("l_squared", "x_squared")
+            for k in ("l_squared", "x_squared", "cressie_read")
+            if k in fit
+        ]
+    if "dissimilarity_index" in fit:
+        rows.append(["Dissimilarity index", fixed(fit["dissimilarity_index"]), ""])
+    if test := model.get("vlmr"):
+        rows += [
+            [name, number(test[f"{key}statistic"]), f"p = {p_value(test, key + 'p')}"]
+            for key, name in (("", "VLMR, against one class fewer"), ("adjusted_", "Adjusted VLMR"))
         ]
     sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
@@ -211,6 +226,8 @@ def parameter_tables(model: ModelReport) -> Iterator[PrintedTable]:
     method = model["standard_errors"]
     note = f"Standard errors from {ERROR_METHODS[method['method']]}"
     note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
+    if method.get("design_effect") is not None:
+        note += f" The mean design effect is {fixed(method['design_effect'], 2)}."
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
     note += f" Free parameters per equation: {listing(per_equation, 30)}."
     note += f" Fixed at zero: {listing(zero, 12)}." * bool(zero)
@@ -248,6 +265,13 @@ def class_tables(model: ModelReport) -> Iterator[PrintedTable]:
             note=_PROFILE_NOTE * (len(rows) > 2),
             most=400,
         )
+    factors = [
+        [name, fixed(latent["standard_r_squared"])]
+        for name, latent in model["latent"].items()
+        if "sizes" not in latent and "standard_r_squared" in latent
+    ]
+    note = "The share of each factor's variance that its scores explain."
+    yield PrintedTable("Reliability of the factors", ["", "R²"], factors, note=note)
     for name, latent in model["latent"].items():
         if len(latent.get("sizes", [])) < 2:
             continue
@@ -256,8 +280,15 @@ def class_tables(model: ModelReport) -> Iterator[PrintedTable]:
             f"reduction of errors {fixed(latent['reduction_of_errors'])}; "
             f"entropy R² {fixed(latent['entropy_r_squared'])}; "
             f"standard R² {fixed(latent['standard_r_squared'])}. "
-            "Rows are the true classes, columns the assigned ones."
         )
+        if alone := latent.get("model_classification"):
+            note += (
+                f"The covariates alone give errors of {fixed(alone['classification_error'])} and "
+                f"an entropy R² of {fixed(alone['entropy_r_squared'])}. "
+            )
+        if "relative_entropy" in latent and "  step3 " in model["saved"]["specification"]:
+            note += _STEP_THREE_NOTE
+        note += "Rows are the true classes, columns the assigned ones."
         rows = [
             [kind if k == 0 else "", str(k + 1), *(fixed(cell, 1) for cell in row)]
             for kind in ("modal", "proportional")
@@ -272,6 +303,10 @@ def class_tables(model: ModelReport) -> Iterator[PrintedTable]:
         )
 
 
+_STEP_THREE_NOTE = (
+    "As in Latent GOLD, these figures and the entropy say how well this step's own outcomes and "
+    "covariates classify. They are not those of step one. "
+)
 _PROFILE_NOTE = (
     "The probability of each answer, or the mean, in each class. "
     "Their errors are in the JSON report."

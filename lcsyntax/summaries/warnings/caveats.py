@@ -17,22 +17,12 @@ from lcsyntax.inference.linearisation import score_variance
 
 UNSTABLE_RATIO = 3
 FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more often with fewer
-# Latent GOLD's variants of a section that lcfit does not compute, and the one that it gives.
-REPLACED_VARIANTS = {
-    "profile=posterior": "profile=model",
-    "probmeans=model": "probmeans=posterior",
-    "predictionstatistics=marginal": "predictionstatistics=posterior",
-    "predictionstatistics=conditional": "predictionstatistics=posterior",
-    "predictionstatistics=hblike": "predictionstatistics=posterior",
-}
 
 
 def method_notices(covariance: Covariance) -> Iterator[Notice]:
     evaluation = covariance.evaluation
-    for asked, given in REPLACED_VARIANTS.items():
-        if asked in evaluation.model.options.sections:
-            message = f"lcfit does not compute '{asked}'. The table is that of '{given}'."
-            yield Notice("variant-replaced", message)
+    if evaluation.model.start_order:
+        yield Notice("start-order", evaluation.model.start_order)
     if evaluation.compiled.cells:
         yield from _cell_weights(evaluation)
     elif "samplingweight" in evaluation.model.design.columns:

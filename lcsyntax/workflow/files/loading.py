@@ -18,7 +18,7 @@ from lcsyntax.sample.model_frame import Data, needed_columns
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
 from lcsyntax.workflow.files.model_file import Input, ModelSource
-from lcsyntax.workflow.fit.measurement import Measurement, read_measurement
+from lcsyntax.workflow.fit.measurement import Measurement, read_measurement, read_step_one
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,9 +43,9 @@ class Loader:
                 raise InputError("the model names no data", model.place, hint)
             data = source.folder.require(model.infile, None, self.pending)
         path = data if isinstance(data, Path) else None
-        tables = Data(
-            self.main_table(source, model, data), *self.choice_tables(source, model, path)
-        )
+        table = self.main_table(source, model, data)
+        alternatives, sets = self.choice_tables(source, model, path) or (None, None)
+        tables = Data(table, alternatives, sets, read_step_one(source, model, path))
         return source.with_numbers(model, path), tables, read_measurement(source, model, path)
 
     def main_table(self, source: ModelSource, model: Model, data: Path | pd.DataFrame) -> DataTable:

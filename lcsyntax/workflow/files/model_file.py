@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from lcsyntax.errors import InputError, Place, Problems
+from lcsyntax.errors import Problems
 from lcsyntax.graph.build import build_models
 from lcsyntax.graph.model import Model, Restriction
 from lcsyntax.graph.reading import FileName
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, decode, read_bytes
+from lcsyntax.syntax.lgf import is_lgf, to_syntax
 from lcsyntax.syntax.parser import parse
 from lcsyntax.syntax.tree import ModelFile
+from lcsyntax.workflow.files.numbers import read_numbers
 from lcsyntax.workflow.files.paths import Folder, Note
 
 
@@ -59,7 +59,8 @@ class ModelSource:
             path = self.folder.require(restriction.values, data)
             contents = read_bytes(path, limits.MODEL_FILE_BYTES)
             self.inputs.append(Input.of("values", contents, path))
-            return replace(restriction, values=_numbers(contents))
+            values, uncertainty = read_numbers(contents)
+            return replace(restriction, values=values, uncertainty=uncertainty)
 
         start_values = filled(model.start_values) if model.start_values else None
         return replace(
@@ -84,8 +85,13 @@ def read_source(
         text, notices = decode(contents, encoding)
     for notice in notices:
         note(f"note: {notice.message}")
-    found = problems or Problems()
-    tree = parse(text, contents.name, found)
+    found, name = problems or Problems(), contents.name
+    if is_lgf(name, text):
+        text, restarted = to_syntax(text, name)
+        name += " (as syntax)"
+        if restarted:
+            note(f"note: {contents.name}: random starts were restored in {restarted} of its models")
+    tree = parse(text, name, found)
     models = build_models(tree, found, overrides or {})
     for word, meant in (pair for block in models for pair in block.misspelt.items()):
         note(f"{word.place}: note: '{word.text}' was read as '{meant}'")
@@ -93,22 +99,3 @@ def read_source(
         found.raise_any()
     folder = Folder(path.parent if path else Path(), note)
     return ModelSource(tree, models, folder, [Input.of("model", contents, path)])
-
-
-def _numbers(contents: Contents) -> tuple[float, ...]:
-    values = []
-    for line_number, line in enumerate(decode(contents)[0].split("\n"), 1):
-        for match in re.finditer(r"[^\s{};]+", line):
-            cell = match[0].strip(",")
-            if cell.count(",") == 1 and "." not in cell:
-                cell = cell.replace(",", ".")
-            for part in filter(None, cell.split(",")):
-                try:
-                    values.append(float(part))
-                except ValueError:
-                    values.append(math.nan)
-                if not math.isfinite(values[-1]):
-                    column = match.start() + 1
-                    place = Place(contents.name, line_number, column, line, len(match[0]))
-                    raise InputError(f"expected a number, found '{part}'", place)
-    return tuple(values)

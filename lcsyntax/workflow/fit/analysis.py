@@ -12,14 +12,14 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
-from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.ranges import Attempt, estimate_range
+from lcsyntax.estimation.ranges import Attempt, estimate_range, has_one_class_more
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.graph.options import Outfile
-from lcsyntax.inference.covariance import StepOne, estimate_covariance
+from lcsyntax.inference.covariance import Covariance, estimate_covariance
 from lcsyntax.parallel.workers import Workers
+from lcsyntax.parameters.latent_gold_order import file_order
 from lcsyntax.results.document import plain
 from lcsyntax.results.records import FitStatistics, ModelReport, SampleSummary, VariableRow
 from lcsyntax.sample.accounting import empty_cases, filled_values
@@ -27,6 +27,7 @@ from lcsyntax.sample.bch import failure_notice
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.summaries.summary import Analysis, search_summary, summarise
 from lcsyntax.support.codes import factorise, pick
+from lcsyntax.workflow.fit.first_step import inherited
 from lcsyntax.workflow.fit.preparation import Prepared
 from lcsyntax.workflow.predict.saved import saved_state
 
@@ -44,8 +45,9 @@ class Job:
 @dataclass(frozen=True)
 class Outcome:
     report: ModelReport
-    free: dict[str, float] = field(default_factory=dict)  # the free parameters, in their order
+    free: dict[str, float] = field(default_factory=dict)  # the free parameters, in the file's order
     files: dict[Path, bytes] = field(default_factory=dict)
+    covariance: Covariance | None = None
 
 
 def _whole(value: float) -> float:
@@ -136,7 +138,9 @@ def _group_ids(model: Model, model_frame: ModelFrame) -> list[str]:
     return column.texts[column.codes[sample.rows[sample.first_records("group")]]].tolist()
 
 
-def analyse(prepared: Prepared, job: Job, fit: Attempt, workers: Workers) -> Outcome:
+def analyse(
+    prepared: Prepared, job: Job, fit: Attempt, smaller: Covariance | None, workers: Workers
+) -> Outcome:
     structure, model, model_frame = job.structure, job.structure.model, prepared.model_frame
     sample_row, notices = _sample_row(model, model_frame), list(prepared.notices)
     report: ModelReport = {
@@ -161,13 +165,10 @@ def analyse(prepared: Prepared, job: Job, fit: Attempt, workers: Workers) -> Out
     try:
         if not isinstance(fit, Fit):
             raise fit
-        saved = prepared.measurement
-        covariance = estimate_covariance(
-            fit, workers, StepOne(saved.labels, saved.covariance) if saved else None
-        )
-        results, found = summarise(
-            Analysis(fit, covariance, sample_row["cases"], _group_ids(model, model_frame)), workers
-        )
+        covariance = estimate_covariance(fit, workers, inherited(prepared, fit.evaluation))
+        cases, ids = sample_row["cases"], _group_ids(model, model_frame)
+        analysis = Analysis(fit, covariance, cases, ids, model_frame.sample, smaller)
+        results, found = summarise(analysis, workers)
     except (EstimationError, np.linalg.LinAlgError) as error:
         numerical = isinstance(error, np.linalg.LinAlgError)
         reason = "the estimates ran off to values too extreme to work with" if numerical else error
@@ -189,17 +190,18 @@ def analyse(prepared: Prepared, job: Job, fit: Attempt, workers: Workers) -> Out
     report["warnings"] = [{"code": notice.code, "message": notice.message} for notice in notices]
     if evaluation is None:
         return Outcome(plain(report))
-    free = dict(zip(structure.table.labels, evaluation.free.tolist()))
-    return Outcome(plain(report), free, _outfiles(prepared, job, evaluation))
+    labels, values = structure.table.labels, evaluation.free.tolist()
+    free = {labels[k]: values[k] for k in file_order(structure.table, model)}
+    return Outcome(plain(report), free, _outfiles(prepared, job, covariance), covariance)
 
 
-def _outfiles(prepared: Prepared, job: Job, evaluation: Evaluation) -> dict[Path, bytes]:
+def _outfiles(prepared: Prepared, job: Job, covariance: Covariance) -> dict[Path, bytes]:
     if not job.outfiles:
         return {}
     from lcsyntax.workflow.fit.outfiles import outfile_contents  # brings in pandas
 
     return {
-        path: outfile_contents(outfile, path, prepared, evaluation)
+        path: outfile_contents(outfile, path, prepared, covariance)
         for outfile, path in job.outfiles
     }
 
@@ -207,4 +209,9 @@ def _outfiles(prepared: Prepared, job: Job, evaluation: Evaluation) -> dict[Path
 def analyse_all(prepared: Prepared, jobs: Sequence[Job], workers: Workers) -> Iterator[Outcome]:
     workers = workers.limited_to(prepared.model.options.threads)
     fits = estimate_range([job.structure for job in jobs], prepared.sample, workers)
-    return (analyse(prepared, job, fit, workers) for job, fit in zip(jobs, fits))
+    before = None
+    for job, fit in zip(jobs, fits):
+        nested = before and has_one_class_more(job.structure, before.evaluation.structure)
+        outcome = analyse(prepared, job, fit, before if nested else None, workers)
+        before = outcome.covariance
+        yield outcome

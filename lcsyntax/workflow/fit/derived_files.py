@@ -5,17 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.errors import InputError, Place
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.options import Outfile
 from lcsyntax.inference.expected import LARGEST_TABLE, enumerable, expected_tables
 from lcsyntax.sample.bch import bch_weights
-from lcsyntax.sample.step_three import classification_errors
-from lcsyntax.summaries.classification import class_posterior
+from lcsyntax.summaries.classification import modal_errors
 from lcsyntax.summaries.estimated_values import estimated_value_rows
-from lcsyntax.support.arrays import Floats
 from lcsyntax.workflow.fit.preparation import Prepared
 
 
@@ -29,24 +26,13 @@ def derived_frame(outfile: Outfile, prepared: Prepared, evaluation: Evaluation) 
         )
     if outfile.derived == "exemplary":
         return _exemplary_data(prepared, evaluation, place)
-    name, errors = _modal_errors(evaluation)
+    name, errors = modal_errors(evaluation)
     if outfile.derived == "errors":
         return _by_class(name, f"{name}#", errors)
     if (weights := bch_weights(errors)) is None:
         message = f"there are no BCH weights: some class of '{name}' is assigned to no case"
         raise InputError(message, place)
     return _by_class(f"{name}#", "BCH#", weights)
-
-
-def _modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
-    """The latent variable, and P(modal class of the column | true class of the row)."""
-    (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
-    posterior, weight = (
-        class_posterior(evaluation, latent),
-        evaluation.sample.level_weight(latent.level),
-    )
-    assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
-    return latent.name, classification_errors(posterior, assigned, weight)
 
 
 def _by_class(rows: str, prefix: str, matrix: np.ndarray) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Notice
 from lcsyntax.graph.model import Model
+from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.simulation import check_simulated_size
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.document import FORMAT
@@ -21,6 +22,7 @@ from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.files.outputs import Outputs
 from lcsyntax.workflow.fit.analysis import Job, analyse_all
+from lcsyntax.workflow.fit.first_step import check_step_one_scores
 from lcsyntax.workflow.fit.preparation import Prepared, prepare
 from lcsyntax.workflow.fit.writes import Destination, plan_writes
 
@@ -37,6 +39,7 @@ class FitRequest:
     write_anywhere: bool = False
     figures: bool = False  # add the sections that only figures need
     forewarn: Callable[[Notice], None] = lambda _: None  # hears of the data before any fit
+    run: int = 0  # of several; each after the first has a default seed of its own
 
 
 def new_report(inputs: Sequence[Input], models: list[ModelReport]) -> Report:
@@ -49,6 +52,7 @@ def new_report(inputs: Sequence[Input], models: list[ModelReport]) -> Report:
 def check_models(prepared: Prepared) -> list[Structure]:
     """The block's models, each checked against the data."""
     structures = []
+    check_step_one_scores(prepared.model, prepared.sample)
     for outfile in prepared.model.options.outfiles:
         records = outfile.simulations * prepared.model_frame.sample.counted_records
         check_simulated_size(records, outfile.file.word.place)
@@ -61,9 +65,13 @@ def check_models(prepared: Prepared) -> list[Structure]:
     return structures
 
 
-def _with_figures(model: Model) -> Model:
-    sections = model.options.sections | FIGURE_SECTIONS
-    return replace(model, options=replace(model.options, sections=sections))
+def _as_requested(model: Model, request: FitRequest) -> Model:
+    options = model.options
+    if request.figures:
+        options = replace(options, sections=options.sections | FIGURE_SECTIONS)
+    if request.run:
+        options = replace(options, seed=options.seed or DEFAULT_SEED + request.run)
+    return replace(model, options=options)
 
 
 def fit_sources(
@@ -72,9 +80,7 @@ def fit_sources(
     """Every block is checked before any is fitted, unless it reads what an earlier one writes."""
     loader = Loader(request.settings, outputs.contents)
     blocks = [
-        (source, _with_figures(block) if request.figures else block)
-        for source in sources
-        for block in source.models
+        (source, _as_requested(block, request)) for source in sources for block in source.models
     ]
     variants: list[tuple[Model, Destination]] = [
         (model, partial(source.folder.destination, anywhere=request.write_anywhere))

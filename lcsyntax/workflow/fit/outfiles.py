@@ -10,12 +10,13 @@ import pandas as pd
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.dataset.writer import encode_table
 from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
+from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import needed_columns
 from lcsyntax.support.streams import Stream
 from lcsyntax.workflow.fit.derived_files import derived_frame
+from lcsyntax.workflow.fit.first_step import step_one_file
 from lcsyntax.workflow.fit.preparation import Prepared
 from lcsyntax.workflow.predict import scoring
 from lcsyntax.workflow.simulate.simulated_rows import simulated_frame
@@ -26,9 +27,13 @@ def encode_with_labels(frame: pd.DataFrame, path: Path, table: DataTable) -> byt
 
 
 def outfile_contents(
-    outfile: Outfile, path: Path, prepared: Prepared, evaluation: Evaluation
+    outfile: Outfile, path: Path, prepared: Prepared, covariance: Covariance
 ) -> bytes:
     """The model's own columns, then those under `keep`, then the results."""
+    evaluation = covariance.evaluation
+    tabular = {".csv", ".sav", ".tsv"}.intersection(map(str.lower, path.suffixes))
+    if outfile.derived == "errors" and not tabular:
+        return step_one_file(covariance).encode()
     model, model_frame, table = (
         evaluation.model,
         prepared.model_frame,

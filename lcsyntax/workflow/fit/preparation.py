@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import Notice
+from lcsyntax.estimation.start_order import in_better_order
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
@@ -25,19 +26,24 @@ class Prepared:
     sample: Sample
     measurement: Measurement | None
     notices: list[Notice]  # about the data
+    written: Model  # before step three fixed any class sizes
 
     def structure(self, model: Model) -> Structure:
-        held = self.measurement.estimates if self.measurement else None
-        return structure_for(model, self.sample, held)
+        return structure_for(in_better_order(model, self.sample, self.held), self.sample, self.held)
+
+    @property
+    def held(self) -> dict[str, float] | None:
+        return self.measurement.estimates if self.measurement else None
 
 
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:
     model_frame = build_model_frame(model, data)
     sample, notices = model_frame.sample, data_notices(model, model_frame)
     notices += accounting_notices(model, model_frame)
+    written = model
     if model.options.step3:
         model, sample, more = with_step_three(model, model_frame)
         notices += more
     if measurement:
         measurement.check(model, sample)
-    return Prepared(model, model_frame, sample, measurement, notices)
+    return Prepared(model, model_frame, sample, measurement, notices, written)

@@ -119,7 +119,8 @@ class SavedModel:
         ]
 
     def data(self, table: DataTable) -> Data:
-        return Data(table, *self.choice_tables())
+        alternatives, sets = self.choice_tables()
+        return Data(table, alternatives, sets)
 
     def structure(self, sample: Sample | None = None) -> Structure:
         integration = choose_integration(self.model, sample)
