@@ -81,7 +81,7 @@ def test_if_every_start_collapses_the_message_is_plain(folder):
     frame = pd.DataFrame({"y": [1, 1, 1, 1, 2, 3, 4, 9]})
     done, (model,) = run_command(folder, own_variances(3), frame)
     assert (done.returncode, model["status"]) == (3, "failed")
-    assert model["search"]["collapsed"] == model["search"]["starts"]
+    assert model["search"]["collapsed"] > 0.9 * model["search"]["starts"]
     assert "collapsed" in done.stderr
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.starts import given_values, structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.parameters.latent_gold_order import free_order
@@ -30,6 +29,8 @@ def _from_latent_gold(model: Model, sample: Sample, held: Mapping[str, float] | 
 
 
 def _log_likelihood(model: Model, sample: Sample, held: Mapping[str, float] | None) -> float:
+    from lcsyntax.estimation.adaptation import evaluate_at  # `check` seldom needs the engine
+
     try:
         structure = structure_for(model, sample, held)
     except InputError:  # the values break a sign or an order

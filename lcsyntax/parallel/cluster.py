@@ -120,7 +120,8 @@ class Cluster(Workers):
                     yield self._wait(futures.pop())
                     done += 1
                 return
-            except (CancelledError, OSError, self._distributed.KilledWorker):
+            # Dask raises UnboundLocalError if a result is lost just as it is being fetched.
+            except (CancelledError, OSError, UnboundLocalError, self._distributed.KilledWorker):
                 self._sent = None
                 self._await_workers()
         raise InputError(f"the Dask cluster at {self.address} keeps losing its workers")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lcsyntax.results.records import FitStatistics, MaximumRow, ModelReport
+from lcsyntax.results.records import MaximumRow, ModelReport
 
 Z_95 = 1.959964
 
@@ -50,9 +50,9 @@ def largest_shift(model: ModelReport, maximum: MaximumRow) -> float | None:
     return max(map(abs, in_standard_errors(model, changes).values()), default=None)
 
 
-def log_posterior(fit: FitStatistics) -> float:
+def log_posterior(fit: Mapping[str, Any]) -> float:
     return fit["log_likelihood"] + fit["log_prior"]
 
 
-def classification_log_likelihood(fit: FitStatistics) -> float:
+def classification_log_likelihood(fit: Mapping[str, Any]) -> float:
     return fit["log_likelihood"] - fit["entropy"]

@@ -131,6 +131,7 @@ EstimatedValueRow = TypedDict(
         "class": str,
         "category": str | None,
         "estimate": NotRequired[Number],
+        "se": NotRequired[Number],
     },
 )
 
@@ -252,6 +253,7 @@ class Sections(TypedDict, total=False):
     probability_means: list[ProbabilityMeanRow]
     frequencies: list[FrequencyRow]
     estimated_values: list[EstimatedValueRow]
+    latent_estimated_values: list[EstimatedValueRow]  # the classes, by pattern of their covariates
     prediction_statistics: list[PredictionErrorRow]
     prediction_table: list[PredictionCountRow]
     set_profile: list[SetShareRow]

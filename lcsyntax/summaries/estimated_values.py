@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.families.logit import Logit
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.inference.covariance import Covariance
 from lcsyntax.results.sections import EstimatedValueRow, SetShareRow
 from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
 from lcsyntax.sample.scales import Observed
@@ -18,10 +22,11 @@ from lcsyntax.summaries.profiles import expectation_labels, expectations
 from lcsyntax.support.arrays import Floats, Ints
 
 MOST_PATTERNS = 500
+MOST_DIFFERENCES = 1_000_000  # cells times parameters; a larger table has no errors
 MOST_JOINT_CLASSES = 30  # with more, only the last latent variable's are shown
 
 
-def commonest(counts: Floats) -> np.ndarray:
+def commonest(counts: np.ndarray) -> np.ndarray:
     return np.argsort(-counts.round(9), kind="stable")[:MOST_PATTERNS]
 
 
@@ -60,13 +65,13 @@ def _by_class(
 
 
 def estimated_value_rows(
-    evaluation: Evaluation, latent_distribution: LatentDistribution
+    covariance: Covariance, latent_distribution: LatentDistribution
 ) -> list[EstimatedValueRow]:
     """By class, for the commonest patterns of each outcome's predictors; choices by set."""
-    rows = []
+    evaluation, rows = covariance.evaluation, []
     for y in evaluation.model.dependents:
         if not y.family.over_alternatives:
-            rows += _pattern_rows(evaluation, latent_distribution, y.name)
+            rows += _pattern_rows(covariance, latent_distribution, y.name)
             continue
         rows += [
             {
@@ -82,35 +87,86 @@ def estimated_value_rows(
     return rows
 
 
+def _described(sample: Sample, columns: set[str], record: int) -> str:
+    return " ".join(f"{x}={describe(sample, x, record)}" for x in sorted(columns))
+
+
 def _pattern_rows(
-    evaluation: Evaluation, latent_distribution: LatentDistribution, name: str
+    covariance: Covariance, population: LatentDistribution, name: str
 ) -> list[EstimatedValueRow]:
-    sample, values = evaluation.sample, latent_distribution.structure.values(evaluation.theta)
-    distribution, member = latent_distribution.structure.outcomes[name]
+    """The errors are given where a class is all that the outcome's equation needs to know."""
+    evaluation, structure = covariance.evaluation, population.structure
+    distribution, member = structure.outcomes[name]
     columns = distribution.columns_of(member)
-    frame, mass = latent_distribution.mass(latent_distribution.table(values), columns)
+    frame, mass = population.mass(population.table(structure.values(evaluation.theta)), columns)
     shown = np.sort(commonest(mass.sum(axis=1)))
-    frame = DesignPoints(sample, frame.records[shown])
-    expected = latent_distribution.spread_out(
-        expectations(distribution, member, values, frame), distribution
-    )
-    classes, averages = _by_class(latent_distribution, expected, mass[shown])
-    rows: list[EstimatedValueRow] = []
-    for record, block in zip(frame.records, averages):
-        given = (f"{x}={describe(sample, x, record)}" for x in sorted(columns))
-        pattern = " ".join(given)
-        rows += [
-            {
-                "variable": name,
-                "pattern": pattern,
-                "category": category,
-                "class": k,
-                "estimate": estimate,
-            }
-            for category, by_class in zip(expectation_labels(distribution, member), block.tolist())
-            for k, estimate in zip(classes, by_class)
-        ]
+    frame = DesignPoints(evaluation.sample, frame.records[shown])
+
+    def by_class(theta: Floats) -> tuple[list[str], Floats]:
+        expected = expectations(distribution, member, structure.values(theta), frame)
+        return _by_class(population, population.spread_out(expected, distribution), mass[shown])
+
+    classes, averages = by_class(evaluation.theta)
+    errors, parameters = np.full_like(averages, np.nan), structure.parameters_of([distribution])
+    given_all = len(classes) - 1 == population.states.count(population.axes)
+    if len(parameters) * mass[shown].size < MOST_DIFFERENCES and (
+        given_all or not distribution.axes
+    ):
+        errors = covariance.delta(lambda theta: by_class(theta)[1], parameters)[1]
+        errors[..., -1] = np.nan if distribution.axes else errors[..., -1]
+    labels = expectation_labels(distribution, member)
+    patterns = [_described(evaluation.sample, columns, record) for record in frame.records]
+    return [
+        {
+            "variable": name,
+            "pattern": patterns[u],
+            "category": labels[m],
+            "class": classes[k],
+            "estimate": estimate,
+            "se": errors[u, m, k],
+        }
+        for (u, m, k), estimate in np.ndenumerate(averages)
+    ]
+
+
+def class_value_rows(
+    covariance: Covariance, population: LatentDistribution
+) -> list[EstimatedValueRow]:
+    """The probabilities of each equation for classes, by its covariates and parent classes."""
+    structure, sample, rows = population.structure, population.sample, list[EstimatedValueRow]()
+    for distribution in structure.class_distributions:
+        if set(distribution.axes) & set(population.states.continuous):
+            continue
+        records = distribution.records_in(sample)
+        pattern, frame = distribution.patterns(sample, records)
+        shown = np.sort(commonest(np.bincount(pattern, sample.record_weight[records])))
+        frame, parameters = (
+            DesignPoints(sample, frame.records[shown]),
+            structure.parameters_of([distribution]),
+        )
+        parents = population.states.names(distribution.axes) if distribution.axes else ["overall"]
+        patterns = [_described(sample, distribution.columns, record) for record in frame.records]
+        for member, reference in enumerate(distribution.members):
+            chances = partial(_class_chances, structure, distribution, member, frame)
+            values, errors = covariance.delta(chances, parameters)
+            rows += [
+                {
+                    "variable": str(reference),
+                    "pattern": patterns[u],
+                    "category": str(m + 1),
+                    "class": parents[k],
+                    "estimate": value,
+                    "se": errors[u, m, k],
+                }
+                for (u, m, k), value in np.ndenumerate(values)
+            ]
     return rows
+
+
+def _class_chances(
+    structure: Structure, distribution: Logit, member: int, frame: DesignPoints, theta: Floats
+) -> Floats:
+    return distribution.probabilities(member, structure.values(theta), frame)
 
 
 def _posterior_mass(

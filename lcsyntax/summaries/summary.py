@@ -114,8 +114,11 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
     "frequencies": lambda a: {"frequencies": descriptions.frequency_rows(a.evaluation)},
     "estimatedvalues": lambda a: {
         "estimated_values": estimated_values.estimated_value_rows(
-            a.evaluation, a.latent_distribution
-        )
+            a.covariance, a.latent_distribution
+        ),
+        "latent_estimated_values": estimated_values.class_value_rows(
+            a.covariance, a.latent_distribution
+        ),
     },
     "predictionstatistics": lambda a: predictions.prediction_sections(a.evaluation),
     "profile": lambda a: {"posterior_profile": descriptions.posterior_profile_rows(a.evaluation)},

@@ -39,6 +39,7 @@ _WORDS = {
     "allchi2": "montecarlo allchi2",
 }
 _DISPLAY = ("outsect", "betaopts")
+_TYPES = ("nominal", "ordinal", "perfect")
 _ROLES = {
     "casewgt": "caseweight",
     "replicate": "caseid",
@@ -172,7 +173,7 @@ class _Translator:
                 self.fault(f"'{word}' needs a list of names", word)
             elif key != "attr":
                 names.setdefault(key, []).extend(map(_in_syntax, values))
-            elif len(values) > 2 or values[1].lower() not in ("nominal", "ordinal", "perfect"):
+            elif len(values) > 2 or values[1].lower() not in _TYPES:
                 self.refuse(f"the type '{' '.join(values[1:])}'", values[1])
             else:
                 types[_key(values[0])] = values[1].lower()

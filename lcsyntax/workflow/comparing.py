@@ -44,6 +44,7 @@ _ALIGNABLE = (
     "frequencies",
     "prediction_statistics",
 )
+_BY_CLASS = {"sizes", "sizes_se", "average_posteriors", "odds_of_correct_classification"}
 _IDENTIFIED_ANYWAY = (
     "status",
     "sample",
@@ -158,7 +159,7 @@ def _identified_part(model: ModelReport, other: ModelReport) -> ModelReport:
         **model,
         "parameters": [row for row in model["parameters"] if row["se"] and row["label"] in labels],
         "profile": overall,
-        "fit": {**model["fit"], "entropy": None, "clc": None, "icl_bic": None},
+        "fit": {**model["fit"], "entropy": None, "clc": None, "icl_bic": None, "awe": None},
     }
 
 
@@ -198,7 +199,7 @@ def _relabel_classes(model: ModelReport, change: Relabelling) -> None:
     model["latent"] = {names.get(name, name): latent for name, latent in model["latent"].items()}
     for name, order in change.orders.items():
         latent = model["latent"][name]
-        for key in {"sizes", "sizes_se"} & latent.keys():
+        for key in _BY_CLASS & latent.keys():
             latent[key] = [latent[key][k] for k in order]
         for key in {"modal_table", "proportional_table"} & latent.keys():
             latent[key] = [[latent[key][i][j] for j in order] for i in order]

@@ -104,7 +104,8 @@ def test_jackknife_deletes_one_psu_at_a_time():
         counts = np.bincount(cell, weight, 16)
         moved = hand.maximum(lambda t, n=counts: n @ hand.logs(t, hand.CELLS), theta)
         variance += 7 / 8 * (1 - 8 / (20 + 10 * (psu % 3))) * (moved - theta) ** 2
-    assert model["standard_errors"] == {"method": "jackknife", "replicates": 24, "failed": 0}
+    wanted = {"method": "jackknife", "replicates": 24, "failed": 0}
+    assert model["standard_errors"].items() >= wanted.items()
     assert_allclose(hand.column(model, "se"), np.sqrt(variance), rtol=1e-4)
 
 

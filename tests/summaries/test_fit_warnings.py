@@ -101,9 +101,6 @@ def test_a_tie_within_rounding_error_is_on_its_bound():
     assert by_label(model)["w <- stratum(2)"]["state"] == "boundary"
 
 
-def test_a_variant_that_is_not_computed_is_named():
-    model = fitted(
-        exact_model(options="output profile=posterior probmeans=posterior;"), exact_table()
-    )
-    assert [w["code"] for w in model["warnings"]] == ["variant-replaced"]
-    assert "'profile=posterior'" in message(model, "variant-replaced")
+def test_variants_of_the_output_raise_no_warning():
+    options = "output profile=posterior probmeans=model predictionstatistics=marginal;"
+    assert not fitted(exact_model(options=options), exact_table())["warnings"]

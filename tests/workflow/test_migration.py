@@ -137,7 +137,7 @@ def test_listing(old, flags, name):
     n = exact_table()["n"]
     assert float(second["Log-likelihood (LL)"]) == pytest.approx(n @ np.log(n / 1250), abs=1e-4)
     assert second["Number of parameters (Npar)"] == "9"
-    start = rows.index(["Regression Parameters", "", ""])
+    start = rows.index(["Regression Parameters", ""])
     assert rows[start + 2][:3] == ["Class(1)", "<-", "1"]
     assert float(second["Size"]) == 0.5
 
@@ -190,12 +190,12 @@ def test_exemplary_data_bch_weights_and_a_bare_outfile(folder):
 
 def test_written_classification_errors_and_estimated_values(folder):
     options = (
-        "output estimatedvalues writeclassificationerrors='d.txt' writeestimatedvalues='v.txt';"
+        "output estimatedvalues writeclassificationerrors='d.tsv' writeestimatedvalues='v.txt';"
     )
     model = fitted(
         f"{OPTIONS} {options} outfile 'p.txt' classification; {STEP_ONE}", simulated(600)
     )
-    errors, values, posterior = (pd.read_table(f"{f}.txt") for f in "dvp")
+    errors, values, posterior = map(pd.read_table, ("d.tsv", "v.txt", "p.txt"))
     assert errors[["K#1", "K#2"]].to_numpy() == pytest.approx(assignment(posterior, "modal")[1])
     reported = [row["estimate"] for row in model["estimated_values"]]
     assert values["estimate"].tolist() == pytest.approx(reported)

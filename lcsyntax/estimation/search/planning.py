@@ -151,6 +151,13 @@ def _starts_from(space: SearchSpace, neighbours: Sequence[Neighbour]) -> list[Mo
     return [kind for neighbour in neighbours for kind in starts_from(space, neighbour)]
 
 
+def _only_twins_survive(space: SearchSpace, found: Search) -> bool:
+    """Where all classes are alike, EM stands still; that is no maximum if the others collapsed."""
+    if not space.class_axes or found.collapsed < 0.9 * found.starts:
+        return False
+    return found.maxima[0].objective < space.engines.get().evaluate(space.centre) + 0.01
+
+
 def find_maxima(
     compiled: Compiled,
     plan: Plan,
@@ -170,8 +177,9 @@ def find_maxima(
             space.random_start(np.random.default_rng(plan.seed)) if has_classes else space.centre
         )
     found = search(space, plan, given, workers, _starts_from(space, neighbours))
+    usable = bool(found.maxima) and not _only_twins_survive(space, found)
     space.engines.clear()
-    if found.maxima:
+    if usable:
         return found
     if found.collapsed:
         raise EstimationError(

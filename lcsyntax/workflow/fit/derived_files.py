@@ -9,6 +9,7 @@ from lcsyntax.errors import InputError, Place
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.options import Outfile
+from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.expected import LARGEST_TABLE, enumerable, expected_tables
 from lcsyntax.sample.bch import bch_weights
 from lcsyntax.summaries.classification import modal_errors
@@ -16,14 +17,12 @@ from lcsyntax.summaries.estimated_values import estimated_value_rows
 from lcsyntax.workflow.fit.preparation import Prepared
 
 
-def derived_frame(outfile: Outfile, prepared: Prepared, evaluation: Evaluation) -> pd.DataFrame:
-    place = outfile.file.word.place
+def derived_frame(outfile: Outfile, prepared: Prepared, covariance: Covariance) -> pd.DataFrame:
+    place, evaluation = outfile.file.word.place, covariance.evaluation
     if outfile.derived == "values":
-        return pd.DataFrame(
-            estimated_value_rows(
-                evaluation, LatentDistribution(evaluation.structure, evaluation.sample)
-            )
-        )
+        population = LatentDistribution(evaluation.structure, evaluation.sample)
+        rows = pd.DataFrame(estimated_value_rows(covariance, population))
+        return rows.drop(columns="se", errors="ignore")
     if outfile.derived == "exemplary":
         return _exemplary_data(prepared, evaluation, place)
     name, errors = modal_errors(evaluation)

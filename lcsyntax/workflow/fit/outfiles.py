@@ -40,7 +40,7 @@ def outfile_contents(
         prepared.model_frame.data.table,
     )
     if outfile.derived:
-        return encode_with_labels(derived_frame(outfile, prepared, evaluation), path, table)
+        return encode_with_labels(derived_frame(outfile, prepared, covariance), path, table)
     wanted = [table.column(word.text) for word in (*needed_columns(model), *outfile.keep)]
     columns = list({column.position: column for column in wanted}.values())
     if outfile.simulations:

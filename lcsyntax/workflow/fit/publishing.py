@@ -45,18 +45,10 @@ class Publication:
             for path, render in ((self.text, to_text), (self.json, to_json))
             if path
         }
-        owners = [
-            source for source in sources for block in source.models for _ in block.class_counts()
-        ]
         for path, own in self.listings.items():
-            from lcsyntax.report.listing import to_listing
+            from lcsyntax.workflow.fit.listing import listing_of
 
-            models = [
-                model
-                for model, owner in zip(report["models"], owners)
-                if any(owner is s for s in own)
-            ]
-            contents[path] = to_listing(report | {"models": models})
+            contents[path] = listing_of(report, sources, own)
         if self.tables:
             from lcsyntax.report.tidy import report_tables, to_csv
 

@@ -25,6 +25,7 @@ class Writes:
     write: Path | None
     append: Path | None
     draws: int  # of the parameters, for those two files
+    as_latent_gold: bool
 
     def stage(self, outcome: Outcome, number: int, outputs: Outputs) -> None:
         if outcome.report["status"] == "failed":
@@ -38,7 +39,7 @@ class Writes:
         from lcsyntax.report.write_rows import WRITE_HEADER, write_rows
 
         draws = parameter_draws(outcome.report, self.draws) if self.draws else []
-        rows = write_rows(outcome.report, number, list(outcome.free), draws)
+        rows = write_rows(outcome.report, number, list(outcome.free), draws, self.as_latent_gold)
         if self.write:
             first = self.write.resolve() not in outputs.contents
             outputs.add(self.write, WRITE_HEADER * first + rows)
@@ -83,5 +84,5 @@ def plan_writes(models: list[tuple[Model, Destination]], outputs: Outputs) -> li
                 shared.add((kind, target.resolve()))
         parameters = paths[-1] if model.options.write_parameters else None
         draws = model.options.replicates if "simulateparameters" in model.options.sections else 0
-        plans.append(Writes(outfiles, parameters, common[0], common[1], draws))
+        plans.append(Writes(outfiles, parameters, common[0], common[1], draws, model.versioned))
     return plans

@@ -1,0 +1,109 @@
+"""The parameters with their tests, the paired comparisons, and the expected parameter changes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from lcsyntax.report.listing.cells import Line, Title, term_cells, test_cells, two_digit_p
+from lcsyntax.report.tables.layout import fixed
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport, ParameterRow
+
+_BLOCKS = {"<-": "Regression Parameters", "": "Variances", "<->": "Covariances / Associations"}
+
+
+def in_latent_gold_order(model: ModelReport) -> list[ParameterRow]:
+    rows = model["parameters"]
+    return [rows[k] for k in model.get("latent_gold_order", range(len(rows)))]
+
+
+def _has_conditions(model: ModelReport) -> bool:
+    return any(term_cells(row["label"], True)[-1] for row in model["parameters"])
+
+
+def _as_root(row: ParameterRow) -> ParameterRow:
+    """A factor's variance as its square root, with the error by the delta method."""
+    root = math.sqrt(max(row["estimate"], 0))
+    se = row["se"] / (2 * root) if row["se"] and root else None
+    if se is None:
+        return row | {"estimate": root, "se": None, "z": None, "p": None}
+    p = math.erfc(root / se / math.sqrt(2))
+    return row | {"estimate": root, "se": se, "z": root / se, "p": p, "log10_p": None}
+
+
+def parameter_lines(model: ModelReport) -> Iterator[Line]:
+    rows, conditions = in_latent_gold_order(model), _has_conditions(model)
+    factors = {name for name, latent in model["latent"].items() if "sizes" not in latent}
+    covarying = {
+        name for row in rows if "<->" in row["term"] for name in term_cells(row["term"], False)
+    }
+    equality = any("equality" in test for test in model["wald_tests"])
+    scores = {test["term"]: test for test in model["score_tests"]}
+    header = ["term", "coef", "s.e.", "z-value", "p-value", "Wald(0)", "df", "p-value"]
+    header += ["Wald(=)", "df", "p-value"] * equality + ["EPC(self)", "Score", "df"] * bool(scores)
+
+    def block(title: str, chosen: Sequence[ParameterRow], roots: bool) -> Iterator[Line]:
+        tests, before = {test["term"]: test for test in model["wald_tests"]}, None
+        yield from ([title], header)
+        for row in chosen:
+            cells, (outcome, arrow, _) = (
+                term_cells(row["label"], conditions),
+                term_cells(row["term"], False),
+            )
+            if arrow == "<-" and before not in (None, outcome):
+                yield [""] * (len(cells) + len(header) - 1)
+            if roots and not arrow and outcome in factors - covarying:
+                row, cells[0] = _as_root(row), f"(chol) {cells[0]}"
+            before, test = outcome, tests.pop(row["term"], None)
+            cells += [*(fixed(row[key]) for key in ("estimate", "se", "z")), two_digit_p(row)]
+            cells += test_cells(test) + test_cells(test and test.get("equality")) * equality
+            yield cells + _score_cells(scores.get(row["term"]), row["label"]) * bool(scores)
+        yield []
+
+    yield from ([], Title(["Parameters"]))
+    for arrow, title in _BLOCKS.items():
+        if chosen := [row for row in rows if term_cells(row["term"], False)[1] == arrow]:
+            yield from block(title, chosen, True)
+    of_factors = [
+        r for r in rows if "<- " not in r["term"] and term_cells(r["term"], False)[0] in factors
+    ]
+    if of_factors:
+        yield from block("Variances / Covariances continuous latent", of_factors, False)
+
+
+def _score_cells(test: Row | None, label: str) -> Line:
+    if not test or label not in test["epc_self"]:
+        return ["", "", ""]
+    first = label == next(iter(test["epc_self"]))
+    return [
+        fixed(test["epc_self"][label]),
+        fixed(test["statistic"]) * first,
+        str(test["df"]) * first,
+    ]
+
+
+def paired_lines(model: ModelReport) -> Iterator[Line]:
+    if not (rows := model["paired_comparisons"]):
+        return
+    conditions = _has_conditions(model)
+    yield from (Title(["Paired Comparisons"]), ["Paired Comparisons"])
+    yield ["term", "comparison", "Wald", "df", "p-value"]
+    for row in rows:
+        pair = [row["latent"], str(row["first"]), str(row["second"])]
+        yield [*term_cells(row["term"], conditions), *pair, *test_cells(row)]
+
+
+def epc_lines(model: ModelReport, free: Sequence[str]) -> Iterator[Line]:
+    """A numbered column for each of the `free` parameters."""
+    if not model["score_tests"]:
+        return
+    yield from ([], Title(["EPC(other)"]))
+    yield ["term", *(str(k + 1) for k in range(len(free))), "Score"]
+    for test in model["score_tests"]:
+        changes = (fixed(test["epc_interest"].get(label)) for label in free)
+        yield [
+            *term_cells(test["term"], _has_conditions(model)),
+            *changes,
+            fixed(test["statistic"]),
+        ]

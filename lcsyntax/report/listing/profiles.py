@@ -1,0 +1,182 @@
+"""The sections that describe the classes and the residuals."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from lcsyntax.report.listing.cells import BLANK, Line, Title, Verbatim, class_numbers, with_classes
+from lcsyntax.report.tables.layout import fixed, pivot
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
+
+_BLOCKS_OF_RESIDUALS = {
+    "Twolevel": {"(groups)": "Group", "(pairs in groups)": "Pairs"},
+    "Longitudinal": {"(time)": "Time", "(lag 1)": "Lag1", "(lag 2)": "Lag2"},
+}
+
+
+def _with_errors(rows: Iterable[Row], key: str = "estimate") -> Line:
+    return [fixed(row.get(name)) for row in rows for name in (key, "se")]
+
+
+def _error_header(names: Iterable[str]) -> Line:
+    return [cell for name in names for cell in (name, "s.e.")]
+
+
+def _category(row: Row) -> str:
+    return "Mean" if row["category"] is None else str(row["category"])
+
+
+def _by_variable(rows: Sequence[Row], width: int) -> Iterator[Line]:
+    """A line with each variable's name, and one for each of its categories."""
+    for name, own in itertools.groupby(rows, lambda row: row["variable"]):
+        yield [name, *[BLANK] * width]
+        for category, cells in itertools.groupby(own, _category):
+            found = _with_errors(cells)
+            yield [category, *found, *[BLANK] * (width - len(found))]
+
+
+def profile_lines(model: ModelReport) -> Iterator[Line]:
+    latents = with_classes(model)
+    classes = [k for latent in latents.values() for k in class_numbers(latent)]
+    names, sizes = [BLANK], ["Size"]
+    for name, latent in latents.items():
+        names += [name, *[BLANK] * (2 * len(latent["sizes"]) - 1)]
+        sizes += [fixed(v) for pair in zip(latent["sizes"], latent["sizes_se"]) for v in pair]
+    yield from ([], Title(["Profile"]), [*names, BLANK, BLANK])
+    yield from ([BLANK, *_error_header([*classes, "Overall"])], [*sizes, BLANK, BLANK])
+    posterior = model.get("posterior_profile", [])
+    replaced = {row["variable"] for row in posterior}
+    rows = [row for row in model["profile"] if row["variable"] not in replaced]
+    place = {x["name"]: k for k, x in enumerate(model["variables"])}
+    yield from _by_variable(
+        rows + sorted(posterior, key=lambda r: place[r["variable"]]), 2 * len(classes) + 2
+    )
+    moves = [
+        {"latent": r["latent"], "given": f"{r['latent']}[-1]({r['from']})", "class": r["to"]}
+        | {"estimate": r["probability"], "se": r["se"]}
+        for r in model.get("transitions", [])
+    ]
+    within: list[Row] = [*model.get("class_profile", []), *moves]
+    for (name, given), run in itertools.groupby(
+        within, lambda r: (r["latent"], r["given"].rpartition("(")[0])
+    ):
+        cells = list(run)
+        columns = list(dict.fromkeys(r["given"].rpartition("(")[2][:-1] for r in cells))
+        yield from (
+            [],
+            [BLANK, given, *[BLANK] * (2 * len(columns) - 1)],
+            [BLANK, *_error_header(columns)],
+        )
+        yield [name, *[BLANK] * (2 * len(columns))]
+        for k in dict.fromkeys(row["class"] for row in cells):
+            yield [str(k), *_with_errors(row for row in cells if row["class"] == k)]
+
+
+def longitudinal_lines(model: ModelReport) -> Iterator[Line]:
+    if not (rows := model.get("longitudinal_profile")):
+        return
+    yield from ([], Title(["Profile-Longitudinal"]))
+    for name, own in itertools.groupby(rows, lambda row: row["variable"]):
+        columns, cells = pivot(
+            own,
+            lambda row: (str(row["time"]), _category(row)),
+            lambda row: row["class"] if "(" in row["class"] else row["class"].capitalize(),
+            lambda row: fixed(row["estimate"]),
+        )
+        yield from (["Time", name, *columns], *cells)
+
+
+def probability_mean_lines(model: ModelReport) -> Iterator[Line]:
+    if not (rows := model.get("probability_means")):
+        return
+    quantities, cells = pivot(
+        rows,
+        lambda r: (r["variable"], r["category"]),
+        lambda r: r["quantity"],
+        lambda r: fixed(r["mean"]),
+    )
+    parts = [(q[:-1].rpartition("(")[::2] if q.endswith(")") else (q, "Mean")) for q in quantities]
+    latents = [
+        name if k == 0 or parts[k - 1][0] != name else BLANK for k, (name, _) in enumerate(parts)
+    ]
+    sizes = {
+        f"{x}({k})": v
+        for x, row in with_classes(model).items()
+        for k, v in enumerate(row["sizes"], 1)
+    }
+    kind = "Model" if "probmeans=model" in model["requested"] else "Posterior"
+    yield from (
+        [],
+        Title([f"ProbMeans-{kind}"]),
+        [BLANK, *latents],
+        [BLANK, *(k for _, k in parts)],
+    )
+    yield ["Overall", *(fixed(sizes.get(name)) for name in quantities)]
+    roles, blanks = {x["name"]: x["role"] for x in model["variables"]}, [BLANK] * len(quantities)
+    for role, of_role in itertools.groupby(cells, lambda line: roles[line[0]]):
+        yield [role.capitalize(), *blanks]
+        for name, own in itertools.groupby(of_role, lambda line: line[0]):
+            yield [name, *blanks]
+            yield from ([_range(category), *means] for _, category, *means in own)
+
+
+def _range(category: str) -> str:
+    low, to, high = category.partition(" to ")
+    numeric = to and set(low + high) <= set("0123456789.e+-")
+    return Verbatim(f"{low} - {high}") if numeric else category
+
+
+def residual_lines(model: ModelReport) -> Iterator[Line]:
+    if not (rows := model["bivariate_residuals"]):
+        return
+    values = {frozenset(row["variables"]): fixed(row["value"]) for row in rows}
+    named = dict.fromkeys(name for row in rows for name in row["variables"])
+    covariates = [
+        x["name"] for x in model["variables"] if x["role"] == "independent" and x["name"] in named
+    ]
+    others = {*covariates, *(name for block in _BLOCKS_OF_RESIDUALS.values() for name in block)}
+    place = {x["name"]: k for k, x in enumerate(model["variables"])}
+    items = sorted(
+        (name for name in named if name not in others), key=lambda y: place.get(y, len(place))
+    )
+
+    def against(name: str, those: Sequence[str]) -> Line:
+        return [values.get(frozenset((name, y)), ".") for y in those]
+
+    yield from ([], Title(["Bivariate Residuals"]), ["Dependent", *items])
+    for k, name in enumerate(items):
+        yield [name, *against(name, items[: k + 1]), *[""] * (len(items) - k - 1)]
+    for title, block in (
+        {"Independent": {x: x for x in covariates}} | _BLOCKS_OF_RESIDUALS
+    ).items():
+        if named.keys() & block.keys():
+            yield [title, *items]
+            yield from ([label, *against(name, items)] for name, label in block.items())
+
+
+def estimated_value_lines(model: ModelReport) -> Iterator[Line]:
+    """A table per equation, with a line for each pattern of its predictors."""
+    rows: list[Row] = [
+        *model.get("latent_estimated_values", []),
+        *model.get("estimated_values", []),
+    ]
+    if not rows:
+        return
+    kind = "Model" if "estimatedvalues=model" in model["requested"] else "Regression"
+    yield from ([], Title([f"EstimatedValues-{kind}"]))
+    for name, run in itertools.groupby(rows, lambda row: row["variable"]):
+        own = list(run)
+        by_class = [row for row in own if row["class"] != "overall"] or own
+        lines: dict[tuple[str, str], list[Row]] = {}
+        for row in by_class:
+            lines.setdefault(
+                (row["pattern"], row["class"] * (row["class"] != "overall")), []
+            ).append(row)
+        categories = list(dict.fromkeys(map(_category, own)))
+        yield from ([BLANK, name], [BLANK, *_error_header(categories)])
+        yield from (
+            [" ".join(key).strip() or BLANK, *_with_errors(cells)] for key, cells in lines.items()
+        )
+        yield []
