@@ -214,6 +214,7 @@ def batch(
     is_flag=True,
     help="Write the classes and factor scores alone, without the input and the predicted values.",
 )
+@click.option("--coefficients", is_flag=True, help="Add each case's own coefficients.")
 @model_option
 @reading_options
 @quiet_option
@@ -222,6 +223,7 @@ def predict(
     data: Path,
     output: Path,
     classes_only: bool,
+    coefficients: bool,
     which: str | None,
     settings: ReadSettings,
     quiet: bool,
@@ -235,7 +237,9 @@ def predict(
     saved = _saved_model(report, which, console)
 
     def write(_: object) -> None:
-        frames, table = predicting.predict(saved, data, settings, console.note, classes_only)
+        frames, table = predicting.predict(
+            saved, data, settings, console.note, classes_only, coefficients
+        )
         labels = {column.name: column.value_labels for column in table.columns}
         parts = encode_parts(frames, _table_path(output), labels)
         if output == STANDARD_OUTPUT:

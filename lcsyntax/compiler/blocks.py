@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lcsyntax.compiler.forms import Atoms, Form, TapeBuilder
+from lcsyntax.compiler.forms import FIRST_BASIS, Atoms, Form, TapeBuilder
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.families.family import kernel_named
 from lcsyntax.engine.program import BlockCode
 from lcsyntax.errors import InputError
 from lcsyntax.sample.sample import POSITION, Sample
+from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
-from lcsyntax.support.codes import starts_of
+from lcsyntax.support.codes import combine, starts_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class DesignPoints:
                     assert self.sample.choice_sets and self.alternatives is not None
                     source, rows = self.sample.choice_sets.attributes[name], self.alternatives
                 codes = source.codes[rows]
-                if level < 0:
+                if level <= FIRST_BASIS:
+                    basis = self.sample.scales[name].basis(source.levels, FIRST_BASIS - level)
+                    product *= basis[codes]
+                elif level < 0:
                     product *= source.levels[codes]
                 elif name in self.sample.observed and codes.min(initial=0) < 0:
                     # A gap has the mean of the categories' effects, whatever their coding.
@@ -91,6 +95,7 @@ class Lowered:
     rows: Indices
     level: str = "record"  # or group, case, transition
     own: tuple[int, ...] = ()  # the axes of the latent variables whose distribution this is
+    unweighted: tuple[Lowered, Indices] | None = None  # before `repweight`, and where its rows are
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,40 @@ class Layout:
         form = np.tile(np.arange(forms, dtype=np.int32), patterns)
         point = np.repeat(np.arange(patterns, dtype=np.int32), forms)
         return cls(np.full(patterns, forms), form, point, rows_per_pattern, outcome, constant)
+
+    def with_one_more(self, form: int) -> Layout:
+        """Each pattern ends with this form, at the pattern's first point."""
+        starts = starts_of(self.predictors_per_pattern)
+        return replace(
+            self,
+            predictors_per_pattern=self.predictors_per_pattern + 1,
+            form=np.insert(self.form, starts[1:], form),
+            point=np.insert(self.point, starts[1:], self.point[starts[:-1]]),
+        )
+
+
+def with_row_weights(block: Lowered, weights: Observed) -> Lowered:
+    """Each pattern keeps its rows, and gets a copy of one for each other weight that it has."""
+    code, weight = block.code, weights.values[block.records]
+    other = np.flatnonzero(weight != 1)
+    if not len(other):
+        return block
+    copy, first = combine([block.rows[other], weights.codes[block.records[other]]], len(other))
+    source = np.append(np.arange(code.rows), block.rows[other[first]])
+    pattern = np.searchsorted(code.row_start, source, "right") - 1
+    order = np.argsort(pattern, kind="stable")
+    place = np.argsort(order)
+    rows = place[block.rows]
+    rows[other] = place[code.rows + copy]
+    check_size(len(order) * code.states)
+    weighted = replace(
+        code,
+        row_start=starts_of(np.bincount(pattern, minlength=len(code.row_start) - 1)),
+        outcome=code.outcome[source[order]],
+        constant=code.constant[source[order]],
+        row_weight=np.append(np.ones(code.rows), weight[other[first]])[order],
+    )
+    return replace(block, code=weighted, rows=rows, unweighted=(block, place[: code.rows]))
 
 
 def check_size(cells: int) -> None:

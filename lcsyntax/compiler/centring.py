@@ -83,12 +83,15 @@ def _equations(
     for entry in entries:
         term, own = entry.term, entry.slopes[0]
         linear = term.kind == "regression" and term.coding != "wei"
+        linear &= model.variables[term.outcome.name].family.additive
+        linear &= not any(model.variables[factor.name].spline for factor in term.factors)
         if linear and len(own) and (uses[own] == 1).all() and not entry.fixed.any():
             indexing = {axis.reference for axis in entry.coded.axes if axis.side == "factors"}
             scored = sorted(factor for factor in term.factors if factor not in indexing)
             latent = tuple(factor for factor in scored if model.variables[factor.name].latent)
             atoms = tuple(Atom(factor.name) for factor in scored if factor not in latent)
             within_sets = any(model.variables[atom.name].role == "attribute" for atom in atoms)
+            within_sets &= model.choice is not None
             column = equations[term.outcome, latent, within_sets].setdefault(atoms, _Column(atoms))
             column.entries.append(entry)
     return {

@@ -16,6 +16,9 @@ VALUE = -1  # an atom's level, where it stands for a column's value and not for 
 DISTURBANCE = -2  # … or for the standard normal that drives a continuous latent variable
 
 
+FIRST_BASIS = -3  # … or, from here downwards, for the columns of a spline
+
+
 class Atom(NamedTuple):
     """A column of the data or, with `parts`, a weighted sum of products of columns."""
 
@@ -121,6 +124,25 @@ class Form:
                 part = part if form is None else part * form
             parts.append(part)
         return Form.sum(parts)
+
+    def uncentred(self) -> Form:
+        """With every centred column written out as its parts."""
+
+        def parts(atom: Atom) -> Form | None:
+            written = (Form({(atoms, ()): weight}) for weight, atoms in atom.parts)
+            return Form.sum(written) if atom.parts else None
+
+        return self.substitute(parts)
+
+    def in_class(self, axis: int, category: int) -> Form:
+        """Where one latent variable is in this class."""
+
+        def there(weight: Weight) -> Weight:
+            varies = np.ndim(weight) and weight.shape[axis] > 1
+            return weight.take([category], axis) if varies else weight
+
+        weights = {key: there(weight) for key, weight in self.terms.items()}
+        return Form({key: weight for key, weight in weights.items() if _matters(weight)})
 
     def coefficient_of(self, atom: Atom) -> Form:
         return Form(

@@ -118,7 +118,8 @@ def _exact_levels(
     model: Model, terms: list[Term], sample: Sample | None, pooling: bool
 ) -> tuple[tuple[str, ...], str]:
     """The levels whose continuous variables need no nodes, and the one that pools them."""
-    if model.dynamic or not linear_normal(model, terms, ("case",)):
+    weighted = "repweight" in model.design.columns
+    if model.dynamic or weighted or not linear_normal(model, terms, ("case",)):
         return (), ""
     of_cases = [latent for latent in model.latents if latent.level == "case"]
     one_record = sample is None or sample.records == sample.cases

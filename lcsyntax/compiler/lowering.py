@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import Lowered, check_size
+from lcsyntax.compiler.blocks import Lowered, check_size, with_row_weights
 from lcsyntax.compiler.components import find_components
 from lcsyntax.compiler.fusion import Multiplicands, fuse
 from lcsyntax.compiler.quadrature import Adaptation
@@ -19,7 +19,7 @@ from lcsyntax.engine.program import BlockCode, Program
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.cell_weights import cell_weights
 from lcsyntax.sample.cells import Cells, find_cells
-from lcsyntax.sample.sample import Sample, class_information_of
+from lcsyntax.sample.sample import REPLICATION_WEIGHT, Sample, class_information_of
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import (
     combine,
@@ -80,10 +80,11 @@ class Compiled:
     def _prior_counts(self, sample: Sample) -> Floats:
         counts, starts = np.zeros(self.program.cell_start[-1]), self.program.cell_start
         for distribution, numbers in zip(self.structure.distributions, self.blocks_of):
-            priors = distribution.prior_counts(sample, [self.blocks[b] for b in numbers])
-            for b, prior in zip(numbers, priors):
-                if prior is not None:
-                    counts[starts[b] : starts[b + 1]] = prior.ravel()
+            plain = [self.blocks[b].unweighted or (self.blocks[b], slice(None)) for b in numbers]
+            priors = distribution.prior_counts(sample, [block for block, _ in plain])
+            for b, (_, rows), prior in zip(numbers, plain, priors):
+                if prior is not None and prior.size:
+                    counts[starts[b] : starts[b + 1]].reshape(-1, prior.shape[-1])[rows] = prior
         return counts
 
 
@@ -106,6 +107,8 @@ def lower(
         lowered = (
             distribution.lower_in_company(company, sample) if shared else distribution.lower(sample)
         )
+        if (weights := sample.observed.get(REPLICATION_WEIGHT)) and not distribution.latent:
+            lowered = [with_row_weights(block, weights) for block in lowered]
         blocks_of.append(range(len(blocks), len(blocks) + len(lowered)))
         blocks += lowered
     blocks += _fixed_blocks(structure, sample, adaptations)

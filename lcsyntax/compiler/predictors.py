@@ -12,11 +12,11 @@ from operator import mul
 
 import numpy as np
 
-from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form, TapeBuilder
+from lcsyntax.compiler.forms import DISTURBANCE, FIRST_BASIS, Atom, Form, TapeBuilder
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.enums import Operation
 from lcsyntax.graph.checks import joined_sets
-from lcsyntax.graph.model import Model, Reference, Term
+from lcsyntax.graph.model import PARTS, Model, Reference, Term
 from lcsyntax.parameters.coding import scale_of
 from lcsyntax.parameters.table import ParameterTable, TermParameters
 from lcsyntax.parameters.working import (
@@ -74,6 +74,8 @@ class Predictors:
 
     def indicator(self, reference: Reference, level: int) -> Form:
         variable = self.model.variables[reference.name]
+        if variable.spline:
+            return Form.atom(variable.name, FIRST_BASIS - level)
         if not variable.latent:
             return Form.atom(
                 POSITION if variable.family.over_alternatives else variable.name, level
@@ -88,13 +90,17 @@ class Predictors:
             self.states.along(self.states.axis(reference), np.array(self.scale(reference).scores))
         )
 
-    def _parameter(self, free: int, fixed: float) -> Form:
+    def _parameter(self, free: int, fixed: float, ties: Mapping[int, float] | None) -> Form:
+        if ties:
+            tied = (self.parameters[k] * float(weight) for k, weight in ties.items())
+            return Form.sum([Form.constant(float(fixed)), *tied])
         return self.parameters[free] if free >= 0 else Form.constant(float(fixed))
 
     def term_forms(self, entry: TermParameters, logs: bool = True) -> dict[tuple[int, ...], Form]:
         """A term's part of the predictor, by the categories of the outcomes that it tells apart."""
         coded, term = entry.coded, entry.term
-        coordinates = list(map(self._parameter, entry.free.tolist(), entry.fixed.tolist()))
+        ties = map(entry.ties.get, itertools.count())
+        coordinates = list(map(self._parameter, entry.free.tolist(), entry.fixed.tolist(), ties))
         by_category = {axis.reference for axis in coded.axes if axis.side == "factors"}
         scored, numeric = [f for f in term.factors if f not in by_category], ONE
         if centred := self.centred.get(term):
@@ -122,11 +128,21 @@ class Predictors:
         }
 
     def regressions(self, outcome: Reference) -> list[TermParameters]:
-        return [entry for entry in self.by_outcome[outcome] if entry.term.kind == "regression"]
+        entries = self.by_outcome.get(outcome, ())
+        return [entry for entry in entries if entry.term.kind == "regression"]
 
     def mean(self, outcome: Reference) -> Form:
         """The one linear predictor of a continuous variable, a count or a choice."""
         return Form.sum(self.term_forms(entry)[()] for entry in self.regressions(outcome))
+
+    def part(self, outcome: Reference, part: str) -> Form:
+        """A further predictor: the logit of an extra zero, or the log of the scale."""
+        return self.mean(replace(outcome, part=part))
+
+    def parents(self, outcome: Reference) -> set[str]:
+        every = (replace(outcome, part=part) for part in ("", *PARTS))
+        entries = (entry for reference in every for entry in self.by_outcome.get(reference, ()))
+        return {parent.name for entry in entries for parent in entry.term.parents}
 
     def thresholds(self, outcome: Reference) -> list[Form]:
         terms = [self.term_forms(entry) for entry in self.regressions(outcome)]
@@ -237,7 +253,7 @@ class Predictors:
         factor: list[list[Form]] = [[] for _ in range(size)]
         for i in range(size):
             for j in range(i + 1):
-                rest = self._parameter(cell.free[i, j], cell.fixed[i, j])
+                rest = self._parameter(cell.free[i, j], cell.fixed[i, j], cell.ties.get((i, j)))
                 rest -= Form.sum(factor[i][k] * factor[j][k] for k in range(j))
                 if j < i:
                     factor[i].append(rest * self.tape.apply(Operation.RECIPROCAL, factor[j][j]))

@@ -12,6 +12,7 @@ from lcsyntax.compiler.centring import Centring
 from lcsyntax.compiler.families.base import Context, Distribution, ExactFactors
 from lcsyntax.compiler.families.catalogue import DISTRIBUTIONS
 from lcsyntax.compiler.families.logit import Logit
+from lcsyntax.compiler.families.transitions import class_distribution
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
 from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
@@ -61,7 +62,7 @@ class Structure:
         for members in self._outcome_sets():
             variable = model.variables[members[0].name]
             if variable.latent:
-                self.class_distributions.append(Logit(members, context))
+                self.class_distributions.append(class_distribution(members, context))
                 self.distributions.append(self.class_distributions[-1])
             else:
                 self.distributions.append(DISTRIBUTIONS[variable.family.word](members, context))
@@ -99,7 +100,7 @@ class Structure:
         return np.array(sorted({k for node in nodes for k in depends[node]}), np.int32)
 
     def parameters_of(self, distributions: Iterable[Distribution]) -> Ints:
-        return self.parameters_in(form for d in distributions for form in d.forms)
+        return self.parameters_in(form for d in distributions for form in (*d.forms, d.scale))
 
     def integrate(self, form: Form) -> Form:
         expanded = self.predictors.expand(form)
@@ -143,8 +144,8 @@ class Structure:
         found: dict[str, set[str]] = {}
         lineage: dict[str, set[str]] = {}
         for members in self.predictors.sets:
-            terms = (entry.term for m in members for entry in self.predictors.by_outcome[m])
-            before = {y for term in terms for p in term.parents for y in lineage.get(p.name, ())}
+            parents = set().union(*map(self.predictors.parents, members))
+            before = {y for parent in parents for y in lineage.get(parent, ())}
             names = [member.name for member in members if member.name in self.outcomes]
             found |= dict.fromkeys(names, before)
             lineage |= {member.name: before.union(names) for member in members}

@@ -63,6 +63,7 @@ class BlockCode:
     outcome: Floats
     constant: Floats  # the part of the log-density that is free of parameters
     parameters: Ints
+    row_weight: Floats | None = None  # the power to which each row's density is raised
 
     @classmethod
     def fixed(cls, logs: Floats) -> BlockCode:

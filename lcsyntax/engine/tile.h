@@ -38,6 +38,12 @@ static inline Tile larger(Tile a, Tile b) {
     return (Tile)((first & (__typeof__(first))a) | (~first & (__typeof__(first))b));
 }
 
+/* For each state, `below` if x < limit and else `otherwise`. */
+static inline Tile if_below(Tile x, double limit, Tile below, Tile otherwise) {
+    __typeof__(x < x) is = x < filled(limit);
+    return (Tile)((is & (__typeof__(is))below) | (~is & (__typeof__(is))otherwise));
+}
+
 /* A table's last tile may have fewer states; the rest read as zero and are not written. */
 static inline Tile load(const double *cells, int states) {
     if (states >= TILE) return *(const Tile *)cells;
@@ -62,6 +68,7 @@ static inline double sum_of(Tile tile) { return tile; }
 static inline Tile sums_of(const Tile *tiles) { return *tiles; }
 static inline double largest_of(Tile tile) { return tile; }
 static inline Tile larger(Tile a, Tile b) { return a > b ? a : b; }
+static inline Tile if_below(Tile x, double limit, Tile a, Tile b) { return x < limit ? a : b; }
 static inline Tile load(const double *cells, int states) { return *cells; }
 static inline void store(double *cells, int states, Tile tile) { *cells = tile; }
 #endif

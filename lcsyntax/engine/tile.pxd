@@ -13,6 +13,7 @@ cdef extern from "tile.h" nogil:
     Tile sums_of(const Tile* tiles)
     double largest_of(Tile tile)
     Tile larger(Tile a, Tile b)
+    Tile if_below(Tile x, double limit, Tile below, Tile otherwise)
     Tile load(const double* cells, int states)
     void store(double* cells, int states, Tile tile)
     void add_to(double* cells, int states, Tile tile)

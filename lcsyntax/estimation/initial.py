@@ -66,7 +66,7 @@ def _make_room_for_covariances(structure: Structure, theta: Floats) -> None:
         for cell in covariance_cells(members, structure.predictors.entries):
             variances = [k for k in np.diagonal(cell.free) if k >= 0]
             for factor in 2.0 ** np.arange(40 if variances else 0):
-                matrix = np.where(cell.free >= 0, theta[cell.free], cell.fixed)
+                matrix = cell.at(theta)
                 matrix[np.diag_indices(len(members))] *= np.where(
                     np.diagonal(cell.free) >= 0, factor, 1
                 )
@@ -81,12 +81,20 @@ def _guess(structure: Structure, sample: Sample, entry: TermParameters) -> float
     if term.coding == "wei":
         return 1.0
     if term.kind == "variance":
-        return 0.5 if outcome.overdispersed else spreads.sd(outcome.name) ** 2
+        if outcome.latent:
+            return spreads.sd(outcome.name) ** 2
+        distribution, member = structure.outcomes[outcome.name]
+        return distribution.start_variance(member)
     latent = [factor.name for factor in term.factors if variables[factor.name].continuous_latent]
     if len(latent) == 1:
         others = [factor.name for factor in term.factors if factor.name != latent[0]]
         return 0.5 * spreads.unit(outcome.name) / (spreads.sd(latent[0]) * spreads.size(others))
-    if term.kind != "regression" or term.factors or outcome.latent:
+    if term.kind != "regression" or term.factors or outcome.continuous_latent:
         return 0.0
+    if term.outcome.part:
+        return -1.0 if term.outcome.part == "zero" else 0.0
+    if outcome.latent:
+        own = next(d for d in structure.class_distributions if term.outcome in d.members)
+        return own.start_intercepts(0, sample)
     distribution, member = structure.outcomes[outcome.name]
     return distribution.start_intercepts(member, sample)

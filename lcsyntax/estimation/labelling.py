@@ -48,6 +48,8 @@ class Labelling:
         scale = self.structure.scales.get(atom.name)
         if scale is None:
             return 0.0, 1.0
+        if scale.knots:
+            return 0.3, 0.3
         if atom.level >= 0:
             return scale.shares[atom.level] if scale.shares else 0.0, 0.5
         return scale.mean, scale.sd
@@ -55,7 +57,9 @@ class Labelling:
     def _unit(self, key: Key) -> tuple[float, float]:
         """The origin and unit of an equation's outcome: a logit's need no change."""
         scales, variables = self.structure.scales, self.model.variables
-        outcomes = [scales[owner.name] for owner in key.owners if owner.name in scales]
+        outcomes = [
+            scales[owner.name] for owner in key.owners if owner.name in scales and not owner.part
+        ]
         if not outcomes or any(
             variables[owner.name].family.link is not Link.IDENTITY for owner in key.owners
         ):

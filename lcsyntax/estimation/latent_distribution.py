@@ -15,7 +15,7 @@ from lcsyntax.compiler.families.logit import Logit
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.estep.posteriors import propagate
 from lcsyntax.graph.model import Variable
-from lcsyntax.sample.sample import Sample, exposure_of
+from lcsyntax.sample.sample import INTERVAL, Sample, exposure_of
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, factorise, gather_lists, position_in_run, sequence_codes
@@ -88,6 +88,8 @@ class LatentDistribution:
     def flows(self, values: Floats) -> Floats:
         """The expected number of moves in each joint state of all the axes."""
         moves, later = self.moves(values), np.flatnonzero(self.time)
+        if intervals := self.sample.observed.get(INTERVAL):
+            later = later[intervals.take(self.records[later]).values > 0]
         before = self.table(values).reshape(moves.shape[:3])[later - 1]
         return np.einsum(
             "n,nsi,nsij->sij", self.row_weights["dynamic"][later], before, moves[later]

@@ -7,7 +7,7 @@ So least squares finds the relabelled equations, and the model is the same if th
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -93,7 +93,7 @@ class Symmetries:
         names = dict([change.swap, change.swap[::-1]]) if change.swap else {}
 
         def renamed(reference: Reference) -> Reference:
-            return Reference(names.get(reference.name, reference.name), reference.time)
+            return replace(reference, name=names.get(reference.name, reference.name))
 
         axes = [self.states.axes.index(renamed(axis)) for axis in self.states.axes]
 
@@ -185,6 +185,8 @@ def _all_forms(predictors: Predictors) -> list[tuple[list[Reference], Hashable, 
                 forms += [
                     ([first, b], "covariance", predictors.covariance(first, b)) for b in members[:i]
                 ]
+    parts = [outcome for outcome in predictors.by_outcome if outcome.part]
+    forms += [([outcome], outcome.part, predictors.mean(outcome)) for outcome in parts]
     for number, entry in enumerate(predictors.entries):
         if entry.term.coding == "wei":
             weights = list(predictors.term_forms(entry, logs=False).values())

@@ -8,8 +8,8 @@ from dataclasses import replace
 from lcsyntax.errors import InputError, Place, Problems
 from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.declarations import read_class_counts, read_declarations
-from lcsyntax.graph.equations import read_restriction, read_terms, take_start_file
-from lcsyntax.graph.model import Model, Reference, Restriction, SampleDesign, Term
+from lcsyntax.graph.equations import read_derived, read_restriction, read_terms, take_start_file
+from lcsyntax.graph.model import CASE_NUMBER, Model, Reference, Restriction, SampleDesign, Term
 from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import file_name
@@ -40,6 +40,8 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
     for block, scope, design in zip(file.blocks, scopes, designs):
         terms, restrictions, start_values = _read_equations(block, scope)
         _activate_predictors(terms, scope)
+        options = read_options(block.options, statements, scope)
+        design = _with_case_numbers(design, options, scope)
         infile = None
         if block.infile:
             with scope.gather():
@@ -48,7 +50,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
         model = Model(
             block.title,
             block.variables_keyword.place,
-            _with_design_errors(read_options(block.options, statements, scope), design, scope),
+            _with_design_errors(options, design, scope),
             design,
             {variable.name: variable for variable in scope.variables.values()},
             terms,
@@ -58,6 +60,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             tuple(scope.constructs),
             scope.misspelt,
             block.versioned,
+            read_derived(block, {term.label for term in terms if term.label}, scope),
         )
         errors = list(term_errors(model))
         if scope.sound and not errors:
@@ -66,6 +69,15 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             problems.add(error)
         models.append(model)
     return models
+
+
+def _with_case_numbers(design: SampleDesign, options: Options, scope: Scope) -> SampleDesign:
+    """A row of wide panel data is a case, so it needs no id."""
+    wide = next((variable for variable in scope.variables.values() if variable.columns), None)
+    if wide is None or options.wide_alternatives or "caseid" in design.columns:
+        return design
+    number = Word(CASE_NUMBER, "name", wide.place)
+    return replace(design, columns=design.columns | {"caseid": number})
 
 
 def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
@@ -119,6 +131,12 @@ def _read_equations(
         Term("variance", (Reference(variable.name),), (), (), variable.place)
         for variable in scope.variables.values()
         if variable.has_variance and variable.name not in with_variance
+    ]
+    with_zeros = {term.outcome.name for term in terms if term.outcome.part == "zero"}
+    terms += [
+        Term("regression", (Reference(variable.name, part="zero"),), (), (), variable.place)
+        for variable in scope.variables.values()
+        if variable.family.inflated and variable.name not in with_zeros
     ]
     labels = {term.label for term in terms if term.label}
     restrictions, start_values = [], None

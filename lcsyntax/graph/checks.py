@@ -7,7 +7,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from lcsyntax.errors import InputError
-from lcsyntax.graph.model import LEVELS, Model, Reference, Term, Variable, Weighting
+from lcsyntax.graph.design_checks import design_errors
+from lcsyntax.graph.model import LEVELS, Model, Reference, Term, Variable
+from lcsyntax.graph.option_checks import option_errors
 from lcsyntax.support import limits
 
 
@@ -40,6 +42,12 @@ def _outcome_fault(term: Term, outcomes: list[Variable]) -> str:
             return f"'{outcome.name}' is a predictor, so it has no equation; declare it dependent"
         if reference.time == "-1":
             return f"'{reference}' can only be a predictor"
+        if reference.part == "zero" and not outcome.family.inflated:
+            return f"'{reference}' needs '{outcome.name}' to be declared zeroinflated"
+        if reference.part == "scale" and (outcome.latent or outcome.family.numeric):
+            return f"'<<-' needs a choice or a categorical dependent variable, unlike '{reference}'"
+        if reference.part and term.coding not in (None, "ful"):
+            return f"~{term.coding} does not apply to this equation"
     first, last = outcomes[0], outcomes[-1]
     if term.kind == "variance" and not first.has_variance:
         return f"'{first.name}' is {first.family}, so it has no variance"
@@ -67,7 +75,15 @@ def _parent_fault(
     model: Model, term: Term, reference: Reference, outcome: Variable, parent: Reference
 ) -> str:
     variable = model.variables[parent.name]
-    if variable.role == "attribute" and not outcome.family.over_alternatives:
+    if parent.part:
+        return f"'{parent}' cannot be a predictor"
+    if variable.spline and (parent in term.given or term.coding in ("wei", "nom")):
+        return f"the spline '{parent}' has no categories"
+    if variable.spline and term.parents.count(parent) > 1:
+        return f"'{parent}' stands twice in this term"
+    if variable.role == "attribute" and reference.part:
+        return f"a scale belongs to the whole set, so the attribute '{parent}' cannot predict it"
+    if variable.role == "attribute" and not outcome.family.has_attributes:
         return f"the attribute '{parent}' can only predict a choice or a ranking"
     if variable.family.over_alternatives:
         return f"the {variable.family} '{parent}' cannot be a predictor"
@@ -119,6 +135,9 @@ def _equations(model: Model) -> Iterator[InputError]:
         if Reference(variable.name) not in explained:
             hint = f"add '{variable.name} <- 1;' or remove the variable"
             yield InputError(f"'{variable.name}' has no equation", variable.place, hint)
+    joined = {y.name for term in model.terms if term.kind == "association" for y in term.outcomes}
+    for term in (t for t in model.terms if t.outcome.part and t.outcome.name in joined):
+        yield InputError(f"'{term.outcome}' cannot have both '<<-' and '<->'", term.place)
     for latent in model.latents:
         if latent.name not in mentioned:
             yield InputError(f"'{latent.name}' stands in no equation", latent.place)
@@ -147,8 +166,8 @@ def joined_sets(model: Model, terms: Sequence[Term]) -> list[list[Reference]]:
             if term.outcome.time and model.variables[parent.name].level == "dynamic":
                 parent = Reference(parent.name, "=0")
             if parent in joined:
-                sorter.add(joined[term.outcome], joined[parent])
-                edges[joined[parent], joined[term.outcome]] = term
+                sorter.add(joined[term.outcome.whole], joined[parent])
+                edges[joined[parent], joined[term.outcome.whole]] = term
     try:
         return [sorted(members, key=position.__getitem__) for members in sorter.static_order()]
     except graphlib.CycleError as error:
@@ -163,50 +182,6 @@ def _cycles(model: Model) -> Iterator[InputError]:
         joined_sets(model, model.terms)
     except InputError as error:
         yield error
-
-
-def _levels(model: Model) -> Iterator[InputError]:
-    columns = model.design.columns
-    for latent in model.latents:
-        needed = {"group": "groupid", "dynamic": "caseid"}.get(latent.level)
-        if needed and needed not in columns:
-            message = f"'{latent.name}' is a {latent.level} variable, so the model needs a {needed}"
-            yield InputError(message, latent.place)
-    for role in ("stratumid", "psuid", "populationsize"):
-        if role in columns and (method := model.options.standard_errors) in ("expected", "fast"):
-            yield InputError(f"'standarderrors={method}' cannot use a {role}", columns[role].place)
-    if model.design.weighting is Weighting.CELL:
-        for y in model.dependents:
-            if not y.family.finite_support:
-                message = f"cell weights need a table of categories, but '{y.name}' is {y.family}"
-                yield InputError(message, columns["samplingweight"].place, "use pseudo-ML")
-
-
-def _choices(model: Model) -> Iterator[InputError]:
-    choice, columns = model.choice, model.design.columns
-    if choice is None:
-        for attribute in model.having("attribute"):
-            yield InputError("attributes need a choice or ranking variable", attribute.place)
-        if model.options.attribute_gaps:
-            yield InputError(
-                "'missing attributes=' needs a choice or ranking variable", model.place
-            )
-        for role in (role for role in ("choicesetid", "repscale") if role in columns):
-            yield InputError(f"'{role}' needs a choice or ranking variable", columns[role].place)
-        if model.options.alternatives:
-            message = "these files need a choice or ranking variable"
-            yield InputError(message, model.options.alternatives.word.place)
-        return
-    for other in model.dependents:
-        if other.family.over_alternatives and other is not choice:
-            yield InputError("a model has one choice or ranking variable", other.place)
-    three_file_choice = model.options.choice_files == 3 and not choice.family.sequential
-    if "choicesetid" not in columns and (
-        model.options.choice_files == 3 or "caseid" not in columns
-    ):
-        yield InputError(f"the {choice.family} '{choice.name}' needs a choicesetid", choice.place)
-    elif "caseid" not in columns and model.options.choice_files == 3 and not three_file_choice:
-        yield InputError(f"the ranking '{choice.name}' needs a caseid", choice.place)
 
 
 def _step3(model: Model) -> Iterator[InputError]:
@@ -267,56 +242,11 @@ def too_many_states(states: int, latent: Variable) -> InputError:
     )
 
 
-def _options(model: Model) -> Iterator[InputError]:
-    options = model.options
-    if options.automatic and (options.adaptive or "nodes" in options.written):
-        hint = "leave out 'auto', or 'nodes' and 'adaptive'"
-        yield InputError("'quadrature auto' chooses its own nodes", model.place, hint)
-    if options.adaptive and options.nodes < 3:
-        yield InputError("adaptive quadrature needs at least 3 nodes", model.place)
-    bootstraps = options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference
-    resamples = bootstraps or options.standard_errors == "npbootstrap"
-    if options.replicates < 2 and (resamples or "simulateparameters" in options.sections):
-        yield InputError("resampling needs at least 2 replicates", model.place)
-    if options.step3 and (bootstraps or options.standard_errors == "expected"):
-        message = "step three has no model for the assignments, so nothing can be simulated from it"
-        yield InputError(
-            message, model.place, "remove the montecarlo tests and standarderrors=expected"
-        )
-    if options.step3 and model.design.weighting is not Weighting.PSEUDO_ML:
-        yield InputError("step three takes sampling weights by pseudo-ML only", model.place)
-    if options.bootstrap_l2 and not all(y.family.finite_support for y in model.dependents):
-        yield InputError("'L2' needs categorical dependent variables only", model.place)
-    if options.bootstrap_difference and not any(v.discrete_latent for v in model.latents):
-        yield InputError("'LLdiff' needs a latent variable with classes", model.place)
-
-
-def _derived_files(model: Model) -> Iterator[InputError]:
-    options, classes = model.options, [x for x in model.latents if x.discrete_latent]
-    for outfile in options.outfiles:
-        place = outfile.file.word.place
-        if outfile.derived in ("bch", "errors") and (len(classes) != 1 or options.step3):
-            message = "this file needs a step-one model with one latent variable that has classes"
-            yield InputError(message, place)
-        tabular = all(y.family.categorical for y in model.dependents)
-        known = any(x.known_class or x.posterior for x in classes)
-        if outfile.derived == "exemplary" and (
-            known or not tabular or "groupid" in model.design.columns
-        ):
-            message = "'writeexemplary' needs categorical dependent variables"
-            yield InputError(f"{message}, and no groupid, knownclass or step3", place)
-    if "simulateparameters" in options.sections and not (options.write or options.append):
-        hint = "add write='draws.csv' to the output option"
-        yield InputError("'simulateparameters' has no file for its draws", model.place, hint)
-
-
 _CHECKS: tuple[Callable[[Model], Iterator[InputError]], ...] = (
     _equations,
     _cycles,
-    _levels,
-    _choices,
+    design_errors,
     _step3,
     _sizes,
-    _options,
-    _derived_files,
+    option_errors,
 )

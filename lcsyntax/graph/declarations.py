@@ -6,18 +6,27 @@ from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
 
-from lcsyntax.errors import InputError
-from lcsyntax.graph.families.catalogue import DECLARABLE, default_family, takes
+from lcsyntax.errors import InputError, listing
+from lcsyntax.graph.families.catalogue import (
+    DECLARABLE,
+    MODIFIED,
+    MODIFIERS,
+    NUMERIC,
+    default_family,
+    modified,
+    takes,
+)
+from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.model import KnownClass, SampleDesign, Variable, Weighting
 from lcsyntax.graph.reading import (
     UnsupportedError,
+    listed,
     no_value,
     number,
     numbered_range,
     one_of,
     value_of,
     whole_number,
-    with_ranges,
 )
 from lcsyntax.graph.scope import Scope
 from lcsyntax.support import limits
@@ -33,23 +42,24 @@ DESIGN_ROLES = (
     "psuid",
     "populationsize",
     "repscale",
+    "repweight",
+    "groupweight",
+    "timeid",
+    "timeinterval",
+    "imputationid",
 )
+_OBSERVED = ("coding", "scores", "categories", "columns")
 _PROPERTIES = {
-    "dependent": ("coding", "scores", "categories", "exposure", "overdispersed"),
-    "independent": ("coding", "scores", "categories", "inactive"),
-    "attribute": ("coding", "scores", "categories"),
+    "dependent": (*_OBSERVED, "exposure", "overdispersed", *MODIFIERS),
+    "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
+    "attribute": (*_OBSERVED, "none"),
     "latent": (
         "coding", "scores", "group", "case", "dynamic", "knownclass", "posterior", "propensity",
         "dif",
     ),
 }  # fmt: skip
-_UNSUPPORTED = (
-    "imputationid", "repweight", "replicationweight", "rrm", "groupweight", "timeid",
-    "timeinterval", "holdout", "probit", "loglog1", "loglog2", "seqlogit1", "seqlogit2", "gamma",
-    "beta", "vonmises", "censored", "truncated", "zeroinflated", "bspline", "rating",
-    "allocation", "bestworst", "maxdiff",
-)  # fmt: skip
-_LONG_FORMS = {"replicationscale": "repscale"}
+_UNSUPPORTED = ("vonmises", "allocation")
+_LONG_FORMS = {"replicationscale": "repscale", "replicationweight": "repweight"}
 _FIELD_NAMES = {"family": "type", "order": "categories"}
 _IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
@@ -61,7 +71,9 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
         head, *items = statement.items
         sound, scope.sound = scope.sound, True
         with scope.gather():
-            _refuse_unsupported(head.word)
+            if head.word.key == "holdout":
+                hint = "write 'holdout cases' or 'holdout replications', and then a condition"
+                raise InputError("'holdout' must say what it holds out", head.word.place, hint)
             roles = (*DECLARABLE, *DESIGN_ROLES, *_LONG_FORMS)
             role = scope.keyword(head.word, roles, "a kind of variable")
             role = _LONG_FORMS.get(role, role)
@@ -79,6 +91,12 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
     for role, word in design.columns.items():
         with scope.gather():
             _check_single_role(role, word, design, scope)
+    for keyword, condition in block.holdouts:
+        with scope.gather():
+            if design.holdout:
+                raise InputError("a model has one 'holdout'", keyword.place)
+            design = replace(design, holdout=condition, held_out=keyword.key.split()[-1])
+            scope.used("holdout", keyword.place)
     if not block.selections:
         return design
     scope.used("select", block.variables_keyword.place)
@@ -146,6 +164,7 @@ def _check_single_role(role: str, word: Word, design: SampleDesign, scope: Scope
         if other == role:
             return
         nested = {role, other} <= set(_IDS_THAT_NEST) and {role, other} & {"stratumid", "psuid"}
+        nested = nested or {role, other} == {"timeid", "choicesetid"}
         if earlier.key == word.key and not nested:
             message = f"'{word.text}' cannot be both the {other} and the {role}"
             raise InputError(message, word.place, also=(f"the {other}", earlier.place))
@@ -166,7 +185,10 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
         fields |= values
         said[key] = item.word
     fields["typed"] = "family" in fields
-    family = fields.setdefault("family", default_family(role))
+    family = fields["family"] = _family(fields.get("family") or default_family(role), fields, said)
+    _settle_spline(fields, said)
+    if len(names) > 1 and "columns" in fields:
+        raise InputError("'columns' belongs to one variable, not to a range", said["columns"].place)
     for key, word in said.items():
         if not takes(family, key):
             raise InputError(f"'{key}' does not apply to a {family} variable", word.place)
@@ -183,6 +205,26 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
             raise InputError(f"'{name.text}' is declared twice", name.place, hint, also)
         scope.variables[name.key] = variable
     scope.used(f"{role} {family}".strip(), names[0].place)
+
+
+def _family(plain: Family, fields: dict[str, Any], said: dict[str, Word]) -> Family:
+    """With the words that modify it, which leave `fields`."""
+    words = [word for word in MODIFIERS if fields.pop(word, False)]
+    if family := modified(plain, words):
+        return family
+    known = [other.word for other in MODIFIED if words[-1] in other.word.split()]
+    message = f"there is no type '{plain} {' '.join(words)}'"
+    raise InputError(message, said[words[-1]].place, f"there are {listing(known)}")
+
+
+def _settle_spline(fields: dict[str, Any], said: dict[str, Word]) -> None:
+    degree, knots = fields.pop("degree", 3), fields.pop("knots", 0)
+    if fields.pop("bspline", False):
+        if fields.keys() & {"scores", "order", "categories", "coding"}:
+            raise InputError("a 'bspline' has no categories", said["bspline"].place)
+        fields |= {"spline": (degree, knots), "family": NUMERIC, "typed": True}
+    elif stray := said.keys() & {"degree", "knots"}:
+        raise InputError(f"'{min(stray)}' needs 'bspline'", said[min(stray)].place)
 
 
 def read_class_counts(word: Word) -> dict[str, int | None]:
@@ -217,15 +259,21 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
             return key, {"coding": str(whole_number(value, 1, limits.CATEGORIES))}
         return key, {"coding": one_of(value, ("effect", "first", "last"), "a coding")}
     if key == "scores":
-        return key, {"scores": tuple(number(score) for score in _listed(item))}
+        return key, {"scores": tuple(number(score) for score in listed(item))}
     if key == "categories":
-        order = _listed(item)
+        order = listed(item)
         for position, category in enumerate(order):
             if category.text in (earlier.text for earlier in order[:position]):
                 raise InputError("this category is listed twice", category.place)
         return key, {"order": order}
-    if key in ("posterior", "propensity"):
-        return key, {key: _listed(item)}
+    if key in ("posterior", "propensity", "columns"):
+        return key, {key: listed(item)}
+    if key in ("degree", "knots"):
+        least, most = (1, 5) if key == "degree" else (0, limits.SPLINE_COLUMNS - 5)
+        return key, {key: whole_number(value_of(item), least, most)}
+    if key == "none":
+        ways = ("listed", "implied")
+        return key, {key: ways[0] if item.bare else one_of(value_of(item), ways, "a kind of none")}
     if key == "dif":
         return key, {"errors_differ_by": value_of(item)}
     if key == "exposure":
@@ -239,14 +287,6 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
     if key in families:
         return key, {"family": families[key]}
     return key, {"level": key} if key in ("group", "case", "dynamic") else {key: True}
-
-
-def _listed(item: Item) -> tuple[Word, ...]:
-    words = [word for word in item.values or () if word.text != ","]
-    if item.value or not words:
-        hint = f"write {item.word.text}=(… …)"
-        raise InputError(f"'{item.word.text}' needs a list", item.word.place, hint)
-    return with_ranges(words)
 
 
 def _known_class(item: Item) -> KnownClass:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
 from lcsyntax.errors import InputError, nearest
-from lcsyntax.graph.model import Reference, Restriction, Selector, Term
+from lcsyntax.graph.formulas import as_linear, read_formula, selectors_in
+from lcsyntax.graph.model import Derived, Formula, Reference, Restriction, Selector, Term
 from lcsyntax.graph.reading import UnsupportedError, file_name, number, one_of
 from lcsyntax.graph.scope import AlreadyReportedError, Scope
 from lcsyntax.support import limits
@@ -46,6 +48,9 @@ def _expand(names: tuple[tree.Name, ...], scope: Scope) -> list[Reference]:
 
 
 def _reference(name: tree.Name, scope: Scope) -> Reference:
+    stem, _, part = name.word.text.rpartition("#")
+    if part.lower() == "zero" and name.word.key not in scope.variables and not name.subscript:
+        return Reference(scope.lookup(replace(name.word, text=stem)).name, part="zero")
     variable = scope.lookup(name.word)
     if name.subscript and (name.subscript not in ("=0", "-1") or variable.level != "dynamic"):
         hint = "only a dynamic latent variable has [=0] and [-1]"
@@ -56,6 +61,11 @@ def _reference(name: tree.Name, scope: Scope) -> Reference:
 def _outcomes(equation: tree.Equation, scope: Scope) -> list[tuple[Reference, ...]]:
     left, right = _expand(equation.left, scope), _expand(equation.right, scope)
     scope.used(equation.kind, equation.left[0].word.place)
+    for outcome in (outcome for outcome in left + right if outcome.part):
+        if equation.kind != "regression":
+            raise InputError(f"'{outcome}' takes '<-' only", equation.left[0].word.place)
+    if equation.kind == "scale":
+        return [(replace(outcome, part="scale"),) for outcome in left]
     if equation.kind != "association":
         return [(outcome,) for outcome in left]
     if len(left) * len(right) > limits.TERMS:
@@ -98,9 +108,8 @@ def _term(
             scope.used(construct, word.place)
     if "fixed" in fields and fields.keys() & {"label", "sign"}:
         raise InputError("a fixed term takes neither a label nor a sign", written.place)
-    return Term(
-        equation.kind, outcomes, factors, given, written.place, starred=written.starred, **fields
-    )
+    kind = "regression" if equation.kind == "scale" else equation.kind
+    return Term(kind, outcomes, factors, given, written.place, starred=written.starred, **fields)
 
 
 def _modifier(word: tree.Word) -> tuple[str, object, str]:
@@ -135,6 +144,14 @@ def read_restriction(assignment: tree.Assignment, labels: set[str], scope: Scope
     scope.used("start values" if start else "restriction", assignment.place)
     if isinstance(source, tuple):
         return replace(restriction, values=tuple(map(number, source)))
+    if isinstance(source, tree.Arithmetic):
+        value = read_formula(source, lambda name: _selector(name, labels, scope))
+        if isinstance(value, float):
+            return replace(restriction, values=(value,))
+        if start:
+            raise InputError("a start value must be a number", source.place)
+        scope.used("linear restriction", assignment.place)
+        return replace(restriction, linear=tuple(as_linear(value, source.place)))
     word = source.word if isinstance(source, tree.Name) else source
     if word.kind == "number":
         return replace(restriction, values=(number(word),))
@@ -147,6 +164,33 @@ def read_restriction(assignment: tree.Assignment, labels: set[str], scope: Scope
     if isinstance(source, tree.Name):
         return replace(restriction, equal_to=_selector(source, labels, scope))
     return replace(restriction, sign=int(word.text + "1"))
+
+
+def read_derived(block: tree.ModelBlock, labels: set[str], scope: Scope) -> tuple[Derived, ...]:
+    """A formula may name the values derived above it."""
+    found: dict[str, Derived] = {}
+
+    def resolve(name: tree.Name) -> Formula | Selector:
+        if name.word.key in found and not name.subscript:
+            return found[name.word.key].formula
+        return _selector(name, labels, scope)
+
+    for word, written in block.derivations:
+        with scope.gather():
+            scope.used("derive", word.place)
+            if word.key in found or word.key in labels:
+                raise InputError(f"the name '{word.text}' is already in use", word.place)
+            formula = read_formula(written, resolve)
+            if isinstance(formula, float):
+                hint = "label a term, as in y <- (b) x, and use that label"
+                raise InputError(f"'{word.text}' names no parameter", word.place, hint)
+            if (
+                len(list(itertools.islice(selectors_in(formula), limits.OPERATORS + 1)))
+                > limits.OPERATORS
+            ):
+                raise InputError(f"'{word.text}' is too long a formula", word.place)
+            found[word.key] = Derived(word.text, formula, word.place)
+    return tuple(found.values())
 
 
 def _selector(name: tree.Name, labels: set[str], scope: Scope) -> Selector:

@@ -10,13 +10,15 @@ from functools import cached_property
 from typing import Literal
 
 from lcsyntax.errors import Place
-from lcsyntax.graph.families.family import Dispersion, Family
+from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import Construct, FileName
 from lcsyntax.support.labels import Label
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
 LEVELS = ("group", "case", "dynamic")
+PARTS = ("zero", "scale")
+CASE_NUMBER, WAVE_NUMBER = "case#", "wave#"  # the columns that wide panel data get
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ class Variable:
     posterior: tuple[Word, ...] = ()
     propensity: tuple[Word, ...] = ()
     errors_differ_by: Word | None = None
+    columns: tuple[Word, ...] = ()  # in wide data: one for each wave, alternative or rank
+    spline: tuple[int, int] | None = None  # its degree, and its number of inner knots
+    none: str = ""  # it marks the "none" option, which is `listed` in a row or `implied`
     end: int = 0  # where its declaration ends in the source
     typed: bool = True  # False if the family is the default
 
@@ -62,17 +67,27 @@ class Variable:
 
     @property
     def has_variance(self) -> bool:
-        return self.family.dispersion is Dispersion.VARIANCE or self.overdispersed
+        return self.family.always_dispersed or self.overdispersed
 
 
 @dataclass(frozen=True, order=True)
 class Reference:
-    """A variable, or a Markov state at the first ("=0") or the previous ("-1") time point."""
+    """A variable, or a Markov state at the first ("=0") or the previous ("-1") time point.
+
+    With a `part` it is an outcome's further predictor: of its extra zeros, or of its scale.
+    """
 
     name: str
     time: str = ""
+    part: str = ""
+
+    @property
+    def whole(self) -> Reference:
+        return Reference(self.name, self.time) if self.part else self
 
     def __str__(self) -> str:
+        if self.part == "zero":
+            return f"{self.name}#zero"
         return f"{self.name}[{self.time}]" if self.time else self.name
 
 
@@ -102,7 +117,8 @@ class Term:
     def spell(self, outcomes: list[str], factors: list[str], given: list[str]) -> Label:
         arrow, right = "<->" * (len(outcomes) > 1), " <-> ".join(outcomes[1:])
         if self.kind == "regression":
-            arrow, right = "<-", (" * " if self.starred else " ").join(factors) or "1"
+            arrow = "<<-" if self.outcome.part == "scale" else "<-"
+            right = (" * " if self.starred else " ").join(factors) or "1"
         return Label(outcomes[0], arrow, right, " ".join(given))
 
     @property
@@ -120,6 +136,21 @@ class Selector:
     label: str
     place: Place
     indices: tuple[int | None, ...] = ()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An operator or a function, of numbers, parameters and other formulas."""
+
+    operator: str
+    operands: tuple[Formula | Selector | float, ...]
+
+
+@dataclass(frozen=True)
+class Derived:
+    name: str
+    formula: Formula | Selector
+    place: Place
 
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -142,6 +173,7 @@ class Restriction:
     place: Place
     values: tuple[float, ...] | FileName | None = None
     equal_to: Selector | None = None
+    linear: tuple[tuple[float, Selector | None], ...] = ()  # a weighted sum; None stands for 1
     sign: int = 0
     start: bool = False
     uncertainty: StepOneFile | None = None  # of the values, if an earlier model estimated them
@@ -169,6 +201,8 @@ class SampleDesign:
     rescale: bool = False
     ipw: bool = False  # the weights are inverse propensities, which step one did not use
     selection: Comparison | Logic | None = None
+    holdout: Comparison | Logic | None = None
+    held_out: str = ""  # cases or replications
 
 
 @dataclass(frozen=True)
@@ -185,6 +219,7 @@ class Model:
     constructs: tuple[Construct, ...]
     misspelt: dict[Word, str]  # keywords that lack their last letter, and what they were read as
     versioned: bool = False  # its file has Latent GOLD's `version` line
+    derived: tuple[Derived, ...] = ()
     start_order: str = ""  # how the order of the start values was decided, if it had to be
 
     def having(self, role: str) -> list[Variable]:
@@ -205,6 +240,21 @@ class Model:
     @property
     def choice(self) -> Variable | None:
         return next((y for y in self.dependents if y.family.over_alternatives), None)
+
+    @property
+    def with_attributes(self) -> Variable | None:
+        """The choice, or the rating."""
+        return next((y for y in self.dependents if y.family.has_attributes), None)
+
+    @property
+    def waves(self) -> int:
+        """The number of records in a row of wide panel data; 0 for other data."""
+        listed = () if self.options.wide_alternatives else self.variables.values()
+        return max((len(variable.columns) for variable in listed), default=0)
+
+    @property
+    def none_option(self) -> Variable | None:
+        return next((x for x in self.variables.values() if x.none), None)
 
     @property
     def tabulable(self) -> bool:

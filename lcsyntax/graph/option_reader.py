@@ -20,6 +20,7 @@ from lcsyntax.graph.reading import (
     FileName,
     UnsupportedError,
     file_name,
+    listed,
     no_value,
     one_of,
     value_of,
@@ -29,6 +30,17 @@ from lcsyntax.graph.reading import (
 from lcsyntax.graph.scope import Scope
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Statement, Word
+
+_OUTFILE_FLAGS = {
+    "individualcoefficients": "individual_coefficients",
+    "logdensities": "log_densities",
+    "cooksd": "cooks_distance",
+    "id": "",  # the ids are always written
+}
+_OUTFILE_DRAWS = {
+    "simulation": ("simulations", 1, limits.REPETITIONS),
+    "imputation": ("imputations", 10, limits.IMPUTATIONS),
+}
 
 
 def read_options(statements: list[Statement], overrides: list[Statement], scope: Scope) -> Options:
@@ -88,6 +100,10 @@ class _OptionReader:
             message = f"'{item.word.text}' starts a new option"
             raise InputError(message, item.word.place, "put a ';' before it")
         name = self.scope.keyword(item.word, settings, f"a setting of '{keyword}'")
+        if name == "lldiff" and item.value and item.value.is_name:
+            self.set("bootstrap_against", item.value, item.word)
+            self.scope.used("montecarlo lldiff", item.word.place)
+            return
         setting = settings[name]
         value: Any = setting.read(item)
         if setting.field is None:
@@ -110,7 +126,11 @@ class _OptionReader:
 
     def choice(self, head: Item, items: list[Item]) -> None:
         value = value_of(head)
-        self.set("choice_files", int(one_of(value, ("1", "3"), "a choice format")), head.word)
+        layout = one_of(value, ("1", "3", "wide"), "a choice format")
+        self.set("choice_files", 0 if layout == "wide" else int(layout), head.word)
+        if layout == "wide":
+            self.wide_choice(value, items)
+            return
         while items:
             kinds = ("alternatives", "choicesets")
             kind = self.scope.keyword(items[0].word, kinds, "a file of choice data")
@@ -126,12 +146,27 @@ class _OptionReader:
             )
             raise InputError(message, value.place)
 
+    def wide_choice(self, wide: Word, items: list[Item]) -> None:
+        fields = {"alternatives": "wide_alternatives", "available": "available"}
+        for item in items:
+            key = self.scope.keyword(item.word, fields, "a list of wide choice data")
+            self.set(fields[key], listed(item), item.word)
+        if len(self.values.get("wide_alternatives", ())) < 2:
+            hint = "list at least two, as in alternatives=(train car bus)"
+            raise InputError("'choice = wide' needs its alternatives", wide.place, hint)
+
     def outfile(self, head: Item, items: list[Item]) -> None:
         file, items = _leading_file(head, items)
         wanted: dict[str, Any] = {}
         for position, item in enumerate(items):
-            _refuse_unsupported("outfile", item.word)
-            contents = ("classification", "prediction", "simulation", "seed", "keep")
+            contents = (
+                "classification",
+                "prediction",
+                *_OUTFILE_FLAGS,
+                *_OUTFILE_DRAWS,
+                "seed",
+                "keep",
+            )
             if item.word.key in STATEMENTS["output"] and item.word.key not in contents:
                 # `outfile` may stand in the middle of `output`, which goes on from here.
                 for rest in items[position:]:
@@ -146,17 +181,25 @@ class _OptionReader:
             if key == "seed":
                 wanted["seed"] = whole_number(value_of(item), 0, LARGEST_SEED)
                 continue
-            if key == "simulation":
-                most = limits.REPETITIONS
-                wanted["simulations"] = 1 if item.bare else whole_number(value_of(item), 1, most)
+            if key in _OUTFILE_DRAWS:
+                field, usual, most = _OUTFILE_DRAWS[key]
+                wanted[field] = usual if item.bare else whole_number(value_of(item), 1, most)
+                continue
+            if key in _OUTFILE_FLAGS:
+                no_value(item)
+                wanted |= {_OUTFILE_FLAGS[key]: True} if _OUTFILE_FLAGS[key] else {}
                 continue
             kinds = ("posterior", "model") if key == "classification" else ("posterior",)
             kind = "posterior" if item.bare else one_of(value_of(item), kinds, f"a kind of {key}")
             wanted["model_classification" if kind == "model" else key] = True
-        if "seed" in wanted and "simulations" not in wanted:
-            raise InputError("an outfile's seed is for 'simulation'", file.word.place)
-        if "simulations" in wanted and wanted.keys() - {"keep", "seed", "simulations"}:
-            message = "simulated data need an outfile of their own"
+        drawn = wanted.keys() & {"simulations", "imputations"}
+        if "seed" in wanted and not drawn:
+            raise InputError(
+                "an outfile's seed is for 'simulation' or 'imputation'", file.word.place
+            )
+        if drawn and len(wanted.keys() - {"keep", "seed"}) > 1:
+            kind = "simulated" if "simulations" in drawn else "imputed"
+            message = f"{kind} data need an outfile of their own"
             raise InputError(message, file.word.place)
         self.values["outfiles"] += (Outfile(file, **wanted),)
 
@@ -195,9 +238,6 @@ def _refuse_unsupported(statement: str, word: Word) -> None:
 
 def _refuse_unsupported_form(statement: str, item: Item) -> None:
     key, place = item.word.key, item.word.place
-    if (statement, key) == ("montecarlo", "lldiff") and item.value and item.value.is_name:
-        hint = "'LLdiff' alone tests against one class fewer"
-        raise UnsupportedError("LLdiff= with a model's title", place, hint)
     if statement == "output" and key.startswith("write"):  # Latent GOLD has one for most tables
         known = [word for word in STATEMENTS["output"] if word.startswith("write")]
         if key not in known and not nearest(key, known).startswith("did you mean"):

@@ -27,6 +27,10 @@ class Outfile:
     classification: bool = False
     model_classification: bool = False  # from the covariates alone
     prediction: bool = False
+    individual_coefficients: bool = False
+    log_densities: bool = False
+    cooks_distance: bool = False
+    imputations: int = 0
     simulations: int = 0
     seed: int = 0  # of the simulations; 0 takes that of the starts
     keep: tuple[Word, ...] = ()
@@ -62,11 +66,16 @@ class Options:
     bootstrap_l2: bool = False
     bootstrap_all: bool = False
     bootstrap_difference: bool = False
+    bootstrap_against: Word | None = None  # the title of an earlier model
     threads: int | None = None
     coding: str = "effect"
     bic_cases: float = 0  # the N of the information criteria; 0 for the sample's own
     standard_errors: str = "standard"
     score_test: str = ""
+    folds: int = 0
+    wald_power: float = 0  # a power below 1, and otherwise a number of cases
+    price: Word | None = None  # the attribute that willingness to pay is in
+    products: FileName | None = None  # whose shares are wanted
     sections: frozenset[str] = frozenset()
     write_parameters: FileName | None = None
     write: FileName | None = None
@@ -79,7 +88,9 @@ class Options:
     step_one: FileName | None = None  # its report, for the uncertainty of the classification errors
     error_rows: str | None = None  # selected or all; None is selected, with a warning
     measurement: FileName | None = None
-    choice_files: int = 1
+    choice_files: int = 1  # 0 for wide data
+    wide_alternatives: tuple[Word, ...] = ()
+    available: tuple[Word, ...] = ()  # for each of those a column, or 1
     alternatives: FileName | None = None
     choice_sets: FileName | None = None
     written: frozenset[str] = field(default=frozenset(), compare=False)  # the fields that were set
@@ -92,6 +103,11 @@ class Options:
         """Such as `model` for `probmeans=model`; empty if none was named."""
         named = (word.partition("=") for word in sorted(self.sections))
         return next((value for word, _, value in named if word == section and value), "")
+
+    @property
+    def bootstraps(self) -> bool:
+        tests = self.bootstrap_l2, self.bootstrap_all, self.bootstrap_difference
+        return any(tests) or self.bootstrap_against is not None
 
     @property
     def evaluate_only(self) -> bool:
@@ -216,6 +232,12 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "probmeans": _section("probmeans", "posterior", "model"),
         "bivariateresiduals": _section("bivariateresiduals", "marginal", "longitudinal"),
         "samplesizebic": _amount("bic_cases"),
+        "validationll": Setting(
+            "folds", lambda item: 10 if item.bare else whole_number(value_of(item), 0, 1000)
+        ),
+        "waldpower": _amount("wald_power"),
+        "wtp": Setting("price", value_of),
+        "shares": _file("products"),
         "classification": _section("classification", "posterior", "model"),
         "estimatedvalues": _section("estimatedvalues", "regression", "model"),
         "predictionstatistics": _section(
@@ -234,6 +256,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
                 "marginaleffects",
                 "parametercovariances",
                 "simulateparameters",
+                "scoringequations",
             )
         },
         "marchi2": _section("bivariateresiduals"),
@@ -254,10 +277,8 @@ OTHER_STATEMENTS = ("maxthreads", "outfile", "choice", "measurement")
 
 # Latent GOLD's, and refused by name.
 UNSUPPORTED = {
-    "options": ("rotation", "validation", "power", "annealing"),
+    "options": ("rotation", "validation", "power"),
     "bayes": ("ct",),
     "montecarlo": ("power", "alpha", "n"),
     "step3": ("bray",),
-    "output": ("validationll", "waldpower", "scoringequations"),
-    "outfile": ("imputation", "individualcoefficients", "logdensities", "cooksd", "id"),
 }

@@ -69,11 +69,17 @@ def specification(model: Model) -> str:
         lines.append(
             f"  choice = 3 alternatives 'alternatives' id={first} choicesets 'sets' id={second};"
         )
+    if options.wide_alternatives:
+        lists = (
+            _list("alternatives", options.wide_alternatives),
+            _list("available", options.available),
+        )
+        lines.append(f"  choice = wide {' '.join(lists).strip()};")
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]
     lines += [f"  {_variable(variable)};" for variable in model.variables.values()]
     lines.append("equations")
     for _, run in itertools.groupby(model.terms, lambda term: (term.kind, term.outcomes)):
-        lines.append(f"  {_equation(list(run))};")
+        lines.append(f"  {equation(list(run))};")
     lines += [f"  {_restriction(r)};" for r in model.restrictions if not r.start]
     return "\n".join(lines) + "\n"
 
@@ -87,6 +93,10 @@ def _word(word: Word | None) -> str:
     return quoted(word.text) if word.is_name else word.text
 
 
+def _list(name: str, words: tuple[Word, ...]) -> str:
+    return f"{name}=({' '.join(map(_word, words))})" if words else ""
+
+
 def _design(design: SampleDesign) -> list[str]:
     lines = []
     for role, word in design.columns.items():
@@ -95,6 +105,8 @@ def _design(design: SampleDesign) -> list[str]:
             line += " rescale" * design.rescale + " ipw" * design.ipw
             line += "" if design.weighting is Weighting.PSEUDO_ML else f" {design.weighting}"
         lines.append(line)
+    if design.holdout:
+        lines.append(f"holdout {design.held_out} {_condition(design.holdout)}")
     return lines + ([f"select {_condition(design.selection)}"] if design.selection else [])
 
 
@@ -122,18 +134,17 @@ def _variable(variable: Variable) -> str:
     words += ["overdispersed" * variable.overdispersed, "inactive" * variable.inactive]
     if variable.coding:
         words.append(f"coding={variable.coding}")
-    if variable.order:
-        words.append(f"categories=({' '.join(map(_word, variable.order))})")
+    words += [_list("categories", variable.order), _list("columns", variable.columns)]
+    words.append(_setting("none", variable.none).strip())
+    if variable.spline:
+        words.append("bspline degree={} knots={}".format(*variable.spline))
     if variable.scores:
         words.append(f"scores=({' '.join(map(spell_number, variable.scores))})")
     if isinstance(variable.exposure, Word):
         words.append(f"exposure={_word(variable.exposure)}")
     elif variable.exposure:
         words.append(f"exposure={spell_number(variable.exposure)}")
-    if variable.posterior:
-        words.append(f"posterior=({' '.join(map(_word, variable.posterior))})")
-    if variable.propensity:
-        words.append(f"propensity=({' '.join(map(_word, variable.propensity))})")
+    words += [_list("posterior", variable.posterior), _list("propensity", variable.propensity)]
     if variable.errors_differ_by:
         words.append(f"dif={_word(variable.errors_differ_by)}")
     if known := variable.known_class:
@@ -146,7 +157,9 @@ def _variable(variable: Variable) -> str:
 
 
 def _references(references: tuple[Reference, ...], separator: str = " ") -> str:
-    return separator.join(str(Reference(quoted(r.name), r.time)) for r in references)
+    return separator.join(
+        quoted(str(r)) if r.part else str(Reference(quoted(r.name), r.time)) for r in references
+    )
 
 
 def _coefficient(term: Term) -> str:
@@ -162,7 +175,7 @@ def _coefficient(term: Term) -> str:
     return "".join(f"({part}) " for part in parts if part)
 
 
-def _equation(terms: list[Term]) -> str:
+def equation(terms: list[Term]) -> str:
     given = [f" | {_references(term.given)}" if term.given else "" for term in terms]
     left = _references(terms[0].outcomes, " <-> ")
     if terms[0].kind != "regression":
@@ -173,7 +186,7 @@ def _equation(terms: list[Term]) -> str:
         + bar
         for term, bar in zip(terms, given)
     ]
-    return f"{left} <- {' + '.join(right)}"
+    return f"{left} {terms[0].spelling.arrow} {' + '.join(right)}"
 
 
 def _selector(selector: Selector) -> str:
@@ -184,6 +197,9 @@ def _selector(selector: Selector) -> str:
 def _restriction(restriction: Restriction) -> str:
     if isinstance(restriction.values, tuple):
         source = "{" + " ".join(map(spell_number, restriction.values)) + "}"
+    elif restriction.linear:
+        parts = ((spell_number(weight), selector) for weight, selector in restriction.linear)
+        source = " + ".join(f"{w} * {_selector(s)}" if s else w for w, s in parts)
     elif restriction.equal_to:
         source = _selector(restriction.equal_to)
     else:

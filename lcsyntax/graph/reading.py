@@ -96,6 +96,14 @@ def with_ranges(words: list[Word]) -> tuple[Word, ...]:
     return tuple(words)
 
 
+def listed(item: Item) -> tuple[Word, ...]:
+    words = [word for word in item.values or () if word.text != ","]
+    if item.value or not words:
+        hint = f"write {item.word.text}=(… …)"
+        raise InputError(f"'{item.word.text}' needs a list", item.word.place, hint)
+    return with_ranges(words)
+
+
 def file_name(word: Word, settings: list[Item]) -> FileName:
     if word.kind != "quoted" or not word.text:
         raise InputError("expected a file name in quotes", word.place)

@@ -200,6 +200,10 @@ def _drawn_by_cell(evaluation: Evaluation) -> bool:
     return bool((evaluation.sample.weight == 1).all()) and enumerable(evaluation, SMALL_TABLE)
 
 
+def _covariates(evaluation: Evaluation) -> set[str]:
+    return {x.name for x in evaluation.model.having("independent") if not x.inactive}
+
+
 def _shortfall(job: _Job, number: int) -> float:
     """What one replicate's likelihood ratio gains from searches three times as long."""
     assert isinstance(job.statistics, _LikelihoodRatio)
@@ -220,7 +224,7 @@ def _with_adequate_search(job: _Job, replicates: int, workers: Workers) -> _Job:
         job.statistics.larger,
         range(min(PROBES, replicates)),
     )
-    while probes and 3 * larger.starts <= MOST_TRIALS:
+    while probes and 0 < 3 * larger.starts <= MOST_TRIALS:
         gains = list(workers.map(_shortfall, job, probes, "bootstrap search"))
         if np.mean(gains) < HARMLESS_SHORTFALL:
             break
@@ -230,16 +234,17 @@ def _with_adequate_search(job: _Job, replicates: int, workers: Workers) -> _Job:
 
 
 def _job(null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
-    options = null.model.options
+    options = (larger or null).model.options
     draws: _CellDraws | _CaseDraws
-    if _drawn_by_cell(null):
+    if _drawn_by_cell(null) and _covariates(larger or null) <= _covariates(null):
         draws = _CellDraws(*expected_tables(null))
         full = draws.full
     else:
         draws, full = _CaseDraws(null.sample, Simulator(null.structure, null.theta)), None
     refitter = _Refitter.of(null, full, options.bootstrap_sets)
     if larger:
-        second = _Refitter.of(larger, full, max(options.bootstrap_sets, FEWEST_TRIALS))
+        searched = any(latent.categories != 1 for latent in larger.model.latents)
+        second = _Refitter.of(larger, full, max(options.bootstrap_sets, FEWEST_TRIALS) * searched)
         seed = resampling_seed(options, Stream.BOOTSTRAP_CLASSES)
         job = _Job(draws, _LikelihoodRatio(refitter, second), seed)
         return _with_adequate_search(job, options.replicates, workers)
@@ -264,7 +269,7 @@ def _tests(
     )
     if not observed:
         return {}
-    numbers = range(null.model.options.replicates)
+    numbers = range((larger or null).model.options.replicates)
     tasks = [numbers[first : first + CHUNK] for first in numbers[::CHUNK]]
     values: dict[Hashable, list[float]] = {key: [] for key in observed}
     for chunk in workers.map(_replicates, _job(null, larger, workers), tasks, "bootstrap"):
@@ -321,8 +326,29 @@ def _class_test_rows(evaluation: Evaluation, workers: Workers) -> list[Bootstrap
     ]
 
 
+def _named_test_rows(
+    evaluation: Evaluation, null: Evaluation, workers: Workers
+) -> list[BootstrapRow]:
+    """Both models get one sample with the columns of both, from which the null model draws."""
+    ours, theirs = evaluation.sample, null.sample
+    both = replace(
+        ours, scales=theirs.scales | ours.scales, observed=theirs.observed | ours.observed
+    )
+    null, evaluation = (evaluate_at(e.structure, both, e.theta) for e in (null, evaluation))
+    against = " ".join(filter(None, [null.model.title, null.model.variant]))
+    return [
+        {
+            "test": "likelihood_ratio_named",
+            **row,
+            "against": against,
+            "null_log_likelihood": null.log_likelihood,
+        }
+        for row in _tests(null, evaluation, workers).values()
+    ]
+
+
 def bootstrap_rows(
-    fit: Fit, workers: Workers
+    fit: Fit, workers: Workers, named: Evaluation | None = None
 ) -> tuple[list[BootstrapRow], dict[Hashable, BootstrapTest], list[Notice]]:
     """The tests of the whole model, those of the bivariate residuals by pair, and any warnings."""
     evaluation, options = fit.evaluation, fit.evaluation.model.options
@@ -342,6 +368,10 @@ def bootstrap_rows(
             rows += _class_test_rows(evaluation, workers)
         except EstimationError as error:
             messages.append(f"The model with one class fewer failed: {error}.")
+    if named:
+        rows += _named_test_rows(evaluation, named, workers)
+    elif title := options.bootstrap_against:
+        messages.append(f"The model '{title.text}' failed, so there is no test against it.")
     if evaluation.compiled.cells and not _drawn_by_cell(evaluation):
         messages.append(
             "The cells cannot be listed, so the replicates were drawn without the cell weights "

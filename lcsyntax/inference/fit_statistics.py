@@ -13,7 +13,7 @@ from lcsyntax.inference.tails import log_chi_squared_tail, p_and_log10
 from lcsyntax.results.records import FitStatistics
 from lcsyntax.sample.cell_weights import inverse_weights
 from lcsyntax.sample.cells import Cells, find_cells, table_sizes
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT, Sample
 from lcsyntax.support.arrays import Floats
 
 FEWEST_CASES = 8
@@ -59,6 +59,7 @@ def has_table(evaluation: Evaluation) -> bool:
         evaluation.model.countable
         and not evaluation.sample.grouped
         and not evaluation.sample.class_information
+        and not evaluation.sample.observed.keys() & {REPLICATION_WEIGHT, COPY}
     )
 
 

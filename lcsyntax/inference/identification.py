@@ -150,10 +150,13 @@ def _uninformed(evaluation: Evaluation, design: Floats) -> int:
     """Among the linear parameters, whose design does not change with the estimates."""
     variables = evaluation.model.variables
     linear = np.ones(len(design), bool)
+    curved = {t.outcome.name for t in evaluation.model.terms if t.outcome.part == "scale"}
+    curved |= {y.name for y in evaluation.model.dependents if not y.family.additive}
     for entry in evaluation.structure.table.terms:
         term = entry.term
         named = (variables[reference.name] for reference in (*term.outcomes, *term.parents))
         scaled = term.kind != "regression" and variables[term.outcome.name].has_variance
+        scaled = scaled or term.outcome.name in curved
         if scaled or term.coding == "wei" or any(x.continuous_latent for x in named):
             linear[entry.slopes[0]] = False
     count = int(linear.sum())

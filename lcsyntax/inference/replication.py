@@ -103,6 +103,11 @@ def _resample(design: _Replicates, seed: tuple[int, ...]) -> Floats | None:
     return _estimate(design, multiplier)
 
 
+def resampled_estimates(fit: Fit, seed: tuple[int, ...]) -> Floats | None:
+    """The working parameters of one bootstrap sample; None if its fit does not converge."""
+    return _resample(_design(fit), seed)
+
+
 def _jackknife(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
     correction, sampled = design.unsampled_share[design.stratum], design.sampled[design.stratum]
     clusters = np.flatnonzero((design.copies > 0) & (correction > 0) & (sampled > 1))

@@ -140,7 +140,10 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
     )
     for reference in dict.fromkeys(latent_last):
         scale = scale_of(variables[reference.name], scales)
-        if scale.nominal or (by_category and scale.categories):
+        if spline := variables[reference.name].spline:
+            labels = tuple(f"B{k + 1}" for k in range(sum(spline)))
+            axes.append(Axis(reference, "factors", labels, np.eye(len(labels))))
+        elif scale.nominal or (by_category and scale.categories):
             add(reference, "factors", unconstrained)
     for reference in term.outcomes:
         if _differs_by_outcome(term, variables[reference.name], model):
@@ -169,6 +172,8 @@ def _differs_by_outcome(term: Term, outcome: Variable, model: Model) -> bool:
     """Ordered outcomes have an intercept per category, but one slope."""
     intercept = term.kind == "regression" and not term.factors
     link = outcome.family.link
+    if term.outcome.part:
+        return False
     if link is Link.CONDITIONAL:
         return all(model.variables[parent.name].role != "attribute" for parent in term.parents)
     if link is Link.ADJACENT:

@@ -23,6 +23,7 @@ def _keys(table: ParameterTable, model: Model) -> list[list[tuple[object, ...]]]
         classes = [tuple(cell[axis] for axis in coded.declared) for cell in coded.cells]
         if term.kind == "regression":
             part = 0 if model.variables[term.outcome.name].continuous_latent else 1
+            part = 1.5 if term.outcome.part == "scale" else part  # type: ignore[assignment]
             keys.append([(part, number, given, k) for k, given in enumerate(classes)])
         else:
             first, later = first_term.setdefault(set_of[term.outcome], number), len(term.outcomes)

@@ -36,6 +36,8 @@ def find_orders(
     """`resolve` gives each coordinate's free parameter, or else -1 and its fixed value."""
     orders: dict[int, Order] = {}
     for indices, steps, place in _inequalities(model, coordinates):
+        if coordinates.tied.keys() & set(coordinates.roots(indices)):
+            raise InputError("a parameter cannot have both a sign and a linear restriction", place)
         for order in _in_parameters(steps, *resolve(indices), place):
             for parameter in order.parameters.tolist():
                 if not orders.setdefault(parameter, order).same_as(order):

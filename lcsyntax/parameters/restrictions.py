@@ -9,6 +9,9 @@ from lcsyntax.graph.model import Model, Restriction, Selector
 from lcsyntax.parameters.coding import CodedTerm
 from lcsyntax.support.disjoint_sets import DisjointSets
 
+CONSTANT = -1
+Sum = dict[int, float]  # the weights of coordinates, and of the CONSTANT 1
+
 
 class Coordinates(DisjointSets):
     """The coordinates of all terms, in sets that are equal. A set's first is its *root*."""
@@ -20,6 +23,24 @@ class Coordinates(DisjointSets):
         super().__init__(ends[-1] if coded else 0)
         self.fixed: dict[int, float] = {}
         self.labelled: dict[str, int] = {}
+        self.tied: dict[int, tuple[Sum, Place]] = {}  # by root, in terms of roots that are not
+
+    def tie(self, index: int, parts: Sum, place: Place) -> None:
+        """Make a coordinate a weighted sum of others. All equalities must have been made."""
+        root, total = self.root(index), Sum()
+        if root in self.fixed or root in self.tied:
+            raise InputError("this restricts a parameter that is already restricted", place)
+        for source, weight in parts.items():
+            source = source if source == CONSTANT else self.root(source)
+            for other, factor in self.tied.get(source, ({source: 1.0},))[0].items():
+                total[other] = total.get(other, 0.0) + weight * factor
+        if root in total:
+            raise InputError("this makes a parameter depend on itself", place)
+        for earlier, _ in self.tied.values():
+            weight = earlier.pop(root, 0.0)
+            for other, factor in total.items() if weight else ():
+                earlier[other] = earlier.get(other, 0.0) + weight * factor
+        self.tied[root] = total, place
 
     def roots(self, indices: np.ndarray) -> list[int]:
         return [self.root(index) for index in indices.tolist()]
@@ -84,4 +105,21 @@ def restrict(model: Model, coded: list[CodedTerm]) -> Coordinates:
         elif restriction.values is not None and not restriction.start:
             for index, value in coordinates.assigned(restriction):
                 coordinates.fix(index, value, restriction.place)
+    for restriction in (r for r in model.restrictions if r.linear):
+        _tie(coordinates, restriction)
     return coordinates
+
+
+def _tie(coordinates: Coordinates, restriction: Restriction) -> None:
+    """Position by position; a single parameter stands for all positions."""
+    targets = coordinates.targets(restriction)
+    sums = [Sum() for _ in targets]
+    for weight, selector in restriction.linear:
+        sources = coordinates.select(selector) if selector else np.array([CONSTANT])
+        if len(sources) not in (1, len(targets)):
+            message = f"this sets {len(targets)} parameters to a formula of {len(sources)}"
+            raise InputError(message, restriction.place)
+        for parts, source in zip(sums, np.resize(sources, len(targets)).tolist()):
+            parts[source] = parts.get(source, 0.0) + weight
+    for target, parts in zip(targets.tolist(), sums):
+        coordinates.tie(target, parts, restriction.place)

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from lcsyntax.errors import InputError, listing
-from lcsyntax.graph.model import Model, Term
+from lcsyntax.graph.formulas import selectors_in
+from lcsyntax.graph.model import Model, Selector, Term
 from lcsyntax.parameters.coding import CodedTerm, code_term
 from lcsyntax.parameters.orders import Order, find_orders, never_negative
-from lcsyntax.parameters.restrictions import restrict
+from lcsyntax.parameters.restrictions import CONSTANT, Coordinates, restrict
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support import limits
-from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import distinct
 
 
 @dataclass(frozen=True)
 class TermParameters:
-    """Coordinate j is the free parameter `free[j]`, or if that is -1, has the value `fixed[j]`."""
+    """Coordinate j is the free parameter `free[j]`, or if that is -1, has the value `fixed[j]`.
+
+    A linear restriction adds to that value: `ties[j]` has its free parameters and their weights.
+    """
 
     coded: CodedTerm
     free: Ints
     fixed: Floats
+    ties: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
 
     @property
     def term(self) -> Term:
@@ -34,10 +39,13 @@ class TermParameters:
     @property
     def vanishes(self) -> bool:
         idle = self.term.kind != "variance" and self.term.coding != "wei"
-        return idle and bool((self.free < 0).all()) and not self.fixed.any()
+        return idle and bool((self.free < 0).all()) and not (self.fixed.any() or self.ties)
 
     def coordinates(self, theta: Floats) -> Floats:
-        return np.where(self.free >= 0, np.append(theta, 0.0)[self.free], self.fixed)
+        values = np.where(self.free >= 0, np.append(theta, 0.0)[self.free], self.fixed)
+        for j, parts in self.ties.items():
+            values[j] += sum(weight * theta[k] for k, weight in parts.items())
+        return values
 
     def coefficients(self, theta: Floats) -> Floats:
         return self.coded.coding @ self.coordinates(theta)
@@ -45,8 +53,12 @@ class TermParameters:
     @cached_property
     def slopes(self) -> tuple[Ints, Floats]:
         """The free parameters that the term uses, and its coefficients' derivatives in them."""
-        used = distinct(self.free[self.free >= 0])
-        return used, self.coded.coding @ (self.free[:, None] == used)
+        sources = np.array([k for parts in self.ties.values() for k in parts], np.int32)
+        used = distinct(np.append(self.free[self.free >= 0], sources))
+        weights = 1.0 * (self.free[:, None] == used)
+        for j, parts in self.ties.items():
+            weights[j, np.searchsorted(used, list(parts))] = list(parts.values())
+        return used, self.coded.coding @ weights
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,7 @@ class ParameterTable:
     labels: tuple[str, ...]  # of the free parameters, in their order
     orders: tuple[Order, ...]
     suggested: dict[int, float]  # start values from `~=`
+    selected: dict[Selector, Indices]  # of derived values: among the coordinates of all terms
 
     @property
     def size(self) -> int:
@@ -93,7 +106,8 @@ def build_table(
     for entry, indices in zip(coded, coordinates.of_term):
         for root, label in zip(coordinates.roots(indices), entry.coordinate_labels):
             label_of.setdefault(root, label)
-    unfixed, held = [root for root in label_of if root not in coordinates.fixed], held or {}
+    restricted, held = coordinates.fixed.keys() | coordinates.tied.keys(), held or {}
+    unfixed = [root for root in label_of if root not in restricted]
     outside = {root: held[label_of[root]] for root in unfixed if label_of[root] in held}
     free, fixed = [root for root in unfixed if root not in outside], coordinates.fixed | outside
     if release is not None:
@@ -112,9 +126,25 @@ def build_table(
         values = [0.0 if root in number else fixed[root] for root in roots]
         return np.array([number.get(root, -1) for root in roots], np.int32), np.array(values)
 
-    terms = tuple(TermParameters(e, *resolve(i)) for e, i in zip(coded, coordinates.of_term))
-    for term in (e.term for e in terms if never_negative(e.term) and (e.fixed < 0).any()):
-        raise InputError(f"'{term}' cannot be fixed at a negative value", term.place)
+    ties, known = {}, fixed | {CONSTANT: 1.0}
+    for root, (parts, _) in coordinates.tied.items():
+        fixed[root] = sum(w * known[k] for k, w in parts.items() if k not in number)
+        ties[root] = {number[k]: w for k, w in parts.items() if k in number and w}
+    terms = tuple(
+        TermParameters(
+            entry,
+            *resolve(indices),
+            {
+                j: ties[r]
+                for j, r in enumerate(coordinates.roots(indices) if ties else ())
+                if ties.get(r)
+            },
+        )
+        for entry, indices in zip(coded, coordinates.of_term)
+    )
+    for e in terms:
+        if never_negative(e.term) and (np.delete(e.fixed, list(e.ties)) < 0).any():
+            raise InputError(f"'{e.term}' cannot be fixed at a negative value", e.term.place)
     suggested = {
         number[coordinates.root(index)]: value
         for restriction in model.restrictions
@@ -123,4 +153,16 @@ def build_table(
         if coordinates.root(index) in number
     }
     labels = tuple(label_of[root] for root in free)
-    return ParameterTable(terms, labels, find_orders(model, coordinates, resolve), suggested)
+    orders = find_orders(model, coordinates, resolve)
+    return ParameterTable(terms, labels, orders, suggested, _selected(model, coordinates))
+
+
+def _selected(model: Model, coordinates: Coordinates) -> dict[Selector, Indices]:
+    found: dict[Selector, Indices] = {}
+    for derived in model.derived:
+        own = {s: coordinates.select(s) for s in selectors_in(derived.formula)}
+        if len(sizes := sorted(set(map(len, own.values())) - {1})) > 1:
+            message = f"'{derived.name}' combines {sizes[0]} parameters with {sizes[1]}"
+            raise InputError(message, derived.place, "pick single ones, as in b[1]")
+        found |= own
+    return found

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +36,21 @@ class CovarianceCell:
     condition: dict[Reference, int]
     free: Ints
     fixed: Floats
+    ties: dict[tuple[int, int], Mapping[int, float]]  # what linear restrictions add to `fixed`
+
+    @property
+    def settled(self) -> np.ndarray:
+        """Where no parameter has a say."""
+        settled = self.free < 0
+        for cell in self.ties:
+            settled[cell] = False
+        return settled
+
+    def at(self, free: Floats) -> Floats:
+        matrix = np.where(self.free >= 0, free[self.free], self.fixed)
+        for cell, parts in self.ties.items():
+            matrix[cell] += sum(weight * free[k] for k, weight in parts.items())
+        return matrix
 
 
 def covariance_cells(members: list[Reference], terms: list[TermParameters]) -> list[CovarianceCell]:
@@ -49,7 +64,7 @@ def covariance_cells(members: list[Reference], terms: list[TermParameters]) -> l
     for levels in itertools.product(*map(range, sizes.values())):
         condition = dict(zip(sizes, levels))
         free = np.full((len(members), len(members)), -1, np.int32)
-        fixed = np.zeros(free.shape)
+        fixed, ties = np.zeros(free.shape), {}
         for entry in entries:
             cell = entry.coded.cells.index(
                 tuple(condition[axis.reference] for axis in entry.coded.axes)
@@ -57,7 +72,9 @@ def covariance_cells(members: list[Reference], terms: list[TermParameters]) -> l
             i, j = (members.index(entry.term.outcomes[end]) for end in (0, -1))
             free[i, j] = free[j, i] = entry.free[cell]
             fixed[i, j] = fixed[j, i] = entry.fixed[cell]
-        cells.append(CovarianceCell(condition, free, fixed))
+            if cell in entry.ties:
+                ties[i, j] = ties[j, i] = entry.ties[cell]
+        cells.append(CovarianceCell(condition, free, fixed, ties))
     return cells
 
 
@@ -71,10 +88,10 @@ def check_fixed_covariances(
     least = -1e-12 if any(latent.continuous_latent for latent in model.latents) else 1e-12
     own = [e.term for e in terms if e.term.kind != "regression" and e.term.outcome in members]
     for cell in covariance_cells(members, terms):
-        fixed = np.flatnonzero(np.diagonal(cell.free) < 0).tolist()
+        fixed = np.flatnonzero(np.diagonal(cell.settled)).tolist()
         for part in (*zip(fixed), *itertools.combinations(fixed, 2), fixed):
             index = np.ix_(part, part)
-            if not part or (cell.free[index] >= 0).any():
+            if not part or not cell.settled[index].all():
                 continue
             unit = np.sqrt(np.diagonal(cell.fixed[index]))
             unit = np.where(unit > 0, unit, 1)
@@ -169,14 +186,15 @@ def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) 
     lower = np.full(table.size, -np.inf)
     for entry in table.terms:
         outcome = model.variables[entry.term.outcome.name]
+        own = entry.free[entry.free >= 0]
         if entry.term.coding == "wei":
-            lower[entry.slopes[0]] = SMALLEST_CELL_WEIGHT
+            lower[own] = SMALLEST_CELL_WEIGHT
         elif entry.term.kind == "variance":
             least = (
                 SMALLEST_LATENT_VARIANCE * spreads.sd(outcome.name) ** 2 if outcome.latent else 0.0
             )
             least = SMALLEST_DISPERSION if outcome.overdispersed else least
-            lower[entry.slopes[0]] = np.maximum(lower[entry.slopes[0]], least)
+            lower[own] = np.maximum(lower[own], least)
     for order in orders:
         lower[order.parameters] = np.maximum(lower[order.parameters], 0)
     for index in factors:
@@ -187,6 +205,7 @@ def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) 
 def _unrestricted_covariances(model: Model, table: ParameterTable) -> tuple[Ints, ...]:
     terms = [entry for entry in table.terms if not entry.vanishes]
     uses = Counter(k for entry in terms for k in entry.free.tolist())
+    uses.update(k for entry in terms for parts in entry.ties.values() for k in parts)
     uses.update(k for order in table.orders for k in order.parameters.tolist())
     candidates: dict[bytes, Ints] = {}
     for members in joined_sets(model, [entry.term for entry in terms]):

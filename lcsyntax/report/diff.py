@@ -30,7 +30,17 @@ _ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     for section in SECTIONS
     if section.name != "iterations"
 }
-COMPARED = ("status", "sample", "fit", "latent", "vlmr", "warnings", *_ROWS)
+COMPARED = (
+    "status",
+    "sample",
+    "fit",
+    "latent",
+    "vlmr",
+    "holdout",
+    "validation",
+    "warnings",
+    *_ROWS,
+)
 _OF_THE_SEARCH = (
     "best-not-replicated",
     "unstable-replicates",
@@ -59,7 +69,13 @@ _SINCE_1_1 = {
         "unreliable-score-test",
     ),
 }
-_NEW_SECTIONS = ("posterior_profile", "class_profile", "longitudinal_profile", "vlmr")
+_NEW_SECTIONS = (
+    "latent_estimated_values",
+    "posterior_profile",
+    "class_profile",
+    "longitudinal_profile",
+    "vlmr",
+)
 _NEW_RESIDUALS = ("(time)", "(lag 1)", "(lag 2)")
 _NEW_FIELDS = {"transitions": ("se",), "prediction_statistics": ("baseline_0", "r_squared_0")}
 MOST_SHOWN = 40

@@ -38,6 +38,14 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
     for name, rows in model.items():
         if isinstance(rows, list) and rows and isinstance(rows[0], dict):
             tables[name] = list(map(_flat, rows))
+    for name in ("holdout", "validation", "vlmr"):
+        figures: Row = model.get(name, {})
+        tables[name] = [{k: v for k, v in figures.items() if not isinstance(v, list)}] * bool(
+            figures
+        )
+    tables["holdout_prediction_statistics"] = (
+        list(model["holdout"]["prediction_statistics"]) if "holdout" in model else []
+    )
     tables["epc"] = [
         {"term": test["term"], "kind": kind, "label": label, "change": change}
         | {"reliable": test.get("reliable", True), "real": real.get(label)}

@@ -5,7 +5,7 @@ A key is required only if every released version wrote it, even for a model that
 
 from typing import Literal, NotRequired, Required, TypedDict
 
-from lcsyntax.results.sections import Number, Sections
+from lcsyntax.results.sections import Number, PredictionCountRow, PredictionErrorRow, Sections
 
 State = Literal["estimated", "fixed", "boundary", "not-identified"]
 
@@ -77,6 +77,34 @@ class FitStatistics(TypedDict, total=False):
     aic3_l_squared: Number
     caic_l_squared: Number
     sabic_l_squared: Number
+    rho_squared: Number
+    adjusted_rho_squared: Number
+    hit_rate: Number
+
+
+class HoldoutSummary(TypedDict, total=False):
+    of: Required[str]  # cases or replications
+    cases: Number
+    records: Number
+    log_likelihood: Required[Number]  # of their answers, given all the others
+    rho_squared: Number
+    hit_rate: Number
+    prediction_statistics: list[PredictionErrorRow]
+    prediction_table: list[PredictionCountRow]
+
+
+class Validation(TypedDict):
+    folds: int
+    log_likelihood: Number
+    by_fold: list[Number]
+
+
+class Pooling(TypedDict):
+    """Over imputed copies of the data."""
+
+    copies: int
+    log_likelihoods: list[Number]
+    missing_information: dict[str, Number]  # the share of each variance that lies between copies
 
 
 class VuongTest(TypedDict):
@@ -271,6 +299,7 @@ class SavedScale(TypedDict):
     shares: list[float]
     mean: float
     sd: float
+    knots: NotRequired[list[float]]
 
 
 class SavedState(TypedDict, total=False):
@@ -299,6 +328,9 @@ class Results(Sections, total=False):
     paired_comparisons: list[PairedRow]
     latent_gold_order: list[int]  # of `parameters`, from 0, where that is another
     vlmr: VuongTest
+    holdout: HoldoutSummary
+    validation: Validation
+    imputations: Pooling
     step_one: StepOneErrors
     parameters_of_interest: list[str]
     covariance: CovarianceMatrix

@@ -233,7 +233,49 @@ class BootstrapRow(BootstrapTest):
 
     test: str
     latent: NotRequired[str]
+    against: NotRequired[str]  # the title of the null model
     null_log_likelihood: NotRequired[Number]
+
+
+class Estimate(TypedDict):
+    """With its 95% interval."""
+
+    estimate: Number
+    se: Number
+    low: Number
+    high: Number
+
+
+class DerivedRow(Estimate):
+    name: str
+
+
+_InClass = TypedDict("_InClass", {"class": str})
+
+
+class WillingnessRow(Estimate, _InClass):
+    """In units of the price. The interval is Fieller's, and null where it has no bounds."""
+
+    attribute: str
+
+
+class ShareRow(Estimate, _InClass):
+    scenario: str
+    product: str
+
+
+# A class's score is the sum of its coefficients times their terms.
+ScoringRow = TypedDict("ScoringRow", {"term": str, "class": int, "coefficient": Number, "sql": str})
+
+
+class PowerRow(TypedDict):
+    """Of a Wald test at 5%."""
+
+    term: str
+    hypothesis: str  # that it is zero, or equal under all its conditions
+    df: Number
+    cases: Number
+    power: Number
 
 
 class Sections(TypedDict, total=False):
@@ -263,3 +305,8 @@ class Sections(TypedDict, total=False):
     class_curves: list[ClassCurveRow]
     iterations: list[IterationRow]
     bootstrap: list[BootstrapRow]
+    derived: list[DerivedRow]
+    willingness_to_pay: list[WillingnessRow]
+    shares: list[ShareRow]
+    scoring_equations: list[ScoringRow]
+    wald_power: list[PowerRow]

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from lcsyntax.errors import Notice, listing
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample import attribute_gaps
 from lcsyntax.sample.choice_data import row_tasks
 from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
-from lcsyntax.sample.rows import id_codes, nesting_ids
+from lcsyntax.sample.rows import copy_codes, id_codes, nesting_ids
 from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of
+from lcsyntax.sample.time import spacing_notices
 from lcsyntax.support.codes import combine
 
 
@@ -28,6 +29,11 @@ def filled_values(model: Model, sample: Sample) -> dict[str, int]:
     for name in (name for name in model.variables if name in model.predicting):
         if name in sample.observed:
             how = "the mean effect" if sample.scales[name].nominal else "its mean"
+            how = (
+                "no effect"
+                if how == "its mean" and model.variables[name].role == "attribute"
+                else how
+            )
             counts[f"{name}, by {how}"] = int((sample.observed[name].codes < 0).sum())
     if sample.choice_sets:
         offered = _offers(sample).sum(axis=1)
@@ -68,6 +74,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
         yield Notice("answers-set-aside", message)
     if model.dynamic:
         yield from _chain_gaps(model, model_frame)
+        yield from spacing_notices(model, model_frame.data.table, model_frame.sample)
     if model.choice:
         yield from _attribute_gaps(model, model_frame.sample)
         yield from _position_constants(model, model_frame)
@@ -76,9 +83,13 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
 def _chain_gaps(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
     """A dropped row between two used ones makes them neighbours in time."""
     table, use = model_frame.data.table, model_frame.use
-    if not use.reasons:
+    ordered_by_time = (
+        "timeid" in model.design.columns and "timeinterval" not in model.design.columns
+    )
+    if not use.reasons or ordered_by_time:
         return
     ids = [id_codes(table, w) for role, w in nesting_ids(model).items() if role != "choicesetid"]
+    ids += copy_codes(model, table)
     case, rows, kept = combine(ids, len(table))[0], np.arange(len(table)), use.kept
     first, last = np.full(case.max() + 1, len(table)), np.full(case.max() + 1, -1)
     np.minimum.at(first, case[kept], kept)
@@ -126,7 +137,7 @@ def _position_constants(model: Model, model_frame: ModelFrame) -> Iterator[Notic
     by_position = [
         f"'{term}'"
         for term in model.terms
-        if term.outcome.name == model.choice.name
+        if term.outcome == Reference(model.choice.name)
         and term.fixed is None
         and all(model.variables[parent.name].role != "attribute" for parent in term.parents)
     ]

@@ -14,7 +14,9 @@ from lcsyntax.support.arrays import Ints, Mask
 
 def gaps_by_attribute(model: Model, sets: ChoiceSets) -> dict[str, Mask]:
     """Per alternative, for the attributes that stand in an equation."""
-    return {name: x.codes < 0 for name, x in sets.attributes.items() if name in model.predicting}
+    real = sets.attributes[model.none_option.name].codes == 0 if model.none_option else True
+    attributes = sets.attributes.items()
+    return {name: (x.codes < 0) & real for name, x in attributes if name in model.predicting}
 
 
 def _incomplete(model: Model, sets: ChoiceSets) -> Mask:

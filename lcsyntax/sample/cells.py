@@ -11,8 +11,10 @@ from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import (
     CHOICE_SET,
+    INTERVAL,
     RANK,
     REPLICATION_SCALE,
+    REPLICATION_WEIGHT,
     SET_ID,
     Sample,
     class_information_of,
@@ -34,7 +36,10 @@ class Cells:
 def find_cells(model: Model, sample: Sample) -> Cells:
     """A known class is one more answer, because the likelihood holds its probability."""
     names = [x.name for x in model.having("independent") if not x.inactive]
+    names += [x.name for x in model.having("attribute")]
     names += [
+        INTERVAL,
+        REPLICATION_WEIGHT,
         CHOICE_SET,
         SET_ID,
         RANK,
@@ -78,7 +83,7 @@ def outcomes_per_record(model: Model, sample: Sample, name: str) -> Ints:
         possible = sizes[sample.observed[CHOICE_SET].codes] - sample.observed[RANK].codes
     else:
         possible = np.full(sample.records, len(sample.scales[name].categories))
-    return np.where(seen, possible, 1).astype(np.int32)
+    return np.where(seen, possible - variable.family.truncated, 1).astype(np.int32)
 
 
 def table_sizes(model: Model, sample: Sample, cells: Cells) -> Floats:

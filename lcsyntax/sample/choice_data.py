@@ -9,8 +9,15 @@ import numpy as np
 from lcsyntax.dataset.numbers import is_long_id, spell
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, nearest
-from lcsyntax.graph.model import Model, Variable
-from lcsyntax.sample.rows import id_codes, nesting_ids, require_constant
+from lcsyntax.graph.model import Model
+from lcsyntax.sample.rows import (
+    copy_codes,
+    gaps_in,
+    id_codes,
+    nesting_ids,
+    require_constant,
+    task_ids,
+)
 from lcsyntax.sample.sample import CHOICE_SET, POSITION, RANK, REPLICATION_SCALE, SET_ID, ChoiceSets
 from lcsyntax.sample.scales import (
     Observed,
@@ -36,19 +43,23 @@ class ChoiceRecords:
     sets: ChoiceSets
     record_of_row: Indices
     position_of_row: Indices | None = None  # in the one-file format
+    described: tuple[DataTable, Indices] | None = None  # the rows that the attributes came from
 
 
-def _attributes(
+def read_attributes(
     model: Model, table: DataTable, rows: Indices, scales: dict[str, Scale]
 ) -> dict[str, Observed]:
-    by_category = used_by_category(model)
-    for variable in model.having("attribute"):
+    by_category, attributes = (
+        used_by_category(model),
+        [x for x in model.having("attribute") if not x.none],
+    )
+    for variable in attributes:
         if variable.name not in scales:
             weight = np.ones(len(rows))
             scales[variable.name] = learn_scale(
                 variable, table, rows, weight, variable.name in by_category
             )
-    return {v.name: observe(v, scales[v.name], table, rows) for v in model.having("attribute")}
+    return {v.name: observe(v, scales[v.name], table, rows) for v in attributes}
 
 
 def _keys(table: DataTable, column: Column) -> list[str | None]:
@@ -95,14 +106,31 @@ def read_choice_sets(
     set_index, set_id = _index(sets, sets_file.id_column), sets.column(sets_file.id_column.text)
     rows, columns = np.arange(len(sets)), [c for c in sets.columns if c is not set_id]
     members = [_look_up(sets, column, rows, alternative_index, "alternative") for column in columns]
-    if len(members) < 2:
-        raise InputError(
-            "a choice set needs at least two alternatives", sets.place(0, sets.columns[0])
-        )
-    attributes = _attributes(model, alternatives, np.arange(len(alternatives)), scales)
+    if (len(members) < 2) if model.choice else (len(members) != 1):
+        needed = "at least two alternatives" if model.choice else "one alternative, to be rated"
+        raise InputError(f"a choice set needs {needed}", sets.place(0, sets.columns[0]))
+    attributes = read_attributes(model, alternatives, np.arange(len(alternatives)), scales)
     return ChoiceSets(
         np.column_stack(members), attributes, tuple(set_index), tuple(alternative_index)
     )
+
+
+def _set_of_rows(model: Model, table: DataTable, rows: Indices, sets: ChoiceSets) -> Ints:
+    word, index = model.design.columns["choicesetid"], {s: k for k, s in enumerate(sets.set_labels)}
+    return _look_up(table, table.column(word.text, word.place), rows, index, "choice set")
+
+
+def rated_attributes(
+    model: Model, table: DataTable, rows: Indices, sets: ChoiceSets
+) -> dict[str, Observed]:
+    """Those of the one alternative in each row's set."""
+    alternative = sets.members[_set_of_rows(model, table, rows, sets), 0]
+    if (alternative < 0).any():
+        column = table.column(model.design.columns["choicesetid"].text)
+        raise InputError(
+            "this set has no alternative", table.place(int(rows[alternative.argmin()]), column)
+        )
+    return {name: column.take(alternative) for name, column in sets.attributes.items()}
 
 
 def three_file_records(
@@ -112,21 +140,25 @@ def three_file_records(
 
     The `passed` rows are ranks that are not modelled, but whose alternatives have left the set.
     """
-    choice, word = model.choice, model.design.columns["choicesetid"]
+    choice, choice_set = model.choice, _set_of_rows(model, table, rows, sets)
     assert choice
-    index = {label: row for row, label in enumerate(sets.set_labels)}
-    choice_set = _look_up(table, table.column(word.text, word.place), rows, index, "choice set")
     source, rank = np.arange(len(rows)), np.zeros(len(rows), np.int32)
     if choice.family.sequential:
         task = combine([case, choice_set], len(rows))[0]
         source = np.argsort(task, kind="stable")
         rank, choice_set, rows = position_in_run(task[source]), choice_set[source], rows[source]
+    if choice.family.best_and_worst and ((rank > 1).any() or len(passed)):
+        row = int(passed[0] if len(passed) else rows[np.argmax(rank > 1)])
+        place = table.place(row, table.column(model.design.columns["choicesetid"].text))
+        raise InputError(
+            "a case has two rows for a set, its best and then its worst alternative", place
+        )
     chosen = np.full(len(rows), -1, np.int32)
     if table.has(choice.name):
         chosen = _positions(table, table.column(choice.name), rows, sets, choice_set)
         _check_ranked_once(table, table.column(choice.name), rows, rank, chosen)
     if len(passed):
-        passed_set = _look_up(table, table.column(word.text), passed, index, "choice set")
+        passed_set = _set_of_rows(model, table, passed, sets)
         taken = _positions(table, table.column(choice.name), passed, sets, passed_set)
         gone = _taken_before(row_tasks(model, table), rows, passed, taken, sets)
         sets, choice_set = _reduced_sets(sets, choice_set, gone)
@@ -182,29 +214,70 @@ def _check_ranked_once(
 
 def row_tasks(model: Model, table: DataTable) -> Ints:
     """The task of every row of the table."""
-    return combine((id_codes(table, word) for word in nesting_ids(model).values()), len(table))[0]
+    ids = [id_codes(table, word) for word in nesting_ids(model).values()]
+    return combine([*ids, *task_ids(model, table), *copy_codes(model, table)], len(table))[0]
 
 
 def tasks_of(model: Model, table: DataTable, rows: Indices, case: Ints) -> Ints:
     """A *task* is one set, as put to one case."""
-    word = model.design.columns.get("choicesetid")
-    return combine([case, *([id_codes(table, word)[rows]] if word else [])], len(rows))[0]
+    return combine([case, *(codes[rows] for codes in task_ids(model, table))], len(rows))[0]
+
+
+def _is_none(model: Model, table: DataTable, rows: Indices) -> Mask:
+    """The rows of a listed "none" option: all their attributes are 0 or blank."""
+    marked = np.full(len(rows), bool(model.none_option and model.none_option.none == "listed"))
+    for x in (x for x in model.having("attribute") if marked.any() and not x.none):
+        values = table.values(column := table.column(x.name, x.place))
+        marked &= (values.missing | (values.numbers == 0))[column.codes[rows]]
+    return marked
+
+
+def offers(
+    model: Model, table: DataTable, rows: Indices, task: Indices, scales: dict[str, Scale]
+) -> tuple[dict[str, Observed], Indices, Indices]:
+    """The attributes, task and position of each row, and then of any implied "none" options.
+
+    Such an option has no attribute but its own.
+    """
+    option, none = model.none_option, _is_none(model, table, rows)
+    position: Indices = position_in_run(task)
+    attributes = read_attributes(model, table, rows[~none], scales)
+    if option is None:
+        return attributes, task, position
+    if option.none == "implied":
+        sizes = np.bincount(task)
+        task, position = np.append(task, np.arange(len(sizes))), np.append(position, sizes)
+        none = np.append(none, np.ones(len(sizes), bool))
+    elif not none.any() and option.name not in scales:
+        hint = "if the option has no row of its own, write none=implied"
+        raise InputError("no row has 0 or a gap in all its attributes", option.place, hint)
+    for name, column in attributes.items():
+        codes = np.full(len(none), -1, np.int32)
+        codes[~none] = column.codes
+        attributes[name] = Observed(codes, column.levels)
+    attributes[option.name] = Observed(none.astype(np.int32), np.array([0.0, 1.0, 0.0]))
+    scales.setdefault(option.name, Scale(mean=float(none.mean()), sd=float(none.std())))
+    return attributes, task, position
 
 
 def one_file_records(
     model: Model, table: DataTable, rows: Indices, case: Ints, scales: dict[str, Scale]
 ) -> ChoiceRecords:
     """Each row is an alternative. Unchosen ones hold 0 or a gap."""
+    assert model.choice
     task = tasks_of(model, table, rows, case)
     order = np.argsort(task, kind="stable")
     rows, task, unsort = rows[order], task[order], np.argsort(order)
     _check_constant_in_tasks(model, table, rows, task)
-    position = position_in_run(task)
-    sets, set_of_task = _distinct_sets(_attributes(model, table, rows, scales), task, position)
+    position, none = position_in_run(task), _is_none(model, table, rows)
+    sets, set_of_task = distinct_sets(*offers(model, table, rows, task, scales))
     picked = _picked(model, table, rows, task)
     unanswered = np.flatnonzero((position == 0) & ~np.isin(task, task[picked]))
-    source = np.concatenate([picked, unanswered])
-    chosen = np.append(position[picked], np.full(len(unanswered), -1, np.int32))
+    instead = np.full(len(unanswered), -1, np.int32)
+    if model.none_option and model.none_option.none == "implied" and table.has(model.choice.name):
+        seen = np.bincount(task, ~gaps_in(table, table.column(model.choice.name))[rows]) > 0
+        instead[:] = np.where(seen, np.bincount(task), -1)[task[unanswered]]
+    source, chosen = np.concatenate([picked, unanswered]), np.append(position[picked], instead)
     by_task = np.argsort(task[source], kind="stable")
     source, rank = source[by_task], position_in_run(task[source[by_task]])
     return ChoiceRecords(
@@ -215,12 +288,14 @@ def one_file_records(
         sets=sets,
         record_of_row=np.flatnonzero(rank == 0)[task][unsort],
         position_of_row=position[unsort],
+        described=(table, np.sort(rows[~none])),
     )
 
 
 def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task: Ints) -> None:
     ranked = bool(model.choice and model.choice.family.sequential)  # each rank has its own scale
-    for role in ("caseweight", "samplingweight", *["repscale"] * (not ranked)):
+    roles = ("caseweight", "samplingweight", "groupweight", "timeinterval")
+    for role in (*roles, *["repscale", "repweight"] * (not ranked)):
         if (word := model.design.columns.get(role)) and table.has(word.text):
             column = table.column(word.text)
             weights = np.nan_to_num(table.values(column).numbers)[column.codes[rows]]
@@ -232,12 +307,12 @@ def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task
             require_constant(table, variable.name, codes, rows, task, rule, variable.place)
 
 
-def _distinct_sets(
-    attributes: dict[str, Observed], task: Ints, position: Ints
+def distinct_sets(
+    attributes: dict[str, Observed], task: Indices, position: Indices, positions: int = 0
 ) -> tuple[ChoiceSets, Ints]:
     """Rows with equal attributes are one alternative. Also gives each task's set."""
     alternative, first_row = combine((column.codes for column in attributes.values()), len(task))
-    members = np.full((task[-1] + 1, position.max() + 1), -1, np.int32)
+    members = np.full((task[-1] + 1, positions or position.max() + 1), -1, np.int32)
     members[task, position] = alternative
     set_of_task, first_task = combine(members.T, len(members))
     sets = ChoiceSets(
@@ -257,12 +332,16 @@ def _picked(model: Model, table: DataTable, rows: Indices, task: Ints) -> Indice
         return np.zeros(0, int)
     column = table.column(choice.name)
     response = np.nan_to_num(numbers_in(table, column, rows, f"a {choice.family}"))
+    if choice.family.best_and_worst:
+        response = np.where(response == -1, 2, np.where(response == 2, -1, response))
     picked = np.flatnonzero(response)
     picked = picked[np.lexsort((response[picked], task[picked]))]
     expected = position_in_run(task[picked]) + 1
     wrong = (response[picked] != expected) | ((expected > 1) & (not choice.family.sequential))
+    wrong |= (expected > 2) & choice.family.best_and_worst
     if wrong.any():
         ranks = "the ranks 1, 2, 3, … without ties or holes"
+        ranks = "one best, 1, then at most one worst, -1" if choice.family.best_and_worst else ranks
         rule = ranks if choice.family.sequential else "a single 1"
         place = table.place(int(rows[picked[np.argmax(wrong)]]), column)
         raise InputError(f"a choice set holds {rule}, and 0 for its other alternatives", place)
@@ -270,13 +349,13 @@ def _picked(model: Model, table: DataTable, rows: Indices, task: Ints) -> Indice
 
 
 def choice_columns(
-    choice: Variable, choices: ChoiceRecords, scales: dict[str, Scale]
+    model: Model, choices: ChoiceRecords, scales: dict[str, Scale]
 ) -> dict[str, Observed]:
-    sets, positions = choices.sets.members.shape
-    labels = _numbered(positions)
-    scales[POSITION] = scales.setdefault(
-        choice.name, Scale(True, labels, tuple(map(float, labels)))
-    )
+    (sets, positions), choice = choices.sets.members.shape, model.choice
+    assert choice
+    labels = tuple(word.text for word in model.options.wide_alternatives) or _numbered(positions)
+    scores = tuple(np.arange(1.0, positions + 1).tolist())
+    scales[POSITION] = scales.setdefault(choice.name, Scale(True, labels, scores))
     return {
         choice.name: Observed(choices.chosen, np.arange(1.0, positions + 2)),
         CHOICE_SET: Observed(choices.choice_set, np.arange(sets + 1.0)),
@@ -284,7 +363,7 @@ def choice_columns(
     }
 
 
-def task_columns(model: Model, table: DataTable, rows: Indices) -> dict[str, Observed]:
+def task_columns(model: Model, table: DataTable, rows: Indices, rank: Ints) -> dict[str, Observed]:
     """What else describes each record's task."""
     columns, found = model.design.columns, {}
     if model.options.choice_files == 1 and "choicesetid" in columns:
@@ -296,6 +375,9 @@ def task_columns(model: Model, table: DataTable, rows: Indices) -> dict[str, Obs
             place = table.place(int(rows[np.isnan(scale)].min()), column)
             raise InputError(f"the repscale '{column.name}' is missing here", place)
         found[REPLICATION_SCALE] = Observed.of_numbers(scale, 1)
+    if model.choice and model.choice.family.best_and_worst:
+        given = found[REPLICATION_SCALE].values if word else 1.0
+        found[REPLICATION_SCALE] = Observed.of_numbers(np.where(rank > 0, -given, given), 1)
     return found
 
 

@@ -8,19 +8,26 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Problems
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
 from lcsyntax.sample import attribute_gaps, choice_data
 from lcsyntax.sample.known_classes import add_known_classes
-from lcsyntax.sample.rows import gaps_in, nest, nesting_ids
-from lcsyntax.sample.sample import RANK, Sample
-from lcsyntax.sample.scales import Scale
+from lcsyntax.sample.panels import lengthened
+from lcsyntax.sample.rows import gaps_in, nest, weights_in
+from lcsyntax.sample.sample import INTERVAL, RANK, REPLICATION_WEIGHT, Sample
+from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.sample.selection import RowUse, Selection, compared_columns, select_rows
 from lcsyntax.sample.survey import with_design
+from lcsyntax.sample.time import intervals
 from lcsyntax.sample.variables import with_variables
-from lcsyntax.support.arrays import Floats, Indices, Ints
-from lcsyntax.syntax.tree import Word
+from lcsyntax.sample.wide_choices import wide_records
+from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
+from lcsyntax.syntax.tree import Word, fold
 
 INCOMPLETE_TIME_POINTS = "answers of time points with a gap"
+_FOR_SCORING = (
+    "groupid", "caseid", "choicesetid", "repscale", "repweight", "timeid", "timeinterval",
+    "imputationid",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,7 @@ class Data:
     alternatives: DataTable | None = None
     choice_sets: DataTable | None = None
     step_one_covariance: Floats | None = None  # of the logits that the posteriors give
+    products: DataTable | None = None  # whose shares are wanted
 
 
 @dataclass(frozen=True)
@@ -41,68 +49,117 @@ class ModelFrame:
     record_of_row: Indices  # -1 for a row that is not used
     position_of_row: Indices | None  # a row's place in its set, in one-file choice data
     set_aside: dict[str, int] = field(default_factory=dict)  # parts of used rows, by reason
+    described: tuple[DataTable, Indices] | None = None  # the rows that attributes came from
+    held: Mask | None = None  # per record, whether `holdout` names it
 
 
 def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
-    """The columns of the main data file that a model reads, ids first."""
-    words = list((nesting_ids(model) if scoring else model.design.columns).values())
-    words += [model.design.columns["repscale"]] if "repscale" in model.design.columns else []
+    """The columns of the main data that a model reads, ids first; of a wide panel, in long form."""
+    roles = model.design.columns
+    words = [word for role, word in roles.items() if not scoring or role in _FOR_SCORING]
+    words += [Word(WAVE_NUMBER, "name", model.place)] * bool(model.waves)
+    words += [word for word in model.options.available if word.is_name]
     for variable in model.variables.values():
         elsewhere = variable.role == "attribute" and model.options.choice_files == 3
         optional = scoring and variable.name not in model.predicting
-        if not (variable.latent or elsewhere or optional):
-            words.append(Word(variable.name, "name", variable.place))
+        if not (variable.latent or elsewhere or optional or variable.none):
+            words += (
+                own_columns(variable)
+                if not model.waves
+                else own_columns(replace(variable, columns=()))
+            )
         if isinstance(variable.exposure, Word):
             words.append(variable.exposure)
         if not scoring:
             known = variable.known_class.variable if variable.known_class else None
             words += filter(None, (known, *variable.posterior, variable.errors_differ_by))
-    if model.design.selection and not scoring:
-        words += compared_columns(model.design.selection)
+    for condition in (
+        () if scoring else filter(None, (model.design.selection, model.design.holdout))
+    ):
+        words += compared_columns(condition)
+    return list({word.key: word for word in words}.values())
+
+
+def own_columns(variable: Variable) -> list[Word]:
+    words = variable.columns or (Word(variable.name, "name", variable.place),)
+    return [word for word in words if word.is_name]
+
+
+def stored_columns(model: Model, scoring: bool = False) -> list[Word]:
+    """The same as they are in the file. New cases may lack their answers, which come first."""
+    words = [word for y in model.dependents for word in own_columns(y)] * scoring
+    long = {fold(x.name): own_columns(x) for x in model.variables.values() if x.columns}
+    long |= {CASE_NUMBER: [], WAVE_NUMBER: []}
+    for word in needed_columns(model, scoring):
+        words += long.get(word.key, [word]) if model.waves else [word]
     return list({word.key: word for word in words}.values())
 
 
 def build_model_frame(
-    model: Model, data: Data, scales: dict[str, Scale] | None = None
+    model: Model, data: Data, scales: dict[str, Scale] | None = None, held_too: bool = False
 ) -> ModelFrame:
-    """With `scales`, the rows are new cases to score: gaps stay, and weights and `select` rest."""
-    table, scoring = data.table, scales is not None
+    """With `scales`, the rows are new cases to score: gaps stay, and weights and `select` rest.
+
+    With `held_too` they are instead the fit's own rows, and those that it held out.
+    """
+    scoring = scales is not None and not held_too
+    data = replace(data, table=(table := lengthened(model, data.table, scoring)))
     _require_columns(model, table, scoring)
-    selection, scales = select_rows(model, table, scoring), dict(scales or {})
+    selection, scales = select_rows(model, table, scoring, held_too), dict(scales or {})
     record_of_row, position_of_row, set_aside = np.full(len(table), -1), None, {}
     if model.choice:
         _drop_incomplete_tasks(model, data, selection, scales)
-    rows, case, group = nest(model, table, selection.use.kept)
+    (rows, case, group), described = nest(model, table, selection.use.kept), None
     if model.choice is None:
         sample = Sample.of(scales, rows, case, group)
         record_of_row[rows] = np.arange(len(rows))
+        if data.alternatives and data.choice_sets:
+            sets = choice_data.read_choice_sets(model, data.alternatives, data.choice_sets, scales)
+            sample.observed.update(choice_data.rated_attributes(model, table, rows, sets))
     else:
         choices = _choice_records(model, data, rows, case, selection, scales)
         if model.options.attribute_gaps == "unavailable":
             choices, withdrawn = attribute_gaps.without_incomplete(model, choices)
             set_aside["alternatives with a gap in an attribute"] = withdrawn
-        observed = choice_data.choice_columns(model.choice, choices, scales)
+        observed = choice_data.choice_columns(model, choices, scales)
         sample = Sample.of(scales, rows[choices.source], case[choices.source], group)
-        observed |= choice_data.task_columns(model, table, sample.rows)
+        observed |= choice_data.task_columns(model, table, sample.rows, choices.rank)
         sample = replace(sample, observed=observed, choice_sets=choices.sets)
-        record_of_row[rows] = choices.record_of_row
+        record_of_row[rows], described = choices.record_of_row, choices.described
         if choices.position_of_row is not None:
             position_of_row = np.full(len(table), -1)
             position_of_row[rows] = choices.position_of_row
 
+    sample.observed.update(_record_columns(model, table, sample))
     if not scoring:
         sample = with_design(model, table, sample, selection.weights)
     blanked = selection.blanked[sample.rows]
     if blanked.any():
-        answers = [~gaps_in(table, table.column(y.name))[sample.rows] for y in model.dependents]
+        names = (y.name if table.has(y.name) else own_columns(y)[0].text for y in model.dependents)
+        answers = [~gaps_in(table, table.column(name))[sample.rows] for name in names]
         set_aside[INCOMPLETE_TIME_POINTS] = int((blanked & np.any(answers, axis=0)).sum())
-    if position_of_row is not None:  # a set's other answers count once, not once per rank
+    held = selection.held[sample.rows]
+    if not held_too:
+        blanked, set_aside["answers that are held out"] = blanked | held, int(held.sum())
+    if model.choice and not data.choice_sets:  # a set's other answers count once, not once per rank
         blanked |= sample.observed[RANK].codes > 0
     sample = with_variables(model, table, sample, blanked, scoring)
     if not scoring:
         sample = add_known_classes(model, table, sample)
     set_aside = {reason: count for reason, count in set_aside.items() if count}
-    return ModelFrame(sample, data, selection.use, record_of_row, position_of_row, set_aside)
+    return ModelFrame(
+        sample, data, selection.use, record_of_row, position_of_row, set_aside, described, held
+    )
+
+
+def _record_columns(model: Model, table: DataTable, sample: Sample) -> dict[str, Observed]:
+    roles, found = model.design.columns, {}
+    if word := roles.get("repweight"):
+        weights = weights_in(table, word, sample.rows, "replication weight")
+        found[REPLICATION_WEIGHT] = Observed.of_numbers(weights[sample.rows], 1)
+    if model.dynamic and roles.keys() & {"timeid", "timeinterval"}:
+        found[INTERVAL] = intervals(model, table, sample)
+    return found
 
 
 def _choice_records(
@@ -113,6 +170,8 @@ def _choice_records(
     selection: Selection,
     scales: dict[str, Scale],
 ) -> choice_data.ChoiceRecords:
+    if model.options.wide_alternatives:
+        return wide_records(model, data.table, rows, scales)
     if not (data.alternatives and data.choice_sets):
         return choice_data.one_file_records(model, data.table, rows, case, scales)
     sets = choice_data.read_choice_sets(model, data.alternatives, data.choice_sets, scales)
@@ -135,6 +194,8 @@ def _drop_incomplete_tasks(
 def _require_columns(model: Model, table: DataTable, scoring: bool) -> None:
     """New cases may lack any answer."""
     optional = {y.name for y in model.dependents} if scoring else set()
+    if scoring and (copies := model.design.columns.get("imputationid")):
+        optional.add(copies.text)
     problems = Problems()
     for word in needed_columns(model, scoring):
         if word.text not in optional:

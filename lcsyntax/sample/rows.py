@@ -39,20 +39,35 @@ def nesting_ids(model: Model) -> dict[str, Word]:
     return {role: columns[role] for role in ("groupid", "caseid", "choicesetid") if role in columns}
 
 
+def copy_codes(model: Model, table: DataTable) -> list[Ints]:
+    """The imputed copy of each row, if there are copies. Their ids repeat, but are not the same."""
+    word = model.design.columns.get("imputationid")
+    return [id_codes(table, word)] if word and table.has(word.text) else []
+
+
+def task_ids(model: Model, table: DataTable) -> list[Ints]:
+    """What tells the tasks of one case apart."""
+    roles = model.design.columns
+    return [id_codes(table, roles[role]) for role in ("choicesetid", "timeid") if role in roles]
+
+
 def nest(model: Model, table: DataTable, rows: Indices) -> tuple[Indices, Ints, Ints | None]:
-    """The rows in order of group and case, the case of each, and the group of each case."""
-    ids = nesting_ids(model)
+    """The rows in order of group, case and time; the case of each, and the group of each case."""
+    ids, copy = nesting_ids(model), [codes[rows] for codes in copy_codes(model, table)]
     case_id, group_id = ids.get("caseid"), ids.get("groupid")
     if model.choice and model.options.choice_files == 1:
         case_id = case_id or ids["choicesetid"]
-    group = factorise(id_codes(table, group_id)[rows])[0] if group_id else None
+    group = combine([id_codes(table, group_id)[rows], *copy], len(rows))[0] if group_id else None
     case = np.arange(len(rows), dtype=np.int32)
     if case_id:
-        case = id_codes(table, case_id)[rows]
-        case = combine([case] if group is None else [case, group], len(rows))[0]
+        case = combine(
+            [id_codes(table, case_id)[rows], *(copy if group is None else [group])], len(rows)
+        )[0]
     key = case if group is None else group.astype(np.int64) * len(rows) + case
-    if (key[1:] < key[:-1]).any():
-        order = np.argsort(key, kind="stable")
+    word = model.design.columns.get("timeid")
+    if word or (key[1:] < key[:-1]).any():
+        times = [numbers_in(table, table.column(word.text), rows, "the timeid")] if word else []
+        order = np.lexsort([*times, key])
         rows, case = rows[order], factorise(case[order])[0]
         group = None if group is None else group[order]
     return rows, case, None if group is None else group[np.flatnonzero(np.diff(case, prepend=-1))]

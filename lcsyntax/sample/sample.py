@@ -18,6 +18,9 @@ RANK = "\nrank"
 POSITION = "\nposition"
 SET_ID = "\nset id"  # in one-file choice data, where sets with equal attributes are one set
 REPLICATION_SCALE = "\nscale"
+REPLICATION_WEIGHT = "\nrepweight"
+INTERVAL = "\ninterval"  # since the record before; 1 or 0 if only `timeid` says so
+COPY = "\ncopy"  # of multiply imputed data
 
 
 def exposure_of(name: str) -> str:

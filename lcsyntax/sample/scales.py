@@ -28,6 +28,15 @@ class Scale:
     shares: tuple[float, ...] = ()
     mean: float = 0.0
     sd: float = 0.0
+    knots: tuple[float, ...] = ()  # of a spline, whose ends come once more than its degree
+
+    def basis(self, values: Floats, column: int) -> Floats:
+        """The B-splines after the first, which the intercept stands for."""
+        from scipy.interpolate import BSpline
+
+        degree = self.knots.count(self.knots[0]) - 1
+        weights = np.arange(len(self.knots) - degree - 1) == column + 1
+        return np.asarray(BSpline(self.knots, weights, degree)(values))
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,8 @@ def learn_scale(
             raise InputError(message, variable.place)
         numbers_in(table, column, rows, variable.family.word or "numeric")
         mean, sd = _moments(values.numbers[seen], mass[seen], variable)
-        return Scale(mean=mean, sd=sd)
+        knots = _knots(variable, values.numbers[seen], mass[seen]) if variable.spline else ()
+        return Scale(mean=mean, sd=sd, knots=knots)
     if order:  # a level that nobody has leaves its score out, as an unused code does
         used = distinct(_category_of_text(table, column, order)[seen])
         categories, scores = [order[k] for k in used], used + 1.0
@@ -133,6 +143,18 @@ def learn_scale(
         tuple(shares.tolist()),
         *_moments(scores, shares, variable),
     )
+
+
+def _knots(variable: Variable, values: Floats, mass: Floats) -> tuple[float, ...]:
+    """The ends are the extreme values, and the inner knots are evenly spaced quantiles."""
+    degree, count = variable.spline or (0, 0)
+    shares = np.arange(1, count + 1) / (count + 1)
+    inner = np.quantile(values, shares, weights=np.abs(mass), method="inverted_cdf")
+    points = [float(values.min()), *inner.tolist(), float(values.max())]
+    if len(set(points)) < len(points) or len(set(values.tolist())) <= degree + count:
+        message = f"'{variable.name}' has too few distinct values for this spline"
+        raise InputError(message, variable.place, "use fewer knots or a lower degree")
+    return (*points[:1] * degree, *points, *points[-1:] * degree)
 
 
 def _as_code(category: str) -> str:

@@ -12,13 +12,21 @@ from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Place, nearest
 from lcsyntax.graph.model import Model, Variable, Weighting
 from lcsyntax.sample.choice_data import row_tasks, tasks_of
-from lcsyntax.sample.rows import gaps_in, id_codes, matching_texts, nest, nesting_ids, weights_in
+from lcsyntax.sample.rows import (
+    gaps_in,
+    id_codes,
+    matching_texts,
+    nest,
+    nesting_ids,
+    require_constant,
+    weights_in,
+)
 from lcsyntax.sample.scales import numbers_in, used_by_category
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
-NOT_SELECTED = "not selected"
+NOT_SELECTED, HELD_OUT = "not selected", "held out"
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 STACKED_SHARE = 0.05  # of the tasks that `select` cuts
@@ -60,16 +68,20 @@ class Selection:
     weights: dict[str, Floats]  # the case and sampling weights, per row
     blanked: Mask  # time points whose outcomes are set aside: dropping one would shift its chain
     passed_ranks: Indices  # dropped rows of a ranking that a kept row follows
+    held: Mask  # the rows that `holdout` names and that are still kept
 
 
-def select_rows(model: Model, table: DataTable, scoring: bool) -> Selection:
-    """In `scoring`, gaps stay, and weights and `select` rest."""
+def select_rows(model: Model, table: DataTable, scoring: bool, held_too: bool = False) -> Selection:
+    """In `scoring`, gaps stay, and weights, `select` and `holdout` rest."""
     use = RowUse(np.zeros(len(table), np.int16))
     if model.design.selection and not scoring:
         use.drop(~_truth(model.design.selection, table)[0], NOT_SELECTED)
     weights = {} if scoring else _weigh(model, table, use)
-    for role, word in nesting_ids(model).items():
-        use.drop(id_codes(table, word) < 0, f"no {role}")
+    for role, word in model.design.columns.items():
+        if role in nesting_ids(model) or (
+            role in ("timeid", "imputationid") and table.has(word.text)
+        ):
+            use.drop(id_codes(table, word) < 0, f"no {role}")
     ranks = _Ranks.of(model, table, use)
     if ranks:  # without the first choice, a second would pass for the first
         use.drop(ranks.after_a_gap(), "an earlier rank is missing")
@@ -77,7 +89,37 @@ def select_rows(model: Model, table: DataTable, scoring: bool) -> Selection:
     if model.choice and model.options.choice_files == 1 and not scoring and len(use.kept):
         _drop_unanswered_sets(model, model.choice, table, use)
     use.require_some(table)
-    return Selection(use, weights, blanked, ranks.passed(use) if ranks else np.zeros(0, int))
+    held = np.zeros(len(table), bool)
+    if model.design.holdout and not scoring:
+        held = _held_rows(model, model.design.holdout, table, use)
+        if not held_too and not (model.dynamic and model.design.held_out == "replications"):
+            use.drop(held, HELD_OUT)
+            held[:] = False
+    return Selection(use, weights, blanked, ranks.passed(use) if ranks else np.zeros(0, int), held)
+
+
+def _held_rows(model: Model, condition: Comparison | Logic, table: DataTable, use: RowUse) -> Mask:
+    held, word = _truth(condition, table)[0] & (use.status == 0), compared_columns(condition)[0]
+    if held.sum() in (0, len(use.kept)):
+        raise InputError(
+            f"this holds out {'all' if held.any() else 'none'} of the rows used", word.place
+        )
+    rows, owner, _ = nest(model, table, use.kept)
+    whole = "a case, but 'holdout cases' takes whole cases"
+    if model.design.held_out == "replications":
+        several = model.choice and model.options.choice_files in (
+            1,
+            3 * model.choice.family.sequential or 1,
+        )
+        owner = (
+            tasks_of(model, table, rows, owner) if several else np.arange(len(rows), dtype=np.int32)
+        )
+        whole = "a choice set, but 'holdout' takes whole sets"
+    order = np.argsort(owner, kind="stable")
+    require_constant(
+        table, word.text, held[rows[order]], rows[order], owner[order], whole, word.place
+    )
+    return held
 
 
 def compared_columns(condition: Comparison | Logic) -> list[Word]:
@@ -124,14 +166,16 @@ def _compare(comparison: Comparison, table: DataTable, column: Column) -> Mask:
 def _weigh(model: Model, table: DataTable, use: RowUse) -> dict[str, Floats]:
     """Rows of weight 0 are dropped, unless they mark a structural zero."""
     design = model.design
-    names = {"caseweight": "case weight", "samplingweight": "sampling weight"}
+    names = {
+        role: f"{role[:-6]} weight" for role in ("caseweight", "samplingweight", "groupweight")
+    }
     weights = {
         role: weights_in(table, design.columns[role], use.kept, what)
         for role, what in names.items()
         if role in design.columns
     }
     structural = np.zeros(len(table), bool)
-    if design.weighting is Weighting.CELL and len(weights) == 2:
+    if design.weighting is Weighting.CELL and "caseweight" in weights:
         structural = (weights["caseweight"] == 0) & (weights["samplingweight"] == 0)
     if "groupid" in design.columns and (marked := structural[use.kept]).any():
         raise InputError(
@@ -149,12 +193,13 @@ def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bo
     by_category = used_by_category(model)
     blanked, answered = np.zeros(len(table), bool), np.zeros(len(table), bool)
     for variable in (*model.having("independent"), *model.dependents):
-        if variable.inactive or not table.has(variable.name):
+        name = variable.columns[0].text if variable.columns and not model.waves else variable.name
+        if variable.inactive or not table.has(name):
             continue
         if variable.family.over_alternatives and model.options.choice_files == 1:
             answered[:] = True
             continue
-        gaps = gaps_in(table, table.column(variable.name))
+        gaps = gaps_in(table, table.column(name))
         if variable.role == "dependent":
             answered |= ~gaps
         predictor = variable.role == "independent" or variable.name in model.predicting
@@ -219,5 +264,6 @@ def _drop_unanswered_sets(model: Model, choice: Variable, table: DataTable, use:
     rows, case, _ = nest(model, table, use.kept)
     task = tasks_of(model, table, rows, case)
     response = numbers_in(table, table.column(choice.name), rows, f"a {choice.family}")
-    answers = np.bincount(task, np.nan_to_num(response) != 0)
+    implied = model.none_option and model.none_option.none == "implied"
+    answers = np.bincount(task, ~np.isnan(response) if implied else np.nan_to_num(response) != 0)
     use.drop(rows[answers[task] == 0], "nothing chosen in the set")

@@ -94,7 +94,15 @@ def _classified(model: Model, model_frame: ModelFrame, selected: bool) -> Sample
     """
     if not set(model_frame.use.reasons) - ({NOT_SELECTED} if selected else set()):
         return model_frame.sample
-    roles = ("groupid", "caseid", "caseweight", "samplingweight")
+    roles = (
+        "groupid",
+        "caseid",
+        "caseweight",
+        "samplingweight",
+        "groupweight",
+        "timeid",
+        "imputationid",
+    )
     columns = {role: word for role, word in model.design.columns.items() if role in roles}
     if model_frame.position_of_row is not None and "caseid" not in columns:
         columns["caseid"] = model.design.columns["choicesetid"]

@@ -9,8 +9,17 @@ import numpy as np
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model, Weighting
-from lcsyntax.sample.rows import id_codes, nest, nesting_ids, require_constant, weights_in
-from lcsyntax.sample.sample import Sample, Survey
+from lcsyntax.sample.rows import (
+    copy_codes,
+    id_codes,
+    nest,
+    nesting_ids,
+    require_constant,
+    weights_in,
+)
+from lcsyntax.sample.sample import COPY, Sample, Survey
+from lcsyntax.sample.scales import Observed
+from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, factorise
 from lcsyntax.syntax.tree import Word
@@ -30,6 +39,11 @@ def with_design(
         sample = (
             replace(sample, share=counts) if sample.grouped else replace(sample, frequency=counts)
         )
+    if "groupweight" in weights:
+        counts = _per("group", "groupweight", weights["groupweight"], model, table, sample)
+        sample = replace(sample, frequency=counts)
+    if copies := copy_codes(model, table):
+        sample = _as_copies(model, table, sample, copies[0])
     if "samplingweight" in weights:
         level = sample.unit_level
         weight = _per(level, "samplingweight", weights["samplingweight"], model, table, sample)
@@ -38,8 +52,26 @@ def with_design(
         zeros = (sample.frequency == 0) if design.weighting is Weighting.CELL else None
         sample = replace(sample, weight=weight, structural_zero=zeros)
     if design.columns.keys() & {*_DESIGN_IDS, "populationsize"}:
-        sample = _with_survey(model, table, sample, weights.get("caseweight"))
+        sample = _with_survey(model, table, sample, weights)
     return sample
+
+
+def _as_copies(model: Model, table: DataTable, sample: Sample, ids: Ints) -> Sample:
+    """Each of M imputed copies counts 1/M, so that together they are as large as one."""
+    column, (copy, first) = (
+        table.column(model.design.columns["imputationid"].text),
+        factorise(ids[sample.rows]),
+    )
+    numbers = table.values(column).numbers[column.codes[sample.rows[first]]]
+    if (numbers == 0).any():
+        place = table.place(int(sample.rows[first[np.argmax(numbers == 0)]]), column)
+        hint = f"write 'select {column.name} > 0;', or number the copies from 1"
+        raise InputError("copy 0 usually holds the data before imputation", place, hint)
+    if not 1 < len(first) <= limits.IMPUTATIONS:
+        message = f"pooling needs 2 to {limits.IMPUTATIONS:,} copies, not {len(first):,}"
+        raise InputError(message, model.design.columns["imputationid"].place)
+    observed = sample.observed | {COPY: Observed(copy, np.arange(len(first) + 1.0))}
+    return replace(sample, observed=observed, frequency=sample.frequency / len(first))
 
 
 def _per(
@@ -52,7 +84,9 @@ def _per(
     return values[sample.first_records(level)]
 
 
-def _with_survey(model: Model, table: DataTable, sample: Sample, counts: Floats | None) -> Sample:
+def _with_survey(
+    model: Model, table: DataTable, sample: Sample, weights: dict[str, Floats]
+) -> Sample:
     columns = model.design.columns
     by_row = {r: id_codes(table, word) for r, word in columns.items() if r in _DESIGN_IDS}
     ids = {}
@@ -68,7 +102,9 @@ def _with_survey(model: Model, table: DataTable, sample: Sample, counts: Floats 
     survey = Survey(stratum, psu, np.zeros(len(first)), np.zeros(len(first)))
     sample = replace(sample, survey=survey)
 
-    sampled = _psus_in_file(model, table, by_row, counts)[stratum_id[first]]
+    sampled = _psus_in_file(model, table, by_row, weights)[stratum_id[first]]
+    if psu is None and COPY in sample.observed:
+        sampled /= sample.observed[COPY].codes.max() + 1
     survey = replace(survey, unused_psus=np.maximum(sampled - sample.used_psus, 0).round(9))
     if "populationsize" in columns:
         fraction = _sampling_fraction(columns["populationsize"], table, sample, sampled)
@@ -80,10 +116,10 @@ def _with_survey(model: Model, table: DataTable, sample: Sample, counts: Floats 
 
 
 def _psus_in_file(
-    model: Model, table: DataTable, ids: dict[str, Ints], counts: Floats | None
+    model: Model, table: DataTable, ids: dict[str, Ints], weights: dict[str, Floats]
 ) -> Floats:
     """By stratum id. Rows that `select` or a gap drops were sampled too: the rest is a domain."""
-    counts = np.ones(len(table)) if counts is None else counts
+    counts = weights.get("caseweight", np.ones(len(table)))
     every_id = [*ids.values(), *(id_codes(table, word) for word in nesting_ids(model).values())]
     rows: Indices = np.flatnonzero(
         np.all([counts > 0, *(codes >= 0 for codes in every_id)], axis=0)
@@ -94,7 +130,7 @@ def _psus_in_file(
         return np.bincount(stratum[first], minlength=stratum.max() + 1).astype(float)
     rows, case, group = nest(model, table, rows)
     first = rows[factorise(case if group is None else group[case])[1]]
-    copies = counts[first] if group is None else None
+    copies = (counts if group is None else weights.get("groupweight", np.ones(len(table))))[first]
     return np.bincount(stratum[first], copies, stratum.max() + 1).astype(float)
 
 

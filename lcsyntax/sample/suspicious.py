@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -50,17 +50,13 @@ def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
     table, sample = model_frame.data.table, model_frame.sample
     found: dict[tuple[str, str], list[str]] = {}
     for variable in (*model.dependents, *model.having("independent"), *model.having("attribute")):
-        if variable.family.over_alternatives:
+        if variable.family.over_alternatives or variable.none:
             continue
-        source = table
-        rows: Indices = sample.rows
-        if variable.role == "attribute":
-            source = model_frame.data.alternatives or table
-            rows = (
-                np.flatnonzero(model_frame.record_of_row >= 0)
-                if source is table
-                else np.arange(len(source))
-            )
+        source, rows = table, cast(Indices, sample.rows)
+        if variable.role == "attribute" and (listed := model_frame.data.alternatives):
+            source, rows = listed, np.arange(len(listed))
+        elif variable.role == "attribute":
+            source, rows = model_frame.described or (source, rows)
         for code, what, word in _findings(variable, sample.scales[variable.name], source, rows):
             found.setdefault((code, word), []).append(what)
     files = filter(None, (table, model_frame.data.alternatives, model_frame.data.choice_sets))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Problems
-from lcsyntax.graph.families.family import Dispersion, Link, Support
+from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.rows import require_constant
 from lcsyntax.sample.sample import Sample, exposure_of
@@ -30,7 +30,8 @@ def with_variables(
     """The `blanked` records get gaps for their outcomes. Scales not yet known are learnt."""
     observed, scales, by_category = dict(sample.observed), sample.scales, used_by_category(model)
     problems = Problems()
-    for variable in (*model.dependents, *model.having("independent")):
+    rated = [] if model.choice or model.options.alternatives else model.having("attribute")
+    for variable in (*model.dependents, *model.having("independent"), *rated):
         name = variable.name
         idle = variable.role != "dependent" and name not in model.predicting
         if variable.family.over_alternatives and model.dynamic:
@@ -46,8 +47,7 @@ def with_variables(
             if variable.role == "dependent":
                 column.codes[blanked] = -1
                 _check_spread(variable, scales[name])
-            if variable.family.support is Support.POSITIVE:
-                _check_positive(variable, table, sample.rows, column)
+                _check_support(variable, table, sample.rows, column)
             if variable.family.has_exposure:
                 exposure = _exposure(variable, table, sample.rows, column)
                 _check_counts(variable, table, sample.rows, column, exposure)
@@ -60,7 +60,7 @@ def with_variables(
 
 def _check_spread(variable: Variable, scale: Scale) -> None:
     family = variable.family
-    if (family.dispersion is Dispersion.VARIANCE and scale.sd == 0) or (
+    if (family.always_dispersed and scale.sd == 0) or (
         family.link is Link.CUMULATIVE and len(scale.categories) < 2
     ):
         raise InputError(
@@ -68,10 +68,11 @@ def _check_spread(variable: Variable, scale: Scale) -> None:
         )
 
 
-def _check_positive(variable: Variable, table: DataTable, rows: Indices, column: Observed) -> None:
-    if (wrong := (column.codes >= 0) & (column.values <= 0)).any():
+def _check_support(variable: Variable, table: DataTable, rows: Indices, column: Observed) -> None:
+    outside, allowed = variable.family.outside(column.levels[:-1])
+    if outside.any() and (wrong := np.append(outside, False)[column.codes]).any():
         place = table.place(int(rows[np.argmax(wrong)]), table.column(variable.name))
-        raise InputError(f"'{variable.name}' is {variable.family}, so it must be above 0", place)
+        raise InputError(f"'{variable.name}' is {variable.family}, so it must be {allowed}", place)
 
 
 def _exposure(variable: Variable, table: DataTable, rows: Indices, counts: Observed) -> Floats:

@@ -77,7 +77,9 @@ def _contributions(
         factors=tuple(f for f in term.factors if f not in latent),
         given=tuple(g for g in term.given if g not in latent),
     )
-    slopes = entry.coded.coding @ np.column_stack([entry.free[:, None] == parameters, entry.fixed])
+    slopes = np.zeros((len(entry.coded.cells), len(parameters) + 1))
+    slopes[:, np.searchsorted(parameters, entry.slopes[0])] = entry.slopes[1]
+    slopes[:, -1] = entry.coded.coding @ entry.fixed
     scored = np.ones(states.count(axes))
     for factor in term.factors:
         if factor in latent and all(axis.reference != factor for axis in entry.coded.axes):
@@ -197,7 +199,7 @@ def _importance(
         for atoms in own:
             value = math.prod(codes == k if k >= 0 else column.levels[codes] for _, k, _ in atoms)
             utilities += np.multiply.outer(value, coefficients[atoms] * np.ones(states.shape(axes)))
-        if own:
+        if own and not structure.model.variables[name].none:
             ranges[name] = np.ptp(utilities.reshape(len(codes), -1), axis=0)
     total = np.maximum(sum(ranges.values()), 1e-300)
     return [

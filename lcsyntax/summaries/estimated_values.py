@@ -17,7 +17,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.results.sections import EstimatedValueRow, SetShareRow
 from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
-from lcsyntax.sample.scales import Observed
+from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.summaries.profiles import expectation_labels, expectations
 from lcsyntax.support.arrays import Floats, Ints
 
@@ -31,7 +31,7 @@ def commonest(counts: np.ndarray) -> np.ndarray:
 
 
 def describe(sample: Sample, name: str, record: int) -> str:
-    column, categories = sample.observed[name], sample.scales[name].categories
+    column, categories = sample.observed[name], sample.scales.get(name, Scale()).categories
     code = column.codes[record]
     return "." if code < 0 else categories[code] if categories else spell(column.levels[code])
 
@@ -46,7 +46,7 @@ def first_choice_cells(sample: Sample, name: str) -> Ints:
     return np.where(first, sets * sample.choice_sets.members.shape[1] + chosen, -1)
 
 
-def _by_class(
+def averaged_by_class(
     latent_distribution: LatentDistribution, expected: Floats, mass: Floats, of_cases: bool = False
 ) -> tuple[list[str], Floats]:
     """Averages patterns × categories × states within the joint classes, and then overall."""
@@ -88,7 +88,7 @@ def estimated_value_rows(
 
 
 def _described(sample: Sample, columns: set[str], record: int) -> str:
-    return " ".join(f"{x}={describe(sample, x, record)}" for x in sorted(columns))
+    return " ".join(f"{x.strip()}={describe(sample, x, record)}" for x in sorted(columns))
 
 
 def _pattern_rows(
@@ -104,7 +104,9 @@ def _pattern_rows(
 
     def by_class(theta: Floats) -> tuple[list[str], Floats]:
         expected = expectations(distribution, member, structure.values(theta), frame)
-        return _by_class(population, population.spread_out(expected, distribution), mass[shown])
+        return averaged_by_class(
+            population, population.spread_out(expected, distribution), mass[shown]
+        )
 
     classes, averages = by_class(evaluation.theta)
     errors, parameters = np.full_like(averages, np.nan), structure.parameters_of([distribution])
@@ -209,9 +211,9 @@ def set_profile_rows(
     observed = counts / np.where(shown > 0, shown, np.nan)
     rows: list[SetShareRow] = []
     for index, label in enumerate(sets.set_labels[:MOST_PATTERNS]):
-        shares = expectations(distribution, 0, values, _offering(frame, index))
+        shares = expectations(distribution, 0, values, offering(frame, index))
         pooled = np.einsum("ums,us->ms", latent_distribution.spread_out(shares, distribution), mass)
-        classes, (averages,) = _by_class(
+        classes, (averages,) = averaged_by_class(
             latent_distribution, pooled[None] / np.maximum(total, 1e-300), total, True
         )
         for position in np.flatnonzero(sets.members[index] >= 0).tolist():
@@ -240,7 +242,7 @@ def _first_choices(sample: Sample, name: str) -> Floats:
     return counts.reshape(members.shape).astype(float)
 
 
-def _offering(frame: DesignPoints, choice_set: int) -> DesignPoints:
+def offering(frame: DesignPoints, choice_set: int) -> DesignPoints:
     """The same records, each facing a first choice from this set."""
     observed = {name: column.take(frame.records) for name, column in frame.sample.observed.items()}
     for name, code in ((CHOICE_SET, choice_set), (RANK, 0)):

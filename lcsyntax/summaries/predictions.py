@@ -17,7 +17,7 @@ from lcsyntax.graph.model import Variable
 from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
 from lcsyntax.sample.sample import RANK, Sample, exposure_of
 from lcsyntax.summaries.profiles import expectations
-from lcsyntax.support.arrays import Floats
+from lcsyntax.support.arrays import Floats, Mask
 
 
 def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
@@ -51,13 +51,16 @@ def _at_mean_coefficients(y: Variable, by_state: Floats, posterior: Floats) -> F
     return odds if link is Link.LOG else odds / odds.sum(axis=1, keepdims=True)
 
 
-def predicted(evaluation: Evaluation, name: str, variant: str = "posterior") -> Floats:
+def predicted(
+    evaluation: Evaluation, name: str, variant: str = "posterior", answers: Sample | None = None
+) -> Floats:
     """Records × (categories, then the mean): the expectation under each record's posterior.
 
     `marginal` takes the classes given the covariates alone, and `conditional` given the other
-    outcomes too. `hblike` predicts from the record's own mean coefficients.
+    outcomes too. `hblike` predicts from the record's own mean coefficients. `answers` has the
+    earlier ranks of a set, where the evaluation has not seen them.
     """
-    sample, model = evaluation.sample, evaluation.model
+    sample, model = answers or evaluation.sample, evaluation.model
     if variant in ("marginal", "conditional"):
         hidden = [y.name for y in model.dependents if variant == "marginal" or y.name == name]
         evaluation = _without_answers(evaluation, hidden)
@@ -96,16 +99,22 @@ def _shift_by_exact_factors(
     return np.einsum("nds,nsd,ns->n", loadings, means, evaluation.posterior(axes, "dynamic"))
 
 
-def prediction_sections(evaluation: Evaluation) -> Sections:
+def prediction_sections(
+    evaluation: Evaluation, answers: Sample | None = None, among: Mask | None = None
+) -> Sections:
     """The errors of the predictions, against those of one prediction for everyone.
 
-    That one's share of misclassified answers is what it expects itself, as in Latent GOLD.
+    That one's share of misclassified answers is what it expects itself, as in Latent GOLD. The
+    `answers` may be others than the evaluation saw, and count only `among` some records.
     """
     variant = evaluation.model.options.variant_of("predictionstatistics")
-    sample, statistics, tables = evaluation.sample, [], []
+    sample, statistics, tables = answers or evaluation.sample, [], []
     for y in evaluation.model.dependents:
-        prediction, column = predicted(evaluation, y.name, variant), sample.observed[y.name]
-        for name, records in _answers(sample, y):
+        prediction, column = (
+            predicted(evaluation, y.name, variant, answers),
+            sample.observed[y.name],
+        )
+        for name, records in _answers(sample, y, among):
             weight = sample.record_weight[records]
             share = weight / weight.sum()
             errors: Mapping[str, tuple[float, ...]]
@@ -127,9 +136,9 @@ def prediction_sections(evaluation: Evaluation) -> Sections:
     return {"prediction_statistics": statistics, "prediction_table": tables}
 
 
-def _answers(sample: Sample, y: Variable) -> list[tuple[str, np.ndarray]]:
+def _answers(sample: Sample, y: Variable, among: Mask | None) -> list[tuple[str, np.ndarray]]:
     """The records that have an answer, named; a ranking's by rank."""
-    seen = sample.observed[y.name].codes >= 0
+    seen = (sample.observed[y.name].codes >= 0) & (True if among is None else among)
     parts = {y.name: seen}
     if y.family.sequential:
         ranks = sample.observed[RANK].codes

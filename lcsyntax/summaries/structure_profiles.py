@@ -10,7 +10,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.inference.covariance import Covariance
-from lcsyntax.inference.residuals.longitudinal import Course
+from lcsyntax.inference.residuals.longitudinal import Course, shares_states
 from lcsyntax.results.sections import ClassProfileRow, LongitudinalRow, TransitionRow
 from lcsyntax.support.arrays import Floats
 
@@ -88,7 +88,11 @@ def class_profile_rows(
 def longitudinal_rows(evaluation: Evaluation) -> list[LongitudinalRow]:
     """The share of each state, and each outcome's distribution, at every time point."""
     sample, model = evaluation.sample, evaluation.model
-    if not model.dynamic or np.diff(sample.record_start).max() > MOST_TIME_POINTS:
+    if (
+        not model.dynamic
+        or shares_states(sample)
+        or np.diff(sample.record_start).max() > MOST_TIME_POINTS
+    ):
         return []
     course, rows = Course(evaluation), list[LongitudinalRow]()
     population = course.population

@@ -21,13 +21,17 @@ from lcsyntax.inference import estimates
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.fit_statistics import fit_row
 from lcsyntax.inference.paired import paired_rows
+from lcsyntax.inference.pooling import Pooled
+from lcsyntax.inference.power import power_rows
 from lcsyntax.inference.residuals.bivariate import residual_rows
 from lcsyntax.inference.step_one import classified_variable, error_logits
+from lcsyntax.inference.validation import cross_validate
 from lcsyntax.inference.vuong import vuong_test
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import coefficient_order
 from lcsyntax.results.records import (
     ErrorMethod,
+    FitStatistics,
     IntegrationSummary,
     LatentSummary,
     MaximumRow,
@@ -41,12 +45,13 @@ from lcsyntax.results.sections import (
     Sections,
     SetShareRow,
 )
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.summaries import (
     descriptions,
     estimated_values,
     loadings,
     marginal_effects,
+    markets,
     predictions,
     random_effects,
 )
@@ -57,7 +62,10 @@ from lcsyntax.summaries.classification import (
     total_entropy,
 )
 from lcsyntax.summaries.coefficients import coefficient_sections
+from lcsyntax.summaries.derived_values import derived_rows
+from lcsyntax.summaries.holdout import Holdout
 from lcsyntax.summaries.profiles import Profiles
+from lcsyntax.summaries.scoring_equations import scoring_rows
 from lcsyntax.summaries.structure_profiles import (
     class_profile_rows,
     longitudinal_rows,
@@ -80,6 +88,10 @@ class Analysis:
     group_ids: list[str]
     whole_cases: Sample  # before step three split them and added their assignments
     smaller: Covariance | None = None  # of the model before it in a range
+    named: Evaluation | None = None  # the model that `LLdiff=` names
+    holdout: Holdout | None = None
+    market: ChoiceSets | None = None
+    pooled: Pooled | None = None
 
     @property
     def evaluation(self) -> Evaluation:
@@ -128,6 +140,7 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
         "marginal_effects": marginal_effects.marginal_effect_rows(a.covariance)
     },
     "curves": lambda a: {"class_curves": marginal_effects.class_curve_rows(a.covariance)},
+    "scoringequations": lambda a: {"scoring_equations": scoring_rows(a.evaluation)},
     "iterationdetails": lambda a: {"iterations": _iteration_rows(a.fit)},
 }
 
@@ -174,6 +187,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         *diagnostics.equation_notices(evaluation.structure),
     ]
     _add_ties_to_other_models(report, analysis)
+    notices += _add_uses(report, analysis, workers)
     if (effect := covariance.design_effect) is not None:
         report["standard_errors"]["design_effect"] = effect
     if fit.integration_error is not None:
@@ -193,10 +207,10 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         shares = {f"{x}({k})": v for x in sizes for k, v in enumerate(sizes[x]["sizes"], 1)}
         means = descriptions.set_mean_rows(evaluation, analysis.set_profile, shares)
         report["set_probability_means"] = means
-    if options.bootstrap_l2 or options.bootstrap_all or options.bootstrap_difference:
+    if options.bootstraps:
         from lcsyntax.inference.bootstrap import bootstrap_rows
 
-        report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers)
+        report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers, analysis.named)
         _add_bootstrap_p(report["bivariate_residuals"], by_pair)
         notices += more
     if len(evaluation.theta) <= LARGEST_UNASKED_COVARIANCE or "parametercovariances" in wanted:
@@ -241,6 +255,34 @@ def _add_ties_to_other_models(report: Results, analysis: Analysis) -> None:
         modal, proportional = ((s @ covariance.matrix @ s.T).tolist() for s in slopes)
         classes = latent.categories or 1
         report["step_one"] = {"classes": classes, "modal": modal, "proportional": proportional}
+
+
+def _add_uses(report: Results, analysis: Analysis, workers: Workers) -> list[Notice]:
+    """What is derived from the model, and how it fares on other data."""
+    covariance, evaluation, notices = analysis.covariance, analysis.evaluation, list[Notice]()
+    options = evaluation.model.options
+    report["fit"] |= cast(
+        FitStatistics, markets.choice_fit(analysis.classified, report["fit"]["parameters"])
+    )
+    if evaluation.model.derived:
+        report["derived"], notices = derived_rows(covariance)
+    if options.price:
+        report["willingness_to_pay"] = markets.willingness_rows(covariance)
+    if analysis.market:
+        report["shares"] = markets.share_rows(
+            covariance, analysis.latent_distribution, analysis.market
+        )
+    if options.wald_power:
+        report["wald_power"] = power_rows(evaluation)
+    if analysis.holdout:
+        report["holdout"] = analysis.holdout.summary()
+    if options.folds:
+        report["validation"], more = cross_validate(evaluation, workers)
+        notices += more
+    if analysis.pooled:
+        report["imputations"] = analysis.pooled.summary
+        notices += analysis.pooled.notices
+    return notices
 
 
 def _integration_summary(evaluation: Evaluation, error: float) -> IntegrationSummary:

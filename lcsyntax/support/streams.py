@@ -17,3 +17,5 @@ class Stream(IntEnum):
     SIMULATE_COMMAND = 7
     CUBATURE = 8
     PARAMETER_DRAWS = 11
+    FOLDS = 12
+    IMPUTATIONS = 13

@@ -10,6 +10,7 @@ from lark import Token, Tree
 
 from lcsyntax.errors import InputError, Place
 from lcsyntax.syntax.tree import (
+    Arithmetic,
     Assignment,
     Coefficient,
     Comparison,
@@ -25,6 +26,7 @@ from lcsyntax.syntax.tree import (
 )
 
 _QUOTES = "'\"‘’“”„"
+_OPERATORS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "^"}
 
 
 def _subtrees(tree: Tree[Token], *rules: str) -> list[Tree[Token]]:
@@ -96,8 +98,14 @@ class TreeBuilder:
                 block.options += map(self.statement, [option, *_subtrees(option, "outfile")])
         block.declarations = list(map(self.statement, _subtrees(variables, "declaration")))
         block.selections = [self.condition(s.children[1]) for s in _subtrees(variables, "select")]
+        for holdout in _subtrees(variables, "holdout"):
+            keyword, condition = holdout.children[:2]
+            block.holdouts.append((self.word(keyword), self.condition(condition)))
         for equations in _subtrees(tree, "equations"):
-            for child in _subtrees(equations, "regression", "variance", "association"):
+            for child in _subtrees(equations, "derive"):
+                name, formula = child.children[:2]
+                block.derivations.append((self.word(name), self.arithmetic(formula)))
+            for child in _subtrees(equations, "regression", "scale", "variance", "association"):
                 block.equations.append(self.equation(child))
             for child in _subtrees(equations, "restriction", "start_values", "start_file"):
                 block.assignments.append(self.assignment(child))
@@ -152,9 +160,18 @@ class TreeBuilder:
         terms = _subtrees(tree, "term") or [tree]
         return Equation(tree.data, left, tuple(map(self.term, terms)), *right)
 
+    def arithmetic(self, tree: Any) -> Arithmetic | Word | Name:
+        if tree.data == "number":
+            return self.word(tree.children[0])
+        if tree.data == "name":
+            return self.names(Tree("names", [tree]))[0]
+        operands = tuple(self.arithmetic(c) for c in tree.children if isinstance(c, Tree))
+        first = next(tree.scan_values(bool))
+        return Arithmetic(_OPERATORS.get(tree.data, first.lower()), operands, self.place(first))
+
     def assignment(self, tree: Tree[Token]) -> Assignment:
         targets = tuple(name for child in _subtrees(tree, "names") for name in self.names(child))
-        source: tuple[Word, ...] | Word | Name
+        source: tuple[Word, ...] | Word | Name | Arithmetic
         if lists := _subtrees(tree, "numbers"):
             numbers = _tokens(lists[0], "DECIMAL")
             if len(numbers) == 1 and "," in numbers[0]:  # one value may stand for all of a label's
@@ -162,11 +179,10 @@ class TreeBuilder:
                 raise InputError("this may be one number or two", self.place(numbers[0]), hint)
             source = tuple(map(self.word, numbers))
             place = source[0].place if source else Place(self.file)
-        elif single := _tokens(tree, "NUMBER", "SIGN", "NAME"):
+        elif single := _tokens(tree, "SIGN", "NAME"):
             source = self.word(single[0])
             place = source.place
         else:
-            (source,) = self.names(tree)
-            place = source.word.place
+            source, place = self.arithmetic(tree.children[2]), targets[0].word.place
         operator = "".join(_tokens(tree, "ASSIGN")) or "~="
         return Assignment(targets, operator, source, targets[0].word.place if targets else place)

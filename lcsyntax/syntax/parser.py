@@ -20,6 +20,7 @@ MOST_ERRORS = 20
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
 _DASHES = str.maketrans("−–", "--")
 _STATEMENT_BOUNDARIES = {"SEMICOLON", "OPTIONS", "VARIABLES", "_EQUATIONS"}
+_OPERATORS = {"_PLUS", "_DASH", "TIMES", "_SLASH", "_CARET", "SIGN"}
 _SECTION_START = re.compile(r"\s*(variables|equations|end\s+model)(?=\s|$)", re.IGNORECASE)
 _KEYWORDS = {
     "_VERSION": "version",
@@ -97,11 +98,19 @@ def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:
 
 def _run(text: str, tokens: list[Token], builder: TreeBuilder) -> Tree[Token]:
     parser = parser_for("lgs").parse_interactive(text)
-    depth = negations = 0
+    depth = negations = operators = 0
     for token in parser.iter_parse():
         tokens.append(token)
         depth += (token.type == "_OPEN") - (token.type == "_CLOSE")
         negations = 0 if token.type == "SEMICOLON" else negations + (token.type == "_NOT")
+        in_formula = token.type in ("ASSIGN", "_DERIVE") or (
+            operators and token.type != "SEMICOLON"
+        )
+        operators = max(operators, 1) + (token.type in _OPERATORS) if in_formula else 0
+        operators *= token.type != "_CLOSE_BRACE"
+        if operators > limits.OPERATORS:
+            message = f"a formula has more than the limit of {limits.OPERATORS} operators"
+            raise InputError(message, builder.place(token))
         if max(depth, negations) > limits.NESTING:
             message = f"conditions are nested more than the limit of {limits.NESTING} deep"
             raise InputError(message, builder.place(token))

@@ -94,10 +94,19 @@ class WrittenTerm:
 
 @dataclass(frozen=True)
 class Equation:
-    kind: Literal["regression", "variance", "association"]
+    kind: Literal["regression", "scale", "variance", "association"]
     left: tuple[Name, ...]
     terms: tuple[WrittenTerm, ...]
     right: tuple[Name, ...] = ()
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """An operator, or the name of a function, with its operands."""
+
+    operator: str
+    operands: tuple[Arithmetic | Word | Name, ...]
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class Assignment:
 
     targets: tuple[Name, ...]
     operator: str
-    source: tuple[Word, ...] | Word | Name
+    source: tuple[Word, ...] | Word | Name | Arithmetic
     place: Place
 
 
@@ -122,6 +131,8 @@ class ModelBlock:
     options: list[Statement] = field(default_factory=list)
     declarations: list[Statement] = field(default_factory=list)
     selections: list[Comparison | Logic] = field(default_factory=list)
+    holdouts: list[tuple[Word, Comparison | Logic]] = field(default_factory=list)
+    derivations: list[tuple[Word, Arithmetic | Word | Name]] = field(default_factory=list)
     equations: list[Equation] = field(default_factory=list)
     assignments: list[Assignment] = field(default_factory=list)
 

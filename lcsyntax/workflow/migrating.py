@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import STATEMENTS
-from lcsyntax.graph.printer import quoted, spell_number
+from lcsyntax.graph.printer import equation, spell_number
 from lcsyntax.graph.reading import FileName
 from lcsyntax.syntax.tree import ModelBlock, Word
 from lcsyntax.workflow.files.model_file import ModelSource
@@ -62,6 +62,7 @@ def _inputs(source: ModelSource, model: Model) -> dict[FileName, Path | None]:
             options.choice_sets,
             options.measurement,
             options.step_one,
+            options.products,
             *numbers,
         ),
     )
@@ -158,4 +159,4 @@ def _defaults(block: ModelBlock, model: Model, text: str) -> Iterator[Edit]:
         last = max(written, key=lambda place: (place.line, place.column))
         offset = sum(len(line) + 1 for line in text.split("\n")[: last.line - 1]) + last.column
         end = code.index(";", offset - 1) + 1
-        yield end, end, "".join(f" {quoted(term.outcome.name)};" for term in implied)
+        yield end, end, "".join(f" {equation([term])};" for term in implied)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import DesignPoints, Lowered, parent_axes
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, parent_axes
 from lcsyntax.compiler.forms import Form
 from lcsyntax.compiler.predictors import Predictors
+from lcsyntax.engine.program import BlockCode
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
@@ -25,6 +26,17 @@ class Context:
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables
     exact: tuple[str, ...]  # the latent variables that it leaves as disturbances
     pooled: str  # the level, case or group, whose records share some of those
+
+
+class Factor(NamedTuple):
+    """Of one column: its `value`, `log` or `log1m`, or whether it is `given`, `missing` or `=`."""
+
+    name: str
+    kind: str = "value"
+    category: str = ""
+
+
+ScoringTerms = dict[tuple[Factor, ...], Floats]
 
 
 class ExactFactors(Protocol):
@@ -49,8 +61,9 @@ class Distribution(ABC):
         self.scales = list(map(predictors.scale, members))
         self.options = predictors.model.options
         self.states, self.tape = predictors.states, predictors.tape
-        self.axes, self.shape = parent_axes(forms, self.states)
-        self.columns = set().union(*(form.names for form in forms))
+        self.scale = context.integrate(predictors.part(members[0], "scale"))  # multiplies by exp
+        self.axes, self.shape = parent_axes([*forms, self.scale], self.states)
+        self.columns = self.scale.names.union(*(form.names for form in forms))
         prior = "latent" if self.latent else self.variables[0].family.prior
         self.prior_strength = self.options.prior_strength(prior) if prior else 0.0
 
@@ -68,7 +81,21 @@ class Distribution(ABC):
         return pattern, DesignPoints(sample, first)
 
     def predictors(self, values: Floats, frame: DesignPoints) -> Floats:
-        return frame.evaluate(self.forms, values, self.shape)
+        return self.scaled(frame.evaluate(self.forms, values, self.shape), values, frame)
+
+    def scaled(self, predictors: Floats, values: Floats, frame: DesignPoints) -> Floats:
+        if not self.scale:
+            return predictors
+        return predictors * np.exp(np.minimum(frame.evaluate([self.scale], values, self.shape), 50))
+
+    def block(
+        self, kernel: str, forms: list[Form], frame: DesignPoints, layout: Layout
+    ) -> BlockCode:
+        """With the scale model, if there is one."""
+        if self.scale:
+            kernel, layout = f"scaled {kernel}", layout.with_one_more(len(forms))
+            forms = [*forms, self.scale]
+        return assemble(kernel, forms, frame, layout, self.shape, self.tape)
 
     @abstractmethod
     def lower(self, sample: Sample) -> list[Lowered]: ...
@@ -110,10 +137,27 @@ class Distribution(ABC):
     def start_intercepts(self, member: int, sample: Sample) -> float | Floats:
         """Values at which the likelihood is sure to exist, and best near the data's margin."""
 
+    def start_variance(self, member: int) -> float:
+        return (self.scales[member].sd or 1.0) ** 2
+
+    def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
+        """The log-density by state, as coefficients of functions of the answers; if it has such."""
+        if len(self.members) > 1 or (chances := self.probabilities(0, values, frame)) is None:
+            return None
+        name, logs = self.members[0].name, np.log(np.maximum(chances[0], 1e-300))
+        return {(Factor(name, "=", c),): row for c, row in zip(self.scales[0].categories, logs)}
+
+    def draw_gap(
+        self, member: int, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
+    ) -> Observed:
+        """As `draw`, given the other members' answers."""
+        (drawn,) = self.draw(values, sample, state, rng)
+        return drawn
+
     @property
     def all_forms(self) -> list[Form]:
         """Those that any of its blocks evaluates."""
-        return self.forms
+        return [*self.forms, self.scale]
 
     @property
     def exact_factors(self) -> ExactFactors | None:

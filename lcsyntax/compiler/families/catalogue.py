@@ -5,12 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lcsyntax.compiler.families.base import Context, Distribution
-from lcsyntax.compiler.families.choice import Choice
+from lcsyntax.compiler.families.bounded import Beta, Censored, Gamma
+from lcsyntax.compiler.families.choice import Choice, MaxDiff
 from lcsyntax.compiler.families.counts import Binomial, Poisson
-from lcsyntax.compiler.families.cumulative import Cumulative
+from lcsyntax.compiler.families.cumulative import (
+    ComplementaryLogLog,
+    Continuation,
+    Cumulative,
+    LogLog,
+    Probit,
+    Stopping,
+)
 from lcsyntax.compiler.families.logit import Logit
 from lcsyntax.compiler.families.normal import Normal
 from lcsyntax.compiler.families.pooled_normal import PooledNormal
+from lcsyntax.compiler.families.regret import Regret
 from lcsyntax.compiler.families.tree_logit import TreeLogit, tree_of
 from lcsyntax.graph.model import Reference
 
@@ -28,10 +37,29 @@ def _normal(members: list[Reference], context: Context) -> Normal:
 DISTRIBUTIONS: dict[str, Callable[[list[Reference], Context], Distribution]] = {
     "nominal": _logit,
     "ordinal": _logit,
+    "rating": _logit,
     "cumlogit": Cumulative,
+    "probit": Probit,
+    "loglog1": LogLog,
+    "loglog2": ComplementaryLogLog,
+    "seqlogit1": Continuation,
+    "seqlogit2": Stopping,
     "continuous": _normal,
+    "continuous censored": Censored,
+    "continuous censored zeroinflated": Censored,
+    "continuous truncated": Censored,
+    "gamma": Gamma,
+    "beta": Beta,
     "poisson": Poisson,
+    "poisson truncated": Poisson,
+    "poisson zeroinflated": Poisson,
     "binomial": Binomial,
+    "binomial truncated": Binomial,
+    "binomial zeroinflated": Binomial,
     "choice": Choice,
     "ranking": Choice,
+    "bestworst": Choice,
+    "maxdiff": MaxDiff,
+    "choice rrm": Regret,
+    "ranking rrm": Regret,
 }

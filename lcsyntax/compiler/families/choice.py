@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered
 from lcsyntax.compiler.families.base import (
     Context,
     Distribution,
@@ -15,12 +15,19 @@ from lcsyntax.compiler.families.base import (
     softmax,
 )
 from lcsyntax.compiler.forms import Form
+from lcsyntax.engine.program import BlockCode
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
-from lcsyntax.support.codes import combine, starts_of
+from lcsyntax.support.codes import combine, position_in_run, starts_of
+
+
+def by_position(by_point: Floats, available: np.ndarray, absent: float) -> Floats:
+    table = np.full((*available.shape, *by_point.shape[1:]), absent)
+    table[available] = by_point
+    return table
 
 
 class Choice(Distribution):
@@ -31,11 +38,16 @@ class Choice(Distribution):
     """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
-        utility = context.integrate(context.predictors.mean(members[0]))
-        if "repscale" in context.predictors.model.design.columns:
-            utility *= Form.atom(REPLICATION_SCALE)
-        super().__init__(members, [utility], context)
-        self.name, variable = members[0].name, self.variables[0]
+        utility, model = (
+            context.integrate(context.predictors.mean(members[0])),
+            context.predictors.model,
+        )
+        self.name, variable = members[0].name, model.variables[members[0].name]
+        self.signed = "repscale" in model.design.columns or variable.family.best_and_worst
+        self.unsigned = utility
+        super().__init__(
+            members, [utility * Form.atom(REPLICATION_SCALE) if self.signed else utility], context
+        )
         if variable.family.sequential and context.predictors.model.dynamic:
             message = f"the ranking '{self.name}' cannot be combined with a dynamic latent variable"
             raise InputError(message, variable.place, "model the first choices, as 'choice'")
@@ -51,6 +63,7 @@ class Choice(Distribution):
     def patterns(self, sample: Sample, records: Indices) -> tuple[Ints, DesignPoints]:
         names = [CHOICE_SET, *sorted(self.columns & sample.observed.keys())]
         columns = [sample.observed[name].codes[records] for name in names]
+        columns += [sample.observed[RANK].codes[records]] * self.signed
         pattern, first = combine([*columns, *self._earlier(sample, records)], len(records))
         return pattern, DesignPoints(sample, records[first])
 
@@ -65,18 +78,26 @@ class Choice(Distribution):
         owner, position = np.nonzero(available)
         return available, DesignPoints(sample, records[owner], members[owner, position], position)
 
-    def lower(self, sample: Sample) -> list[Lowered]:
-        chosen = sample.observed[self.name].codes
-        records = np.flatnonzero(chosen >= 0)
+    def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "logit") -> BlockCode:
+        """For sets of these sizes, whose alternatives are the points."""
+        count, owner = len(points), np.repeat(np.arange(len(sizes)), sizes)
+        outcome = position_in_run(owner)[:, None]
+        layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
+        if not self.scale:
+            points = replace(points, baseline=starts_of(sizes)[owner])
+        return self.block(kernel, self.forms, points, layout)
+
+    def lower_records(self, sample: Sample, records: Indices, kernel: str = "logit") -> Lowered:
         pattern, frame = self.patterns(sample, records)
         available, points = self.available(frame)
-        sizes, count = available.sum(axis=1), len(points)
-        outcome = (available.cumsum(axis=1) - 1)[available][:, None]
-        layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
-        points = replace(points, baseline=np.repeat(starts_of(sizes)[:-1], sizes))
-        code = assemble("logit", self.forms, points, layout, self.shape, self.tape)
         row = available.cumsum().reshape(available.shape) - 1
-        return [Lowered(code, self.axes, records, row[pattern, chosen[records]])]
+        code = self.code_for(available.sum(axis=1), points, kernel)
+        return Lowered(
+            code, self.axes, records, row[pattern, sample.observed[self.name].codes[records]]
+        )
+
+    def lower(self, sample: Sample) -> list[Lowered]:
+        return [self.lower_records(sample, np.flatnonzero(sample.observed[self.name].codes >= 0))]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         """a/(KU) Σ_k Σ_u Σ_m c_um log P(m | k, u), over K classes and U distinct sets.
@@ -84,11 +105,14 @@ class Choice(Distribution):
         c_um ∝ n_m^1.01 over the positions m that u offers, where n_m counts the choices of m.
         """
         if not self.prior_strength:
-            return [None]
-        available = self.available(self.patterns(sample, blocks[0].records)[1])[0]
-        shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)
-        shares *= self.prior_strength / (shares.sum(axis=1, keepdims=True) * len(shares))
-        return [np.outer(shares[available], self.states.even_weights(self.axes))]
+            return [None] * len(blocks)
+        sets, counts = sum(len(block.code.row_start) - 1 for block in blocks), list[Floats | None]()
+        for block in blocks:
+            available = self.available(self.patterns(sample, block.records)[1])[0]
+            shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)
+            shares *= self.prior_strength / (shares.sum(axis=1, keepdims=True) * max(sets, 1))
+            counts.append(np.outer(shares[available], self.states.even_weights(self.axes)))
+        return counts
 
     def start_intercepts(self, member: int, sample: Sample) -> float:
         return 0.0
@@ -101,12 +125,13 @@ class Choice(Distribution):
             passed = self.available(frame)[0].cumsum(axis=1)[pattern]
             chosen[records] = (passed <= number[records, None]).sum(axis=1)
 
+    def logits(self, values: Floats, available: np.ndarray, points: DesignPoints) -> Floats:
+        """Sets × positions × states."""
+        return by_position(self.predictors(values, points)[:, 0], available, -1e300)
+
     def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats:
         available, points = self.available(frame)
-        utilities = self.predictors(values, points)[:, 0]
-        logits = np.full((*available.shape, utilities.shape[1]), -1e300)
-        logits[available] = utilities
-        return softmax(logits) * available[:, :, None]
+        return softmax(self.logits(values, available, points)) * available[:, :, None]
 
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
@@ -122,3 +147,26 @@ class Choice(Distribution):
                 probabilities.any(axis=1), draw_categories(probabilities, rng), -1
             )
         return [drawn]
+
+
+class MaxDiff(Choice):
+    """The best b and the worst w are one choice among pairs: P(b, w) ∝ exp(η_b - η_w), for w ≠ b.
+
+    So P(b) ∝ exp(η_b) Σ_{w ≠ b} exp(-η_w), and given b, the worst is as under `bestworst`.
+    """
+
+    def lower(self, sample: Sample) -> list[Lowered]:
+        seen, best = sample.observed[self.name].codes >= 0, sample.observed[RANK].codes == 0
+        return [
+            self.lower_records(sample, np.flatnonzero(seen & best), "best_of_pair"),
+            self.lower_records(sample, np.flatnonzero(seen & ~best)),
+        ]
+
+    def logits(self, values: Floats, available: np.ndarray, points: DesignPoints) -> Floats:
+        logits = super().logits(values, available, points)
+        best = by_position(points.sample.observed[RANK].codes[points.records] == 0, available, 0.0)
+        worst = np.where(available[..., None], -logits, -1e300)
+        others = [
+            np.logaddexp.reduce(np.delete(worst, b, 1), axis=1) for b in range(worst.shape[1])
+        ]
+        return logits + best[..., None] * np.maximum(np.stack(others, axis=1), -1e100)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 
-from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, check_size
+from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, check_size
 from lcsyntax.compiler.families.base import (
     Context,
     Distribution,
+    Factor,
+    ScoringTerms,
     draw_categories,
     prior_shares,
     softmax,
@@ -73,7 +76,7 @@ class Logit(Distribution):
             )
         rows = np.full(len(frame), len(outcome))
         layout = Layout.regular(len(frame), size, rows, np.tile(outcome, (len(frame), 1)))
-        code = assemble("logit", self.forms, frame, layout, self.shape, self.tape)
+        code = self.block("logit", self.forms, frame, layout)
         row = pattern * len(outcome) + local if len(frame) > 1 else local
         return [Lowered(code, self.axes, records, row, self.level, self.own)]
 
@@ -123,6 +126,18 @@ class Logit(Distribution):
 
     def start_intercepts(self, member: int, sample: Sample) -> float:
         return 0.0
+
+    def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
+        """Associated items have a term for each joint answer, also with gaps."""
+        joint = self.joint(values, frame)[0].reshape(*self.sizes, -1)
+        for axis in range(len(self.sizes)):
+            joint = np.concatenate([joint, joint.sum(axis=axis, keepdims=True)], axis=axis)
+        factors = [
+            [*(Factor(m.name, "=", c) for c in scale.categories), Factor(m.name, "missing")]
+            for m, scale in zip(self.members, self.scales)
+        ]
+        logs = np.log(np.maximum(joint.reshape(-1, joint.shape[-1]), 1e-300))
+        return dict(zip(itertools.product(*factors), logs[:-1]))
 
     def joint(self, values: Floats, frame: DesignPoints) -> Floats:
         """Records × joint categories × states."""

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, parent_axes
-from lcsyntax.compiler.families.base import Context, Distribution
+from lcsyntax.compiler.families.base import Context, Distribution, Factor, ScoringTerms
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
 from lcsyntax.engine.program import BlockCode
@@ -209,6 +209,37 @@ class Normal(Distribution):
         both = (seen[:, :, None] & seen[:, None, :])[:, None]
         gain = np.linalg.solve(np.where(both, covariance, np.eye(len(self.members))), loadings)
         return (outcome[:, None] - mean) * seen[:, None], loadings, gain
+
+    def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
+        """-(y - μ)' Σ⁻¹ (y - μ)/2 - log det Σ / 2, multiplied out. Members that covary need all."""
+        mean, covariance = self._mean_and_covariance(self.predictors(values, frame)[0].T)
+        mean = self.centre + self.unit * mean
+        precision = np.linalg.inv(covariance * np.outer(self.unit, self.unit))
+        pull, names = np.einsum("sij,sj->si", precision, mean), [m.name for m in self.members]
+        constant = 0.5 * (np.linalg.slogdet(precision)[1] - (pull * mean).sum(axis=1))
+        given = tuple(Factor(name, "given") for name in names)
+        terms = {given: constant}
+        for i, name in enumerate(names):
+            together = given[:i] + given[i + 1 :]
+            terms[Factor(name), *together] = pull[:, i]
+            for j, other in enumerate(names[: i + 1]):
+                rest = tuple(factor for factor in together if factor.name != other)
+                terms[Factor(other), Factor(name), *rest] = -precision[:, i, j] / (1 + (i == j))
+        return terms
+
+    def draw_gap(
+        self, member: int, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
+    ) -> Observed:
+        """A draw of all members, moved by the regression on what the seen ones were drawn amiss."""
+        pattern, frame = self.patterns(sample, sample.all_records)
+        eta = self.predictors(values, frame)[pattern, :, state]
+        outcome, seen = self.standardised(sample, sample.all_records)
+        drawn = np.column_stack([c.values for c in self.draw(values, sample, state, rng)])
+        covariance, both = self._mean_and_covariance(eta)[1], seen[:, :, None] & seen[:, None, :]
+        amiss = ((outcome - (drawn - self.centre) / self.unit) * seen)[..., None]
+        weights = np.linalg.solve(np.where(both, covariance, np.eye(len(self.members))), amiss)
+        shift = (covariance[:, member] * weights[..., 0]).sum(axis=1) * self.unit[member]
+        return Observed.of_numbers(drawn[:, member] + shift, self.centre[member])
 
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator

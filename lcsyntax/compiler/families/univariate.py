@@ -8,6 +8,7 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
 from lcsyntax.compiler.families.base import Context, Distribution
+from lcsyntax.compiler.forms import Form
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample, exposure_of
 from lcsyntax.sample.scales import Observed
@@ -16,7 +17,7 @@ from lcsyntax.support.codes import combine
 
 
 class Univariate(Distribution):
-    """The predictors are η and, if the variable has one, the dispersion.
+    """The predictors are η, then any dispersion, then any logit of an extra zero.
 
     In the formulas `y` and `exposure` are arrays over records; a family without an exposure gets
     ones. `eta` has the predictors on its second axis: `eta[:, 0]` is η.
@@ -24,11 +25,16 @@ class Univariate(Distribution):
 
     def __init__(self, members: list[Reference], context: Context) -> None:
         predictors, outcome = context.predictors, members[0]
+        self.name, self.family = outcome.name, predictors.model.variables[outcome.name].family
         forms = [context.integrate(predictors.mean(outcome))]
-        if dispersion := predictors.dispersion(outcome):
+        if self.family.always_dispersed:
+            forms.append(predictors.covariance(outcome, outcome))
+        elif dispersion := predictors.dispersion(outcome):
             forms.append(dispersion)
+        self.dispersed = len(forms) > 1
+        if self.family.inflated:
+            forms.append(context.integrate(predictors.part(outcome, "zero")))
         super().__init__(members, forms, context)
-        self.name, self.dispersed = outcome.name, len(forms) > 1
 
     @property
     @abstractmethod
@@ -62,6 +68,19 @@ class Univariate(Distribution):
     def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
         """One draw for each record."""
 
+    def chance_of_zero(self, eta: Floats, exposure: Floats) -> Floats:
+        """Before any truncation or inflation, which alone need it. So do the next two."""
+        raise NotImplementedError
+
+    def random_above_zero(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> Floats:
+        raise NotImplementedError
+
+    def kernel_forms(self) -> list[Form]:
+        return self.forms
+
+    def start_variance(self, member: int) -> float:
+        return 0.5
+
     def _exposures(self, sample: Sample) -> Observed:
         none = Observed(np.zeros(sample.records, np.int32), np.ones(1))
         return sample.observed.get(exposure_of(self.name), none)
@@ -90,25 +109,55 @@ class Univariate(Distribution):
         y[row], exposure[row] = outcomes.values[records[first]], exposures.values[records[first]]
         constant = np.zeros(len(y))
         constant[row] = self.constant(y[row], exposure[row])
-        outcome = np.column_stack(self.kernel_columns(y, exposure))
-        layout = Layout.regular(len(frame), len(self.forms), per_pattern, outcome, constant)
-        code = assemble(self.kernel, self.forms, frame, layout, self.shape, self.tape)
+        zeros = np.zeros(len(y))  # as engine/families/zeros.pxd numbers them
+        zeros[row] = self.family.truncated + 2 * self.family.inflated
+        outcome, forms = (
+            np.column_stack([*self.kernel_columns(y, exposure), zeros]),
+            self.kernel_forms(),
+        )
+        layout = Layout.regular(len(frame), len(forms), per_pattern, outcome, constant)
+        code = assemble(self.kernel, forms, frame, layout, self.shape, self.tape)
         return [Lowered(code, self.axes, records, row[distinct])]
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
         return [self.counts_in_last_rows(blocks[0])]
 
     def moments(self, member: int, values: Floats, frame: DesignPoints) -> tuple[Floats, Floats]:
-        return self.mean_and_variance(self.predictors(values, frame))
+        """With changed zeros they are not proportional to the exposure, so a record has its own."""
+        eta = self.predictors(values, frame)
+        mean, variance = self.mean_and_variance(eta)
+        if not (self.family.truncated or self.family.inflated):
+            return mean, variance
+        exposure = np.nan_to_num(self._exposures(frame.sample).values[frame.records, None], nan=1)
+        exposure = np.where(exposure > 0, exposure, 1)
+        square = self.plain_variance_at(exposure, mean, variance) + (mean * exposure) ** 2
+        if self.family.truncated:
+            factor = 1 / np.maximum(1 - self.chance_of_zero(eta, exposure), 1e-12)
+        else:
+            factor = 0.5 - 0.5 * np.tanh(0.5 * eta[:, -1])
+        return factor * mean, np.maximum(
+            factor * square / exposure - (factor * mean) ** 2 * exposure, 0
+        )
+
+    def plain_variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
+        """From the result of `mean_and_variance`."""
+        return super().variance_at(exposure, mean, variance)
+
+    def variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
+        if self.family.truncated or self.family.inflated:
+            return variance * exposure
+        return self.plain_variance_at(exposure, mean, variance)
 
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
         pattern, frame = self.patterns(sample, sample.all_records)
         exposure = self._exposures(sample).values
-        drawn = self.random(
-            self.predictors(values, frame)[pattern, :, state], np.nan_to_num(exposure), rng
-        )
+        eta = self.predictors(values, frame)[pattern, :, state]
+        random = self.random_above_zero if self.family.truncated else self.random
+        drawn = random(eta, np.nan_to_num(exposure), rng)
+        if self.family.inflated:
+            drawn = drawn * (rng.logistic(size=len(eta)) > eta[:, -1])
         return [
             Observed.of_numbers(np.where(np.isnan(exposure), np.nan, drawn), self.scales[0].mean)
         ]

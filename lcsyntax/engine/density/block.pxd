@@ -1,23 +1,24 @@
 from lcsyntax.engine.density.coefficients cimport Coefficients
 from lcsyntax.engine.density.design cimport DesignMatrix
 from lcsyntax.engine.families.family cimport (
-    Batch, Curvature, Derivatives, LogDensity, Pattern, Validity,
+    Batch, Curvature, Derivatives, Kernel, LogDensity, Pattern, Validity,
 )
 from lcsyntax.engine.tile cimport Tile
 
 
 cdef class Block:
     cdef int states, patterns, rows, batches
-    cdef bint fixed, softmax, standardised, keeps_predictors
+    cdef bint fixed, softmax, own_design, keeps_predictors, weighted
+    cdef Kernel kernel
     cdef LogDensity family_log_density
     cdef Derivatives family_derivatives
     cdef Coefficients coefficients
     cdef DesignMatrix design
     cdef const int[::1] predictor_start, row_start, batch_start, pattern_of_row, parameters
     cdef const int[:, ::1] pattern_table
-    cdef const double[::1] constant
+    cdef const double[::1] constant, row_weight
     cdef const double[:, ::1] outcome
-    cdef double[:, ::1] log_density, count, kept
+    cdef double[:, ::1] log_density, count, shared_count, kept
     cdef double[::1] memory
     cdef Batch batch
     cdef Tile* eta
@@ -29,6 +30,7 @@ cdef class Block:
     cdef bint tabulate_batch(self) noexcept nogil
     cdef void tabulate(self) noexcept nogil
     cdef Validity evaluate(self) noexcept nogil
+    cdef void weigh_rows(self, double[:, ::1] cells, double[:, ::1] weighted) noexcept nogil
     cdef double expected_log_density(self) noexcept nogil
     cdef void unit_curvature(self) noexcept nogil
     cdef void differentiate_batch(self, Curvature curvature) noexcept nogil

@@ -28,7 +28,7 @@ def batches_of(code):
     _, first, batch = np.unique(predictor // BATCH_PREDICTORS, True, True)
     square = np.cumsum(size**2) - size**2
     fields = [size, predictor - predictor[first][batch], square - square[first][batch],
-              code.row_start[:len(size)], code.row_start[1:]]
+              code.row_start[:len(size)], code.row_start[1:], code.row_start[:len(size)]]
     return np.append(first, len(size)).astype(np.int32), np.column_stack(fields).astype(np.int32)
 
 
@@ -47,7 +47,10 @@ cdef vectorised add_to_each_row(double* cells, const double* value, Py_ssize_t r
 
 
 cdef class Block:
-    """`log_density` and `count` are this block's rows × states part of the shared tables."""
+    """`log_density` and `shared_count` are this block's rows × states part of the shared tables.
+
+    `count` is what the kernel sees: the same, times any weights of the rows.
+    """
 
     def __init__(self, code, tape, log_density, count):
         cdef Kernel kernel = code.kernel
@@ -61,13 +64,18 @@ cdef class Block:
         self.constant = code.constant
         self.parameters = code.parameters
         self.log_density = log_density
-        self.count = count
+        self.shared_count = count
+        self.weighted = code.row_weight is not None
+        self.count = np.zeros_like(count) if self.weighted else count
+        if self.weighted:
+            self.row_weight = code.row_weight
         self.validity = VALID
         if self.fixed:
             log_density[:] = code.outcome
             return
         self.family_log_density, self.family_derivatives = kernel.log_density, kernel.derivatives
-        self.softmax, self.standardised = kernel.softmax, kernel.standardised
+        self.kernel, self.softmax, self.own_design = kernel, kernel.softmax, kernel.own_design
+        self.batch.inner = &kernel.inner
         self.coefficients = Coefficients(code, tape)
         self.design = DesignMatrix(code)
         self.batch_start, table = batches_of(code)
@@ -78,7 +86,7 @@ cdef class Block:
 
         cdef Py_ssize_t predictors, squares
         predictors, squares = largest_batch(table)
-        self.memory = cache_aligned(1, (11 * predictors + 2 * squares) * TILE)[0]
+        self.memory = cache_aligned(1, (16 * predictors + 3 * squares) * TILE)[0]
         self.batch.gradient = <Tile*>&self.memory[0]
         self.eta = self.batch.gradient + predictors
         self.batch.information = self.batch.gradient + 2 * predictors
@@ -138,12 +146,21 @@ cdef class Block:
             self.tabulate()
             if not self.softmax:
                 add_to_each_row(&self.log_density[0, 0], &self.constant[0], self.rows, self.states)
+            if self.weighted:
+                self.weigh_rows(self.log_density, self.log_density)
         return self.validity
+
+    cdef void weigh_rows(self, double[:, ::1] cells, double[:, ::1] weighted) noexcept nogil:
+        cdef Py_ssize_t row, state
+        for row in range(self.rows):
+            for state in range(self.states):
+                weighted[row, state] = self.row_weight[row] * cells[row, state]
 
     cdef double expected_log_density(self) noexcept nogil:
         if self.rows == 0:
             return 0
-        return dot(&self.count[0, 0], &self.log_density[0, 0], <Py_ssize_t>self.rows * self.states)
+        return dot(&self.shared_count[0, 0], &self.log_density[0, 0],
+                   <Py_ssize_t>self.rows * self.states)
 
     cdef void unit_curvature(self) noexcept nogil:
         cdef const Pattern* pattern
@@ -162,7 +179,7 @@ cdef class Block:
                     )
 
     cdef void differentiate_batch(self, Curvature curvature) noexcept nogil:
-        if curvature == DESIGN and not self.standardised:
+        if curvature == DESIGN and not self.own_design:
             self.unit_curvature()
         else:
             self.family_derivatives(&self.batch, curvature)
@@ -186,6 +203,8 @@ cdef class Block:
         if self.parameters.shape[0] == 0:
             return
         self.prepare_scores()
+        if self.weighted:
+            self.weigh_rows(self.shared_count, self.count)
         for tile in range(tiles_for(self.states)):
             self.differentiate_tile(tile * TILE, curvature)
             for state in range(tile * TILE, min(tile * TILE + TILE, self.states)):
@@ -210,8 +229,9 @@ cdef class Block:
         if row != self.scored_row or first_state != self.scored_state:
             self.scored_row, self.scored_state = row, first_state
             pattern = self.pattern_of_row[row]
-            first, one = self.predict(pattern, pattern + 1, first_state, False), filled(1)
-            alone = Pattern(self.batch.predictors, 0, 0, row, row + 1)
+            first = self.predict(pattern, pattern + 1, first_state, False)
+            one = filled(self.row_weight[row] if self.weighted else 1)
+            alone = Pattern(self.batch.predictors, 0, 0, row, row + 1, self.row_start[pattern])
             self.batch.pattern, self.batch.count, self.batch.stride = &alone, lanes(&one), 0
             self.family_derivatives(&self.batch, NO_CURVATURE)
             self.design.clear(False)

@@ -19,6 +19,9 @@ cdef struct Pattern:
     int square  # where its size × size part of the batch's `information` starts
     int row
     int end_row
+    int first_row  # of the whole pattern; `row` is later when one row's score is asked for
+
+cdef struct Formulas
 
 cdef struct Batch:
     const Pattern* pattern
@@ -27,13 +30,14 @@ cdef struct Batch:
     const Tile* eta
     Tile* gradient
     Tile* information
-    Tile* scratch  # 9 tiles for each predictor, and one for each of `information`
+    Tile* scratch  # 9 tiles a predictor and one a tile of `information`; a wrapper has 14 and two
     const double* outcome  # the block's rows, of `width` columns
     int width
     double* log_density  # the block's tables, from the tile's first state on
     const double* count
     Py_ssize_t stride
     int states
+    const Formulas* inner  # of the kernel that this one wraps
 
 # Set the rows' log-densities, and return a Validity.
 ctypedef int (*LogDensity)(const Batch* batch) noexcept nogil
@@ -42,11 +46,19 @@ ctypedef int (*LogDensity)(const Batch* batch) noexcept nogil
 ctypedef void (*Derivatives)(const Batch* batch, Curvature curvature) noexcept nogil
 
 
+cdef struct Formulas:
+    LogDensity log_density
+    Derivatives derivatives
+    bint softmax
+
+
 cdef class Kernel:
     cdef readonly str name
     cdef readonly bint softmax, standardised
+    cdef bint own_design  # its derivatives also answer for the curvature DESIGN
     cdef LogDensity log_density
     cdef Derivatives derivatives
+    cdef Formulas inner
 
 
 cdef Kernel kernel(str module, LogDensity log_density, Derivatives derivatives, bint softmax,

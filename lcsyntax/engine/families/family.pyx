@@ -20,10 +20,13 @@ cdef Kernel kernel(str module, LogDensity log_density, Derivatives derivatives, 
     cdef Kernel made = Kernel()
     made.name = module.rpartition(".")[2]
     made.log_density, made.derivatives = log_density, derivatives
-    made.softmax, made.standardised = softmax, standardised
+    made.softmax, made.standardised, made.own_design = softmax, standardised, standardised
     return made
 
 
 def kernel_named(name):
-    """That of the file `name`.pyx in this folder."""
+    """That of the file `name`.pyx in this folder. `scaled logit` is `scaled` round `logit`."""
+    wrapper, _, inner = name.partition(" ")
+    if inner:
+        return import_module(f"lcsyntax.engine.families.{wrapper}").round_kernel(kernel_named(inner))
     return import_module(f"lcsyntax.engine.families.{name}").KERNEL

@@ -29,6 +29,7 @@ cdef class CellScores:
             n = block.parameters.shape[0]
             needed = <Py_ssize_t>block.rows * block.states * n
             by_pattern = last_offset[b] >= block.states and block.patterns > MANY_PATTERNS
+            by_pattern = by_pattern and block.softmax
             if by_pattern:
                 needed = <Py_ssize_t>(block.row_start[1] + 1) * block.states * n
             if 0 < needed <= CACHE_LIMIT - used:

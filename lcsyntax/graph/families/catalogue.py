@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 from lcsyntax.graph.families.family import Dispersion, Family, Link, Support
@@ -21,6 +22,10 @@ NOMINAL = Family(
 )
 ORDINAL = replace(NOMINAL, word="ordinal", ordered=True, link=Link.ADJACENT)
 CUMULATIVE_LOGIT = replace(ORDINAL, word="cumlogit", link=Link.CUMULATIVE)
+PROBIT = replace(CUMULATIVE_LOGIT, word="probit", residual_variance=1.0)
+LOG_LOGS = [replace(PROBIT, word=f"loglog{k}", residual_variance=math.pi**2 / 6) for k in (1, 2)]
+SEQUENTIAL_LOGITS = [replace(CUMULATIVE_LOGIT, word=f"seqlogit{k}") for k in (1, 2)]
+RATING = replace(ORDINAL, word="rating", rated=True)
 CONTINUOUS = Family(
     "continuous",
     Support.REAL,
@@ -31,6 +36,14 @@ CONTINUOUS = Family(
     residual_variance=None,  # it is a parameter
     exactly_integrable=True,
 )
+CENSORED = replace(
+    CONTINUOUS, word="continuous censored", support=Support.NON_NEGATIVE, exactly_integrable=False
+)
+TRUNCATED = replace(CENSORED, word="continuous truncated", support=Support.POSITIVE, truncated=True)
+GAMMA = replace(
+    CENSORED, word="gamma", support=Support.POSITIVE, link=Link.LOG, dispersion=Dispersion.RELATIVE
+)
+BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, link=Link.LOGIT)
 POISSON = Family(
     "poisson",
     Support.COUNTS,
@@ -46,7 +59,7 @@ BINOMIAL = Family(
     Support.TRIALS,
     ordered=True,
     link=Link.LOGIT,
-    dispersion=Dispersion.NONE,
+    dispersion=Dispersion.ON_REQUEST,
     prior="categorical",
     residual_variance=LOGISTIC_VARIANCE,
     exactly_integrable=False,
@@ -62,6 +75,19 @@ CHOICE = Family(
     exactly_integrable=False,
 )
 RANKING = replace(CHOICE, word="ranking", support=Support.RANKS)
+BEST_WORSTS = [
+    replace(RANKING, word=word, best_and_worst=True) for word in ("bestworst", "maxdiff")
+]
+
+# A word that modifies a type gives another family. Its own word has them in this order.
+MODIFIERS = ("censored", "truncated", "zeroinflated", "rrm")
+MODIFIED = [
+    CENSORED,
+    TRUNCATED,
+    *(replace(f, word=f"{f} truncated", truncated=True) for f in (POISSON, BINOMIAL)),
+    *(replace(f, word=f"{f} zeroinflated", inflated=True) for f in (POISSON, BINOMIAL, CENSORED)),
+    *(replace(f, word=f"{f} rrm", additive=False) for f in (CHOICE, RANKING)),
+]
 
 # Predictors are not modelled, so only their support and order matter.
 NUMERIC = replace(
@@ -75,11 +101,18 @@ DECLARABLE: dict[str, list[Family]] = {
         ORDINAL,
         NOMINAL,
         CUMULATIVE_LOGIT,
+        PROBIT,
+        *LOG_LOGS,
+        *SEQUENTIAL_LOGITS,
         CONTINUOUS,
+        GAMMA,
+        BETA,
         POISSON,
         BINOMIAL,
         CHOICE,
         RANKING,
+        *BEST_WORSTS,
+        RATING,
     ],
     "independent": [NUMERIC, NOMINAL],
     "attribute": [NUMERIC, NOMINAL],
@@ -91,6 +124,12 @@ def default_family(role: str) -> Family:
     return DECLARABLE[role][0] if role in ("dependent", "latent") else UNTYPED
 
 
+def modified(family: Family, modifiers: Collection[str]) -> Family | None:
+    """None if there is no such family."""
+    word = " ".join([family.word, *(word for word in MODIFIERS if word in modifiers)])
+    return next((other for other in (family, *MODIFIED) if other.word == word), None)
+
+
 def takes(family: Family, word: str) -> bool:
     """Whether a property of a declaration, such as `exposure`, applies to this family."""
     predictor = family in (NUMERIC, UNTYPED)
@@ -100,6 +139,8 @@ def takes(family: Family, word: str) -> bool:
         "coding": family is UNTYPED or family.log_linear or family.over_alternatives,
         "scores": predictor or family.ordered_categories,
         "categories": predictor or family.categorical,
+        "bspline": predictor,
+        "none": predictor,
         "knownclass": family.categorical,
         "dynamic": family.categorical,
     }.get(word, True)

@@ -1,9 +1,10 @@
-"""The questions that a family must answer. There are no defaults, so none can be overlooked."""
+"""The questions that a family must answer. Only what is exceptional has a default."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 
 class Support(Enum):
@@ -15,6 +16,8 @@ class Support(Enum):
     TRIALS = auto()  # 0 up to the exposure
     COUNTS = auto()  # 0, 1, 2, …, in proportion to an exposure
     POSITIVE = auto()
+    NON_NEGATIVE = auto()  # 0 with a probability, and above it a density
+    PROPORTION = auto()  # between 0 and 1
     REAL = auto()
 
 
@@ -23,7 +26,7 @@ class Link(Enum):
 
     MULTINOMIAL = auto()  # P(y = m) ∝ exp(η_m), with coefficients for each category
     ADJACENT = auto()  # P(y = m) ∝ exp(α_m + score_m η)
-    CUMULATIVE = auto()  # P(y ≥ m) = F(α_m + η)
+    CUMULATIVE = auto()  # α_m + η for each step between categories, as in P(y ≥ m) = F(α_m + η)
     CONDITIONAL = auto()  # P(alternative a) ∝ exp(η_a), with η_a from its attributes
     LOGIT = auto()
     LOG = auto()
@@ -35,7 +38,8 @@ class Dispersion(Enum):
 
     NONE = auto()
     VARIANCE = auto()  # always, in the outcome's unit squared
-    ON_REQUEST = auto()  # with the word `overdispersed`
+    RELATIVE = auto()  # always, without a unit
+    ON_REQUEST = auto()  # the same, with the word `overdispersed`
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,30 @@ class Family:
     residual_variance: float | None  # round η on a latent scale, for intraclass correlations
     exactly_integrable: bool  # jointly normal with normal effects, which then need no nodes
 
+    truncated: bool = False  # it is never 0
+    inflated: bool = False  # it has extra zeros, whose logit is the equation of `y#zero`
+    best_and_worst: bool = False  # a set's second record is its worst alternative
+    additive: bool = True  # the terms count only by their sum
+    rated: bool = False  # a record is one alternative, whose attributes may be predictors
+
     def __str__(self) -> str:
         return self.word
+
+    def outside(self, values: Any) -> tuple[Any, str]:
+        """Which of these numbers it cannot take, whatever the exposure; and which it can."""
+        if self.support is Support.POSITIVE or self.truncated:
+            return values <= 0, "above 0"
+        if self.support is Support.PROPORTION:
+            return (values <= 0) | (values >= 1), "above 0 and below 1"
+        return (values < 0) & (self.support is Support.NON_NEGATIVE), "at least 0"
+
+    @property
+    def always_dispersed(self) -> bool:
+        return self.dispersion in (Dispersion.VARIANCE, Dispersion.RELATIVE)
+
+    @property
+    def has_attributes(self) -> bool:
+        return self.over_alternatives or self.rated
 
     @property
     def categorical(self) -> bool:
@@ -87,7 +113,7 @@ class Family:
     @property
     def has_density(self) -> bool:
         """Its likelihood is a density, not a probability."""
-        return self.support in (Support.POSITIVE, Support.REAL)
+        return self.numeric and not self.has_exposure
 
     @property
     def unordered_categories(self) -> bool:

@@ -20,7 +20,7 @@ from lcsyntax.graph.families.family import Link
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
 from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson
-from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals
+from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals, shares_states
 from lcsyntax.results.sections import ResidualRow
 from lcsyntax.sample.sample import CHOICE_SET, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
@@ -56,6 +56,7 @@ class Residuals:
         rows, sources = indicator_sources(model, sample)
         self.covariates = [x.name for x in model.having("independent") if not x.inactive]
         names = {*self.covariates, CHOICE_SET, *(exposure_of(y.name) for y in model.dependents)}
+        names |= {x.name for x in model.having("attribute")}
         keys = [
             evaluation.compiled.step_of_record[rows],
             sample.patterns(names & sample.observed.keys(), rows)[0],
@@ -93,7 +94,7 @@ class Residuals:
             found[name, y.name] = pairs.covariate(name, y)
         if sample.grouped:
             found |= group_residuals(evaluation, self.sources, self.rows, weight)
-        if evaluation.model.dynamic:
+        if evaluation.model.dynamic and not shares_states(sample):
             found |= longitudinal_residuals(evaluation)
         return found
 

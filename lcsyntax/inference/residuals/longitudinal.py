@@ -7,10 +7,17 @@ import numpy as np
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.residuals.indicators import Answers, Indicator, pearson
+from lcsyntax.sample.sample import INTERVAL, Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import position_in_run
 
 LAGS = (1, 2)
+
+
+def shares_states(sample: Sample) -> bool:
+    """Then a record's place in its case is not its time point."""
+    intervals = sample.observed.get(INTERVAL)
+    return bool(intervals and (intervals.values == 0).sum() > sample.cases)
 
 
 class Course:

@@ -10,7 +10,12 @@ from lcsyntax.report.tables.layout import fixed
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport, ParameterRow
 
-_BLOCKS = {"<-": "Regression Parameters", "": "Variances", "<->": "Covariances / Associations"}
+_BLOCKS = {
+    "<-": "Regression Parameters",
+    "<<-": "Scale Parameters",
+    "": "Variances",
+    "<->": "Covariances / Associations",
+}
 
 
 def in_latent_gold_order(model: ModelReport) -> list[ParameterRow]:

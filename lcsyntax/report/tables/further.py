@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lcsyntax.report.tables.layout import PrintedTable, fixed, number, pivot
+from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, pivot
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
@@ -60,11 +60,61 @@ def _heading(name: str) -> str:
         "r_squared_0": "R²(0)",
         "baseline_0": "Baseline(0)",
         "monte_carlo_se": "Monte Carlo s.e.",
+        "low": "2.5%",
+        "high": "97.5%",
+        "df": "df",
     }
     return special.get(name) or name.replace("_", " ").capitalize()
 
 
+INTERVAL = ("estimate", "se", "low", "high")
 SECTIONS = (
+    Section(
+        "derived",
+        "Derived values",
+        ("name",),
+        INTERVAL,
+        "Errors by the delta method, and 95% intervals.",
+        show=number,
+    ),
+    Section(
+        "willingness_to_pay",
+        "Willingness to pay",
+        ("attribute", "class"),
+        INTERVAL,
+        "In units of the price: for one more unit, or for a level in place of the first. The 95% "
+        "interval is Fieller's. It has no bounds where the price has no clear effect.",
+        show=number,
+        most=300,
+    ),
+    Section(
+        "shares",
+        "Shares of the products",
+        ("scenario", "product", "class"),
+        INTERVAL,
+        "The chance of being chosen first, with its 95% interval.",
+        most=300,
+    ),
+    Section(
+        "wald_power",
+        "Power of the Wald tests",
+        ("term", "hypothesis"),
+        ("df", "cases", "power"),
+        "At the 5% level, that a term is zero, or equal under all its conditions.",
+        show=lambda value: "." if value is None else f"{round(value, 3):,.10g}",
+    ),
+    Section(
+        "scoring_equations",
+        "Scoring equations",
+        ("term",),
+        ("coefficient",),
+        "A class's score is the sum of its coefficients times their terms, and its posterior is "
+        "exp(score) over the sum of these. A term with a gap counts as 0, and items that covary "
+        "need all their values. The CSV table has every digit, and each term in SQL.",
+        "class",
+        lambda value: number(value, 6),
+        most=500,
+    ),
     Section(
         "posterior_profile",
         "Profile by posteriors",
@@ -227,6 +277,7 @@ SECTIONS = (
 def further_tables(model: ModelReport) -> Iterator[PrintedTable]:
     if rows := model.get("class_coefficients"):
         yield _coefficient_table(rows)
+    yield from _on_other_data(model)
     for section in SECTIONS:
         if model.get(section.name):
             yield section.table(model[section.name])
@@ -251,6 +302,25 @@ def further_tables(model: ModelReport) -> Iterator[PrintedTable]:
         yield PrintedTable(
             "Identification", ["", ""], [[name, str(found[key])] for key, name in names.items()]
         )
+
+
+def _on_other_data(model: ModelReport) -> Iterator[PrintedTable]:
+    if held := model.get("holdout"):
+        names = {"log_likelihood": "Log-likelihood", "rho_squared": "ρ²", "hit_rate": "Hit rate"}
+        rows = [[key.capitalize(), count(held[key])] for key in ("cases", "records")]
+        rows += [[name, fixed(held[key])] for key, name in names.items() if key in held]
+        note = "Each answer is predicted from the covariates and the answers that were fitted."
+        yield PrintedTable(f"Held-out {held['of']}", ["", ""], rows, note=note)
+        for section in (s for s in SECTIONS if held.get(s.name)):
+            yield replace(section, title=f"{section.title}, held out").table(held[section.name])
+    if pooled := model.get("imputations"):
+        shares = sorted(pooled["missing_information"].items(), key=lambda pair: -(pair[1] or 0))
+        note = (
+            f"Estimates and errors are pooled over {pooled['copies']} copies by Rubin's rules. All "
+            "other figures are averages over the copies, at the pooled estimates."
+        )
+        rows = [[label, fixed(share, 3)] for label, share in shares]
+        yield PrintedTable("Imputations", ["", "Missing information"], rows, note=note, most=15)
 
 
 def _coefficient_table(rows: Sequence[Row]) -> PrintedTable:

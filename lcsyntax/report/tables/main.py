@@ -23,6 +23,9 @@ FIT_NAMES = {
     "clc": "CLC",
     "icl_bic": "ICL-BIC",
     "awe": "AWE",
+    "rho_squared": "ρ²",
+    "adjusted_rho_squared": "Adjusted ρ²",
+    "hit_rate": "Hit rate, given the posteriors",
 }
 ERROR_METHODS = {
     "standard": "the observed information",
@@ -38,6 +41,7 @@ TEST_NAMES = {
     "l_squared": "L²",
     "x_squared": "X²",
     "likelihood_ratio": "Against one class fewer",
+    "likelihood_ratio_named": "Against",
 }
 
 
@@ -93,6 +97,10 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
             for k in ("l_squared", "x_squared", "cressie_read")
             if k in fit
         ]
+    if folds := model.get("validation"):
+        rows.append(
+            [f"Log-likelihood over {folds['folds']} folds", fixed(folds["log_likelihood"]), ""]
+        )
     if "dissimilarity_index" in fit:
         rows.append(["Dissimilarity index", fixed(fit["dissimilarity_index"]), ""])
     if test := model.get("vlmr"):
@@ -112,7 +120,7 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
     yield PrintedTable("Fit", ["", "", ""], rows, note=" ".join(notes))
     tests = [
         [
-            TEST_NAMES[t["test"]],
+            f"{TEST_NAMES[t['test']]} {t.get('against', '')}".strip(),
             number(t["statistic"], 2),
             fixed(t["p"], 3),
             fixed(t["monte_carlo_se"], 3),

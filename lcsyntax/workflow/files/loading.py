@@ -14,7 +14,7 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice, Problems, listing
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
-from lcsyntax.sample.model_frame import Data, needed_columns
+from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
 from lcsyntax.workflow.files.model_file import Input, ModelSource
@@ -45,11 +45,17 @@ class Loader:
         path = data if isinstance(data, Path) else None
         table = self.main_table(source, model, data)
         alternatives, sets = self.choice_tables(source, model, path) or (None, None)
-        tables = Data(table, alternatives, sets, read_step_one(source, model, path))
+        products = None
+        if file := model.options.products:
+            names = [x.name for x in model.having("attribute") if not x.none]
+            products = self._table(
+                source, "products", source.folder.require(file, path), file, names
+            )
+        tables = Data(table, alternatives, sets, read_step_one(source, model, path), products)
         return source.with_numbers(model, path), tables, read_measurement(source, model, path)
 
     def main_table(self, source: ModelSource, model: Model, data: Path | pd.DataFrame) -> DataTable:
-        words = needed_columns(model)
+        words = stored_columns(model)
         words += [word for outfile in model.options.outfiles for word in outfile.keep]
         words += [word for latent in model.latents for word in latent.propensity]
         names = [word.text for word in words]
@@ -94,7 +100,9 @@ class Loader:
         key = role, contents.name, contents.sha256, settings, tuple(names)
         if key not in self._tables:
             sets = role == "choice sets"  # any number of columns, under any names
-            self._tables[key] = table = read_table(contents, names, settings, everything=sets)
+            self._tables[key] = table = read_table(
+                contents, names, settings, sets or role == "products"
+            )
             table.notices += _position_notices(table) if sets else []
         return self._tables[key]
 

@@ -12,12 +12,14 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.ranges import Attempt, estimate_range, has_one_class_more
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.graph.options import Outfile
 from lcsyntax.inference.covariance import Covariance, estimate_covariance
+from lcsyntax.inference.pooling import pool
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import file_order
 from lcsyntax.results.document import plain
@@ -25,6 +27,8 @@ from lcsyntax.results.records import FitStatistics, ModelReport, SampleSummary, 
 from lcsyntax.sample.accounting import empty_cases, filled_values
 from lcsyntax.sample.bch import failure_notice
 from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT
+from lcsyntax.summaries.holdout import Holdout
 from lcsyntax.summaries.summary import Analysis, search_summary, summarise
 from lcsyntax.support.codes import factorise, pick
 from lcsyntax.workflow.fit.first_step import inherited
@@ -40,6 +44,7 @@ class Job:
 
     structure: Structure
     outfiles: Outfiles
+    named: Evaluation | None = None  # the earlier model that it is tested against
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,7 @@ def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
     survey, counts = sample.survey, sample.case_count
     return {
         "rows": len(model_frame.data.table),
-        "groups": sample.units if sample.grouped else None,
+        "groups": _whole(float(sample.frequency.sum())) if sample.grouped else None,
         "cases": _whole(float(counts.sum())),
         "records": _whole(float(counts[sample.case].sum())),
         "strata": len(survey.sampling_fraction) if len(survey.sampling_fraction) > 1 else None,
@@ -101,6 +106,8 @@ def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
         about += [y.name.casefold(), y.family.has_density]  # a density, or a probability
         codes = pick(column.codes, order)
         parts.append(column.levels[codes] if y.family.has_density else factorise(codes)[0])
+    if weights := sample.observed.get(REPLICATION_WEIGHT):
+        parts.append(pick(weights.values, order))
     for latent in (x for x in model.latents if x.posterior or x.known_class):
         known = [latent.known_class.variable] if latent.known_class else latent.posterior
         parts += [model_frame.data.table.column(word.text).codes for word in known]
@@ -165,9 +172,7 @@ def analyse(
     try:
         if not isinstance(fit, Fit):
             raise fit
-        covariance = estimate_covariance(fit, workers, inherited(prepared, fit.evaluation))
-        cases, ids = sample_row["cases"], _group_ids(model, model_frame)
-        analysis = Analysis(fit, covariance, cases, ids, model_frame.sample, smaller)
+        analysis = _analysis(prepared, job, fit, smaller, sample_row["cases"], workers)
         results, found = summarise(analysis, workers)
     except (EstimationError, np.linalg.LinAlgError) as error:
         numerical = isinstance(error, np.linalg.LinAlgError)
@@ -180,7 +185,7 @@ def analyse(
         if search := getattr(error, "search", None):
             report["search"] = search_summary(search, model.options.seed)
     else:
-        evaluation, notices = fit.evaluation, found + notices
+        evaluation, notices = analysis.evaluation, found + notices
         report = {
             **report,
             **results,
@@ -192,17 +197,42 @@ def analyse(
         return Outcome(plain(report))
     labels, values = structure.table.labels, evaluation.free.tolist()
     free = {labels[k]: values[k] for k in file_order(structure.table, model)}
-    return Outcome(plain(report), free, _outfiles(prepared, job, covariance), covariance)
+    return Outcome(plain(report), free, _outfiles(prepared, job, analysis), analysis.covariance)
 
 
-def _outfiles(prepared: Prepared, job: Job, covariance: Covariance) -> dict[Path, bytes]:
+def _analysis(
+    prepared: Prepared,
+    job: Job,
+    fit: Fit,
+    smaller: Covariance | None,
+    cases: float,
+    workers: Workers,
+) -> Analysis:
+    def covariance_of(own: Fit) -> Covariance:
+        return estimate_covariance(own, workers, inherited(prepared, own.evaluation))
+
+    pooled = pool(fit, covariance_of) if COPY in prepared.sample.observed else None
+    return Analysis(
+        pooled.fit if pooled else fit,
+        pooled.covariance if pooled else covariance_of(fit),
+        cases,
+        [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
+        prepared.model_frame.sample,
+        None if pooled else smaller,
+        job.named,
+        Holdout.of(fit.evaluation, prepared.with_held) if prepared.with_held else None,
+        prepared.market,
+        pooled,
+    )
+
+
+def _outfiles(prepared: Prepared, job: Job, analysis: Analysis) -> dict[Path, bytes]:
     if not job.outfiles:
         return {}
     from lcsyntax.workflow.fit.outfiles import outfile_contents  # brings in pandas
 
     return {
-        path: outfile_contents(outfile, path, prepared, covariance)
-        for outfile, path in job.outfiles
+        path: outfile_contents(outfile, path, prepared, analysis) for outfile, path in job.outfiles
     }
 
 

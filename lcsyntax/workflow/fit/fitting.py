@@ -11,18 +11,23 @@ from typing import TYPE_CHECKING
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Notice
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.initial import initial_values
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.simulation import check_simulated_size
+from lcsyntax.inference.validation import check_folds
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.document import FORMAT
 from lcsyntax.results.records import InputFile, ModelReport, Report
+from lcsyntax.summaries.scoring_equations import scoring_terms
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.files.outputs import Outputs
 from lcsyntax.workflow.fit.analysis import Job, analyse_all
 from lcsyntax.workflow.fit.first_step import check_step_one_scores
+from lcsyntax.workflow.fit.named_models import check_comparable, named_position
 from lcsyntax.workflow.fit.preparation import Prepared, prepare
 from lcsyntax.workflow.fit.writes import Destination, plan_writes
 
@@ -56,8 +61,12 @@ def check_models(prepared: Prepared) -> list[Structure]:
     for outfile in prepared.model.options.outfiles:
         records = outfile.simulations * prepared.model_frame.sample.counted_records
         check_simulated_size(records, outfile.file.word.place)
+    check_folds(prepared.sample, prepared.model.options.folds, prepared.model.place)
     for model in prepared.model.class_counts():
         structures.append(structure := prepared.structure(model))
+        if "scoringequations" in model.options.sections:
+            theta = initial_values(structure, prepared.sample)
+            scoring_terms(structure, structure.values(theta), prepared.sample)
         if model.options.bootstrap_difference:
             from lcsyntax.inference.bootstrap import smaller_structure
 
@@ -65,13 +74,15 @@ def check_models(prepared: Prepared) -> list[Structure]:
     return structures
 
 
-def _as_requested(model: Model, request: FitRequest) -> Model:
+def _as_requested(model: Model, request: FitRequest, files: int) -> Model:
     options = model.options
     if request.figures:
         options = replace(options, sections=options.sections | FIGURE_SECTIONS)
     if request.run:
         options = replace(options, seed=options.seed or DEFAULT_SEED + request.run)
-    return replace(model, options=options)
+    return replace(
+        model, options=options, title=model.title or Path(model.place.file).stem * (files > 1)
+    )
 
 
 def fit_sources(
@@ -80,21 +91,28 @@ def fit_sources(
     """Every block is checked before any is fitted, unless it reads what an earlier one writes."""
     loader = Loader(request.settings, outputs.contents)
     blocks = [
-        (source, _as_requested(block, request)) for source in sources for block in source.models
+        (source, _as_requested(block, request, len(sources)))
+        for source in sources
+        for block in source.models
     ]
     variants: list[tuple[Model, Destination]] = [
         (model, partial(source.folder.destination, anywhere=request.write_anywhere))
         for source, block in blocks
         for model in block.class_counts()
     ]
+    models = [model for model, _ in variants]
+    against = {
+        k: named_position(title, models[:k])
+        for k, model in enumerate(models)
+        if (title := model.options.bootstrap_against)
+    }
     plans = iter(plan_writes(variants, outputs))
     block_plans = [[next(plans) for _ in block.class_counts()] for _, block in blocks]
 
     def load(
         source: ModelSource, block: Model, data: Path | pd.DataFrame | None
     ) -> tuple[Prepared, list[Structure]]:
-        title = block.title or Path(block.place.file).stem * (len(sources) > 1)
-        prepared = prepare(*loader.load(source, replace(block, title=title), data))
+        prepared = prepare(*loader.load(source, block, data))
         outputs.protect(*source.paths)
         structures = check_models(prepared)
         for notice in prepared.notices:
@@ -109,10 +127,17 @@ def fit_sources(
         written |= {path.resolve() for plan in writes for _, path in plan.outfiles}
 
     reports: list[ModelReport] = []
+    nulls: dict[int, Evaluation] = {}
     for (source, block), writes in zip(blocks, block_plans):
         prepared, structures = ready.pop(0) or load(source, block, None)
-        jobs = [Job(structure, plan.outfiles) for structure, plan in zip(structures, writes)]
+        if (null := nulls.get(against.get(len(reports), -1))) and (
+            title := block.options.bootstrap_against
+        ):
+            check_comparable(title, prepared.model, prepared.sample, null.model, null.sample)
+        jobs = [Job(structure, plan.outfiles, null) for structure, plan in zip(structures, writes)]
         for plan, outcome in zip(writes, analyse_all(prepared, jobs, workers)):
+            if len(reports) in against.values() and outcome.covariance:
+                nulls[len(reports)] = outcome.covariance.evaluation
             reports.append(outcome.report)
             plan.stage(outcome, len(reports), outputs)
     return new_report([read for source in sources for read in source.inputs], reports)

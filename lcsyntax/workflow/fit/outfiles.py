@@ -7,68 +7,103 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lcsyntax.dataset.table import DataTable
+from lcsyntax.dataset.table import Column
 from lcsyntax.dataset.writer import encode_table
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
-from lcsyntax.inference.covariance import Covariance
+from lcsyntax.inference.imputation import imputed
 from lcsyntax.inference.simulation import Simulator, one_by_one
-from lcsyntax.sample.model_frame import needed_columns
+from lcsyntax.sample.model_frame import ModelFrame, needed_columns
+from lcsyntax.summaries.summary import Analysis
 from lcsyntax.support.streams import Stream
 from lcsyntax.workflow.fit.derived_files import derived_frame
 from lcsyntax.workflow.fit.first_step import step_one_file
 from lcsyntax.workflow.fit.preparation import Prepared
 from lcsyntax.workflow.predict import scoring
-from lcsyntax.workflow.simulate.simulated_rows import simulated_frame
+from lcsyntax.workflow.simulate.simulated_rows import cells_of, simulated_frame, widened
 
 
-def encode_with_labels(frame: pd.DataFrame, path: Path, table: DataTable) -> bytes:
+def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis: Analysis) -> bytes:
+    """The model's own columns, then those under `keep`, then the results."""
+    tabular = {".csv", ".sav", ".tsv"}.intersection(map(str.lower, path.suffixes))
+    if outfile.derived == "errors" and not tabular:
+        return step_one_file(analysis.covariance).encode()
+    model_frame, table = prepared.model_frame, prepared.model_frame.data.table
+    words = (*needed_columns(analysis.evaluation.model), *outfile.keep)
+    columns = list({(c := table.column(word.text)).position: c for word in words}.values())
+    if outfile.derived:
+        frame = derived_frame(outfile, prepared, analysis.covariance)
+    elif outfile.simulations:
+        frame = _simulated(outfile, model_frame, analysis, columns)
+    elif outfile.imputations:
+        frame = _imputed(outfile, model_frame, analysis, columns)
+    else:
+        inputs = scoring.input_frame(analysis.evaluation.model, columns)
+        frame = scoring.beside(inputs, _scored(outfile, prepared, analysis))
     return encode_table(frame, path, {column.name: column.value_labels for column in table.columns})
 
 
-def outfile_contents(
-    outfile: Outfile, path: Path, prepared: Prepared, covariance: Covariance
-) -> bytes:
-    """The model's own columns, then those under `keep`, then the results."""
-    evaluation = covariance.evaluation
-    tabular = {".csv", ".sav", ".tsv"}.intersection(map(str.lower, path.suffixes))
-    if outfile.derived == "errors" and not tabular:
-        return step_one_file(covariance).encode()
-    model, model_frame, table = (
-        evaluation.model,
-        prepared.model_frame,
-        prepared.model_frame.data.table,
+def _generator(outfile: Outfile, analysis: Analysis, stream: Stream) -> np.random.Generator:
+    seed = outfile.seed or analysis.evaluation.model.options.seed or DEFAULT_SEED
+    return np.random.default_rng([seed, stream])
+
+
+def _simulated(
+    outfile: Outfile, model_frame: ModelFrame, analysis: Analysis, columns: list[Column]
+) -> pd.DataFrame:
+    rng = _generator(outfile, analysis, Stream.OUTFILE_SIMULATION)
+    simulator = Simulator(analysis.evaluation.structure, analysis.evaluation.theta)
+    frames = [
+        simulated_frame(
+            simulator, model_frame, one_by_one(model_frame.sample, rng), columns, rng, True
+        )
+        for _ in range(outfile.simulations)
+    ]
+    numbered = [frame.assign(**{"sim#": number}) for number, frame in enumerate(frames, 1)]
+    return pd.concat(numbered) if len(frames) > 1 else frames[0]
+
+
+def _imputed(
+    outfile: Outfile, model_frame: ModelFrame, analysis: Analysis, columns: list[Column]
+) -> pd.DataFrame:
+    """Every input row in every copy. A row that the fit did not use keeps its gaps."""
+    rng, model = _generator(outfile, analysis, Stream.IMPUTATIONS), analysis.evaluation.model
+    sample, table, frames = model_frame.sample, model_frame.data.table, []
+    for number in range(1, outfile.imputations + 1):
+        complete, frame = imputed(analysis.fit, rng), scoring.input_frame(model, columns)
+        for y in model.dependents:
+            column = table.column(y.name)
+            gaps = np.flatnonzero(table.values(column).missing[column.codes[sample.rows]])
+            drawn = cells_of(complete.observed[y.name].take(gaps), sample.scales[y.name])
+            cells = frame[column.name].to_numpy(copy=True)
+            cells[sample.rows[gaps]] = [cell if cell is None else str(cell) for cell in drawn]
+            frame[column.name] = cells
+        frame = widened(model, frame, *np.divmod(np.arange(len(frame)), model.waves or 1))
+        frames.append(scoring.beside(frame, pd.DataFrame({"imputation#": [number] * len(frame)})))
+    return pd.concat(frames)
+
+
+def _scored(outfile: Outfile, prepared: Prepared, analysis: Analysis) -> pd.DataFrame:
+    """Rows that were held out are scored without their answers."""
+    evaluation, model_frame = analysis.evaluation, prepared.model_frame
+    fitted = model_frame.sample
+    by_unit = scoring.influence_columns(analysis.covariance, outfile)
+    influence = {name: values[fitted.owner("group")] for name, values in by_unit.items()}
+    last = scoring.by_row(evaluation, model_frame, influence).drop(
+        columns="excluded", errors="ignore"
     )
-    if outfile.derived:
-        return encode_with_labels(derived_frame(outfile, prepared, covariance), path, table)
-    wanted = [table.column(word.text) for word in (*needed_columns(model), *outfile.keep)]
-    columns = list({column.position: column for column in wanted}.values())
-    if outfile.simulations:
-        rng = np.random.default_rng(
-            [outfile.seed or model.options.seed or DEFAULT_SEED, Stream.OUTFILE_SIMULATION]
-        )
-        simulator = Simulator(evaluation.structure, evaluation.theta)
-        frames = [
-            simulated_frame(
-                simulator, model_frame, one_by_one(model_frame.sample, rng), columns, rng, True
-            )
-            for _ in range(outfile.simulations)
-        ]
-        numbered = [frame.assign(**{"sim#": number}) for number, frame in enumerate(frames, 1)]
-        return encode_with_labels(
-            pd.concat(numbered) if len(frames) > 1 else frames[0], path, table
-        )
-    if prepared.sample is not model_frame.sample:  # step three has split the cases
+    if analysis.holdout:
+        evaluation, model_frame = analysis.holdout.blind, analysis.holdout.model_frame
+    elif prepared.sample is not fitted:  # step three has split the cases
         evaluation = evaluate_at(
-            evaluation.structure, model_frame.sample.without_cell_weights(), evaluation.theta
+            evaluation.structure, fitted.without_cell_weights(), evaluation.theta
         )
     scores: scoring.ScoredColumns = {}
-    scores |= scoring.classification_columns(evaluation) if outfile.classification else {}
-    scores |= (
-        scoring.covariate_classification_columns(evaluation) if outfile.model_classification else {}
-    )
-    scores |= scoring.prediction_columns(evaluation) if outfile.prediction else {}
-    frame = scoring.beside(
-        scoring.input_frame(model, columns), scoring.by_row(evaluation, model_frame, scores)
-    )
-    return encode_with_labels(frame, path, table)
+    for wanted, columns in (
+        (outfile.classification, scoring.classification_columns),
+        (outfile.model_classification, scoring.covariate_classification_columns),
+        (outfile.prediction, scoring.prediction_columns),
+        (outfile.individual_coefficients, scoring.coefficient_columns),
+    ):
+        scores |= columns(evaluation) if wanted else {}
+    return pd.concat([scoring.by_row(evaluation, model_frame, scores), last], axis=1)

@@ -11,7 +11,8 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.products import read_market
+from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.step_three import with_step_three
 from lcsyntax.sample.suspicious import data_notices
 from lcsyntax.workflow.fit.measurement import Measurement
@@ -27,6 +28,8 @@ class Prepared:
     measurement: Measurement | None
     notices: list[Notice]  # about the data
     written: Model  # before step three fixed any class sizes
+    with_held: ModelFrame | None  # also the rows that `holdout` keeps from the fit
+    market: ChoiceSets | None
 
     def structure(self, model: Model) -> Structure:
         return structure_for(in_better_order(model, self.sample, self.held), self.sample, self.held)
@@ -46,4 +49,10 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
         notices += more
     if measurement:
         measurement.check(model, sample)
-    return Prepared(model, model_frame, sample, measurement, notices, written)
+    whole = (
+        build_model_frame(model, data, sample.scales, held_too=True)
+        if model.design.holdout
+        else None
+    )
+    market = read_market(model, data.products, sample) if data.products else None
+    return Prepared(model, model_frame, sample, measurement, notices, written, whole, market)

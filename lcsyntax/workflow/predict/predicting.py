@@ -15,7 +15,12 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.sample.accounting import filled_values
-from lcsyntax.sample.model_frame import ModelFrame, build_model_frame, needed_columns
+from lcsyntax.sample.model_frame import (
+    ModelFrame,
+    build_model_frame,
+    own_columns,
+    stored_columns,
+)
 from lcsyntax.sample.sample import Sample
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
@@ -23,6 +28,7 @@ from lcsyntax.workflow.predict.scoring import (
     beside,
     by_row,
     classification_columns,
+    coefficient_columns,
     input_frame,
     prediction_columns,
 )
@@ -37,6 +43,7 @@ def predict(
     settings: ReadSettings,
     note: Note,
     classes_only: bool = False,
+    coefficients: bool = False,
 ) -> tuple[Iterator[pd.DataFrame], DataTable]:
     """The scored rows in parts, each worked out when it is asked for; and the input."""
     model = saved.model
@@ -44,14 +51,12 @@ def predict(
         raise InputError(
             "the model has no latent variable, so --classes-only leaves nothing", Place(saved.file)
         )
-    names = [y.name for y in model.dependents] + [
-        word.text for word in needed_columns(model, scoring=True)
-    ]
-    table = read_table(
-        data, names, saved.reading(settings), everything=isinstance(data, Path) and not classes_only
-    )
-    absent = [y.name for y in model.dependents if not table.has(y.name)]
-    if absent and len(absent) == len(model.dependents) and not needed_columns(model, scoring=True):
+    names = [word.text for word in stored_columns(model, scoring=True)]
+    everything = not classes_only and (isinstance(data, Path) or bool(model.waves))
+    table = read_table(data, names, saved.reading(settings), everything)
+    answers = [word.text for y in model.dependents for word in own_columns(y)]
+    absent = [name for name in answers if not table.has(name)]
+    if absent and len(absent) == len(names):
         raise InputError(
             f"the data hold none of the model's variables: {listing(absent)}",
             Place(table.file, table.header_line),
@@ -61,6 +66,7 @@ def predict(
     if absent:
         note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
     model_frame = build_model_frame(model, saved.data(table), saved.scales)
+    table = model_frame.data.table
     if filled := filled_values(model, model_frame.sample):
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")
@@ -73,11 +79,12 @@ def predict(
             raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
         columns = classification_columns(evaluation)
         columns |= {} if classes_only else prediction_columns(evaluation)
+        columns |= coefficient_columns(evaluation) if coefficients else {}
         scores = by_row(evaluation, model_frame, columns, rows, first_record)
         scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
         if classes_only:
             return scores
-        if isinstance(data, Path):
+        if isinstance(data, Path) or model.waves:
             return beside(input_frame(None, table.columns, rows), scores)
         return beside(data.iloc[-len(table) :].iloc[rows], scores)
 

@@ -14,7 +14,6 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.graph.build import read_models
-from lcsyntax.graph.families.family import Dispersion
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.printer import specification
 from lcsyntax.results.document import Row, model_name
@@ -31,7 +30,7 @@ def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> Saved
         model, options=replace(model.options, automatic=model.options.automatic or automatic)
     )
     scales = {
-        name: cast(SavedScale, vars(scale))
+        name: cast(SavedScale, {k: v for k, v in vars(scale).items() if k != "knots" or v})
         for name, scale in model_frame.sample.scales.items()
         if name != POSITION
     }
@@ -98,7 +97,11 @@ class SavedModel:
                 and (
                     len(scale.shares) == len(scale.categories) or variable.family.over_alternatives
                 )
-                and (scale.sd > 0 or variable.family.dispersion is not Dispersion.VARIANCE)
+                and (scale.sd > 0 or not variable.family.always_dispersed)
+                and (
+                    not variable.spline
+                    or len(scale.knots) == sum(variable.spline) + variable.spline[0] + 2
+                )
             )
             if not (variable.latent or sound):
                 raise InputError(

@@ -12,8 +12,11 @@ from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model
+from lcsyntax.graph.options import Outfile
+from lcsyntax.inference.covariance import Covariance
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.summaries.classification import class_posterior, factor_scores
+from lcsyntax.summaries.individual import individual_coefficients
 from lcsyntax.summaries.predictions import predicted
 from lcsyntax.syntax.tree import fold
 
@@ -55,13 +58,42 @@ def prediction_columns(evaluation: Evaluation) -> ScoredColumns:
     for y in evaluation.model.dependents:
         values, labels = predicted(evaluation, y.name), evaluation.sample.scales[y.name].categories
         if not y.family.ordered:
-            if y.family.over_alternatives:
+            if y.family.over_alternatives and not evaluation.model.options.wide_alternatives:
                 labels = tuple(str(k + 1) for k in range(values.shape[1]))
             best = np.array(labels, dtype=object)[values.argmax(axis=1)]
         else:
             labels, best = labels[: values.shape[1] - 1], values[:, -1]
         columns |= {f"{y.name}#{label}": column for label, column in zip(labels, values.T)}
         columns[f"{y.name}#"] = best
+    return columns
+
+
+def coefficient_columns(evaluation: Evaluation) -> ScoredColumns:
+    """Each coefficient that the latent variables change: its posterior mean, and its SD."""
+    columns: ScoredColumns = {}
+    for label, (mean, spread) in individual_coefficients(evaluation).items():
+        columns |= {label: mean, f"{label} SD": spread}
+    return columns
+
+
+def influence_columns(covariance: Covariance, outfile: Outfile) -> ScoredColumns:
+    """Of each case or, with groups, its group: the log-likelihood, and Cook's distance g' V g."""
+    evaluation, sample, columns = (
+        covariance.evaluation,
+        covariance.evaluation.sample,
+        ScoredColumns(),
+    )
+    first = sample.first_records(sample.unit_level)
+    unit = (
+        np.arange(sample.units)
+        if sample.grouped
+        else evaluation.compiled.pattern_of_case[sample.case[first]]
+    )
+    if outfile.log_densities:
+        columns["logdensity#"] = evaluation.unit_log_likelihoods()[unit]
+    if outfile.cooks_distance:
+        runs = (((g @ covariance.matrix) * g).sum(axis=1) for _, g in evaluation.unit_scores())
+        columns["cooksd#"] = np.concatenate(list(runs))[unit] * sample.weight**2
     return columns
 
 

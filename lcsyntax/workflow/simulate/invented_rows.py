@@ -13,6 +13,7 @@ from lcsyntax.graph.model import Model
 from lcsyntax.inference.simulation import check_simulated_size
 from lcsyntax.sample.scales import Scale
 from lcsyntax.syntax.tree import Word
+from lcsyntax.workflow.simulate.simulated_rows import widened
 
 USE_DATA = "pass --data with rows whose design the simulation can copy"
 
@@ -30,6 +31,10 @@ def declared_scales(model: Model) -> dict[str, Scale]:
     for variable in model.variables.values():
         if variable.latent or variable.role == "attribute" or variable.family.over_alternatives:
             continue
+        if variable.spline:
+            raise InputError(
+                f"the knots of '{variable.name}' come from data", variable.place, USE_DATA
+            )
         count = (
             variable.categories or len(variable.scores or ()) or 2 * (variable.family.categorical)
         )
@@ -54,9 +59,11 @@ def invented_rows(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     roles, choice = model.design.columns, model.choice
-    if choice and sets is None:
-        raise InputError("one-file choice data cannot be made up", model.place, USE_DATA)
-    shown = np.zeros(nesting.records if "caseid" in roles else 1, dtype=object)
+    if model.with_attributes and not (choice and sets):
+        raise InputError("these choice data cannot be made up", model.place, USE_DATA)
+    for role in sorted(roles.keys() & {"timeinterval", "repscale"}):
+        raise InputError(f"the {role} cannot be made up", roles[role].place, USE_DATA)
+    shown = np.zeros(model.waves or (nesting.records if "caseid" in roles else 1), dtype=object)
     if choice and sets and model.options.choice_sets and model.options.choice_sets.id_column:
         labels = sets.column(model.options.choice_sets.id_column.text).cells()
         ranks = (
@@ -64,6 +71,7 @@ def invented_rows(
             if choice.family.sequential
             else 1
         )
+        ranks = 2 if choice.family.best_and_worst else ranks
         shown = np.repeat(labels, ranks) if "caseid" in roles else shown
     check_simulated_size(nesting.cases * len(shown))
     case = np.repeat(np.arange(nesting.cases), len(shown))
@@ -76,7 +84,9 @@ def invented_rows(
                 if "caseid" in roles
                 else rng.choice(labels, len(case))
             )
-        elif role in ("groupid", "caseid", "caseweight", "samplingweight"):
+        elif role == "timeid":
+            columns[word.text] = owners["dynamic"] % len(shown) + 1
+        elif role in ("groupid", "caseid") or role.endswith("weight"):
             columns[word.text] = owners[role.removesuffix("id")] + 1 if role.endswith("id") else 1
     for x in model.having("independent"):
         predicted = [
@@ -104,4 +114,4 @@ def invented_rows(
         if isinstance(y.exposure, Word):
             raise InputError(f"the exposure of '{y.name}' cannot be made up", y.place, USE_DATA)
         columns[y.name] = np.full(len(case), np.nan)
-    return pd.DataFrame(columns)
+    return widened(model, pd.DataFrame(columns), case, owners["dynamic"] % len(shown))

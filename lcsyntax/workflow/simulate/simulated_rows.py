@@ -9,9 +9,11 @@ import pandas as pd
 
 from lcsyntax.dataset.table import Column
 from lcsyntax.errors import InputError
+from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
 from lcsyntax.inference.simulation import Simulator, check_simulated_size, one_by_one
-from lcsyntax.sample.model_frame import ModelFrame, needed_columns
+from lcsyntax.sample.model_frame import ModelFrame, needed_columns, own_columns
 from lcsyntax.sample.sample import RANK, Sample
+from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support.codes import gather_lists, starts_of
 from lcsyntax.workflow.predict.scoring import input_frame
 
@@ -29,7 +31,10 @@ def simulated_frame(
     drawn, classes = simulator.draw(sample, rng, keep_gaps)
     rows, record, response = sample.rows, sample.all_records, None
     if model.choice and model_frame.position_of_row is not None:
-        rows, record, response = _one_file_rows(model_frame, drawn, model.choice.name)
+        rows, record, response = _one_file_rows(model_frame, drawn, model.choice)
+    elif model.choice and model.options.wide_alternatives:
+        record = np.flatnonzero(sample.observed[RANK].codes == 0).astype(np.int32)
+        rows = rows[record]
     frame = input_frame(model, columns, rows)
 
     def put(name: str, values: Any) -> None:
@@ -37,28 +42,70 @@ def simulated_frame(
             frame[table.column(name).name] = values
 
     for y in model.dependents:
-        column, categories = drawn.observed[y.name].take(record), sample.scales[y.name].categories
-        if y.family.over_alternatives:
-            position = np.where(column.codes < 0, np.nan, column.codes + 1)
+        column, scale = drawn.observed[y.name], sample.scales[y.name]
+        if y.family.over_alternatives and model.options.wide_alternatives:
+            for rank, word in enumerate(own_columns(y)):
+                later = np.minimum(record + rank, sample.records - 1)
+                codes = np.where(
+                    sample.observed[RANK].codes[later] == rank, column.codes[later], -1
+                )
+                frame[table.column(word.text).name if table.has(word.text) else word.text] = (
+                    cells_of(Observed(codes, column.levels), scale)
+                )
+        elif y.family.over_alternatives:
+            position = np.where(column.codes < 0, np.nan, column.codes + 1)[record]
             put(y.name, position if response is None else response)
-        elif categories:
-            put(y.name, np.array([*categories, None], dtype=object)[column.codes])
         else:
-            short = [float(f"{value:.8g}") for value in column.values]
-            put(y.name, np.where(column.codes < 0, np.nan, short))
+            put(y.name, cells_of(column.take(record), scale))
     case, roles = sample.case[record], model.design.columns
-    renewed = {"groupid": sample.unit[case] + 1, "caseid": case + 1, "caseweight": 1}
+    renewed = {
+        "groupid": sample.unit[case] + 1,
+        "caseid": case + 1,
+        "caseweight": 1,
+        "groupweight": 1,
+    }
     if response is not None and "caseid" not in roles:
         renewed["choicesetid"] = case + 1
     for role in renewed.keys() & roles.keys():
         put(roles[role].text, renewed[role])
     for axis in simulator.states.at("group", "case", "dynamic"):
         frame[f"{simulator.states.axes[axis].name}#true"] = classes[axis, record] + 1
-    return frame
+    return widened(model, frame, case, rows % (model.waves or 1))
+
+
+def cells_of(column: Observed, scale: Scale) -> np.ndarray:
+    if scale.categories:
+        return np.array([*scale.categories, None], dtype=object)[column.codes]
+    return np.where(column.codes < 0, np.nan, [float(f"{value:.8g}") for value in column.values])
+
+
+def widened(model: Model, frame: pd.DataFrame, case: np.ndarray, wave: np.ndarray) -> pd.DataFrame:
+    """Back to one row a case, if the model reads a wide panel."""
+    if not model.waves:
+        return frame
+    names = {
+        x.name: [w.text * w.is_name for w in x.columns]
+        for x in model.variables.values()
+        if x.columns
+    }
+    for state in (f"{x.name}#true" for x in model.latents if x.level == "dynamic"):
+        names[state] = [f"{state}{k + 1}" for k in range(model.waves)]
+    first, columns = np.unique(case, return_index=True)[1], {}
+    for name in (name for name in frame.columns if name not in (CASE_NUMBER, WAVE_NUMBER)):
+        values = frame[name].to_numpy()
+        if name not in names:
+            columns[name] = values[first]
+            continue
+        table = np.full(
+            (len(first), model.waves), np.nan, object if values.dtype == object else float
+        )
+        table[case, wave] = values
+        columns |= {own: column for own, column in zip(names[name], table.T) if own}
+    return pd.DataFrame(columns)
 
 
 def _one_file_rows(
-    model_frame: ModelFrame, drawn: Sample, name: str
+    model_frame: ModelFrame, drawn: Sample, choice: Variable
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Per alternative of every task: its source row, its task's first record, and its rank."""
     used = np.flatnonzero(model_frame.record_of_row >= 0)
@@ -66,14 +113,14 @@ def _one_file_rows(
     starts = starts_of(
         np.bincount(model_frame.record_of_row[used], minlength=model_frame.sample.records)
     )
-    rank, chosen = drawn.observed[RANK].codes, drawn.observed[name].codes
+    rank, chosen = drawn.observed[RANK].codes, drawn.observed[choice.name].codes
     first = np.flatnonzero(rank == 0)
     members, task = gather_lists(starts, model_frame.record_of_row[drawn.rows[first]])
     response = np.zeros(len(task))
-    answered = chosen >= 0
-    response[(starts_of(np.bincount(task))[np.cumsum(rank == 0) - 1] + chosen)[answered]] = (
-        rank[answered] + 1
-    )
+    sizes, owner = np.bincount(task), np.cumsum(rank == 0) - 1
+    marked = (chosen >= 0) & (chosen < sizes[owner])  # an implied "none" has no row
+    marks = np.where(rank > 0, -1, 1) if choice.family.best_and_worst else rank + 1
+    response[(starts_of(sizes)[owner] + chosen)[marked]] = marks[marked]
     return by_task[members], first[task], response
 
 

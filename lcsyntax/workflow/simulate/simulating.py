@@ -20,7 +20,7 @@ from lcsyntax.graph.model import Model, SampleDesign
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.simulation import Simulator
 from lcsyntax.parallel.workers import Workers
-from lcsyntax.sample.model_frame import Data, build_model_frame, needed_columns
+from lcsyntax.sample.model_frame import Data, build_model_frame, stored_columns
 from lcsyntax.sample.rows import weights_in
 from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.survey import with_design
@@ -85,12 +85,13 @@ def simulate_saved(saved: SavedModel, request: Request) -> pd.DataFrame:
         table = request.invent(model, saved.scales, saved.choice_tables()[1], usual, rng)
     else:
         request.refuse_nesting()
-        names = [word.text for word in needed_columns(model)]
+        names = [word.text for word in stored_columns(model)]
         table = read_table(request.data, names, saved.reading(request.settings))
     model_frame, structure = (
         build_model_frame(model, saved.data(table), saved.scales),
         saved.structure(),
     )
+    table = model_frame.data.table
     if (weight := model.design.columns.get("caseweight")) and table.has(weight.text):
         weights = {"caseweight": weights_in(table, weight, model_frame.use.kept, "case weight")}
         weighted = replace(model, design=SampleDesign({"caseweight": weight}))

@@ -1,0 +1,70 @@
+"""Choices that minimise regret, where an alternative loses by each attribute that another beats."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import DesignPoints, Layout, assemble
+from lcsyntax.compiler.families.base import Context
+from lcsyntax.compiler.families.choice import Choice, by_position
+from lcsyntax.compiler.forms import VALUE, Atom, Atoms, Form
+from lcsyntax.engine.program import BlockCode
+from lcsyntax.graph.model import Reference
+from lcsyntax.sample.sample import POSITION, REPLICATION_SCALE
+from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import position_in_run, starts_of
+
+
+class Regret(Choice):
+    """P(i) ∝ exp(u_i - R_i), with R_i = Σ_{j ≠ i} Σ_p log(1 + exp(β_p (x_jp - x_ip))).
+
+    The x are the numeric attributes. Constants and nominal attributes make up the utility u.
+    """
+
+    def __init__(self, members: list[Reference], context: Context) -> None:
+        super().__init__(members, context)
+        varying = {POSITION, *(x.name for x in context.predictors.model.having("attribute"))}
+        coefficients: dict[Atoms, list[Form]] = defaultdict(list)
+        for (atoms, nodes), weight in self.unsigned.terms.items():
+            own = tuple(atom for atom in atoms if atom.name in varying)
+            if all(atom.level == VALUE for atom in own):
+                atoms = tuple(atom for atom in atoms if atom not in own)
+            else:
+                own = ()
+            coefficients[own].append(Form({(atoms, nodes): weight}))
+        self.utility = Form.sum(coefficients.pop((), []))
+        self.coefficients = {atoms: Form.sum(parts) for atoms, parts in coefficients.items()}
+
+    def _sign(self, points: DesignPoints) -> Floats:
+        return points.column((Atom(REPLICATION_SCALE),) * self.signed)
+
+    def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "regret") -> BlockCode:
+        forms, shared = (
+            [*self.coefficients.values(), self.scale, self.utility],
+            len(self.coefficients) + 1,
+        )
+        owner = np.repeat(np.arange(len(sizes)), sizes + shared)
+        place, alternative = (
+            position_in_run(owner),
+            position_in_run(np.repeat(np.arange(len(sizes)), sizes)),
+        )
+        point = starts_of(sizes)[owner] + np.maximum(place - shared, 0)
+        outcome = np.column_stack(
+            [alternative, self._sign(points), *map(points.column, self.coefficients)]
+        )
+        layout = Layout(sizes + shared, np.minimum(place, shared), point, sizes, outcome)
+        return assemble("regret", forms, points, layout, self.shape, self.tape)
+
+    def logits(self, values: Floats, available: np.ndarray, points: DesignPoints) -> Floats:
+        value, owner = points.evaluate([self.utility], values, self.shape), np.nonzero(available)[0]
+        for atoms, form in self.coefficients.items():
+            beta, x = points.evaluate([form], values, self.shape), points.column(atoms)
+            for j, other in enumerate(by_position(x, available, 0.0).T):
+                rival = available[owner, j] & (points.positions != j)
+                value -= rival[:, None, None] * np.logaddexp(
+                    0, beta * (other[owner] - x)[:, None, None]
+                )
+        value = self.scaled(value, values, points)[:, 0] * self._sign(points)[:, None]
+        return by_position(value, available, -1e300)

@@ -1,0 +1,59 @@
+"""A normal variable that is seen as 0 wherever it is not above 0. zeros.pxd has the rows.
+
+The predictors are the mean and the variance, of the outcome divided by its SD.
+"""
+
+from libc.math cimport exp, sqrt
+
+from lcsyntax.engine.families.family cimport Batch, Curvature, kernel
+from lcsyntax.engine.families.functions cimport log_normal_cdf, log_normal_density, log_of
+from lcsyntax.engine.families.zeros cimport (
+    OBSERVED_CURVE, SLOPES, VALUE, Terms, all_derivatives, log_densities,
+)
+from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, vectorised, vectorised_int
+
+
+cdef inline void at_zero(const Tile* eta, int wanted, Terms* out) noexcept nogil:
+    """log Φ(z), for z = -μ/σ. Its slope in z is λ = φ/Φ, and its curvature -λ(λ + z)."""
+    cdef Tile z, by_mean, by_variance, ratio = filled(0), bend
+    cdef int state
+    for state in range(TILE):
+        lanes(&by_mean)[state] = -1 / sqrt(lanes(eta + 1)[state])
+    z = eta[0] * by_mean
+    for state in range(TILE):
+        lanes(&out.value)[state] = log_normal_cdf(lanes(&z)[state])
+        if wanted & SLOPES:
+            lanes(&ratio)[state] = exp(log_normal_density(lanes(&z)[state])
+                                       - lanes(&out.value)[state])
+    by_variance, bend = -0.5 * z / eta[1], ratio * (ratio + z)
+    out.slope[0], out.slope[1] = ratio * by_mean, ratio * by_variance
+    out.curve[0], out.curve[1] = bend * by_mean * by_mean, bend * by_mean * by_variance
+    out.curve[2] = bend * by_variance * by_variance
+    if wanted & OBSERVED_CURVE:
+        out.curve[1] += 0.5 * out.slope[0] / eta[1]
+        out.curve[2] += 1.5 * out.slope[1] / eta[1]
+
+
+cdef vectorised formula(const Tile* eta, double y, double unused, int wanted,
+                        Terms* out) noexcept nogil:
+    if y == 0:
+        at_zero(eta, wanted, out)
+        return
+    cdef Tile precision = 1 / eta[1], pull = (y - eta[0]) * precision
+    if wanted & VALUE:
+        out.value = -0.5 * (log_of(eta[1]) + pull * (y - eta[0]))
+    out.slope[0], out.slope[1] = pull, 0.5 * (pull * pull - precision)
+    out.curve[0], out.curve[1], out.curve[2] = precision, filled(0), 0.5 * precision * precision
+    if wanted & OBSERVED_CURVE:
+        out.curve[1], out.curve[2] = pull * precision, pull * pull * precision - out.curve[2]
+
+
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
+    return log_densities(batch, formula, 2)
+
+
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+    all_derivatives(batch, curvature, formula, 2)
+
+
+KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)

@@ -1,0 +1,135 @@
+"""Whether what the options ask for can be had from the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lcsyntax.errors import InputError, nearest
+from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.syntax.tree import fold
+
+
+def option_errors(model: Model) -> Iterator[InputError]:
+    for check in (_quadrature, _resampling, _pooling, _files, _markets, _scoring_equations):
+        yield from check(model)
+
+
+def _quadrature(model: Model) -> Iterator[InputError]:
+    options = model.options
+    if options.automatic and (options.adaptive or "nodes" in options.written):
+        hint = "leave out 'auto', or 'nodes' and 'adaptive'"
+        yield InputError("'quadrature auto' chooses its own nodes", model.place, hint)
+    if options.adaptive and options.nodes < 3:
+        yield InputError("adaptive quadrature needs at least 3 nodes", model.place)
+
+
+def _resampling(model: Model) -> Iterator[InputError]:
+    options = model.options
+    resamples = options.bootstraps or options.standard_errors == "npbootstrap"
+    simulates = options.bootstraps or options.standard_errors == "expected"
+    if options.replicates < 2 and (resamples or "simulateparameters" in options.sections):
+        yield InputError("resampling needs at least 2 replicates", model.place)
+    if options.step3 and (simulates or options.wald_power):
+        message = "step three has no model for the assignments, so nothing can be simulated from it"
+        hint = "remove the montecarlo tests, waldpower and standarderrors=expected"
+        yield InputError(message, model.place, hint)
+    if options.step3 and model.design.weighting is not Weighting.PSEUDO_ML:
+        yield InputError("step three takes sampling weights by pseudo-ML only", model.place)
+    if options.bootstrap_l2 and not all(y.family.finite_support for y in model.dependents):
+        yield InputError("'L2' needs categorical dependent variables only", model.place)
+    if options.bootstrap_difference and not any(v.discrete_latent for v in model.latents):
+        yield InputError("'LLdiff' needs a latent variable with classes", model.place)
+    if options.folds == 1:
+        yield InputError("'validationLL' needs at least 2 folds", model.place)
+    if options.folds and model.design.weighting is Weighting.CELL:
+        yield InputError("cell weights belong to one table, so it has no folds", model.place)
+    if 0 < options.wald_power <= 0.05:
+        yield InputError("a test at 5% has more power than this 'waldpower'", model.place)
+
+
+def _pooling(model: Model) -> Iterator[InputError]:
+    options = model.options
+    unpooled = {
+        "scoretest": options.score_test,
+        "a montecarlo test": options.bootstraps,
+        "validationLL": options.folds,
+        "holdout": model.design.holdout,
+        "imputation": any(outfile.imputations for outfile in options.outfiles),
+        "twostep": model.design.weighting.in_two_steps,
+    }
+    if word := model.design.columns.get("imputationid"):
+        for name in (name for name, asked in unpooled.items() if asked):
+            hint = f"for that, select one copy: select {word.text} = 1;"
+            yield InputError(f"{name} cannot be pooled over imputations", word.place, hint)
+
+
+def _files(model: Model) -> Iterator[InputError]:
+    options, classes = model.options, [x for x in model.latents if x.discrete_latent]
+    for outfile in options.outfiles:
+        place = outfile.file.word.place
+        if outfile.derived in ("bch", "errors") and (len(classes) != 1 or options.step3):
+            message = "this file needs a step-one model with one latent variable that has classes"
+            yield InputError(message, place)
+        tabular = all(y.family.categorical and not y.family.rated for y in model.dependents)
+        known = any(x.known_class or x.posterior for x in classes)
+        if outfile.derived == "exemplary" and (
+            known or not tabular or "groupid" in model.design.columns
+        ):
+            message = "'writeexemplary' needs categorical dependent variables"
+            yield InputError(f"{message}, and no groupid, knownclass or step3", place)
+        if outfile.imputations and options.missing == "excludeall":
+            hint = "write 'missing includedependent;'"
+            yield InputError("'imputation' fills gaps, but their rows are dropped", place, hint)
+        if outfile.imputations and (model.choice or options.step3):
+            yield InputError("choices and step three cannot be imputed from", place)
+        if (outfile.log_densities or outfile.cooks_distance) and options.step3:
+            yield InputError(
+                "step three splits its cases, so they have no densities of their own", place
+            )
+        if outfile.individual_coefficients and not model.latents:
+            yield InputError("without latent variables, all have the same coefficients", place)
+    if "simulateparameters" in options.sections and not (options.write or options.append):
+        hint = "add write='draws.csv' to the output option"
+        yield InputError("'simulateparameters' has no file for its draws", model.place, hint)
+
+
+def _markets(model: Model) -> Iterator[InputError]:
+    choice, price, products = model.choice, model.options.price, model.options.products
+    if products and not choice:
+        yield InputError("'shares' needs a choice or ranking variable", products.word.place)
+    if price is None:
+        return
+    attributes = {fold(x.name): x for x in model.having("attribute")}
+    if not choice or price.key not in attributes:
+        hint = nearest(price.text, (x.name for x in attributes.values()))
+        yield InputError(
+            "'wtp' needs the attribute of a choice that is its price", price.place, hint
+        )
+        return
+    name = attributes[price.key].name
+    parents = ([p.name for p in term.parents] for term in model.terms if term.fixed != 0)
+    holding = [[p for p in names if fold(p) in attributes] for names in parents if name in names]
+    if not choice.family.additive or not holding or any(len(names) > 1 for names in holding):
+        message = f"willingness to pay needs a utility that is linear in '{name}'"
+        yield InputError(message, price.place, "use 'derive' for a formula of your own")
+    if attributes[price.key].family.categorical:
+        yield InputError(f"the price '{name}' must be numeric", price.place)
+
+
+def _scoring_equations(model: Model) -> Iterator[InputError]:
+    if "scoringequations" not in model.options.sections:
+        return
+    plain = len(model.latents) == 1 and model.latents[0].discrete_latent and not model.choice
+    nested = model.design.columns.keys() & {"groupid", "repweight"} or model.dynamic or model.waves
+    direct = any(
+        not model.variables[parent.name].latent or term.outcome.part == "zero"
+        for term in model.terms
+        if not model.variables[term.outcome.name].latent and term.fixed != 0
+        for parent in term.parents
+    )
+    if not plain or nested or direct or any(x.spline for x in model.variables.values()):
+        message = (
+            "scoring equations need a cluster model: one latent variable with classes, no groups "
+            "or splines, and no direct effects on the items"
+        )
+        yield InputError(message, model.place, "'lcfit predict' scores any model")

@@ -1,0 +1,89 @@
+"""k-fold cross-validation: each fold's log-likelihood under the estimates from the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.compiler.lowering import Compiled
+from lcsyntax.errors import InputError, Notice, Place
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.estimation.weighting import refit
+from lcsyntax.inference.replication import resampling_seed
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.results.records import Validation
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import factorise
+from lcsyntax.support.streams import Stream
+
+
+@dataclass(frozen=True)
+class _Folds:
+    """Unit `unit[i]` has `amount[i]` of its frequency in the fold `fold[i]`."""
+
+    compiled: Compiled
+    theta: Floats
+    unit: Indices
+    fold: Indices
+    amount: Floats
+
+
+def check_folds(sample: Sample, folds: int, place: Place) -> None:
+    count = sample.used_psus.sum()
+    if folds > max(count, 0 if sample.survey.psu is not None else sample.units):
+        raise InputError(f"{folds} folds need as many cases, groups or PSUs, not {count:g}", place)
+
+
+def _deal(sample: Sample, folds: int, rng: np.random.Generator) -> tuple[Indices, Indices, Floats]:
+    """A PSU or a group stays together, and whole frequencies are dealt out case by case."""
+    units: Indices = np.arange(sample.units)
+    if sample.survey.psu is not None:
+        psu, first = factorise(sample.survey.psu)
+        return units, (rng.permutation(len(first)) % folds)[psu], sample.frequency
+    if (sample.frequency > 1).any() and not (sample.frequency % 1).any():
+        counts = rng.multinomial(sample.frequency.astype(np.int64), np.full(folds, 1 / folds))
+        units, fold = np.nonzero(counts)
+        return units, fold, counts[units, fold].astype(float)
+    return units, rng.permutation(sample.units) % folds, sample.frequency
+
+
+def _left_out(folds: _Folds, number: int) -> float:
+    sample, inside = folds.compiled.sample, folds.fold == number
+    own = np.bincount(folds.unit[inside], folds.amount[inside], sample.units).astype(float)
+    if not own.any():
+        return 0.0
+    others = folds.compiled.reweighted(replace(sample, frequency=sample.frequency - own))
+    evaluation, solution = refit(
+        Evaluation(others, folds.theta), stopping_rule(others.structure.model.options)
+    )
+    if not solution.converged:
+        return np.nan
+    units = np.flatnonzero(own)
+    return evaluate_at(
+        evaluation.structure, sample.with_units(units, own[units]), evaluation.theta
+    ).log_likelihood
+
+
+def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation, list[Notice]]:
+    """Each fit starts from the solution for all the data."""
+    options = evaluation.model.options
+    rng = np.random.default_rng(resampling_seed(options, Stream.FOLDS))
+    folds = _Folds(
+        evaluation.compiled, evaluation.theta, *_deal(evaluation.sample, options.folds, rng)
+    )
+    parts = np.array(list(workers.map(_left_out, folds, range(options.folds), "folds")))
+    failed = int((~np.isfinite(parts)).sum())
+    message = (
+        f"{failed} of {options.folds} folds did not converge, so there is no validation "
+        "log-likelihood. Allow more iterations, or use fewer classes."
+    )
+    found: Validation = {
+        "folds": options.folds,
+        "log_likelihood": parts.sum(),
+        "by_fold": parts.tolist(),
+    }
+    return found, [Notice("replicates-failed", message)] * bool(failed)
