@@ -381,8 +381,110 @@ def three_step(random):
     return {"x": x} | answers(random, THREE_STEP["chances"][second.astype(int)])
 
 
+def tasks(people, each, offered):
+    """The columns that name the rows of one-file choice data."""
+    return {
+        "id": np.arange(1, people + 1)[:, None, None],
+        "task": np.arange(1, each + 1)[:, None] + np.zeros(offered, int),
+    }
+
+
+def chosen(random, utility):
+    return (choose(random, utility)[..., None] == np.arange(utility.shape[-1])).astype(int)
+
+
+# By class: those who save money, and those who save time.
+TRAVEL = {"price": [-0.09, -0.025], "hours": [-0.3, -1.1], "changes": [-0.2, -0.9]}
+
+
+def tickets(random, people, each):
+    shape = people, each, 3
+    price, hours = random.randint(2, 9, shape) * 10, random.randint(4, 11, shape) / 2
+    return {"price": price, "hours": hours, "changes": random.randint(3, size=shape)}
+
+
+def travel(random):
+    offers, business = tickets(random, 300, 8), random.randint(2, size=(300, 1, 1))
+    classes = (random.logistic(size=business.shape) < 1.5 * business - 1.2).astype(int)
+    utility = sum(offers[name] * np.array(TRAVEL[name])[classes] for name in TRAVEL)
+    return long(**tasks(300, 8, 3), business=business, **offers, chosen=chosen(random, utility))
+
+
+def travel_products(_):
+    return {
+        "product": ["express", "regional", "coach"],
+        "price": [70, 40, 20],
+        "hours": [2, 3.5, 5],
+        "changes": [0, 1, 0],
+    }
+
+
+SCALE = {"careless": -1.4, "share": 0.3}
+
+
+def travel_scale(random):
+    offers, classes = tickets(random, 500, 10), random.randint(2, size=(500, 1, 1))
+    utility = sum(offers[name] * np.array(TRAVEL[name])[classes] for name in TRAVEL)
+    utility *= 2 * np.exp(SCALE["careless"] * (random.uniform(size=classes.shape) < SCALE["share"]))
+    return long(**tasks(500, 10, 3), **offers, chosen=chosen(random, utility))
+
+
+# The mean and SD of each coefficient.
+TASTES = {"price": (-0.05, 0), "hours": (-0.7, 0.5), "changes": (-0.5, 0.6)}
+
+
+def travel_mixed(random):
+    offers = tickets(random, 300, 8)
+    utility = sum(offers[name] * random.normal(*TASTES[name], (300, 1, 1)) for name in TASTES)
+    return long(**tasks(300, 8, 3), **offers, chosen=chosen(random, utility))
+
+
+# Class by feature.
+FEATURES = centred([[1.5, 1.0, 0.2, -0.4, -0.8, -1.5], [-1.0, 0.3, -0.6, 1.6, 0.9, -1.2]])
+
+
+def features(random):
+    shown = np.argsort(random.uniform(size=(200, 6, 6)), axis=2)[..., :4]
+    utility = FEATURES[draw(random, [0.6, 0.4], 200)[:, None, None], shown]
+    best = chosen(random, utility)
+    worst = chosen(random, np.where(best, -np.inf, -utility))
+    return long(**tasks(200, 6, 4), feature=shown + 1, answer=best - worst)
+
+
+VISITS = {"visits <- 1": 0.8, "visits <- ill": 0.6, "zero <- 1": 0.3, "zero <- insured": -1.4}
+
+
+def visits(random):
+    ill, insured = random.randint(2, size=(2, 1500))
+    never = random.logistic(size=1500) < VISITS["zero <- 1"] + VISITS["zero <- insured"] * insured
+    count = random.poisson(np.exp(VISITS["visits <- 1"] + VISITS["visits <- ill"] * ill))
+    return {"ill": ill, "insured": insured, "visits": np.where(never, 0, count)}
+
+
+# Per month: from well to ill, and back.
+SPELLS = {"intensities": np.array([0.08, 0.2]), "chances": MARKOV["chances"]}
+
+
+def spells(random):
+    months = random.randint(1, 7, (400, 5))
+    falls, recovers = SPELLS["intensities"]
+    lasting, states = falls / (falls + recovers), [draw(random, [0.7, 0.3], 400)]
+    for passed in months.T[1:]:
+        ill = lasting + (states[-1] - lasting) * np.exp(-(falls + recovers) * passed)
+        states.append((random.uniform(size=400) < ill).astype(int))
+    columns = long(id=np.arange(1, 401)[:, None], months=months)
+    return columns | answers(random, SPELLS["chances"][np.ravel(states, "F")])
+
+
 FILES = {
     "abortion.csv": abortion,
+    "features.csv": features,
+    "spells.csv": spells,
+    "travel.csv": travel,
+    "travel_mixed.csv": travel_mixed,
+    "travel_products.csv": travel_products,
+    "travel_scale.csv": travel_scale,
+    "visits.csv": visits,
     "europe.csv": europe,
     "markov.csv": markov,
     "mathematics.csv": partial(mathematics, school_effects=SCHOOL_SCALED),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from oracle import Oracle
+from oracle import LINKS, Oracle
 from support import NO_PRIORS
 
 from lcsyntax.dataset.reader import read_table
@@ -40,6 +40,10 @@ def random_frame(seed=0, cases=12, longest=1, gaps=0.0, alternatives=0):
         spare = pd.Series(values).duplicated() | (name in "uvz")
         hidden = spare & (rng.random(size) < gaps) & (frame.index % 3 > 0)
         frame[name] = np.where(hidden, np.nan, values)
+    frame["positive"], frame["floored"] = np.exp(frame["u"] / 2).round(3), frame["v"].clip(0)
+    frame["share"], frame["some"] = (1 / (1 + np.exp(frame["z"]))).round(3), frame["k"].clip(1)
+    frame["gap"], frame["clock"] = np.resize([0.5, 2, 0, 1.3], size), np.resize([3, 1, 1, 2], size)
+    frame["rw"], frame["gw"] = np.resize([1, 0.5, 2, 0, 0.5], size), group + 1
     if alternatives:
         frame = frame.loc[frame.index.repeat(categories([alternatives, alternatives - 1]))]
         frame = frame.reset_index(drop=True)
@@ -47,6 +51,7 @@ def random_frame(seed=0, cases=12, longest=1, gaps=0.0, alternatives=0):
         frame["brand"] = categories([1, 2, 3], len(frame))
         ranks = frame.groupby("set")["id"].transform(lambda rows: rng.permutation(len(rows)) + 1)
         frame["pick"], frame["rank"] = 1 * (ranks == 1), ranks.where(ranks <= 2, 0)
+        frame["ends"] = frame["pick"] - ((ranks == 2) & (frame["set"] % 5 > 0))
     return frame
 
 
@@ -77,7 +82,7 @@ class Trial:
                 free[own] = self.rng.uniform(0.8, 1.4, len(own)) * (0.4 if variable.latent else 1)
             elif term.kind == "association" and variable.family.word == "continuous":
                 free[own] *= 0.2 if variable.latent else 0.5
-            elif variable.family.word == "cumlogit" and not term.factors:
+            elif variable.family.word in LINKS and not (term.factors or term.outcome.part):
                 free[own] = free[own] / 2 - np.array(entry.coded.cells)[used, -1] + 0.5
         theta = working.from_free(free)
         return np.where(theta < working.lower, -theta, theta)

@@ -10,8 +10,17 @@ import math
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from scipy import stats
+from scipy.linalg import expm
 
-CHOICES = ("choice", "ranking")
+CHOICES = ("choice", "ranking", "bestworst", "maxdiff", "choice rrm", "ranking rrm")
+LINKS = {
+    "cumlogit": stats.logistic.cdf,
+    "probit": stats.norm.cdf,
+    "loglog1": lambda z: np.exp(-np.exp(-z)),
+    "loglog2": lambda z: 1 - np.exp(-np.exp(z)),
+}
+STEPWISE = (*LINKS, "seqlogit1", "seqlogit2")
 
 
 def log_sum(logs, axis=0):
@@ -65,8 +74,9 @@ class Oracle:
         always = term.coding in ("wei", "nom", "tra", "err")
         intercept = term.kind == "regression" and not term.factors
         attribute = any(self.variables[p.name].role == "attribute" for p in term.parents)
-        outcome = {"nominal": True, "ordinal": intercept or always, "cumlogit": intercept}
-        outcome |= dict.fromkeys(CHOICES, not attribute)
+        outcome = {"nominal": True} | dict.fromkeys(("ordinal", "rating"), intercept or always)
+        outcome |= dict.fromkeys(CHOICES, not attribute) | dict.fromkeys(STEPWISE, intercept)
+        outcome = {} if term.outcome.part else outcome
         factor = ("nominal", "ordinal") if term.coding in ("wei", "nom") else ("nominal",)
         return (
             [outcome.get(self.variables[r.name].family.word, False) for r in term.outcomes],
@@ -89,8 +99,9 @@ class Oracle:
         scale = self.variables[term.outcome.name].family.word
         values = np.array([self.coefficients.get(label, np.nan) for label in labels])
         values = values.reshape([len(n) for n, flag in zip(names, indexed) if flag])
-        assert not np.isnan(values[1:] if scale == "cumlogit" and indexed[0] else values).any()
-        scored = term.outcomes * (scale == "ordinal" or term.kind == "association") + term.factors
+        assert not np.isnan(values[1:] if scale in STEPWISE and indexed[0] else values).any()
+        adjacent = scale in ("ordinal", "rating") and not term.outcome.part
+        scored = term.outcomes * (adjacent or term.kind == "association") + term.factors
         if scale == "continuous":
             scored = term.factors
         axes = [r for r, flag in zip(references, indexed) if flag]
@@ -98,11 +109,12 @@ class Oracle:
             values = np.log(np.maximum(values, 1e-300))
         return axes, [r for r in scored if r not in axes], values
 
-    def total(self, kind, outcomes, scene):
+    def total(self, kind, outcomes, scene, terms=None):
         """The sum of the terms of this kind that have exactly these outcomes."""
         total = np.zeros(self.size)
-        for term in self.model.terms:
-            if term.kind == kind and set(map(str, term.outcomes)) == set(outcomes):
+        for term in self.model.terms if terms is None else terms:
+            own = "scale" if term.outcome.part == "scale" else term.kind
+            if own == kind and set(map(str, term.outcomes)) == set(outcomes):
                 axes, scored, values = self.table(term)
                 value = values[tuple(self.position(r, scene) for r in axes)]
                 total = total + value * math.prod(self.score(r, scene) for r in scored)
@@ -132,6 +144,7 @@ class Oracle:
             logit += sum(
                 self.total("association", pair, trial) for pair in itertools.combinations(names, 2)
             )
+            logit = logit * np.exp(self.total("scale", names, scene))
             agrees = math.prod(np.isnan(scene[n]) | (scene[n] == c) for n, c in zip(names, cell))
             logits.append(logit)
             agreeing.append(np.where(agrees, logit, -np.inf))
@@ -144,42 +157,73 @@ class Oracle:
         distance = (residual * np.linalg.solve(covariance, residual[..., None])[..., 0]).sum(axis=1)
         return -0.5 * (distance + np.linalg.slogdet(2 * np.pi * covariance)[1])
 
-    def log_cumulative(self, name, scene):
-        later = self.categories(name)[1:]
-        at_least = [
-            1,
-            *(expit(self.total("regression", [name], scene | {name: c})) for c in later),
-            0,
-        ]
-        k = self.categories(name).index(scene[name])
-        return np.log(at_least[k] - at_least[k + 1])
+    def log_stepwise(self, name, scene):
+        word, categories = self.variables[name].family.word, self.categories(name)
+        scale, k = np.exp(self.total("scale", [name], scene)), categories.index(scene[name])
+        z = [scale * self.total("regression", [name], scene | {name: c}) for c in categories[1:]]
+        if word in LINKS:
+            at_least = [1, *map(LINKS[word], z), 0]
+            return np.log(at_least[k] - at_least[k + 1])
+        if word == "seqlogit1":
+            return np.log(math.prod([*map(expit, z[:k]), *(expit(-v) for v in z[k : k + 1])]))
+        return np.log(math.prod([*map(expit, z[:k][-1:]), *(expit(-v) for v in z[k:])]))
 
-    def log_count(self, name, scene):
-        variable, y, eta = (
-            self.variables[name],
-            scene[name],
-            self.total("regression", [name], scene),
+    def distribution(self, name, scene):
+        """scipy's, before anything is done to its zeros."""
+        variable, eta = self.variables[name], self.total("regression", [name], scene)
+        exposure, d = variable.exposure or 1, self.total("variance", [name], scene)
+        n = scene[exposure.text] if hasattr(exposure, "text") else exposure
+        word = variable.family.word.split()[0] + "+" * variable.overdispersed
+        return {
+            "binomial": lambda: stats.binom(int(n), expit(eta)),
+            "binomial+": lambda: stats.betabinom(int(n), expit(eta) / d, expit(-eta) / d),
+            "poisson": lambda: stats.poisson(n * np.exp(eta)),
+            "poisson+": lambda: stats.nbinom(1 / d, 1 / (1 + d * n * np.exp(eta))),
+            "continuous": lambda: stats.norm(eta, np.sqrt(d)),
+            "gamma": lambda: stats.gamma(1 / d, scale=d * np.exp(eta)),
+            "beta": lambda: stats.beta(expit(eta) / d, expit(-eta) / d),
+        }[word]()
+
+    def log_number(self, name, scene):
+        word, y, own = self.variables[name].family.word, scene[name], self.distribution(name, scene)
+        value = getattr(own, "logpmf" if hasattr(own.dist, "pmf") else "logpdf")(y)
+        if "censored" in word and y == 0:
+            value = own.logcdf(0)
+        if "zeroinflated" in word:
+            extra = expit(self.total("regression", [f"{name}#zero"], scene))
+            return np.logaddexp(np.log(extra) if y == 0 else -np.inf, np.log1p(-extra) + value)
+        return value - own.logsf(0) if "truncated" in word else value
+
+    def utilities(self, name, rows, scene, left):
+        """Of the alternatives that are `left`. Regret comes from the terms of `price`."""
+        scenes = {k: scene | rows[k] | {name: k + 1} for k in left}
+        regretted = [
+            term
+            for term in self.model.terms
+            if "rrm" in self.variables[name].family.word and "price" in map(str, term.factors)
+        ]
+        value = {k: self.total("regression", [name], s) for k, s in scenes.items()}
+        worth = {k: self.total("regression", [name], s, regretted) for k, s in scenes.items()}
+        for k in left if regretted else ():
+            value[k] -= worth[k] + sum(np.logaddexp(0, worth[j] - worth[k]) for j in left if j != k)
+        scale = np.exp(self.total("scale", [name], scene)) * scene.get(
+            self.column.get("repscale"), 1
         )
-        exposure = variable.exposure or 1
-        exposure = scene[exposure.text] if hasattr(exposure, "text") else exposure
-        if variable.family.word == "binomial":
-            ways = math.comb(int(exposure), int(y))
-            return math.log(ways) + y * eta - exposure * np.logaddexp(0, eta)
-        mean = exposure * np.exp(eta)
-        if not variable.overdispersed:
-            return y * np.log(mean) - mean - math.lgamma(y + 1)
-        r = 1 / self.total("variance", [name], scene)
-        ways = sum(np.log((r + k) / (k + 1)) for k in range(int(y)))
-        return ways + r * np.log(r / (r + mean)) + y * np.log(mean / (r + mean))
+        return {k: scale * v for k, v in value.items()}
 
-    def log_ranking(self, name, rows, scene):
-        utilities = [
-            self.total("regression", [name], scene | row | {name: position + 1})
-            for position, row in enumerate(rows)
-        ]
-        left, total = list(range(len(rows))), 0
-        for _, chosen in sorted((row[name], k) for k, row in enumerate(rows) if row[name] > 0):
-            total += utilities[chosen] - log_sum([utilities[k] for k in left])
+    def log_choices(self, name, rows, scene):
+        left, total, word = list(range(len(rows))), 0, self.variables[name].family.word
+        answers = sorted((row[name] % 1000, k) for k, row in enumerate(rows) if row[name])
+        if word == "maxdiff":
+            value, ((_, best), *worst) = self.utilities(name, rows, scene, left), answers
+            pairs = {(b, w): value[b] - value[w] for b, w in itertools.permutations(left, 2)}
+            agree = [
+                v for (b, w), v in pairs.items() if b == best and all(w == k for _, k in worst)
+            ]
+            return log_sum(agree) - log_sum(list(pairs.values()))
+        for _, chosen in answers:
+            value, sign = self.utilities(name, rows, scene, left), np.sign(rows[chosen][name])
+            total += sign * value[chosen] - log_sum([sign * v for v in value.values()])
             left.remove(chosen)
         return total
 
@@ -188,18 +232,31 @@ class Oracle:
         for names in self.joined([y.name for y in self.model.dependents]):
             scale = self.variables[names[0]].family.word
             if scale in CHOICES:
-                total += self.log_ranking(names[0], rows, scene)
+                total += self.log_choices(names[0], rows, scene)
             elif all(np.isnan(scene[name]) for name in names):
                 continue
-            elif scale in ("nominal", "ordinal"):
+            elif scale in ("nominal", "ordinal", "rating"):
                 total += self.log_categorical(names, scene)
             elif scale == "continuous":
                 total += self.log_normal(names, scene)
-            elif scale == "cumlogit":
-                total += self.log_cumulative(names[0], scene)
+            elif scale in STEPWISE:
+                total += self.log_stepwise(names[0], scene)
             else:
-                total += self.log_count(names[0], scene)
-        return total
+                total += self.log_number(names[0], scene)
+        return total * scene.get(self.column.get("repweight"), 1)
+
+    def log_move(self, names, scene, same_time):
+        if same_time:
+            return np.where(np.all([scene[n] == scene[f"{n}[-1]"] for n in names], 0), 0, -np.inf)
+        if "timeinterval" not in self.column:
+            return self.log_categorical(names, scene)
+        (name,), states = names, self.categories(names[0])
+        rates = np.zeros((self.size, len(states), len(states)))
+        for r, s in itertools.permutations(states, 2):
+            rate = np.exp(self.total("regression", names, scene | {f"{name}[-1]": r, name: s}))
+            rates[:, r, s], rates[:, r, r] = rate, rates[:, r, r] - rate
+        moves = expm(rates * scene[self.column["timeinterval"]])
+        return np.log(moves[np.arange(self.size), scene[f"{name}[-1]"], scene[name]] + 1e-300)
 
     def latents(self, level):
         return [x for x in self.model.latents if x.level == level]
@@ -242,15 +299,22 @@ class Oracle:
         total = self.log_latents("case", scene)
         for time, record in enumerate(records):
             scene |= {f"{x.name}[-1]": scene[x.name] for x in dynamic if time}
+            clock = self.column.get("timeid")
+            same_time = clock and record[0][clock] == scene[clock]
             scene |= record[0] | {x.name: next(states) for x in dynamic}
             scene |= {f"{x.name}[=0]": scene[x.name] for x in dynamic}
             for names in self.joined([x.name + ("" if time else "[=0]") for x in dynamic]):
-                total += self.log_categorical(names, scene)
+                total += (
+                    self.log_move(names, scene, same_time)
+                    if time
+                    else self.log_categorical(names, scene)
+                )
             total += self.log_record(record, scene)
         shape = (math.prod(map(self.count, self.latents("group"))), -1)
         return log_group.reshape(shape)[:, 0], log_sum(total.reshape(shape), axis=1)
 
     def records(self, rows):
+        rows = sorted(rows, key=lambda row: row.get(self.column.get("timeid"), 0))
         return split(rows, self.column.get("choicesetid"))
 
     def cases(self):
@@ -267,7 +331,8 @@ class Oracle:
             for case in cases:
                 log_group, log_case = self.log_case(case, cases[0][0])
                 total += case[0].get(self.column.get("caseweight"), 1) * log_case
-            result.append(log_sum(log_group + total))
+            times = cases[0][0].get(self.column.get("groupweight"), 1)
+            result.append(times * log_sum(log_group + total))
         return np.array(result)
 
     def log_likelihood(self):

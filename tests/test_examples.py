@@ -121,8 +121,31 @@ def markov():
     )
 
 
+def tickets(scale=1):
+    return {
+        label: scale * value
+        for name, effects in drawn.TRAVEL.items()
+        for label, value in cells(f"chosen <- {name} | Class({{}})", effects).items()
+    }
+
+
+def spells():
+    falls, recovers = np.log(drawn.SPELLS["intensities"])
+    rates = {"State(2) <- 1 | State[-1](1)": falls, "State(1) <- 1 | State[-1](2)": recovers}
+    return rates | items(drawn.SPELLS["chances"], "State")
+
+
 MATHEMATICS = items(drawn.MATHEMATICS_CHANCES) | class_effects(drawn.MATHEMATICS)
 TRUTH = {
+    "features": cells("answer <- feature({1}) | Class({0})", drawn.FEATURES),
+    "spells": spells(),
+    "travel": tickets() | two_classes("business", 1.5),
+    "travel_mixed": {f"chosen <- {name}": mean for name, (mean, _) in drawn.TASTES.items()}
+    | {"chosen <- hours u": drawn.TASTES["hours"][1]}
+    | {"chosen <- changes v": drawn.TASTES["changes"][1]},
+    "travel_scale": tickets(2 * np.exp(drawn.SCALE["careless"]))
+    | {"chosen <<- Care(2)": -drawn.SCALE["careless"]},
+    "visits": {name.replace("zero", "visits#zero"): b for name, b in drawn.VISITS.items()},
     "abortion": abortion(),
     "abortion_three_level": abortion() | group_classes([1, 1], np.log(drawn.ABORTION["sizes"])),
     "europe": random_intercept(drawn.EUROPE)
@@ -169,7 +192,7 @@ def equivalents(truth):
     forms = [truth] if swapped == truth else [truth, swapped]
     for latent in ("GClass", "Class", "State"):
         forms = [new for form in forms for new in renumbered(form, latent)]
-    for pattern in ("<- u$", "<- F1$", "<- F2$", "^F <- "):
+    for pattern in (" u$", " v$", "<- F1$", "<- F2$", "^F <- "):
         forms = [new for form in forms for new in mirrored(form, pattern)]
     return forms
 

@@ -164,8 +164,7 @@ def _check_single_role(role: str, word: Word, design: SampleDesign, scope: Scope
         if other == role:
             return
         nested = {role, other} <= set(_IDS_THAT_NEST) and {role, other} & {"stratumid", "psuid"}
-        nested = nested or {role, other} == {"timeid", "choicesetid"}
-        if earlier.key == word.key and not nested:
+        if earlier.key == word.key and not nested and {role, other} != {"timeid", "choicesetid"}:
             message = f"'{word.text}' cannot be both the {other} and the {role}"
             raise InputError(message, word.place, also=(f"the {other}", earlier.place))
 

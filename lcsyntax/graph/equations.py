@@ -171,9 +171,12 @@ def read_derived(block: tree.ModelBlock, labels: set[str], scope: Scope) -> tupl
     found: dict[str, Derived] = {}
 
     def resolve(name: tree.Name) -> Formula | Selector:
-        if name.word.key in found and not name.subscript:
-            return found[name.word.key].formula
-        return _selector(name, labels, scope)
+        if name.word.key not in found:
+            return _selector(name, labels, scope)
+        if name.subscript:
+            hint = "put it on the labels in the formula, as in b[1]"
+            raise InputError("a derived value takes no subscript", name.word.place, hint)
+        return found[name.word.key].formula
 
     for word, written in block.derivations:
         with scope.gather():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from typing import cast
 
 from lcsyntax.results.document import Row, comparison_rows, model_name
 from lcsyntax.results.records import ModelReport, Report
@@ -39,7 +40,7 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
         if isinstance(rows, list) and rows and isinstance(rows[0], dict):
             tables[name] = list(map(_flat, rows))
     for name in ("holdout", "validation", "vlmr"):
-        figures: Row = model.get(name, {})
+        figures = cast(Row, model.get(name, {}))
         tables[name] = [{k: v for k, v in figures.items() if not isinstance(v, list)}] * bool(
             figures
         )

@@ -32,7 +32,7 @@ def lengthened(model: Model, table: DataTable, scoring: bool = False) -> DataTab
     if model.design.columns["caseid"].text == CASE_NUMBER:
         rows = np.arange(len(table))
         numbers = Column.of(CASE_NUMBER, len(table.header), rows, list(map(str, rows + 1)))
-        runs = {CASE_NUMBER: [numbers] * model.waves} | runs
+        runs[CASE_NUMBER] = [numbers] * model.waves
     else:
         _require_one_row_a_case(model, table)
     for x in (x for x in model.variables.values() if x.columns):

@@ -36,7 +36,7 @@ def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
         for term in model.terms
     )
     if constants and position.max() >= positions:
-        place = table.place(int(rows[min(position.argmax(), len(rows) - 1)]), table.columns[0])
+        place = table.place(int(rows[min(int(position.argmax()), len(rows) - 1)]), table.columns[0])
         raise InputError(
             f"the model has constants for {positions} positions, and this is a further one", place
         )

@@ -28,7 +28,7 @@ def intervals(model: Model, table: DataTable, sample: Sample) -> Observed:
     if "timeid" in roles:
         moving &= _steps(model, table, sample) > 0
     if not (word := roles.get("timeinterval")):
-        return Observed.of_numbers(1.0 * moving)
+        return Observed.of_numbers(moving.astype(float))
     column = table.column(word.text, word.place)
     given = numbers_in(table, column, sample.rows, "the timeinterval")
     for fault, wrong in (("negative", given < 0), ("missing", moving & ~np.isfinite(given))):

@@ -25,7 +25,7 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.syntax.tree import fold
 
 
-def choice_fit(evaluation: Evaluation, parameters: int) -> dict[str, float]:
+def choice_fit(evaluation: Evaluation, parameters: float) -> dict[str, float]:
     """McFadden's ρ² = 1 - log L / log L₀, against equal shares; adjusted, with log L - parameters.
 
     The hit rate is the share of first choices that are the likeliest, given the case's posterior.
@@ -171,7 +171,7 @@ def share_rows(
     rows: list[ShareRow] = []
     for (scenario, position, k), share in np.ndenumerate(shares):
         if (product := market.members[scenario, position]) >= 0:
-            error = errors[scenario, position, k]
+            error = float(errors[scenario, position, k])
             _, low, high = (
                 probability_interval(share, error) if error > 0 else (0, math.nan, math.nan)
             )

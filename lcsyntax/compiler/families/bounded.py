@@ -64,7 +64,7 @@ class Censored(Bounded):
         return [y / self.scales[0].sd, exposure]
 
     def constant(self, y: Floats, exposure: Floats) -> Floats:
-        return (y > 0) * -(math.log(self.scales[0].sd) + 0.5 * math.log(2 * math.pi))
+        return np.where(y > 0, -math.log(self.scales[0].sd * math.sqrt(2 * math.pi)), 0.0)
 
     def start_predictor(self, mean: float) -> float:
         return mean

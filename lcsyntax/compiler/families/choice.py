@@ -81,7 +81,7 @@ class Choice(Distribution):
     def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "logit") -> BlockCode:
         """For sets of these sizes, whose alternatives are the points."""
         count, owner = len(points), np.repeat(np.arange(len(sizes)), sizes)
-        outcome = position_in_run(owner)[:, None]
+        outcome = position_in_run(owner)[:, None].astype(float)
         layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
         if not self.scale:
             points = replace(points, baseline=starts_of(sizes)[owner])

@@ -61,9 +61,8 @@ class Count(Univariate):
             chance, y = chance * self.next_ratio(eta, exposure, y), y + 1
             drawn[left[chance > 0]], rest = y, rest - chance
             going = (rest > 0) & (chance > 1e-17)
-            left, eta, exposure, chance, rest = (
-                x[going] for x in (left, eta, exposure, chance, rest)
-            )
+            left = left[going]
+            eta, exposure, chance, rest = (x[going] for x in (eta, exposure, chance, rest))
         return drawn
 
     def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:

@@ -106,7 +106,7 @@ class Continuation(Cumulative):
     kernel = "sequential"
 
     def at_least(self, z: Floats) -> Floats:
-        return np.cumprod(super().at_least(z), axis=1)
+        return np.cumprod(super().at_least(z), axis=1, dtype=np.float64)
 
     def steps_for(self, at_least: Floats) -> Floats:
         return super().steps_for(at_least / np.append(1, at_least[:-1]))

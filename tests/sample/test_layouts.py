@@ -1,0 +1,251 @@
+"""The same study in another layout gives the same likelihood, and bad input is placed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.interpolate import LSQUnivariateSpline
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+from scipy.stats import norm
+from support import NO_PRIORS, by_label, fitted, warning_codes
+
+import lcsyntax
+
+MODES = ["train", "car", "bus"]
+
+
+def written(variables, equations, options=""):
+    options = f"{NO_PRIORS} output parameters=first; {options}"
+    return f"options {options} variables {variables} equations {equations}"
+
+
+def tasks(count=400):
+    rng = np.random.default_rng(5)
+    cost, offered = rng.uniform(1, 5, (count, 3)).round(1), np.ones((count, 3), int)
+    offered[:, 1] = rng.random(count) < 0.7
+    order = np.argsort(-np.where(offered, [0, 1, -0.5] - cost + rng.gumbel(size=cost.shape), -99))
+    frame = pd.DataFrame(np.where(offered, cost, np.nan), columns=[f"{m}_cost" for m in MODES])
+    worst = order[np.arange(count), offered.sum(axis=1) - 1]
+    frame = frame.assign(id=np.arange(count) // 4, car_av=offered[:, 1], number=order[:, 0] + 1)
+    return frame.assign(mode=np.array(MODES)[order[:, 0]], worst=np.array(MODES)[worst])
+
+
+def wide(outcome="mode", declared="choice", costs="train_cost car_cost bus_cost"):
+    return written(
+        f"caseid id; dependent {outcome} {declared}; attribute cost columns=({costs});",
+        f"{outcome} <- 1 + cost;",
+        "choice = wide alternatives=(train car bus) available=(1 car_av 1);",
+    )
+
+
+def by_hand(frame, with_worst=False):
+    cost, rows = frame.iloc[:, :3].to_numpy(), np.arange(len(frame))
+    best, worst = frame["number"] - 1, frame["worst"].map(MODES.index)
+
+    def loss(theta):
+        utility = np.append(0, theta[:2]) + theta[2] * cost
+        total = log_softmax(np.nan_to_num(utility, nan=-np.inf), axis=1)[rows, best].sum()
+        utility[rows, best] = np.nan
+        last = log_softmax(np.nan_to_num(-utility, nan=-np.inf), axis=1)[rows, worst].sum()
+        return -total - with_worst * last
+
+    return minimize(loss, np.zeros(3))
+
+
+@pytest.mark.parametrize("outcome", ["mode", "number"])
+def test_wide_choices(outcome):
+    frame = tasks()
+    model, best = fitted(wide(outcome), frame), by_hand(frame)
+    assert model["fit"]["log_likelihood"] == pytest.approx(-best.fun)
+    assert by_label(model)[f"{outcome}(car) <- 1"]["estimate"] == pytest.approx(best.x[0], abs=1e-4)
+    assert model["fit"]["rho_squared"] == pytest.approx(
+        1 - best.fun / np.log(2 + frame["car_av"]).sum()
+    )
+    assert not model["warnings"]
+
+
+def test_wide_best_and_worst_are_scored_and_simulated():
+    frame = tasks()
+    result = lcsyntax.fit(wide("y", "bestworst columns=(mode worst)"), frame, threads=1)
+    assert result.fit["log_likelihood"] == pytest.approx(-by_hand(frame, True).fun)
+    scored = result.predict(frame.drop(columns=["mode", "worst"]))
+    assert (scored["y#car"] > 0).tolist() == (frame["car_av"] == 1).tolist()
+    drawn = result.simulate(2000, data=frame)
+    again = lcsyntax.fit(wide("y", "bestworst columns=(mode worst)"), drawn, threads=1).parameters
+    assert (
+        np.nanmax(
+            abs(again["estimate"] - result.parameters["estimate"]) / again["se"].astype(float)
+        )
+        < 3.5
+    )
+
+
+def concepts(listed):
+    """Three concepts and a "none" with the utility -1."""
+    rng = np.random.default_rng(2)
+    brand, price = rng.integers(1, 3, (500, 4)), rng.integers(1, 4, (500, 4))
+    brand[:, 3] = price[:, 3] = 0
+    pick = (np.where(brand, brand - price, -1) + rng.gumbel(size=(500, 4))).argmax(axis=1)
+    columns = {"brand": brand, "price": price, "y": 1 * (pick[:, None] == np.arange(4))}
+    frame = pd.DataFrame({k: v.ravel() for k, v in columns.items()}).assign(
+        task=np.arange(2000) // 4
+    )
+    design = np.stack([brand == 2, price, brand == 0], axis=2)
+    best = minimize(
+        lambda t: -log_softmax(design @ t, axis=1)[np.arange(500), pick].sum(), np.zeros(3)
+    )
+    return frame if listed else frame[frame["brand"] > 0], best
+
+
+@pytest.mark.parametrize("word", ["none", "none=implied"])
+def test_a_none_option(word):
+    frame, best = concepts(word == "none")
+    text = written(
+        f"choicesetid task; dependent y choice; attribute brand nominal, price, out {word};",
+        "y <- brand + price + out;",
+    )
+    result = lcsyntax.fit(text, frame, threads=1)
+    assert result.fit["log_likelihood"] == pytest.approx(-best.fun)
+    assert result.parameters["estimate"]["y <- out"] == pytest.approx(best.x[2], abs=1e-4)
+    assert not result.warnings
+    bought = result.simulate(5000, data=frame).query("brand != '0'")["y"].sum() / 5000
+    assert bought == pytest.approx(frame.query("brand > 0")["y"].sum() / 500, abs=0.02)
+    assert len(result.predict(frame)) == len(frame)
+
+
+def panel():
+    rng = np.random.default_rng(3)
+    state = np.cumsum(rng.random((300, 3)) < [0.5, 0.2, 0.2], axis=1) % 2
+    frame = pd.DataFrame({"id": np.arange(900) // 3, "wave": np.arange(900) % 3 + 1})
+    for name in "abc":
+        frame[name] = np.where(
+            rng.random(900) < 0.05, np.nan, state.ravel() ^ (rng.random(900) < 0.15)
+        )
+    return frame
+
+
+MARKOV = "S[=0] <- 1; S <- 1 | S[-1]; a b c <- 1 | S;"
+KEEP = "missing includedependent;"
+LONG = written("caseid id; %s dependent a, b, c; latent S nominal dynamic 2;", MARKOV, KEEP)
+WIDE = written(
+    "dependent a columns=(a1 - a3), b columns=(b1 - b3), c columns=(c1 - c3);"
+    "latent S nominal dynamic 2;",
+    MARKOV,
+    KEEP,
+)
+
+
+def test_a_panel_may_be_wide_or_out_of_order():
+    frame = panel()
+    across = frame.pivot(index="id", columns="wave")
+    across.columns = [f"{name}{wave}" for name, wave in across.columns]
+    long, result = lcsyntax.fit(LONG % "", frame, threads=1), lcsyntax.fit(WIDE, across, threads=1)
+    shuffled = fitted(LONG % "timeid wave;", frame.sample(frac=1, random_state=1))
+    for other in (result.fit, shuffled["fit"]):
+        assert other["log_likelihood"] == pytest.approx(long.fit["log_likelihood"])
+    assert result.predict(across)["S#1"].tolist() == pytest.approx(
+        long.predict(frame)["S#1"].tolist(), abs=1e-5
+    )
+    for data in (None, across):
+        drawn = result.simulate(50, data=data)
+        assert list(drawn) == [*across, "S#true1", "S#true2", "S#true3"]
+        assert len(drawn) == 50
+    across.loc[7, "b2"] = 5
+    with pytest.raises(lcsyntax.InputError, match=r"8:5: .*never seen the category '5'"):
+        result.predict(across)
+
+
+def test_a_skipped_time_point_is_named():
+    frame = panel().drop(index=[1, 4])
+    assert "chain-gaps" in warning_codes(fitted(LONG % "timeid wave;", frame))
+
+
+def test_a_spline_is_that_of_least_squares():
+    rng = np.random.default_rng(1)
+    x = np.sort(rng.uniform(1990, 2020, 301))
+    frame = pd.DataFrame({"x": x, "y": np.sin(x / 3) + rng.normal(0, 0.3, 301)})
+    result = lcsyntax.fit(
+        written("dependent y continuous; independent x bspline knots=1;", "y <- 1 + x;"), frame
+    )
+    curve = LSQUnivariateSpline(x, frame["y"], [x[150]])(x)
+    assert result.fit["log_likelihood"] == pytest.approx(
+        norm.logpdf(frame["y"], curve, np.std(frame["y"] - curve)).sum()
+    )
+    assert result.predict(frame[:9])["y#"].tolist() == pytest.approx(curve[:9].tolist(), abs=1e-6)
+
+
+def test_ratings_in_three_files(folder):
+    rng = np.random.default_rng(1)
+    card, price = rng.integers(0, 4, 300), np.array([1.0, 2, 4, 7])
+    frame = pd.DataFrame(
+        {"card": card, "price": price[card], "y": rng.binomial(3, 0.9 - price[card] / 10)}
+    )
+    pd.DataFrame({"alt": list("wxyz"), "price": price}).to_csv("a.csv", index=False)
+    pd.DataFrame({"card": range(4), "only": list("wxyz")}).to_csv("s.csv", index=False)
+    files = "choice = 3 alternatives 'a.csv' id=alt choicesets 's.csv' id=card;"
+    rated = written(
+        "choicesetid card; dependent y rating; attribute price;", "y <- 1 + price;", files
+    )
+    plain = written("dependent y ordinal; independent price;", "y <- 1 + price;")
+    assert fitted(rated, frame.drop(columns="price"))["fit"]["bic"] == pytest.approx(
+        fitted(plain, frame)["fit"]["bic"]
+    )
+
+
+SMALL = pd.DataFrame(
+    {
+        "id": [1, 1, 1, 2, 2, 2],
+        "y": [1, 2, 0, 1, -3, 2],
+        "two": [1, 1, -1, 1, 0, -1],
+        "x": [0.2, 0.5, 1, 0.4, 0.1, 0.3],
+    }
+)
+CHAIN = "S[=0] <- 1; S <- %s 1 | S[-1]; x <- 1 | S;"
+STATES = "caseid id; timeinterval y; dependent x continuous; latent S dynamic nominal 2;"
+
+
+@pytest.mark.parametrize(
+    ("variables", "equations", "said"),
+    [
+        ("dependent y gamma;", "y <- 1;", r":3:2: .*is gamma, so it must be above 0"),
+        ("dependent y continuous censored;", "y <- 1;", r":5:2: .*must be at least 0"),
+        ("dependent y poisson truncated;", "y <- 1;", r":3:2: .*must be above 0"),
+        ("dependent x beta;", "x <- 1;", r":3:4: .*above 0 and below 1"),
+        ("dependent y gamma censored;", "y <- 1;", "there is no type 'gamma censored'"),
+        ("dependent y poisson;", "y <- 1; y#zero <- 1;", "to be declared zeroinflated"),
+        ("dependent y poisson;", "y <- 1; y <<- 1;", "'<<-' needs a choice or a categorical"),
+        (STATES, CHAIN % "(~tra)", r":5:2: .*timeinterval 'y' is negative"),
+        (STATES, CHAIN % "", "log intensities"),
+        ("choicesetid id; dependent two bestworst; attribute x;", "two <- x;", r":2:3: .*one best"),
+        ("dependent y;", "y <- (a) 1; derive r = 2 * 3;", "'r' names no parameter"),
+        ("dependent y;", "y <- (a) 1; derive r = b / a;", "no term has the label 'b'"),
+        ("dependent y;", "y <- (a) 1; derive r = 2 * a; derive s = r[1];", "takes no subscript"),
+        ("dependent y;", "y <- (a) 1; derive r = system(a);", "'system' is not a function"),
+        ("dependent y;", "y <- (a) 1; a[1] = a[2] * a[3];", "must be linear"),
+        ("dependent y;", "y <- (a) 1; a[1] = -a[2]; a[2] = 2 * a[1];", "depend on itself"),
+        ("dependent y;", "y <- (a) 1; a[1] = 1; a[1] = 2 * a[2];", "already restricted"),
+        ("dependent y;", "y <- (a) 1; derive r = a" + " + a" * 300 + ";", "200 operators"),
+        ("dependent y; holdout cases x > 5;", "y <- 1;", "holds out none"),
+        ("caseid id; dependent y; holdout cases x > 0.4;", "y <- 1;", "takes whole cases"),
+        ("dependent y; independent id bspline;", "y <- 1 + id;", "too few distinct values"),
+        ("dependent y; repweight two;", "y <- 1;", r":3:3: .*is negative"),
+    ],
+)
+def test_bad_input_is_placed(variables, equations, said):
+    with pytest.raises(lcsyntax.InputError, match=said):
+        lcsyntax.fit(written(variables, equations), SMALL, threads=1)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"mode": "boat"}, "is none of train, car"),
+        ({"mode": "car", "car_av": 0}, "not available"),
+        ({"car_av": 2}, "must be 0 or 1"),
+    ],
+)
+def test_a_bad_wide_task_is_placed(change, said):
+    frame = tasks(20)
+    frame.loc[6, list(change)] = list(change.values())
+    with pytest.raises(lcsyntax.InputError, match=f":7:.*{said}"):
+        lcsyntax.fit(wide(), frame, threads=1)
