@@ -476,7 +476,48 @@ def spells(random):
     return columns | answers(random, SPELLS["chances"][np.ravel(states, "F")])
 
 
+# By class: the mean trust in three political and in three other institutions, from 1 to 5.
+TRUST = np.repeat([[3.9, 4.1], [2.0, 3.8], [1.7, 2.0]], 3, axis=1) + np.tile([0, -0.3, 0.2], 2)
+
+
+def trust(random):
+    age, degree = random.randint(18, 81, (1500, 1)), random.randint(2, size=(1500, 1))
+    logits = (
+        [0, -0.1, -0.4] + (age - 50) * np.array([0, 0.02, 0]) + degree * np.array([0, -0.3, -1])
+    )
+    classes, codes = choose(random, logits), np.arange(1, 6)
+    items = choose(random, -((codes - TRUST[classes][..., None]) ** 2) / 1.8) + 1
+    return (
+        {"age": age[:, 0], "degree": degree[:, 0]}
+        | dict(zip(("parliament", "parties", "government", "police", "courts", "doctors"), items.T))
+        | {"happiness": random.normal(np.array([7.4, 7.2, 5.9])[classes], 1.5).round(1)}
+        | {"voted": (random.uniform(size=1500) < np.array([0.85, 0.7, 0.45])[classes]).astype(int)}
+    )
+
+
+def protest(random):
+    """The classes are as common in both countries, but a yes to y3 comes easier in the second."""
+    second, active = np.arange(3000) % 2, random.uniform(size=3000) < 0.4
+    logits = np.where(active[:, None], [1.2, 1, 1.8, 0.8, 0.6], [-1.2, -1, -2.2, -1.3, -1.5])
+    logits += np.outer(second, [0, 0, 1.6, 0, 0])
+    return {"country": np.array(["North", "South"])[second]} | answers(random, logistic(logits))
+
+
+def moods(random):
+    """One row for each case. Therapy makes it likelier to leave the second state."""
+    therapy = random.randint(2, size=800)
+    low, columns = random.uniform(size=800) < 0.45, {"therapy": therapy}
+    for wave in (1, 2, 3):
+        items = answers(random, np.where(low[:, None], [0.85, 0.8, 0.75], [0.1, 0.25, 0.15]))
+        columns |= dict(zip((f"{x}{wave}" for x in ("sad", "tired", "worried")), items.values()))
+        low = random.logistic(size=800) < np.where(low, 1.4 - 1.3 * therapy, -2.2)
+    return columns
+
+
 FILES = {
+    "moods.csv": moods,
+    "protest.csv": protest,
+    "trust.csv": trust,
     "abortion.csv": abortion,
     "features.csv": features,
     "spells.csv": spells,

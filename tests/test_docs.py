@@ -1,45 +1,94 @@
-"""Every ```sh block of the manual that calls lcfit is run; a page's blocks share one folder.
+"""The manual is run, and a page's blocks share one folder.
 
-A ```text block that comes straight after one, or after a paragraph that ends with a colon, is part
-of its output.
+An ```lgs block is saved under the name that ends the paragraph before it. Every ```sh block that
+calls lcfit is run, and the ```text blocks that follow it in its section are parts of its output.
 """
 
 import re
 import shutil
 
+import nbformat
+import pandas as pd
 import pytest
 from daily import shell
+from nbclient import NotebookClient
 from support import ROOT
 
-
-def commands(page):
-    """Each block, with the output that the page prints for it."""
-    lines, paragraph = r"((?:(?!```).*\n)*)", r"(?:[^`#\n].*\n)*.*:\n\n"
-    pattern = rf"^```sh\n{lines}```\n(?:\n(?:{paragraph})?```text\n{lines}```)?"
-    blocks = re.findall(pattern, page.read_text("utf-8"), re.MULTILINE)
-    return [b for b in blocks if re.search(r"(^|[|;&]|\bdo)\s*lcfit ", b[0], re.MULTILINE)]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```$|^#+ ", re.MULTILINE | re.DOTALL)
+CALL = re.compile(r"(^|[|;&]|\bdo)\s*lcfit ", re.MULTILINE)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if commands(page)]
+def blocks(page, language=None):
+    found = BLOCK.findall(page.read_text("utf-8"))
+    return [text for _, kind, text in found if kind == language] if language else found
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_commands_of_a_page_succeed(page, tmp_path):
+@pytest.fixture
+def checkout(tmp_path):
     for name in ("models", "data"):
         shutil.copytree(ROOT / name, tmp_path / name)
-    for block, printed in commands(page):
-        assert not re.search(r"\b(pip|pytest)\b", block), "put this in a ```console block"
-        done = shell(block, tmp_path)
-        assert done.returncode == 0, f"{block}\n{done.stdout[-2000:]}\n{done.stderr}"
-        assert printed in done.stdout, f"{block}\n{done.stdout[:3000]}"
+    return tmp_path
 
 
-def test_the_python_example_runs(folder):
-    for name in ("models", "data"):
-        shutil.copytree(ROOT / name, folder / name)
-    text = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
-    assert (folder / "result.json").exists()
+@pytest.mark.parametrize(
+    "page",
+    [page for page in MANUAL if any(map(CALL.search, blocks(page, "sh")))],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_the_commands_of_a_page_succeed(page, checkout):
+    printed = None
+    for name, kind, text in blocks(page):
+        if kind == "lgs":
+            (checkout / name).write_text(text, "utf-8")
+        elif kind == "sh" and CALL.search(text):
+            assert not re.search(r"\b(pip|pytest)\b", text), "put this in a ```console block"
+            done = shell(text, checkout)
+            assert done.returncode == 0, f"{text}\n{done.stdout[-2000:]}\n{done.stderr}"
+            printed = done.stdout
+        elif kind == "text" and printed is not None:
+            assert text in printed, f"{text}\n{printed[:5000]}"
+        elif not kind and page.parent.name != "tutorials":
+            printed = None
+
+
+def test_the_python_examples_run_in_a_notebook(checkout):
+    cells = map(nbformat.v4.new_code_cell, blocks(ROOT / "docs" / "python.md", "python"))
+    book = nbformat.v4.new_notebook(
+        cells=[*cells, nbformat.v4.new_code_cell("search.best_params_")]
+    )
+    NotebookClient(book, timeout=300, resources={"metadata": {"path": checkout}}).execute()
+    result, figure, _, best = (
+        cell.outputs[-1].get("data") if cell.outputs else None for cell in book.cells
+    )
+    for part in ("Comparison", "Log-likelihood -2795.3755", "Profile of Class"):
+        assert part in result["text/html"]
+    assert figure["image/png"].startswith("iVBOR")
+    assert best["text/plain"] == "{'n_classes': 2}"
+    assert (checkout / "result.json").exists()
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_r_recipe_runs(checkout):
+    (recipe,) = blocks(ROOT / "docs" / "python.md", "r")
+    (checkout / "recipe.R").write_text(recipe)
+    done = shell("Rscript recipe.R", checkout)
+    assert done.returncode == 0, done.stderr
+    counts = pd.read_csv(checkout / "scored.csv").groupby(["Class#", "country"]).size()
+    assert re.search(rf"1 +{counts[1, 'North']} +{counts[1, 'South']}\n", done.stdout)
+
+
+def test_every_link_leads_somewhere():
+    for page in MANUAL:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+                assert anchor in slugs, (page.name, target, anchor)
 
 
 def test_the_table_of_equations_names_code_that_exists():

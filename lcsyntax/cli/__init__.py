@@ -6,6 +6,7 @@ import atexit
 import contextlib
 import difflib
 import gc
+import glob
 import io
 import os
 import sys
@@ -27,6 +28,7 @@ from lcsyntax.cli.commands import (
 )
 from lcsyntax.cli.common import BAD_INPUT
 from lcsyntax.cli.fit import fit
+from lcsyntax.cli.report import report
 from lcsyntax.errors import InputError
 from lcsyntax.support import blas
 from lcsyntax.version import VERSION
@@ -62,7 +64,7 @@ class _FitByDefault(click.Group):
 
 @click.group(
     cls=_FitByDefault,
-    commands=[fit, check, migrate, diff, batch, predict, simulate, explain, completion],
+    commands=[fit, report, check, migrate, diff, batch, predict, simulate, explain, completion],
     context_settings={"help_option_names": ["-h", "--help"]},
     subcommand_metavar="MODEL.lgs... [OPTIONS] | COMMAND [ARGS]...",
     options_metavar="",
@@ -88,6 +90,12 @@ def _leave(code: int, message: str = "") -> NoReturn:
     os._exit(code)
 
 
+def with_wildcards(words: list[str]) -> list[str]:
+    """Windows shells leave `*.lgs` to the program. What matches no file stays as it is."""
+    matches = (sorted(glob.glob(x)) if {"*", "?"} & set(x) else [] for x in words)  # noqa: PTH207
+    return [name for word, found in zip(words, matches) for name in found or [word]]
+
+
 def main() -> None:
     blas.start_serial()
     gc.set_threshold(100_000)
@@ -96,7 +104,8 @@ def main() -> None:
     if "_LCFIT_COMPLETE" in os.environ:
         lcfit.main(prog_name="lcfit")
     try:  # not lcfit.main(), which would give Ctrl-C and a closed pipe the exit code of `diff`
-        with lcfit.make_context("lcfit", sys.argv[1:]) as context:
+        words = with_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+        with lcfit.make_context("lcfit", words) as context:
             lcfit.invoke(context)
     except click.exceptions.Exit as leaving:
         sys.exit(leaving.exit_code)

@@ -62,8 +62,8 @@ def _table_path(output: Path) -> Path:
 
 
 def _saved_model(path: Path, which: str | None, console: Console) -> SavedModel:
-    from lcsyntax.results.document import comparable, model_name, read_report
-    from lcsyntax.workflow.predict.saved import SavedModel, choose_model
+    from lcsyntax.results.document import choose_model, comparable, model_name, read_report
+    from lcsyntax.workflow.predict.saved import SavedModel
 
     report = read_report(path)
     row = choose_model(report, which, str(path))
@@ -231,17 +231,17 @@ def predict(
     """Add posteriors, factor scores, predicted values and choice shares to every row."""
     load_scipy_kernels()
     from lcsyntax.dataset.writer import encode_parts
-    from lcsyntax.workflow.predict import predicting
+    from lcsyntax.workflow.predict import predicting, scoring
 
     console, outputs = Console(quiet), _outputs(output, report, data)
     saved = _saved_model(report, which, console)
 
     def write(_: object) -> None:
+        further = [scoring.coefficient_columns] * coefficients
         frames, table = predicting.predict(
-            saved, data, settings, console.note, classes_only, coefficients
+            saved, data, settings, console.note, classes_only, further
         )
-        labels = {column.name: column.value_labels for column in table.columns}
-        parts = encode_parts(frames, _table_path(output), labels)
+        parts = encode_parts(frames, _table_path(output), scoring.file_labels(saved.model, table))
         if output == STANDARD_OUTPUT:
             for part in parts:
                 emit(part.decode())

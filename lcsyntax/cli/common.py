@@ -95,6 +95,21 @@ set_option = click.option(
 quiet_option = click.option("--quiet", is_flag=True, help="No progress and no notes.")
 
 
+def form_options(command: Command) -> Command:
+    """The forms of a report, other than text and JSON."""
+    return _stacked(
+        command,
+        click.option("--html", type=FILE, help="Write one page with the tables and figures."),
+        click.option("--plots", type=FILE, metavar="DIR", help="Save the figures as PDF and PNG."),
+        click.option(
+            "--tables", type=FILE, metavar="DIR", help="Save the tables as tidy CSV files."
+        ),
+        click.option(
+            "--excel", type=FILE, metavar="FILE.xlsx", help="Save the tables as a workbook."
+        ),
+    )
+
+
 def running_options(command: Command) -> Command:
     return _stacked(
         command,

@@ -14,6 +14,7 @@ from lcsyntax.cli.common import (
     SEED,
     Console,
     commit_and_emit,
+    form_options,
     reading_options,
     running_options,
     set_option,
@@ -36,9 +37,7 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
     type=FILE,
     help="Write the JSON report here; - puts it on standard output.",
 )
-@click.option("--html", type=FILE, help="Write one page with the tables and figures.")
-@click.option("--plots", type=FILE, metavar="DIR", help="Save the figures as PDF and PNG.")
-@click.option("--tables", type=FILE, metavar="DIR", help="Save the tables as tidy CSV files.")
+@form_options
 @click.option("--listing", is_flag=True, help="Write MODEL.lst as Latent GOLD does; also /b.")
 @click.option("--listing-file", type=FILE, help="Write that listing here; also /o.")
 @click.option(
@@ -67,6 +66,7 @@ def fit(
     html: Path | None,
     plots: Path | None,
     tables: Path | None,
+    excel: Path | None,
     listing: bool,
     listing_file: Path | None,
     repeat: int,
@@ -103,7 +103,7 @@ def fit(
         listings = {path.with_suffix(".lst"): [source] for path, source in zip(models, sources)}
     if not (output or listings or json_path == STANDARD_OUTPUT):
         output = STANDARD_OUTPUT
-    publication = Publication(output, json_path, html, plots, tables, listings)
+    publication = Publication(output, json_path, html, plots, tables, excel, listings)
     request = FitRequest(data, settings, write_anywhere, bool(html or plots), console.warn)
     failures = 0
     for run in range(repeat):

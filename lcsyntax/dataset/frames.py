@@ -29,6 +29,7 @@ class Stored:
     value_labels: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)
     dates: Mapping[int, pd.Series] = field(default_factory=dict)  # as numbers' formats show them
     skipped: int = 0  # rows above the answers
+    labels: Sequence[str | None] = ()  # of all the columns of the header
 
 
 def cell_text(value: object) -> str:
@@ -87,6 +88,7 @@ def _column(stored: Stored, position: int) -> Column:
             column.order = tuple(tidy(cell_text(level)) for level in series.cat.categories)
     labels = stored.value_labels.get(position, {})
     column.value_labels = {float(k): v for k, v in labels.items() if not isinstance(k, str)}
+    column.label = tidy(stored.labels[position] or "") if stored.labels else ""
     if position in stored.dates:
         first = np.flatnonzero(~series.duplicated() & stored.dates[position].notna())
         shown = stored.dates[position].iloc[first]

@@ -51,6 +51,7 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         {position: frame[name] for position, name in wanted.items()},
         {position: about.variable_value_labels.get(name, {}) for position, name in wanted.items()},
         dates,
+        labels=[None if x and x.startswith(RENAMED) else x for x in about.column_labels],
     )
 
 

@@ -46,6 +46,7 @@ def _joined(name: str, position: int, parts: Sequence[Part], rows: int) -> Colum
     return replace(
         Column.of(name, position, codes.ravel(), texts),
         value_labels={code: text for part in real for code, text in part.value_labels.items()},
+        label=real[0].label if len({part.label for part in real}) == 1 else "",
         typed=all(part.typed for part in real),
         order=next((part.order for part in real if part.order), ()),
         dates={text: date for part in real for text, date in part.dates.items()},

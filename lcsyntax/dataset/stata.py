@@ -21,7 +21,8 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         return pd.read_stata(io.BytesIO(data), iterator=True, **options)
 
     with opened(False) as reader:
-        names, by_set = list(reader.variable_labels()), reader.value_labels()
+        titles, by_set = reader.variable_labels(), reader.value_labels()
+        names = list(titles)
         # pandas has no public way to these.
         sets, formats, rows = list(reader._lbllist), list(reader._fmtlist), reader._nobs
         recoded = settings.encoding and reader._format_version < FIRST_UTF8_VERSION
@@ -57,4 +58,4 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         position: {code: text(label) for code, label in by_set.get(sets[position], {}).items()}
         for position in wanted
     }
-    return Stored(header, rows, columns, labels, dates)
+    return Stored(header, rows, columns, labels, dates, labels=list(map(text, titles.values())))

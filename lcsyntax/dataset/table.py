@@ -37,6 +37,7 @@ class Column:
     codes: NDArray[np.int32]
     texts: NDArray[np.object_]
     value_labels: dict[float, str] = field(default_factory=dict)
+    label: str = ""
     typed: bool = False  # the source stores numbers as numbers, so a point is a decimal point
     order: tuple[str, ...] = ()  # the levels of an ordered categorical
     dates: dict[str, str] = field(default_factory=dict)  # how a date format shows each number

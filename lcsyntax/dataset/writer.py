@@ -6,6 +6,7 @@ import gzip
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,14 @@ _QUOTED = re.compile('["\r\n]')
 _UNWRITABLE = (".xlsx", ".xls", ".dta", ".parquet")
 
 
+@dataclass(frozen=True)
+class Labels:
+    """By the columns' names. Only an SPSS file can hold them."""
+
+    of_columns: Mapping[str, str] = field(default_factory=dict)
+    of_values: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+
+
 def check_format(path: Path) -> None:
     if path.suffix.lower() == ".gz":
         path = path.with_suffix("")
@@ -32,30 +41,28 @@ def check_format(path: Path) -> None:
         require("pyreadstat", "spss", "SPSS files")
 
 
-def encode_parts(
-    frames: Iterable[pd.DataFrame], path: Path, value_labels: Mapping[str, dict[float, str]]
-) -> Iterator[bytes]:
+def encode_parts(frames: Iterable[pd.DataFrame], path: Path, labels: Labels) -> Iterator[bytes]:
     """Runs of rows, as the parts of one file. An SPSS file cannot be written in parts."""
     if ".sav" in (suffix.lower() for suffix in path.suffixes[-2:]):
         frames = [pd.concat(list(frames))]
     for number, frame in enumerate(frames):
-        yield encode_table(frame, path, value_labels, with_header=number == 0)
+        yield encode_table(frame, path, labels, with_header=number == 0)
 
 
 def encode_table(
     frame: pd.DataFrame,
     path: Path,
-    value_labels: Mapping[str, dict[float, str]] | None = None,
+    labels: Labels | None = None,
     with_header: bool = True,
 ) -> bytes:
     """The extension decides: .sav, .csv, or else tabs; a further .gz compresses."""
     check_format(path)
     if path.suffix.lower() == ".gz":
         return gzip.compress(
-            encode_table(frame, path.with_suffix(""), value_labels, with_header), mtime=0
+            encode_table(frame, path.with_suffix(""), labels, with_header), mtime=0
         )
     if path.suffix.lower() == ".sav":
-        return _encode_spss(frame, path, value_labels or {})
+        return _encode_spss(frame, path, labels or Labels())
     comma = path.suffix.lower() == ".csv"
     delimiter, missing = (",", "") if comma else ("\t", ".")
 
@@ -77,24 +84,27 @@ def encode_table(
     return join_rows(header * with_header, columns, len(frame), ord(delimiter), cell(missing))
 
 
-def _encode_spss(frame: pd.DataFrame, path: Path, labels: Mapping[str, dict[float, str]]) -> bytes:
+def _encode_spss(frame: pd.DataFrame, path: Path, labels: Labels) -> bytes:
     pyreadstat = require("pyreadstat", "spss", "SPSS files")
     names = list(map(str, frame.columns))
     own_name = dict(zip(spss_names(names), names))
     typed = {name: _typed(frame.iloc[:, position]) for position, name in enumerate(own_name)}
     known = {
-        name: labels[own]
+        name: dict(labels.of_values[own])
         for name, own in own_name.items()
-        if labels.get(own) and typed[name].dtype == float
+        if labels.of_values.get(own) and typed[name].dtype == float
     }
-    renamed = {name: RENAMED + own for name, own in own_name.items() if name != own}
+    titles = {
+        name: labels.of_columns.get(own, "") if name == own else RENAMED + own
+        for name, own in own_name.items()
+    }
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, "table.sav")
         try:
             pyreadstat.write_sav(
                 pd.DataFrame({name: column.to_numpy() for name, column in typed.items()}),
                 str(scratch),
-                column_labels=renamed or None,
+                column_labels={name: title for name, title in titles.items() if title} or None,
                 variable_value_labels=known,
             )
         except (pyreadstat.PyreadstatError, pyreadstat.ReadstatError) as error:

@@ -15,6 +15,7 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.automatic import with_adequate_rule
+from lcsyntax.estimation.class_order import in_asked_order
 from lcsyntax.estimation.climbing import verified
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
@@ -106,6 +107,9 @@ def _at_start_values(structure: Structure, counted: Sample, sample: Sample) -> F
     evaluation = evaluate_at(structure, counted, theta)
     if not np.isfinite(evaluation.objective):
         raise EstimationError("the likelihood cannot be evaluated at the start values")
+    if any(latent.class_order for latent in structure.model.latents):
+        theta = _in_order(Labelling(structure), counted, theta)
+        evaluation = evaluate_at(structure, counted, theta)
     solution = Solution(theta, evaluation.objective, Termination.OUT_OF_ITERATIONS)
     if structure.integration.automatic:
         evaluation, solution, error = with_adequate_rule(evaluation, solution, None)
@@ -163,9 +167,15 @@ def _labelled(
     """The best maximum with its classes in the standard order, unless the user chose theirs."""
     theta, working = best.solution.theta, structure.working
     users_order = (best.given and given is not None) or structure.table.suggested
-    if "reorderclasses" in structure.model.options.sections or not users_order:
-        theta = labelling.standard(theta, LatentDistribution(structure, sample))
+    asked = any(latent.class_order for latent in structure.model.latents)
+    if asked or "reorderclasses" in structure.model.options.sections or not users_order:
+        theta = _in_order(labelling, sample, theta)
     return np.maximum(working.from_free(working.to_free(theta)), working.lower)
+
+
+def _in_order(labelling: Labelling, sample: Sample, theta: Floats) -> Floats:
+    theta = labelling.standard(theta, LatentDistribution(labelling.structure, sample))
+    return in_asked_order(labelling, sample, theta)
 
 
 def _diverges_under_bch(compiled: Compiled, solution: Solution) -> bool:

@@ -9,6 +9,7 @@ from lcsyntax.errors import InputError, Place, Problems
 from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.declarations import read_class_counts, read_declarations
 from lcsyntax.graph.equations import read_derived, read_restriction, read_terms, take_start_file
+from lcsyntax.graph.invariance import with_violations
 from lcsyntax.graph.model import CASE_NUMBER, Model, Reference, Restriction, SampleDesign, Term
 from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
@@ -62,6 +63,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             block.versioned,
             read_derived(block, {term.label for term in terms if term.label}, scope),
         )
+        model = with_violations(model)
         errors = list(term_errors(model))
         if scope.sound and not errors:
             errors = list(model_errors(model))
@@ -116,6 +118,12 @@ def _set_classes(name: str, value: str, scopes: list[Scope]) -> bool:
         if latent.scores or latent.posterior or latent.known_class:
             raise InputError(f"the declaration of '{latent.name}' lists its classes", place)
         counts = read_class_counts(Word(value, "counts", place))
+        listed = latent.value_labels or (
+            isinstance(latent.class_order, tuple) and latent.class_order
+        )
+        if listed and (counts["categories"] != len(listed) or counts["most_categories"]):
+            message = f"the declaration of '{latent.name}' names or orders {len(listed)} classes"
+            raise InputError(message, place, "remove names= and order= to fit another number")
         scope.variables[key] = replace(latent, **counts)  # type: ignore[arg-type]
         found = True
     return found

@@ -18,6 +18,7 @@ from lcsyntax.graph.families.catalogue import (
 )
 from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.model import KnownClass, SampleDesign, Variable, Weighting
+from lcsyntax.graph.naming import NAMING, read_naming
 from lcsyntax.graph.reading import (
     UnsupportedError,
     listed,
@@ -48,19 +49,19 @@ DESIGN_ROLES = (
     "timeinterval",
     "imputationid",
 )
-_OBSERVED = ("coding", "scores", "categories", "columns")
+_OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
 _PROPERTIES = {
     "dependent": (*_OBSERVED, "exposure", "overdispersed", *MODIFIERS),
     "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
     "attribute": (*_OBSERVED, "none"),
     "latent": (
         "coding", "scores", "group", "case", "dynamic", "knownclass", "posterior", "propensity",
-        "dif",
+        "dif", "names", "order", "reference",
     ),
 }  # fmt: skip
 _UNSUPPORTED = ("vonmises", "allocation")
 _LONG_FORMS = {"replicationscale": "repscale", "replicationweight": "repweight"}
-_FIELD_NAMES = {"family": "type", "order": "categories"}
+_FIELD_NAMES = {"family": "type", "order": "categories", "value_labels": "labels"}
 _IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
 
@@ -186,8 +187,8 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
     fields["typed"] = "family" in fields
     family = fields["family"] = _family(fields.get("family") or default_family(role), fields, said)
     _settle_spline(fields, said)
-    if len(names) > 1 and "columns" in fields:
-        raise InputError("'columns' belongs to one variable, not to a range", said["columns"].place)
+    for key in sorted(said.keys() & {"columns", "label"}) if len(names) > 1 else ():
+        raise InputError(f"'{key}' belongs to one variable, not to a range", said[key].place)
     for key, word in said.items():
         if not takes(family, key):
             raise InputError(f"'{key}' does not apply to a {family} variable", word.place)
@@ -265,6 +266,8 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
             if category.text in (earlier.text for earlier in order[:position]):
                 raise InputError("this category is listed twice", category.place)
         return key, {"order": order}
+    if key in NAMING:
+        return key, read_naming(key, item)
     if key in ("posterior", "propensity", "columns"):
         return key, {key: listed(item)}
     if key in ("degree", "knots"):
@@ -318,6 +321,8 @@ def _checked_latent(latent: Variable) -> Variable:
         "posterior": latent.posterior,
         "propensity": latent.propensity,
         "scores": latent.scores,
+        "names": latent.value_labels,
+        "order": latent.class_order if isinstance(latent.class_order, tuple) else (),
     }
     for _, mask in latent.known_class.allowed if latent.known_class else ():
         lists["knownclass"] = mask

@@ -14,7 +14,7 @@ from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import Construct, FileName
 from lcsyntax.support.labels import Label
-from lcsyntax.syntax.tree import Comparison, Logic, Word
+from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
 LEVELS = ("group", "case", "dynamic")
 PARTS = ("zero", "scale")
@@ -50,6 +50,12 @@ class Variable:
     columns: tuple[Word, ...] = ()  # in wide data: one for each wave, alternative or rank
     spline: tuple[int, int] | None = None  # its degree, and its number of inner knots
     none: str = ""  # it marks the "none" option, which is `listed` in a row or `implied`
+    label: str = ""  # in place of the data file's
+    value_labels: tuple[
+        str, ...
+    ] = ()  # of its categories; of a latent variable, its classes' names
+    class_order: tuple[int, ...] | Word = ()  # ranks by size from 0, or a variable whose mean rises
+    reference: Word | None = None  # the class that odds ratios are against
     end: int = 0  # where its declaration ends in the source
     typed: bool = True  # False if the family is the default
 
@@ -64,6 +70,11 @@ class Variable:
     @property
     def continuous_latent(self) -> bool:
         return self.latent and not self.family.categorical
+
+    def class_number(self, name: str) -> int | None:
+        """From 1, of the class with this name or number."""
+        numbers = {str(k): k for k in range(1, (self.most_categories or self.categories or 0) + 1)}
+        return (numbers | {fold(x): k for k, x in enumerate(self.value_labels, 1)}).get(fold(name))
 
     @property
     def has_variance(self) -> bool:
@@ -282,10 +293,12 @@ class Model:
         return bool(latent.posterior) and latent.name not in explained
 
     def with_classes(self, counts: dict[str, int]) -> Model:
-        changed = {
-            name: replace(self.variables[name], categories=count, most_categories=None, swept=True)
-            for name, count in counts.items()
-        }
+        changed = {}
+        for name, count in counts.items():
+            latent = replace(self.variables[name], categories=count, most_categories=None)
+            if isinstance(latent.class_order, tuple):  # these list another number of classes
+                latent = replace(latent, value_labels=(), class_order=())
+            changed[name] = replace(latent, swept=True)
         return replace(self, variables=self.variables | changed)
 
     def freeing(self, fixed: Collection[Term]) -> Model:

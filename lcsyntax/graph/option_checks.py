@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.errors import InputError, nearest
+from lcsyntax.graph.invariance import invariance_errors
 from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.graph.naming import naming_errors
 from lcsyntax.syntax.tree import fold
 
 
 def option_errors(model: Model) -> Iterator[InputError]:
     for check in (_quadrature, _resampling, _pooling, _files, _markets, _scoring_equations):
         yield from check(model)
+    yield from invariance_errors(model)
+    yield from naming_errors(model)
 
 
 def _quadrature(model: Model) -> Iterator[InputError]:

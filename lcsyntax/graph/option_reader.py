@@ -7,6 +7,7 @@ from typing import Any
 
 from lcsyntax.errors import InputError, nearest
 from lcsyntax.graph.options import (
+    FIGURE_SECTIONS,
     LARGEST_SEED,
     OTHER_STATEMENTS,
     STATEMENTS,
@@ -51,6 +52,10 @@ def read_options(statements: list[Statement], overrides: list[Statement], scope:
             with scope.gather():
                 reader.read(statement)
     options = Options(**reader.values, written=frozenset(reader.values))
+    if "figures" in options.sections:
+        options = replace(options, sections=options.sections - {"figures"} | FIGURE_SECTIONS)
+    if options.invariance and not options.score_test:
+        options = replace(options, score_test="epc")
     if "simulateparameters" not in options.sections:
         return options
     # The draws are made from the report, so it must hold the covariances.

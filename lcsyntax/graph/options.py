@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from lcsyntax.graph.reading import (
     FileName,
     file_name,
+    listed,
     no_value,
     number,
     one_of,
@@ -19,6 +20,7 @@ from lcsyntax.syntax.tree import Item, Word
 
 DEFAULT_SEED = 20030101
 LARGEST_SEED = 2**53
+FIGURE_SECTIONS = frozenset({"curves", "probmeans", "bivariateresiduals"})
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class Options:
     bic_cases: float = 0  # the N of the information criteria; 0 for the sample's own
     standard_errors: str = "standard"
     score_test: str = ""
+    invariance: Word | None = None  # the variable over which measurement should be the same
+    partial_invariance: str = ""  # free terms while `conclusions` change, or `all` that fail
+    interest: tuple[Word, ...] = ()
     folds: int = 0
     wald_power: float = 0  # a power below 1, and otherwise a number of cases
     price: Word | None = None  # the attribute that willingness to pay is in
@@ -228,6 +233,11 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
             "npbootstrap",
         ),
         "scoretest": _choice("score_test", "epc", "refit"),
+        "invariance": Setting("invariance", value_of),
+        "partialinvariance": _choice("partial_invariance", "conclusions", "all"),
+        "interest": Setting(
+            "interest", lambda item: (value_of(item),) if item.value else listed(item)
+        ),
         "profile": _section("profile", "model", "posterior", "bch", "longitudinal"),
         "probmeans": _section("probmeans", "posterior", "model"),
         "bivariateresiduals": _section("bivariateresiduals", "marginal", "longitudinal"),
@@ -257,6 +267,8 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
                 "parametercovariances",
                 "simulateparameters",
                 "scoringequations",
+                "classdifferences",
+                "figures",
             )
         },
         "marchi2": _section("bivariateresiduals"),

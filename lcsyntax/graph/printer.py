@@ -77,7 +77,11 @@ def specification(model: Model) -> str:
         lines.append(f"  choice = wide {' '.join(lists).strip()};")
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]
     lines += [f"  {_variable(variable)};" for variable in model.variables.values()]
-    lines.append("equations")
+    return "\n".join(lines) + "\n" + equations(model)
+
+
+def equations(model: Model) -> str:
+    lines = ["equations"]
     for _, run in itertools.groupby(model.terms, lambda term: (term.kind, term.outcomes)):
         lines.append(f"  {equation(list(run))};")
     lines += [f"  {_restriction(r)};" for r in model.restrictions if not r.start]

@@ -47,6 +47,11 @@ class Quadratic:
         positive = curvature > 10 * HIDDEN_FRACTION
         return (scale @ rotation[:, positive] / np.sqrt(curvature[positive])).T @ path, curvature
 
+    def distance_to_top(self, directions: Floats, gradient: Floats) -> float:
+        """In standard errors, from a point with this gradient, with θ and the `directions` free."""
+        own, along = gradient[: len(self.inverse)], directions @ gradient
+        return float(np.sqrt(max(own @ self.inverse @ own, 0) + along @ along))
+
 
 def expected_change(directions: Floats, gradient: Floats) -> Floats:
     """EPC-interest for every θ, followed by EPC-self for ψ (equations 6 and 7).

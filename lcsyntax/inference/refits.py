@@ -9,6 +9,7 @@ import numpy as np
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
+from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.evaluation import Evaluation
@@ -117,14 +118,21 @@ def _design_based_test(
     return {"test": "scaled likelihood-ratio", **chi_squared_test(ratio, df)}
 
 
-def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest]:
-    sample, before = restricted.sample, restricted.coefficients
-    model = _freeing(restricted.structure.model, term)
-    structure = structure_for(
-        model, sample, restricted.structure.held, restricted.structure.integration
-    )
-    entry = next(e for e in structure.table.terms if str(e.term) == str(term))
-    own = entry.coded.labels
+def with_term_freed(evaluation: Evaluation, term: Term) -> tuple[Evaluation, Solution]:
+    structure = evaluation.structure
+    return _climb(structure, evaluation.sample, structure.table.coefficients(evaluation.free), term)
+
+
+def _entry_of(structure: Structure, term: Term) -> TermParameters:
+    return next(entry for entry in structure.table.terms if str(entry.term) == str(term))
+
+
+def _climb(
+    smaller: Structure, sample: Sample, before: Mapping[str, float], term: Term
+) -> tuple[Evaluation, Solution]:
+    model = _freeing(smaller.model, term)
+    structure = structure_for(model, sample, smaller.held, smaller.integration)
+    own = _entry_of(structure, term).coded.labels
     # Zero is a bound for a variance and a saddle for a lone loading, so the usual start is tried.
     starts = [_start(structure, sample, {k: v for k, v in before.items() if k not in own})]
     at_zero = _start(structure, sample, before)
@@ -132,10 +140,16 @@ def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest
         starts.append(at_zero)
     stopping = stopping_rule(model.options)
     fits = [refit(evaluate_at(structure, sample, theta), stopping) for theta in starts]
-    evaluation, solution = max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
+    return max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
+
+
+def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest]:
+    before = restricted.coefficients
+    evaluation, solution = _climb(restricted.structure, restricted.sample, before, term)
     if not solution.usable:
         return {"status": "failed"}, {"test": "likelihood-ratio", **chi_squared_test(0, 0)}
-    after = structure.table.coefficients(evaluation.free)
+    after = evaluation.structure.table.coefficients(evaluation.free)
+    entry = _entry_of(evaluation.structure, term)
     ratio = max(0.0, 2 * (evaluation.log_likelihood - restricted.log_likelihood))
     # A term such as `x | Class` beside `x` partly repeats what the model has, which adds no df.
     repeated = find_directions(evaluation, evaluation.complete_information()).collinear.shape[1]
@@ -147,7 +161,7 @@ def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest
         "status": "converged" if solution.termination == Termination.CONVERGED else "not-converged",
         "log_likelihood": evaluation.log_likelihood,
         **chi_squared_test(ratio, df),
-        "estimates": {label: after[label] for label in own},
+        "estimates": {label: after[label] for label in entry.coded.labels},
         "changes": {
             k: after[k] - value for k, value in before.items() if k in restricted.estimated
         },

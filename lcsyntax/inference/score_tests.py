@@ -7,7 +7,7 @@ checked against a second information, a term in doubt is refitted, and the refit
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +29,7 @@ from lcsyntax.inference.refits import refit_rows
 from lcsyntax.inference.tails import benjamini_hochberg, chi_squared_test, p_and_log10
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters
-from lcsyntax.results.records import Refit, ReportedTest, ScoreTestRow
+from lcsyntax.results.records import ParameterRow, Refit, ReportedTest, ScoreTestRow
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
 
@@ -50,9 +50,12 @@ class ScoreTest:
 
 
 def score_test_rows(
-    covariance: Covariance, step_one: Evaluation | None, estimated: set[str], workers: Workers
+    covariance: Covariance,
+    step_one: Evaluation | None,
+    parameters: Iterable[ParameterRow],
+    workers: Workers,
 ) -> tuple[list[ScoreTestRow], list[Notice]]:
-    """`estimated` names the coefficients whose changes mean something."""
+    errors = {row["label"]: row["se"] for row in parameters if row["state"] == "estimated"}
     evaluation, table = covariance.evaluation, covariance.evaluation.structure.table
     fixed = [
         entry.term
@@ -71,8 +74,8 @@ def score_test_rows(
     }
     every_term = evaluation.model.options.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
-    refits = dict(zip(freed, refit_rows(covariance, step_one, freed, estimated, workers)))
-    rows = [_row(by_term[term], table.terms, estimated, refits.get(term)) for term in fixed]
+    refits = dict(zip(freed, refit_rows(covariance, step_one, freed, set(errors), workers)))
+    rows = [_row(by_term[term], table.terms, errors, refits.get(term)) for term in fixed]
     for row in rows:
         if row["reliable"] and not every_term:
             row.pop("refit", None)
@@ -96,11 +99,14 @@ def _partial_notices(tests: Iterable[ScoreTest]) -> list[Notice]:
 def _row(
     test: ScoreTest,
     entries: Iterable[TermParameters],
-    estimated: set[str],
+    errors: Mapping[str, float],
     refit: tuple[Refit, ReportedTest] | None,
 ) -> ScoreTestRow:
     score, expected = chi_squared_test(test.statistic, test.df), _changes([test.entry], test.change)
-    reliable = _confirmed(test, expected, *refit) if refit else True
+    others = {k: v for k, v in _changes(entries, test.change).items() if k in errors}
+    reliable = not refit or (
+        _confirmed(test, expected, *refit) and _foretold(others, refit[0], errors)
+    )
     row: ScoreTestRow = {
         "term": test.entry.term.spelling,
         **score,
@@ -108,7 +114,7 @@ def _row(
         "reliable": reliable,
         "reported": refit[1] if refit and not reliable else {"test": "score", **score},
         "epc_self": expected,
-        "epc_interest": {k: v for k, v in _changes(entries, test.change).items() if k in estimated},
+        "epc_interest": others,
     }
     return row | {"refit": refit[0]} if refit else row
 
@@ -126,6 +132,16 @@ def _confirmed(
     size, foretold = math.sqrt(ratio["statistic"]), math.sqrt(test.statistic)
     # The root of a statistic is the change in standard errors. An estimate gets twice the slack.
     return not (_disagree(abs(foretold - size), size) or _disagree(missed * size / 2, size))
+
+
+def _foretold(expected: dict[str, float], refit: Refit, errors: Mapping[str, float]) -> bool:
+    """Whether every other estimate moved to within a standard error or so of its EPC."""
+    real = refit.get("changes", {}) if refit["status"] == "converged" else {}
+    return not any(
+        abs(change - real[k]) > max(errors[k], 2 * DISAGREEING_SHARE * abs(real[k]))
+        for k, change in expected.items()
+        if k in real
+    )
 
 
 def _batches(model: Model, terms: list[Term]) -> list[list[Term]]:
@@ -192,12 +208,10 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
         elif reliable:  # the change must gain what the statistic promises
             gain = probe.evaluate(larger.theta + change) - larger.objective
             reliable = not _disagree(abs(per_weight * math.sqrt(2 * max(gain, 0)) - size), size)
-        if (
-            reliable and size > LARGE_CHANGE
-        ):  # both informations can agree, and yet change on the way
+        if reliable and size > LARGE_CHANGE:  # both informations can agree, yet change on the way
             arrived = np.isfinite(probe.evaluate(larger.theta + change))
-            left = per_weight * np.linalg.norm(tested @ probe.gradient()) if arrived else np.inf
-            reliable = not _disagree(2 * left, size)
+            left = per_weight * observed.distance_to_top(tested, probe.gradient())
+            reliable = arrived and not _disagree(2 * left, size)
         yield ScoreTest(
             entry,
             statistic=float(whitened @ whitened),

@@ -82,6 +82,24 @@ class Cluster(Workers):
             raise InputError(
                 f"the Dask scheduler at {self.address} has no workers", hint=hint
             ) from None
+        self._require_this_lcfit()
+
+    def _require_this_lcfit(self) -> None:
+        """The scheduler unpacks the tasks too, so it needs the same lcfit as the workers."""
+
+        def version() -> str:  # nested, so that it is sent whole to where lcfit may be absent
+            try:
+                from lcsyntax.version import VERSION
+            except ImportError:
+                return "no lcfit"
+            return f"lcfit {VERSION}"
+
+        answers = self._client.run(version, on_error="ignore")
+        found = {f"the Dask worker at {address}": has for address, has in sorted(answers.items())}
+        found["the Dask scheduler"] = self._client.run_on_scheduler(version)
+        for who, has in found.items():
+            if has != f"lcfit {VERSION}":
+                raise InputError(f"{who} has {has}; install lcfit {VERSION} there, as it is here")
 
     def _send(self, shared: Any) -> Any:
         if self._sent is None or self._sent[0] is not shared:
@@ -124,6 +142,9 @@ class Cluster(Workers):
             except (CancelledError, OSError, UnboundLocalError, self._distributed.KilledWorker):
                 self._sent = None
                 self._await_workers()
+            except (ImportError, AttributeError):  # perhaps from a worker that has just joined
+                self._require_this_lcfit()
+                raise
         raise InputError(f"the Dask cluster at {self.address} keeps losing its workers")
 
     def close(self) -> None:

@@ -22,6 +22,8 @@ _ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "profile": (("variable", "category", "latent", "class"), ("estimate", "se")),
     "class_coefficients": (("label",), ("by_class", "mean", "sd")),
     "bootstrap": (("test",), ("statistic", "p")),
+    "invariance": (("term",), ("verdict",)),
+    "class_tests": (("variable", "latent"), ("statistic", "df")),
 } | {
     section.name: (
         (*section.keys, *filter(None, [section.across])),
@@ -74,6 +76,7 @@ _NEW_SECTIONS = (
     "posterior_profile",
     "class_profile",
     "longitudinal_profile",
+    "class_tests",
     "vlmr",
 )
 _NEW_RESIDUALS = ("(time)", "(lag 1)", "(lag 2)")

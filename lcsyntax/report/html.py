@@ -11,15 +11,23 @@ import jinja2
 from lcsyntax.report.figures.checks import class_count_charts
 from lcsyntax.report.figures.gallery import model_charts
 from lcsyntax.report.figures.style import Chart, house_style
+from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.report.tables.main import comparison_table
-from lcsyntax.report.text import model_heading, model_tables, summary
+from lcsyntax.report.text import model_heading, model_tables, summary, warned_models
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import Report
 from lcsyntax.support.escaping import printable
 
 TEMPLATE = Path(__file__).with_name("page.html")
 COLUMNS_PER_PANEL = 9  # what a printed page holds
+TABLE_OF_FIGURE: dict[str, str | tuple[str, ...]] = {
+    "profile": ("Item means", "Profile of", "Coefficients by class", "Fit"),
+    "covariate": ("Odds ratios", "Fit"),
+    "transitions": "Class shares by wave",
+    "epc": ("Measurement invariance", "Score tests"),
+    "residuals": "Bivariate residuals",
+    "maxima": "Maxima found",
+}
 
 
 def to_html(report: Report) -> str:
@@ -28,6 +36,7 @@ def to_html(report: Report) -> str:
         comparison = {
             "figures": _figures(class_count_charts(models)),
             "tables": [comparison_table(models)] if len(models) > 1 else [],
+            "warnings": list(warned_models(models)),
         }
         sections = [
             {
@@ -35,8 +44,7 @@ def to_html(report: Report) -> str:
                 "status": model["status"],
                 "summary": " ".join(summary(model)),
                 "warnings": model["warnings"],
-                "figures": _figures(model_charts(model)),
-                "tables": list(model_tables(model)),
+                "parts": _in_reading_order(_figures(model_charts(model)), model_tables(model)),
             }
             for number, model in enumerate(models, 1)
         ]
@@ -55,6 +63,23 @@ def to_html(report: Report) -> str:
         panels=_panels,
     )
     return printable(page)
+
+
+def _in_reading_order(figures: list[Row], tables: Iterable[PrintedTable]) -> list[Row]:
+    """A figure stands before the table that it draws, and those without one before the fit."""
+    parts: list[Row] = []
+    for table in tables:
+        due = [
+            figure
+            for figure in figures
+            if table.title.startswith(TABLE_OF_FIGURE.get(figure["name"], "Fit"))
+        ]
+        figures = [figure for figure in figures if figure not in due]
+        parts += [
+            *({"figure": f, "title": f["title"]} for f in due),
+            {"table": table, "title": table.title},
+        ]
+    return parts + [{"figure": figure, "title": figure["title"]} for figure in figures]
 
 
 def _figures(charts: Iterable[Chart]) -> list[Row]:

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables import classes, effects
 from lcsyntax.report.tables import main as main_tables
-from lcsyntax.report.tables.further import further_tables
+from lcsyntax.report.tables.comparison import comparison_table
+from lcsyntax.report.tables.further import further_tables, leading_tables
+from lcsyntax.report.tables.invariance import invariance_tables
 from lcsyntax.report.tables.layout import WIDTH, PrintedTable, count, fixed, paragraph, table_lines
 from lcsyntax.report.tables.score_tests import score_test_tables
 from lcsyntax.results.document import model_name
@@ -36,32 +41,71 @@ def summary(model: ModelReport) -> list[str]:
         for name, latent in model["latent"].items()
         if 1 < len(latent.get("sizes", [])) <= 12
     ]
+    dropped = sum(sample.get("dropped", {}).values())
+    left_out = f"{dropped:,} row{'s were' if dropped > 1 else ' was'} left out; see Sample."
     return [
         f"{status}. Log-likelihood {fixed(fit['log_likelihood'])} with {parameters}; "
         f"BIC {fixed(fit['bic'], 2)}.",
         " ".join([f"{count(sample['cases'])} cases{groups}.", *sizes[:1]]),
         *sizes[1:],
+        *[left_out] * bool(dropped),
     ]
+
+
+def _labelled(table: PrintedTable, names: Names) -> PrintedTable:
+    rows = [[*map(names.term, row[: table.keys]), *row[table.keys :]] for row in table.rows]
+    return replace(table, header=list(map(names.term, table.header)), rows=rows)
+
+
+def answer_tables(model: ModelReport) -> list[PrintedTable]:
+    """What the model says: these come first."""
+    if model["status"] == "failed":
+        return []
+    names = Names(model)
+    tables = (
+        *classes.profile_tables(model),
+        *invariance_tables(model),
+        *effects.coefficient_tables(model),
+        *effects.odds_ratio_tables(model),
+        *effects.wave_tables(model),
+        *leading_tables(model, names),
+        *classes.classification_tables(model),
+    )
+    return [_labelled(table, names) for table in tables if table.rows or table.verbatim]
 
 
 def model_tables(model: ModelReport) -> Iterator[PrintedTable]:
     """In reading order, without the empty ones."""
-    parts = [main_tables.sample_tables]
+    names, tables = Names(model), list(main_tables.sample_tables(model))
     if model["status"] != "failed":
-        parts += [
-            main_tables.fit_tables,
-            main_tables.search_tables,
-            main_tables.parameter_tables,
-            score_test_tables,
-            main_tables.class_tables,
-            further_tables,
+        tables = [
+            *main_tables.fit_tables(model),
+            *main_tables.parameter_tables(model),
+            *score_test_tables(model),
+            *further_tables(model, names),
+            *classes.profile_error_tables(model),
+            *classes.assignment_tables(model),
+            *main_tables.search_tables(model),
+            *tables,
         ]
-    return (table for part in parts for table in part(model) if table.rows)
+    yield from answer_tables(model)
+    yield from (_labelled(table, names) for table in tables if table.rows)
+
+
+def warned_models(models: list[ModelReport]) -> Iterator[str]:
+    """So that a comparison is not read without them."""
+    for number, model in enumerate(models, 1):
+        if codes := dict.fromkeys(warning["code"] for warning in model["warnings"]):
+            yield f"{model_heading(model, number, 2)} has warnings: {', '.join(codes)}."
 
 
 def to_text(report: Report) -> str:
     models = report["models"]
     lines = [f"lcfit {report['version']}"]
+    if len(models) > 1:
+        lines += ["", *table_lines(comparison_table(models))]
+        warned = [line for text in warned_models(models) for line in paragraph(text, rest="  ")]
+        lines += ["", *warned] * bool(warned)
     for number, model in enumerate(models, 1):
         lines += ["", *paragraph(model_heading(model, number, len(models))), "=" * WIDTH]
         lines += [line for text in summary(model) for line in paragraph(text)]
@@ -73,6 +117,4 @@ def to_text(report: Report) -> str:
     lines += ["", "Inputs (SHA-256)", "-" * 16]
     for source in report["inputs"]:
         lines += [*paragraph(f"{source['role']}: {source['name']}"), f"  {source['sha256']}"]
-    if len(models) > 1:
-        lines += ["", *table_lines(main_tables.comparison_table(models))]
     return "\n".join(lines) + "\n"

@@ -6,6 +6,7 @@ import csv
 import io
 from typing import cast
 
+from lcsyntax.report.names import CLASS_FIELDS, VARIABLE_FIELDS, Names
 from lcsyntax.results.document import Row, comparison_rows, model_name
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.support.escaping import spreadsheet_safe
@@ -36,6 +37,23 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
             zip(latent.get("sizes", []), latent.get("sizes_se", [])), 1
         )
     ]
+    tables["classification"] = [
+        {
+            "latent": name,
+            "class": k,
+            "average_posterior": average,
+            "odds_of_correct_classification": odds,
+        }
+        | {key: latent[key] for key in ("relative_entropy", "entropy_r_squared")}
+        for name, latent in model["latent"].items()
+        for k, (average, odds) in enumerate(
+            zip(
+                latent.get("average_posteriors", []),
+                latent.get("odds_of_correct_classification", []),
+            ),
+            1,
+        )
+    ]
     for name, rows in model.items():
         if isinstance(rows, list) and rows and isinstance(rows[0], dict):
             tables[name] = list(map(_flat, rows))
@@ -58,7 +76,25 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
         for label, change in expected.items()
     ]
     tables["maxima"] = list(map(_flat, model.get("search", {}).get("maxima", [])))
-    return {name: rows for name, rows in tables.items() if rows}
+    if partial := model.get("partial_invariance"):
+        tables |= {
+            f"partial_{key}": list(partial[key]) for key in ("steps", "estimates", "invariance")
+        }
+    names = Names(model)
+    return {name: _with_labels(rows, names) for name, rows in tables.items() if rows}
+
+
+def _with_labels(rows: list[Row], names: Names) -> list[Row]:
+    """Each column that has labels gets one more for them, at the end."""
+    if not (names.of_variables or any(names.of_categories.values())):
+        return rows
+    known = (*VARIABLE_FIELDS, *CLASS_FIELDS, "category", "baseline", "label", "given", "quantity")
+    for key in (key for key in known if key in rows[0]):
+        shown = [None if row.get(key) is None else names.field(row, key) for row in rows]
+        if any(text not in (None, str(row.get(key))) for text, row in zip(shown, rows)):
+            column = "description" if key == "label" else f"{key}_label"
+            rows = [{**row, column: text} for text, row in zip(shown, rows)]
+    return rows
 
 
 def report_tables(report: Report) -> dict[str, list[Row]]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from lcsyntax.results.records import MaximumRow, ModelReport
+from lcsyntax.results.records import MaximumRow, ModelReport, ScoreTestRow
 
 Z_95 = 1.959964
 
@@ -41,6 +42,28 @@ def in_standard_errors(model: ModelReport, changes: Mapping[str, float | None]) 
         for label, change in changes.items()
         if change is not None and errors.get(label)
     }
+
+
+def leading_changes(test: ScoreTestRow) -> dict[str, float]:
+    """How the other estimates would move: by the EPC, or if that is unreliable by the refit."""
+    reliable = test.get("reliable", True)
+    return dict(test["epc_interest"] if reliable else test["refit"].get("changes", {}))
+
+
+def without_mirrors(values: Mapping[str, float]) -> dict[str, float]:
+    """Of two categories in effect coding, the first is minus the second. The second is kept."""
+    kept: dict[tuple[str, str], list[str]] = {}
+    for label in reversed([label for label in values if values[label] is not None]):
+        alike = kept.setdefault((re.sub(r"\(.*?\)", "", label), f"{abs(values[label]):.8g}"), [])
+        if not (alike and values[label]):
+            alike.append(label)
+    shown = {label for labels in kept.values() for label in labels}
+    return {label: value for label, value in values.items() if label in shown}
+
+
+def shown_of_interest(model: ModelReport) -> list[str]:
+    estimates = {row["label"]: row["estimate"] for row in model["parameters"]}
+    return list(without_mirrors({x: estimates[x] for x in model.get("parameters_of_interest", [])}))
 
 
 def largest_shift(model: ModelReport, maximum: MaximumRow) -> float | None:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Final
 
-from lcsyntax.errors import InputError, Place
+from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.schema import first_fault, report_schema
 from lcsyntax.support import limits
@@ -91,6 +91,24 @@ def model_name(model: ModelReport) -> str:
     return " ".join(filter(None, [model["title"], model.get("variant", "")]))
 
 
+def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
+    """By number from 1, or by name; by default the one with the lowest BIC."""
+    models = report["models"]
+    names = [model_name(model) for model in models]
+    if wanted is None and models:
+        return min(
+            models,
+            key=lambda model: math.inf if model["fit"]["bic"] is None else model["fit"]["bic"],
+        )
+    for number, model in enumerate(models, 1):
+        if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
+            return model
+    choices = listing((f"{number} {name}".strip() for number, name in enumerate(names, 1)), 12)
+    raise InputError(
+        f"the report has no model '{wanted or 1}'", Place(file), f"it holds: {choices or 'none'}"
+    )
+
+
 def outcomes_of(model: ModelReport) -> str:
     """Information criteria compare only models for which this is the same."""
     if "outcomes_checksum" in model:
@@ -135,6 +153,12 @@ def comparison_rows(models: list[ModelReport]) -> list[Row]:
                 "l_squared_bootstrap_p": tests.get("l_squared"),
                 "fewer_classes_p": tests.get("likelihood_ratio"),
                 "outcomes": outcomes_of(model),
+            }
+            | {key: fit.get(key) for key in ("sabic", "caic", "awe", "largest_residual")}
+            | {
+                "vlmr_p": model["vlmr"]["p"] if "vlmr" in model else None,
+                "relative_entropy": classes[-1].get("relative_entropy") if classes else None,
+                "smallest_class": min((s for x in classes for s in x["sizes"]), default=None),
             }
         )
     return rows

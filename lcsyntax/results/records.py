@@ -5,7 +5,13 @@ A key is required only if every released version wrote it, even for a model that
 
 from typing import Literal, NotRequired, Required, TypedDict
 
-from lcsyntax.results.sections import Number, PredictionCountRow, PredictionErrorRow, Sections
+from lcsyntax.results.sections import (
+    InvarianceRow,
+    Number,
+    PredictionCountRow,
+    PredictionErrorRow,
+    Sections,
+)
 
 State = Literal["estimated", "fixed", "boundary", "not-identified"]
 
@@ -40,6 +46,8 @@ class VariableRow(TypedDict):
     role: str
     type: str
     categories: list[str]
+    label: NotRequired[str]
+    labelled_values: NotRequired[dict[str, str]]  # of a variable without categories
     value_labels: NotRequired[list[str]]
     mean: NotRequired[Number]
     sd: NotRequired[Number]
@@ -77,6 +85,7 @@ class FitStatistics(TypedDict, total=False):
     aic3_l_squared: Number
     caic_l_squared: Number
     sabic_l_squared: Number
+    largest_residual: Number  # between two items; in a range of classes
     rho_squared: Number
     adjusted_rho_squared: Number
     hit_rate: Number
@@ -284,6 +293,31 @@ class ScoreTestRow(TypedDict, total=False):
     reported: ReportedTest
 
 
+class FreedTerm(TypedDict):
+    """With the fit of the model that has it free, and all those before it."""
+
+    term: str
+    verdict: str
+    log_likelihood: Number
+    parameters: Number
+    bic: Number
+
+
+class PartialInvariance(TypedDict):
+    steps: list[FreedTerm]
+    estimates: list[ParameterRow]  # of interest
+    invariance: list[InvarianceRow]  # of the terms that are still fixed
+    equations: str
+
+
+class ClassDisplay(TypedDict):
+    """How a latent variable's classes are shown. It is no result."""
+
+    names: list[str]  # empty if they have none
+    reference: int  # of the odds ratios
+    items: list[str]  # the dependent variables whose equations name it
+
+
 class CovarianceMatrix(TypedDict):
     """Of the free parameters."""
 
@@ -333,6 +367,8 @@ class Results(Sections, total=False):
     imputations: Pooling
     step_one: StepOneErrors
     parameters_of_interest: list[str]
+    partial_invariance: PartialInvariance
+    classes: dict[str, ClassDisplay]
     covariance: CovarianceMatrix
 
 

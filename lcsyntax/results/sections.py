@@ -36,6 +36,7 @@ class ClassCoefficientRow(TypedDict, total=False):
 
     label: Required[str]
     by_class: Required[dict[str, Number]]
+    by_class_se: dict[str, Number]
     mean: Number
     mean_se: Number
     sd: Number
@@ -278,6 +279,91 @@ class PowerRow(TypedDict):
     power: Number
 
 
+_OfClass = TypedDict("_OfClass", {"class": int})
+
+
+class OddsRatioRow(_OfClass):
+    """Of a class against the `reference`: per unit, or for a `category` against the `baseline`."""
+
+    latent: str
+    reference: int
+    predictor: str
+    category: str | None
+    baseline: str | None
+    given: str
+    estimate: Number
+    low: Number
+    high: Number
+    log_se: Number
+    p: Number
+    log10_p: Number
+
+
+class ClassTestRow(TypedDict):
+    """The Wald test that an outcome's mean, or its distribution, is the same in all classes."""
+
+    variable: str
+    latent: str
+    statistic: Number
+    df: Number
+    p: Number
+    log10_p: NotRequired[Number]
+
+
+class ClassDifferenceRow(Estimate):
+    """The first class less the second, in the mean or in the probability of a category."""
+
+    variable: str
+    category: str | None
+    latent: str
+    first: int
+    second: int
+    p: Number
+    log10_p: Number
+
+
+class WaveShareRow(_OfClass):
+    """A wave is a time point from 1, or in a chain of latent variables, one of those."""
+
+    latent: str
+    wave: str
+    estimate: Number
+    se: Number
+
+
+# Into the wave, from the one before it.
+WaveTransitionRow = TypedDict(
+    "WaveTransitionRow",
+    {"latent": str, "wave": str, "from": int, "to": int, "probability": Number, "se": Number},
+)
+
+
+class InvarianceRow(TypedDict):
+    """`moves` is the estimate of interest that freeing the term would change most gravely."""
+
+    term: str
+    verdict: str
+    test: str
+    statistic: Number
+    df: Number
+    adjusted_p: Number
+    log10_adjusted_p: Number
+    moves: NotRequired[str]
+    estimate: NotRequired[Number]
+    se: NotRequired[Number]
+    if_freed: NotRequired[Number]  # by the refit if `test` is not the score test
+    by_epc: NotRequired[Number]
+    epc_only: NotRequired[bool]  # the EPC reverses its sign, but the refit does not
+
+
+class FactorScores(TypedDict):
+    """Of some cases or time points, and their categories on a covariate. It serves a figure."""
+
+    scores: dict[str, list[Number]]
+    covariate: str | None
+    categories: list[str]
+
+
 class Sections(TypedDict, total=False):
     """Those that come with a kind of model, or with a word of the `output` option."""
 
@@ -310,3 +396,10 @@ class Sections(TypedDict, total=False):
     shares: list[ShareRow]
     scoring_equations: list[ScoringRow]
     wald_power: list[PowerRow]
+    odds_ratios: list[OddsRatioRow]
+    class_tests: list[ClassTestRow]
+    class_differences: list[ClassDifferenceRow]
+    wave_shares: list[WaveShareRow]
+    wave_transitions: list[WaveTransitionRow]
+    invariance: list[InvarianceRow]
+    factor_scores: FactorScores

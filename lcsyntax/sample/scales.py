@@ -105,7 +105,7 @@ def learn_scale(
     order = _given_order(variable, table, column, seen, textual and not nominal)
     categorical = variable.family.categorical or variable.scores or variable.order
     if not (nominal or categorical or needs_categories):
-        if variable.categories:
+        if variable.categories or variable.value_labels:
             message = (
                 f"'{variable.name}' is {variable.family.word or 'numeric'}, so it has no categories"
             )
@@ -132,6 +132,15 @@ def learn_scale(
     _check_category_count(variable, categories)
     named = {spell(code): label for code, label in column.value_labels.items()} | column.dates
     labels = () if textual else tuple(named.get(_as_code(text), "") for text in categories)
+    if variable.value_labels and order and len(variable.value_labels) == len(order):
+        labels = tuple(variable.value_labels[order.index(text)] for text in categories)
+    elif variable.value_labels:
+        labels = variable.value_labels
+        if len(labels) != len(categories):
+            message = (
+                f"'{variable.name}' has {len(labels)} labels, but {len(categories)} categories"
+            )
+            raise InputError(f"{message}: {listing(categories)}", variable.place)
     scores = np.array(variable.scores or scores)
     index = _category_of_text(table, column, tuple(categories))
     shares = np.bincount(index[seen], mass[seen], len(categories)).astype(float)

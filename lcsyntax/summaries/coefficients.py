@@ -147,7 +147,8 @@ def _moment_rows(
         same_sizes = (theta[sizing] == evaluation.theta[sizing]).all()
         sizes = shares if same_sizes else _shares(latent_distribution, found.axes, theta)
         values = found.at(latent_distribution.structure.working.to_free(theta))
-        return np.column_stack([values @ sizes, np.sqrt(_centred(values, sizes) ** 2 @ sizes)])
+        spread = np.sqrt(_centred(values, sizes) ** 2 @ sizes)
+        return np.column_stack([values @ sizes, spread, values])
 
     estimates, errors = covariance.delta(moments, np.union1d(found.parameters, sizing))
     names = latent_distribution.states.names(found.axes)
@@ -155,13 +156,14 @@ def _moment_rows(
         {
             "label": label,
             "by_class": dict(zip(names, values)),
+            "by_class_se": dict(zip(names, own_errors)),
             "mean": mean,
             "mean_se": mean_error,
             "sd": sd,
             "sd_se": sd_error,
         }
-        for label, values, (mean, sd), (mean_error, sd_error) in zip(
-            found.labels, found.at(evaluation.free).tolist(), estimates, errors
+        for label, (mean, sd, *values), (mean_error, sd_error, *own_errors) in zip(
+            found.labels, estimates.tolist(), errors.tolist()
         )
     ]
 

@@ -64,6 +64,10 @@ def _covariates(structure: Structure, distributions: Iterable[Distribution]) -> 
     return [x.name for x in structure.model.having("independent") if x.name in used]
 
 
+def covariates_of_classes(structure: Structure) -> list[str]:
+    return _covariates(structure, structure.class_distributions)
+
+
 @dataclass(frozen=True)
 class _Contrast:
     """Two populations that differ in one covariate, by `distance`."""
@@ -119,11 +123,12 @@ def class_curve_rows(covariance: Covariance) -> list[ClassCurveRow]:
     rows: list[ClassCurveRow] = []
     structure, sample = evaluation.structure.coarse, evaluation.sample
     values = structure.values(evaluation.theta)
-    for name in _covariates(structure, structure.class_distributions):
+    for name in covariates_of_classes(structure):
         column, scale = sample.observed[name], sample.scales[name]
         grid = column.levels
-        if not scale.categories:
-            grid = np.linspace(column.values.min(), column.values.max(), CURVE_POINTS)
+        if not scale.categories:  # the last level stands for a gap; a 0/1 covariate has two more
+            points = 2 if len(column.levels) <= 3 else CURVE_POINTS
+            grid = np.linspace(column.values.min(), column.values.max(), points)
         latents = [
             x for d in structure.class_distributions if name in d.columns for x in d.variables
         ]

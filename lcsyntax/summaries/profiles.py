@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
-from lcsyntax.support.arrays import Floats
+from lcsyntax.support.arrays import Floats, Indices
 
 CELLS_AT_ONCE = 100_000
 
@@ -125,17 +126,21 @@ class Profiles:
             slopes[name].update(self._own_slopes(name, [k for k in parameters if k not in mixing]))
         return slopes
 
-    def _with_errors(self) -> dict[str | None, tuple[Floats, Floats]]:
+    @cached_property
+    def linearised(self) -> dict[str | None, tuple[Floats, Floats, Indices]]:
+        """Each result of `_evaluate`, its gradients, and the parameters that those are in."""
         result, slopes = {}, self._slopes()
         for key, value in self._evaluate(self.values, []).items():
             gradients = np.array(list(slopes[key].values())).reshape(len(slopes[key]), value.size).T
-            errors = self.covariance.errors(gradients, np.array(list(slopes[key]), int))
-            result[key] = value, errors.reshape(value.shape)
+            result[key] = value, gradients, np.array(list(slopes[key]), int)
         return result
 
     def report(self) -> tuple[dict[str, LatentSummary], list[ProfileRow]]:
         """The sizes of each latent variable, and the rows of the profile."""
-        found = self._with_errors()
+        found = {
+            key: (value, self.covariance.errors(gradients, used).reshape(value.shape))
+            for key, (value, gradients, used) in self.linearised.items()
+        }
         classes = [(x.name, k + 1) for x in self.latents for k in range(x.categories or 1)]
         sizes: dict[str, LatentSummary] = {
             x.name: {"sizes": [], "sizes_se": []} for x in self.latents

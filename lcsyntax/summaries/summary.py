@@ -20,6 +20,7 @@ from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference import estimates
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.fit_statistics import fit_row
+from lcsyntax.inference.interest import of_interest
 from lcsyntax.inference.paired import paired_rows
 from lcsyntax.inference.pooling import Pooled
 from lcsyntax.inference.power import power_rows
@@ -55,6 +56,7 @@ from lcsyntax.summaries import (
     predictions,
     random_effects,
 )
+from lcsyntax.summaries.class_differences import difference_sections
 from lcsyntax.summaries.classification import (
     classification_row,
     factor_reliability,
@@ -63,7 +65,10 @@ from lcsyntax.summaries.classification import (
 )
 from lcsyntax.summaries.coefficients import coefficient_sections
 from lcsyntax.summaries.derived_values import derived_rows
+from lcsyntax.summaries.display import class_displays, drawn_scores
 from lcsyntax.summaries.holdout import Holdout
+from lcsyntax.summaries.marginal_effects import covariates_of_classes
+from lcsyntax.summaries.odds_ratios import odds_ratio_rows
 from lcsyntax.summaries.profiles import Profiles
 from lcsyntax.summaries.scoring_equations import scoring_rows
 from lcsyntax.summaries.structure_profiles import (
@@ -73,11 +78,14 @@ from lcsyntax.summaries.structure_profiles import (
 )
 from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
+from lcsyntax.summaries.waves import wave_sections
 
 LISTED_MAXIMA = 10
 LISTED_ESTIMATES = 100  # per maximum
 LISTED_GROUPS = 2_000
 LARGEST_UNASKED_COVARIANCE = 400
+LARGEST_UNASKED_CURVES = 20_000  # records × covariates
+MOST_UNASKED_ITEMS = 100  # for the largest residual
 
 
 @dataclass(frozen=True)
@@ -151,7 +159,8 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     outcomes = (evaluation.structure.outcomes[y.name][0] for y in model.dependents)
     predicted = any(d.columns and not d.variables[0].family.over_alternatives for d in outcomes)
     population = analysis.latent_distribution if predicted else analysis.averages
-    sizes, profile = Profiles(covariance, population).report()
+    profiles = Profiles(covariance, population)
+    sizes, profile = profiles.report()
     latents = _latent_summaries(analysis, sizes)
     parameters = estimates.parameter_rows(covariance)
     estimated = {row["label"] for row in parameters if row["state"] == "estimated"}
@@ -176,6 +185,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         "score_tests": [],
         "bivariate_residuals": [],
         "profile": profile,
+        "classes": class_displays(model),
     }
     notices = [
         *diagnostics.search_notices(fit),
@@ -193,16 +203,22 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     if fit.integration_error is not None:
         report["integration"] = _integration_summary(evaluation, fit.integration_error)
     if options.score_test:
-        from lcsyntax.inference.score_tests import score_test_rows
-
-        report["score_tests"], more = score_test_rows(covariance, fit.step_one, estimated, workers)
-        report["parameters_of_interest"] = _of_interest(evaluation, estimated)
-        notices += more
-    report |= cast(Sections, {k: rows for k, rows in _model_sections(analysis).items() if rows})
+        notices += _add_score_tests(report, analysis, estimated, workers)
+    sections = _model_sections(analysis) | difference_sections(profiles, _distal(profiles))
+    report |= cast(Sections, {k: rows for k, rows in sections.items() if rows})
     wanted = options.sections | ({"bivariateresiduals"} if options.bootstrap_all else set())
+    if evaluation.sample.records * len(model.having("independent")) <= LARGEST_UNASKED_CURVES:
+        wanted |= {"curves"} if covariates_of_classes(evaluation.structure) else set()
     for word, section in SECTIONS.items():
         if word in wanted:
             report |= section(analysis)
+    if model.variant and (
+        "bivariateresiduals" in wanted or len(model.dependents) <= MOST_UNASKED_ITEMS
+    ):
+        residuals = report["bivariate_residuals"] or residual_rows(evaluation)
+        items = {y.name for y in model.dependents}
+        values = [r["value"] for r in residuals if items.issuperset(r["variables"])]
+        report["fit"]["largest_residual"] = max(filter(np.isfinite, values), default=None)
     if "setprobmeans" in wanted:
         shares = {f"{x}({k})": v for x in sizes for k, v in enumerate(sizes[x]["sizes"], 1)}
         means = descriptions.set_mean_rows(evaluation, analysis.set_profile, shares)
@@ -217,6 +233,37 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         matrix = estimates.free_covariance(covariance).tolist()
         report["covariance"] = {"labels": list(evaluation.structure.table.labels), "matrix": matrix}
     return report, notices
+
+
+def _distal(profiles: Profiles) -> list[str]:
+    """The outcomes whose class means are compared: those that did not define the classes."""
+    structure, options = profiles.structure, profiles.structure.model.options
+    if not (options.step3 or options.measurement or "classdifferences" in options.sections):
+        return []
+    outcomes = profiles.outcomes.items()
+    return [name for name, (own, _) in outcomes if len(structure.parameters_of([own]))]
+
+
+def _add_score_tests(
+    report: Results, analysis: Analysis, estimated: set[str], workers: Workers
+) -> list[Notice]:
+    from lcsyntax.inference.invariance import Tested, invariance_notices, partial_invariance
+    from lcsyntax.inference.score_tests import score_test_rows
+
+    fit, model = analysis.fit, analysis.evaluation.model
+    tests, notices = score_test_rows(
+        analysis.covariance, fit.step_one, report["parameters"], workers
+    )
+    report["score_tests"] = tests
+    report["parameters_of_interest"] = of_interest(analysis.evaluation.structure, estimated)
+    if model.options.invariance:
+        tested = Tested(fit, report["parameters"], tests)
+        report["invariance"] = tested.verdicts()
+        notices += invariance_notices(model)
+        if model.options.partial_invariance:
+            report["partial_invariance"], more = partial_invariance(tested, analysis.cases, workers)
+            notices += more
+    return notices
 
 
 def _latent_summaries(
@@ -304,6 +351,10 @@ def _model_sections(analysis: Analysis) -> Sections:
     sections["transitions"] = transition_rows(analysis.covariance, latent_distribution)
     sections["class_profile"] = class_profile_rows(analysis.covariance, analysis.averages)
     sections["longitudinal_profile"] = longitudinal_rows(evaluation)
+    sections["odds_ratios"] = odds_ratio_rows(analysis.covariance)
+    sections |= wave_sections(analysis.covariance, latent_distribution)
+    if scores := drawn_scores(evaluation):
+        sections["factor_scores"] = scores
     sections["intraclass_correlations"] = random_effects.intraclass_rows(
         analysis.covariance, analysis.averages
     )
@@ -316,17 +367,6 @@ def _add_bootstrap_p(rows: list[ResidualRow], by_pair: dict[Hashable, BootstrapT
     for row in rows:
         if test := by_pair.get(tuple(row["variables"])):
             row |= {"bootstrap_p": test["p"], "monte_carlo_se": test["monte_carlo_se"]}
-
-
-def _of_interest(evaluation: Evaluation, estimated: set[str]) -> list[str]:
-    """The covariates' effects on latent variables; failing those, all that describes them."""
-    structure, variables = evaluation.structure, evaluation.model.variables
-    structural = structure.structural_terms
-    effects = [e for e in structural if not all(variables[p.name].latent for p in e.term.parents)]
-    for entries in (effects, structural, structure.table.terms):
-        if labels := [label for e in entries for label in e.coded.labels if label in estimated]:
-            return labels
-    return []
 
 
 def search_summary(search: Search, seed: int) -> SearchSummary:
@@ -346,7 +386,7 @@ def search_summary(search: Search, seed: int) -> SearchSummary:
 def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
     """The distinct maxima, with their structural estimates after aligning the classes."""
     fit, evaluation = analysis.fit, analysis.fit.step_one or analysis.evaluation
-    structure, labels = evaluation.structure, _of_interest(evaluation, estimated)
+    structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
     rows: list[MaximumRow] = []
     listed = fit.search.maxima[:LISTED_MAXIMA]
     if all(maximum.slight for maximum in listed):

@@ -8,23 +8,29 @@ import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
-from lcsyntax.errors import Notice
-from lcsyntax.report import text, tidy
+from lcsyntax.errors import InputError, Notice
+from lcsyntax.report import notebook, text, tidy
+from lcsyntax.report.names import Names
 from lcsyntax.results import document
 from lcsyntax.results.records import ModelReport, Report, WarningRow
 from lcsyntax.support.escaping import printable
+from lcsyntax.support.extras import require
 from lcsyntax.workflow.files.model_file import read_source
 from lcsyntax.workflow.files.outputs import Outputs, write_file
 from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
 from lcsyntax.workflow.predict import predicting
-from lcsyntax.workflow.predict.saved import SavedModel, choose_model
+from lcsyntax.workflow.predict.saved import SavedModel
 from lcsyntax.workflow.running import run
 from lcsyntax.workflow.simulate.simulating import Request, simulate_saved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
@@ -65,7 +71,7 @@ class Result:
 
     def __init__(self, report: Report, name: str = "<result>") -> None:
         self._report, self._name = report, name
-        self._chosen = choose_model(report, None, name)
+        self._chosen = document.choose_model(report, None, name)
 
     @cached_property
     def _model(self) -> ModelReport:
@@ -112,6 +118,76 @@ class Result:
         """One row per model."""
         return pd.DataFrame(document.comparison_rows(self._report["models"]))
 
+    @property
+    def profile(self) -> pd.DataFrame:
+        """The probability of each answer, or the mean, with a column for each class."""
+        names = Names(self._model)
+        cells: dict[tuple[str, str], dict[tuple[str, str], float | None]] = {}
+        for row in self._model.get("profile", []):
+            if latent := row["latent"]:
+                column = cells.setdefault((latent, names.field(row, "class")), {})
+                column[row["variable"], names.field(row, "category")] = row["estimate"]
+        frame = pd.DataFrame(cells, dtype=float)
+        return (
+            frame.rename_axis(index=["variable", "category"], columns=["latent", "class"])
+            if cells
+            else frame
+        )
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the free parameters, by their labels."""
+        if "covariance" not in self._model:
+            hint = "a model of over 400 parameters needs 'output parametercovariances;'"
+            raise InputError("the report has no covariance", hint=hint * (self.status != "failed"))
+        labels, matrix = self._model["covariance"]["labels"], self._model["covariance"]["matrix"]
+        return pd.DataFrame(matrix, labels, labels, dtype=float)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Each parameter's `estimate`, and its Wald interval from `low` to `high`."""
+        if not 0 < level < 1:
+            raise ValueError("level must lie between 0 and 1")
+        table = self.parameters.reindex(columns=["estimate", "se"]).astype(float)
+        half = NormalDist().inv_cdf((1 + level) / 2) * table["se"]
+        return table.assign(low=table["estimate"] - half, high=table["estimate"] + half)
+
+    def plot(self, kind: str = "profile", number: int = 1) -> Figure:
+        """A matplotlib figure, by its file name under `--plots`; `number` picks among several."""
+        require("matplotlib", "plot", "Figures")
+        from lcsyntax.report.figures.checks import class_count_charts
+        from lcsyntax.report.figures.gallery import PER_MODEL
+        from lcsyntax.report.figures.style import house_style
+
+        if kind not in (*PER_MODEL, "classes"):
+            raise ValueError(f"kind must be one of {', '.join(PER_MODEL)} or classes")
+        with house_style():
+            if kind == "classes":
+                charts = list(class_count_charts(self._report["models"]))
+            else:
+                charts = list(PER_MODEL[kind](self._model)) if self.status != "failed" else []
+        if not 1 <= number <= len(charts):
+            hint = "; some figures need overrides={'output': 'figures'} in the fit" * (not charts)
+            raise ValueError(f"this result has {len(charts)} figures of the kind '{kind}'{hint}")
+        return charts[number - 1].figure
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        """The page with the tables and figures, also written to `path` if there is one."""
+        for module in ("matplotlib", "jinja2"):
+            require(module, "plot", "HTML reports")
+        from lcsyntax.report.html import to_html
+
+        content = to_html(self._report)
+        if path is not None:
+            write_file(Path(path), content)
+        return content
+
+    def to_excel(self, path: PathLike) -> None:
+        """The tables as one workbook."""
+        require("openpyxl", "excel", "Excel workbooks")
+        from lcsyntax.report.workbook import to_workbook
+
+        write_file(Path(path), to_workbook(self._report))
+
     def predict(
         self,
         data: pd.DataFrame | PathLike,
@@ -147,6 +223,9 @@ class Result:
 
     def __str__(self) -> str:
         return text.to_text(self._report)
+
+    def _repr_html_(self) -> str:
+        return notebook.to_fragment(self._report, self._chosen)
 
     def __repr__(self) -> str:
         return f"<lcsyntax.Result: {' '.join(text.summary(self._chosen))}>"

@@ -87,12 +87,18 @@ def _paths(source: ModelSource, model: Model, folder: Path) -> Iterator[Edit]:
     for file, found in (_inputs(source, model) | dict.fromkeys(outputs)).items():
         path = file.word.text.replace("\\", "/")
         if found:
-            path = Path(
-                os.path.relpath(found.parent.resolve() / found.name, folder.resolve())
-            ).as_posix()
+            path = _path_from(folder, found)
         elif is_foreign(file) or Path(path).is_absolute():
             path = base_name(file)
         yield file.word.start, file.word.end, _in_quotes(path)
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    whole = file.parent.resolve() / file.name
+    try:
+        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return whole.as_posix()
 
 
 def _unwritten(model: Model) -> dict[str, list[str]]:

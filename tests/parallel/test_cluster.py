@@ -52,6 +52,25 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.parametrize(("installed", "said"), [("0.9", "lcfit 0.9"), (None, "no lcfit")])
+def test_a_worker_without_the_same_lcfit_is_named(cluster, folder, installed, said):
+    def pretend(version):
+        import sys
+        import types
+
+        sys.modules["lcsyntax.version"] = version and types.SimpleNamespace(VERSION=version)
+
+    (folder / "m.lgs").write_text(exact_model())
+    exact_table().to_csv("d.csv", index=False)
+    with distributed.Client(cluster[0], set_as_default=False) as client:
+        worker = max(client.nthreads())
+        client.run(pretend, installed, workers=[worker])
+        done = lcfit("m.lgs", "--data", "d.csv", "--scheduler", cluster[0])
+        client.run(pretend, lcsyntax.__version__, workers=[worker])
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, f"{worker} has {said};" in line) == (2, True)
+
+
 def report(scheduler=None, progress=None):
     def job(workers):
         return fit_sources([read_source(MODEL, print)], FitRequest(pupils()), Outputs(), workers)

@@ -20,8 +20,10 @@ import lcsyntax
 from lcsyntax.report.figures import checks as figures_checks
 from lcsyntax.report.figures import classes as figures_classes
 from lcsyntax.report.figures.gallery import figure_files, model_charts
+from lcsyntax.report.figures.profiles import profile_charts
 from lcsyntax.report.figures.style import house_style
 from lcsyntax.report.html import to_html
+from lcsyntax.results.derived import probability_interval
 
 HOSTILE = ["<script>alert(1)</script>", "$\\frac{$", "_hidden", "日本語 हिन्दी", '"><b x="\x1b']
 ITEMS = "dependent a nominal, b nominal, c nominal, d nominal, e nominal;"
@@ -138,7 +140,7 @@ def test_page_is_self_contained(written):
 
 
 def test_profile_shows_the_estimates_inside_their_intervals(model):
-    (axes,) = axes_of(figures_classes.profile_charts(model))
+    (axes,) = axes_of(profile_charts(model))
     for k, (line, bars) in enumerate(zip(axes.lines, axes.collections, strict=True), 1):
         expected = [
             row["estimate"]
@@ -152,11 +154,9 @@ def test_profile_shows_the_estimates_inside_their_intervals(model):
 
 def test_probability_interval():
     # logit(0.2) ± 1.96 × 0.04 / 0.16
-    assert figures_classes.probability_interval(0.2, 0.04) == pytest.approx(
-        (0.2, 0.13282, 0.28981), abs=1e-4
-    )
-    assert figures_classes.probability_interval(1.0, 0.1) == (1, 1, 1)
-    assert figures_classes.probability_interval(0.3, None) == (0.3, 0.3, 0.3)
+    assert probability_interval(0.2, 0.04) == pytest.approx((0.2, 0.13282, 0.28981), abs=1e-4)
+    assert probability_interval(1.0, 0.1) == (1, 1, 1)
+    assert probability_interval(0.3, None) == (0.3, 0.3, 0.3)
 
 
 def test_epc_survives_a_p_value_that_underflows(model):
@@ -164,7 +164,8 @@ def test_epc_survives_a_p_value_that_underflows(model):
     test |= {"adjusted_p": 0.0, "log10_adjusted_p": -900.0, "term": "_a <- $x$"}
     (chart,) = figures_checks.epc_charts(model)
     errors = {row["label"]: row["se"] for row in model["parameters"]}
-    expected = [(900, test["epc_interest"][k] / errors[k]) for k in model["parameters_of_interest"]]
+    second = [k for k in model["parameters_of_interest"] if "(1) <-" not in k]
+    expected = [(900, test["epc_interest"][k] / errors[k]) for k in second]
     assert chart.figure.axes[0].lines[-1].get_xydata() == pytest.approx(np.array(expected))
     assert "_a <- $x$" in texts(chart.image("svg"))
 
@@ -222,13 +223,13 @@ def test_many_items_with_long_names(model):
     first = [row for row in model["profile"] if row["variable"] == "a"]
     model = model | {
         "profile": [row | {"variable": name, "se": None} for name in names for row in first],
+        "classes": {},
         "bivariate_residuals": [
             {"variables": [a, b], "value": float(k)} for k, a in enumerate(names) for b in names[:k]
         ],
     }
-    pages = axes_of(figures_classes.profile_charts(model))
-    assert [len(axes.get_xticks()) for axes in pages] == [16, 17, 17]
-    assert len({label.get_text() for label in pages[0].get_xticklabels()}) == 16
+    pages = axes_of(profile_charts(model))
+    assert [len({x.get_text() for x in axes.get_yticklabels()}) for axes in pages] == [17, 17, 16]
     (chart,) = figures_checks.residual_charts(model)
     assert "40 of 50 variables" in chart.caption
     assert chart.image("svg")

@@ -39,7 +39,8 @@ def test_bic_chooses_only_among_models_of_the_same_answers():
         assert apart.fit
     covariate = f"model {model('dependent a; independent x;', 'a <- 1 + x;')} end model\n"
     lines = str(lcsyntax.fit(block("a") + covariate + block("b"), pupils())).splitlines()
-    assert ["*" in line for line in lines[-3:]] == [False, True, False]
+    rows = [line for line in lines if line[:2] in ("1 ", "2 ", "3 ")]
+    assert ["*" in line for line in rows[:3]] == [False, True, False]
 
 
 def test_diff_compares_what_is_identified_beside_collinear_predictors(folder):

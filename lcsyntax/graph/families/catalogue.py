@@ -141,6 +141,10 @@ def takes(family: Family, word: str) -> bool:
         "categories": predictor or family.categorical,
         "bspline": predictor,
         "none": predictor,
+        "labels": predictor or family.categorical,
+        "names": family.categorical,
+        "order": family.unordered_categories,
+        "reference": family.unordered_categories,
         "knownclass": family.categorical,
         "dynamic": family.categorical,
     }.get(word, True)

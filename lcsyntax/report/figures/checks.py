@@ -23,8 +23,8 @@ from lcsyntax.report.figures.style import (
     name_ticks,
     short,
 )
-from lcsyntax.report.tables.score_tests import leading_changes
-from lcsyntax.results.derived import in_standard_errors
+from lcsyntax.report.names import Names
+from lcsyntax.results.derived import in_standard_errors, leading_changes, shown_of_interest
 from lcsyntax.results.document import outcomes_of
 from lcsyntax.results.records import ModelReport
 
@@ -144,9 +144,9 @@ def residual_charts(model: ModelReport) -> Iterator[Chart]:
 
 
 def epc_charts(model: ModelReport) -> Iterator[Chart]:
-    terms = []
+    terms, labels = [], shown_of_interest(model)
     for test in model["score_tests"]:
-        leading, labels = leading_changes(test), model.get("parameters_of_interest", [])
+        leading = leading_changes(test)
         changes = in_standard_errors(model, {label: leading.get(label) for label in labels})
         if changes and test.get("log10_adjusted_p") is not None:
             name = test["term"] + " (refit)" * (not test.get("reliable", True))
@@ -167,7 +167,7 @@ def epc_charts(model: ModelReport) -> Iterator[Chart]:
     axes.margins(0.08)
     legend(axes, entries, "Term freed")
     peaks = [
-        (x, changes[label], short(label, 40))
+        (x, changes[label], short(Names(model).term(label), 40))
         for _, x, changes in terms[:LABELLED_CHANGES]
         for label in [max(changes, key=lambda name: round(abs(changes[name]), 6))]
     ]

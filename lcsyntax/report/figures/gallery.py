@@ -15,26 +15,30 @@ from lcsyntax.report.figures.classes import (
     biplot_charts,
     curve_charts,
     group_charts,
-    profile_charts,
+    score_charts,
 )
+from lcsyntax.report.figures.profiles import profile_charts
 from lcsyntax.report.figures.style import Chart, house_style
+from lcsyntax.report.figures.transitions import transition_charts
 from lcsyntax.results.records import ModelReport, Report
 
-_PER_MODEL = (
-    profile_charts,
-    biplot_charts,
-    curve_charts,
-    group_charts,
-    epc_charts,
-    residual_charts,
-    maxima_charts,
-)
+PER_MODEL = {
+    "profile": profile_charts,
+    "transitions": transition_charts,
+    "biplot": biplot_charts,
+    "scores": score_charts,
+    "covariate": curve_charts,
+    "groups": group_charts,
+    "epc": epc_charts,
+    "residuals": residual_charts,
+    "maxima": maxima_charts,
+}
 
 
 def model_charts(model: ModelReport) -> Iterator[Chart]:
     """In reading order. Iterate inside `house_style()`."""
     if model["status"] != "failed":
-        for charts in _PER_MODEL:
+        for charts in PER_MODEL.values():
             yield from charts(model)
 
 

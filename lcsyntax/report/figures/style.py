@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from lcsyntax.report.names import Names
+from lcsyntax.results.records import ModelReport
 from lcsyntax.support.escaping import printable
 
 WIDTH = 6.8  # inches: the text width of an A4 or letter page
@@ -60,6 +63,15 @@ _NO_DATES: dict[str, dict[str, None]] = {
 }
 
 
+class ShownFigure(Figure):
+    """A notebook shows it, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        with house_style():
+            self.savefig(buffer := io.BytesIO(), format="png", dpi=110, metadata=_NO_DATES["png"])
+        return buffer.getvalue()
+
+
 @dataclass(frozen=True)
 class Chart:
     name: str  # part of a file name, so never a user's text
@@ -83,9 +95,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def canvas(x: str, y: str, height: float = 3.3) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+def blank_figure(height: float) -> Figure:
+    figure = ShownFigure(figsize=(WIDTH, height), layout="constrained")
     FigureCanvasAgg(figure)
+    return figure
+
+
+def canvas(x: str, y: str, height: float = 3.3) -> tuple[Figure, Axes]:
+    figure = blank_figure(height)
     axes = figure.add_subplot()
     axes.set_xlabel(short(x, 80))
     axes.set_ylabel(short(y, 48))
@@ -115,6 +132,37 @@ def distinct_short(names: Sequence[str], most: int = 28) -> list[str]:
         shared = min(group)[:same].rstrip("0123456789")
         labels |= {name: short("…" * bool(shared) + name[len(shared) :], most) for name in group}
     return [labels[name] for name in names]
+
+
+def wrapped(text: str, width: int = 38) -> str:
+    """On two lines at most."""
+    return "\n".join(textwrap.wrap(short(text, 2 * width - 8), width))
+
+
+def class_labels(model: ModelReport, latent: str) -> dict[str, str]:
+    """By number: each class's name and size."""
+    names, sizes = Names(model), model["latent"][latent].get("sizes", [])
+    return {
+        str(k): names.category(latent, k) + ("" if size is None else f" ({size:.0%})")
+        for k, size in enumerate(sizes, 1)
+    }
+
+
+def legend_above(figure: Figure, entries: Sequence[tuple[Any, str]], title: str = "") -> None:
+    """For figures whose width goes to their labels."""
+    labels = distinct_short([name for _, name in entries[:LONGEST_LEGEND]], 34)
+    columns = max(1, min(len(labels), 96 // (max(map(len, labels)) + 8)))
+    handles = [handle for handle, _ in entries[:LONGEST_LEGEND]]
+    box = figure.legend(
+        handles,
+        ["-"] * len(labels),
+        title=short(title) or None,
+        loc="outside upper center",
+        ncols=columns,
+    )
+    for text, label in zip(box.get_texts(), labels):
+        text.set_text(label)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (len(labels) // columns + 1))
 
 
 def legend(axes: Axes, entries: Sequence[tuple[Any, str]], title: str = "") -> None:

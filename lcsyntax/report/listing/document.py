@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lcsyntax.report.listing import parameters, profiles, statistics
 from lcsyntax.report.listing.cells import Line, Title, Verbatim, as_text, padded, two_digit_p
-from lcsyntax.report.tables.further import further_tables
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.effects import coefficient_tables
+from lcsyntax.report.tables.further import further_tables, leading_tables
 from lcsyntax.report.tables.layout import fixed
 from lcsyntax.results.document import Row, model_name
 from lcsyntax.results.records import ModelReport, Report
@@ -152,6 +155,11 @@ def _additions(name: str, model: ModelReport) -> Iterator[Line]:
         yield from ([], Title(["Paired Comparisons"]))
     if "profile" not in model["requested"]:
         yield from profiles.profile_lines(model)
-    for table in further_tables(model):
-        if table.title not in _ELSEWHERE:
+    further = (
+        coefficient_tables(model),
+        leading_tables(model, Names()),
+        further_tables(model, Names()),
+    )
+    for table in itertools.chain(*further):
+        if table.rows and table.title not in _ELSEWHERE:
             yield from ([], Title([table.title]), table.header, *table.rows)

@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, pivot
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
 MOST_ROWS = 80
-
-
-def _text(value: object) -> str:
-    return "mean" if value is None else ", ".join(value) if isinstance(value, list) else str(value)
 
 
 @dataclass(frozen=True)
@@ -30,14 +27,14 @@ class Section:
     order: Callable[[Row], float] | None = None
     most: int = MOST_ROWS
 
-    def table(self, rows: Sequence[Row]) -> PrintedTable:
+    def table(self, rows: Sequence[Row], names: Names) -> PrintedTable:
         def key(row: Row) -> tuple[str, ...]:
-            return tuple(_text(row[name]) for name in self.keys)
+            return tuple(names.field(row, name) for name in self.keys)
 
         rows = sorted(rows, key=self.order) if self.order else rows
         if (across := self.across) is not None:
             columns, cells = pivot(
-                rows, key, lambda row: str(row[across]), lambda row: self.show(row[self.values[0]])
+                rows, key, lambda r: names.field(r, across), lambda r: self.show(r[self.values[0]])
             )
         else:
             present = [name for name in self.values if any(name in row for row in rows)]
@@ -274,13 +271,23 @@ SECTIONS = (
 )
 
 
-def further_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    if rows := model.get("class_coefficients"):
-        yield _coefficient_table(rows)
-    yield from _on_other_data(model)
+LEADING = ("transitions", "importance", "willingness_to_pay", "shares", "derived", "loadings")
+
+
+def _section_tables(model: ModelReport, names: Names, leading: bool) -> Iterator[PrintedTable]:
     for section in SECTIONS:
-        if model.get(section.name):
-            yield section.table(model[section.name])
+        if model.get(section.name) and (section.name in LEADING) == leading:
+            yield section.table(model[section.name], names)
+
+
+def leading_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    """The sections that answer a study's question."""
+    yield from _section_tables(model, names, leading=True)
+    yield from _on_other_data(model, names)
+
+
+def further_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    yield from _section_tables(model, names, leading=False)
     if "parametercovariances" in model["requested"]:
         labels, matrix = model["covariance"]["labels"], model["covariance"]["matrix"]
         cells = [
@@ -294,25 +301,26 @@ def further_tables(model: ModelReport) -> Iterator[PrintedTable]:
         )
     if "identification" in model["requested"]:
         found = model["identification"]
-        names = {
+        titles = {
             "rank": "Rank of the information",
             "boundary": "Directions on a boundary",
             "not_identified": "Directions not identified",
         }
         yield PrintedTable(
-            "Identification", ["", ""], [[name, str(found[key])] for key, name in names.items()]
+            "Identification", ["", ""], [[name, count(found[key])] for key, name in titles.items()]
         )
 
 
-def _on_other_data(model: ModelReport) -> Iterator[PrintedTable]:
+def _on_other_data(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     if held := model.get("holdout"):
-        names = {"log_likelihood": "Log-likelihood", "rho_squared": "ρ²", "hit_rate": "Hit rate"}
+        titles = {"log_likelihood": "Log-likelihood", "rho_squared": "ρ²", "hit_rate": "Hit rate"}
         rows = [[key.capitalize(), count(held[key])] for key in ("cases", "records")]
-        rows += [[name, fixed(held[key])] for key, name in names.items() if key in held]
+        rows += [[title, fixed(held[key])] for key, title in titles.items() if key in held]
         note = "Each answer is predicted from the covariates and the answers that were fitted."
         yield PrintedTable(f"Held-out {held['of']}", ["", ""], rows, note=note)
         for section in (s for s in SECTIONS if held.get(s.name)):
-            yield replace(section, title=f"{section.title}, held out").table(held[section.name])
+            renamed = replace(section, title=f"{section.title}, held out")
+            yield renamed.table(held[section.name], names)
     if pooled := model.get("imputations"):
         shares = sorted(pooled["missing_information"].items(), key=lambda pair: -(pair[1] or 0))
         note = (
@@ -321,23 +329,3 @@ def _on_other_data(model: ModelReport) -> Iterator[PrintedTable]:
         )
         rows = [[label, fixed(share, 3)] for label, share in shares]
         yield PrintedTable("Imputations", ["", "Missing information"], rows, note=note, most=15)
-
-
-def _coefficient_table(rows: Sequence[Row]) -> PrintedTable:
-    classes = list(dict.fromkeys(name for row in rows for name in row["by_class"]))
-    cells = [
-        [
-            row["label"],
-            *(number(row["by_class"].get(name)) for name in classes),
-            *(number(row[k]) for k in ("mean", "mean_se", "sd")),
-        ]
-        for row in rows
-    ]
-    note = "Each coefficient within the classes, and its mean and SD over them."
-    return PrintedTable(
-        "Coefficients by class",
-        ["", *classes, "Mean", "s.e.", "SD"],
-        cells,
-        note=note,
-        most=2 * MOST_ROWS,
-    )

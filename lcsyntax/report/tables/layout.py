@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from lcsyntax.results.document import Row
 from lcsyntax.support.escaping import printable
 
 WIDTH = 80
-WIDEST_KEY = 46
+NARROWEST_KEY, WIDEST_KEY = 24, 46  # a longer one has a line of its own
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,18 @@ class PrintedTable:
     keys: int = 1
     note: str = ""
     most: int | None = None
+    verbatim: str = ""  # text to be copied, such as syntax
+
+
+class Cell(str):
+    """A number as it is printed, which keeps all its digits for a spreadsheet."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> Cell:
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
 
 
 def number(value: float | None, decimals: int = 4) -> str:
@@ -32,18 +45,18 @@ def number(value: float | None, decimals: int = 4) -> str:
     if value is None:
         return "."
     if abs(value) >= 1e9 or 1e-12 < abs(value) < 10 ** (1 - decimals) * (decimals > 3):
-        return f"{value:.2e}"
+        return Cell(f"{value:.2e}", value)
     return fixed(value, decimals)
 
 
 def fixed(value: float | None, decimals: int = 4) -> str:
-    return "." if value is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return "." if value is None else Cell(f"{round(value, decimals) + 0.0:.{decimals}f}", value)
 
 
 def count(value: float | None) -> str:
     if value is None:
         return "."
-    return f"{value:,.0f}" if abs(value - round(value)) < 1e-6 else f"{value:,.2f}"
+    return Cell(f"{value:,.0f}" if abs(value - round(value)) < 1e-6 else f"{value:,.2f}", value)
 
 
 def p_value(row: Row, name: str = "p") -> str:
@@ -51,9 +64,17 @@ def p_value(row: Row, name: str = "p") -> str:
     if p is None:
         return "."
     if p >= 0.001 or log10 is None:
-        return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}"
+        return Cell(f"{p:.3f}" if p >= 0.001 else f"{p:.1e}", p)
     exponent = math.floor(log10 + 0.003)
-    return f"{10 ** (log10 - exponent):.1f}e{exponent}"
+    text = f"{10 ** (log10 - exponent):.1f}e{exponent}"
+    return Cell(text, p) if p else text
+
+
+def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[key] for key in keys)].append(row)
+    return groups
 
 
 def pivot(
@@ -94,8 +115,13 @@ def table_lines(table: PrintedTable) -> list[str]:
         [printable(cell).replace("\n", " ").replace("\t", " ") for cell in row]
         for row in [table.header, *table.rows[: table.most]]
     ]
-    widths = [max(map(_width, column)) for column in zip(*rows)]
+    # A line without values is a heading, which may run on over the columns.
+    measured = [rows[0], *(row for row in rows if any(row[table.keys :]))]
+    measured = measured if len(measured) > 1 and table.keys == 1 else rows
+    widths = [max(map(_width, column)) for column in zip(*measured)]
     key_width = min(WIDEST_KEY, sum(widths[: table.keys]) + 2 * (table.keys - 1))
+    room = WIDTH - sum(2 + width for width in widths[table.keys :])
+    key_width = min(key_width, room) if room >= NARROWEST_KEY else key_width
     panels: list[list[int]] = [[]]
     for column in range(table.keys, len(widths)):
         if panels[-1] and key_width + sum(2 + widths[c] for c in [*panels[-1], column]) > WIDTH:
@@ -103,7 +129,8 @@ def table_lines(table: PrintedTable) -> list[str]:
         panels[-1].append(column)
     lines = [printable(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
     lines += paragraph(table.note)
-    for index, panel in enumerate(panels):
+    lines += ["", *map(printable, table.verbatim.splitlines())] * bool(table.verbatim)
+    for index, panel in enumerate(panels if table.rows or table.header else ()):
         lines += [""] * bool(index or table.note)
         for row in rows if any(table.header) else rows[1:]:
             keys = "  ".join(

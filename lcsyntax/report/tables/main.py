@@ -1,13 +1,12 @@
-"""The tables that every model has: sample, fit, search, parameters and classes."""
+"""The tables that every model has: sample, fit, search and parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from lcsyntax.errors import listing
-from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value, pivot
+from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value
 from lcsyntax.results.derived import largest_shift
-from lcsyntax.results.document import Row, comparison_rows, lowest_bics
 from lcsyntax.results.records import ChiSquaredTest, MaximumRow, ModelReport, VariableRow, WaldRow
 
 FIT_NAMES = {
@@ -82,6 +81,14 @@ def sample_tables(model: ModelReport) -> Iterator[PrintedTable]:
     yield PrintedTable(
         "Variables", ["Name", "Role", "Type", "Categories"], described, keys=4, most=60
     )
+    rows = []
+    for x in model["variables"]:
+        values = [
+            f"{c} {text}" for c, text in zip(x["categories"], x.get("value_labels", [])) if text
+        ]
+        if text := "; ".join(filter(None, [x.get("label"), listing(values, 12)])):
+            rows.append([x["name"], text])
+    yield PrintedTable("Labels", ["", ""], rows, keys=2, most=60)
 
 
 def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
@@ -247,132 +254,9 @@ def parameter_tables(model: ModelReport) -> Iterator[PrintedTable]:
 
     def cells(test: ChiSquaredTest | WaldRow | None) -> list[str]:
         return (
-            [number(test["statistic"], 2), str(test["df"]), p_value(test)] if test else ["", "", ""]
+            [number(test["statistic"], 2), count(test["df"]), p_value(test)] if test else [""] * 3
         )
 
     equal = any("equality" in test for test in model["wald_tests"])
     rows = [[t["term"], *cells(t), *cells(t.get("equality")) * equal] for t in model["wald_tests"]]
     yield PrintedTable("Wald tests", ["", "Wald", "df", "p", *["Equal", "df", "p"] * equal], rows)
-
-
-def class_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    for name, latent in model["latent"].items():
-        if "sizes" not in latent:
-            continue
-        classes = [str(k + 1) for k in range(len(latent["sizes"]))]
-        rows = [
-            ["Size", "", *map(fixed, latent["sizes"]), ""],
-            ["", "s.e.", *map(fixed, latent["sizes_se"]), ""],
-        ]
-        rows += _profile_rows(model, name)
-        yield PrintedTable(
-            f"Profile of {name}",
-            ["", "", *classes, "Overall" * (len(rows) > 2)],
-            rows,
-            keys=2,
-            note=_PROFILE_NOTE * (len(rows) > 2),
-            most=400,
-        )
-    factors = [
-        [name, fixed(latent["standard_r_squared"])]
-        for name, latent in model["latent"].items()
-        if "sizes" not in latent and "standard_r_squared" in latent
-    ]
-    note = "The share of each factor's variance that its scores explain."
-    yield PrintedTable("Reliability of the factors", ["", "R²"], factors, note=note)
-    for name, latent in model["latent"].items():
-        if len(latent.get("sizes", [])) < 2:
-            continue
-        note = (
-            f"Classification errors {fixed(latent['classification_error'])}; "
-            f"reduction of errors {fixed(latent['reduction_of_errors'])}; "
-            f"entropy R² {fixed(latent['entropy_r_squared'])}; "
-            f"standard R² {fixed(latent['standard_r_squared'])}. "
-        )
-        if alone := latent.get("model_classification"):
-            note += (
-                f"The covariates alone give errors of {fixed(alone['classification_error'])} and "
-                f"an entropy R² of {fixed(alone['entropy_r_squared'])}. "
-            )
-        if "relative_entropy" in latent and "  step3 " in model["saved"]["specification"]:
-            note += _STEP_THREE_NOTE
-        note += "Rows are the true classes, columns the assigned ones."
-        rows = [
-            [kind if k == 0 else "", str(k + 1), *(fixed(cell, 1) for cell in row)]
-            for kind in ("modal", "proportional")
-            for k, row in enumerate(latent[f"{kind}_table"])
-        ]
-        yield PrintedTable(
-            f"Classification on {name}",
-            ["", "", *(str(k + 1) for k in range(len(latent["sizes"])))],
-            rows,
-            keys=2,
-            note=note,
-        )
-
-
-_STEP_THREE_NOTE = (
-    "As in Latent GOLD, these figures and the entropy say how well this step's own outcomes and "
-    "covariates classify. They are not those of step one. "
-)
-_PROFILE_NOTE = (
-    "The probability of each answer, or the mean, in each class. "
-    "Their errors are in the JSON report."
-)
-
-
-def _profile_rows(model: ModelReport, latent: str) -> list[list[str]]:
-    labels = {x["name"]: dict(zip(x["categories"], x["value_labels"])) for x in model["variables"]}
-
-    def key(row: Row) -> tuple[str, ...]:
-        category = row["category"]
-        return (
-            row["variable"],
-            "mean"
-            if category is None
-            else f"{category} {labels[row['variable']].get(category, '')}".strip(),
-        )
-
-    chosen = (row for row in model["profile"] if row["latent"] in (latent, None))
-    return pivot(chosen, key, lambda row: str(row["class"]), lambda row: fixed(row["estimate"]))[1]
-
-
-def comparison_table(models: list[ModelReport]) -> PrintedTable:
-    return comparison_of(comparison_rows(models))
-
-
-def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
-    """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
-    columns = {
-        "log_likelihood": ("Log-lik.", 2),
-        "parameters": ("Npar", 0),
-        "bic": ("BIC", 2),
-        "aic": ("AIC", 2),
-        "bic_groups": ("BIC groups", 2),
-        "l_squared": ("L²", 2),
-        "df": ("df", 0),
-        "l_squared_p": ("p", 3),
-        "classification_error": ("Error", 3),
-        "l_squared_bootstrap_p": ("Boot. p", 3),
-        "fewer_classes_p": ("LR boot. p", 3),
-    }
-    columns = {
-        key: spec for key, spec in columns.items() if any(row.get(key) is not None for row in rows)
-    }
-    rivals = lowest_bics(rows)
-    lowest = {key: bic for key, bic in rivals.items() if bic is not None}
-    number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
-    cells = [
-        [
-            row[name]
-            + " *" * (row.get("bic") == lowest.get(row.get("outcomes", ""), ""))
-            + f" ({row['status']})" * (row["status"] != "converged"),
-            *[number_of.get(row.get("outcomes", ""), "")] * bool(number_of),
-            *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
-        ]
-        for row in rows
-    ]
-    header = ["* lowest BIC" * bool(lowest), *["Data"] * bool(number_of)]
-    note = "These models differ in their data or outcomes. Compare only those of one Data number."
-    titles = (title for title, _ in columns.values())
-    return PrintedTable("Comparison", [*header, *titles], cells, note=note * bool(number_of))

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.report.tables.layout import PrintedTable, fixed, number, p_value
+from lcsyntax.results.derived import leading_changes, shown_of_interest, without_mirrors
 from lcsyntax.results.records import ModelReport, ScoreTestRow
 
 _TEST_NAMES = {"score": "score", "likelihood-ratio": "LR", "scaled likelihood-ratio": "scaled LR"}
@@ -15,11 +16,6 @@ _TEST_NAMES = {"score": "score", "likelihood-ratio": "LR", "scaled likelihood-ra
 
 def _reliable(test: ScoreTestRow) -> bool:
     return bool(test.get("reliable", True))
-
-
-def leading_changes(test: ScoreTestRow) -> dict[str, float]:
-    """How the other estimates would move: by the EPC, or else by the refit."""
-    return dict(test["epc_interest"] if _reliable(test) else test["refit"].get("changes", {}))
 
 
 def score_test_tables(model: ModelReport) -> Iterator[PrintedTable]:
@@ -68,11 +64,11 @@ def _epc_interest(model: ModelReport, tests: list[ScoreTestRow], refitted: bool)
     header += ["Real"] * (refitted and (not mixed or all("refit" in test for test in tests)))
     header += ["EPC"] * mixed
     parameters = {row["label"]: row for row in model["parameters"]}
-    by_term = []
+    by_term, interest = [], shown_of_interest(model)
     for test in tests:
         real, leading = test.get("refit", {}).get("changes", {}), leading_changes(test)
         changes = []
-        for label in model["parameters_of_interest"]:
+        for label in interest:
             estimate, error = parameters[label]["estimate"], parameters[label]["se"]
             change = leading.get(label, real.get(label))
             if change is not None and error:
@@ -100,7 +96,7 @@ def _epc_self(tests: list[ScoreTestRow], refitted: bool) -> PrintedTable:
     rows = []
     for test in tests:
         real, expected = test.get("refit", {}).get("estimates", {}), test["epc_self"]
-        leading = expected if _reliable(test) else real
+        leading = without_mirrors(expected if _reliable(test) else real)
         for label in sorted(leading, key=lambda label: -round(abs(leading[label] or 0), 8))[:4]:
             epc = number(expected.get(label))
             cells = [epc if _reliable(test) else f"({epc})"]

@@ -12,8 +12,8 @@ from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
 from lcsyntax.parallel.workers import Workers
+from lcsyntax.report.tables.comparison import comparison_of
 from lcsyntax.report.tables.layout import table_lines
-from lcsyntax.report.tables.main import comparison_of
 from lcsyntax.report.text import to_text
 from lcsyntax.report.tidy import to_csv
 from lcsyntax.results.document import SUCCEEDED, Row, comparison_rows, read_report, to_json

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.dataset.numbers import spell
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
@@ -123,17 +124,23 @@ def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
         if scale := model_frame.sample.scales.get(variable.name):
             kind = variable.family.word or (NOMINAL if scale.nominal else NUMERIC).word
             numeric = not (scale.nominal and scale.categories)
-            rows.append(
-                {
-                    "name": variable.name,
-                    "role": variable.role,
-                    "type": kind,
-                    "categories": list(scale.categories),
-                    "value_labels": list(scale.value_labels),
-                    "mean": scale.mean if numeric else None,
-                    "sd": scale.sd if numeric else None,
-                }
-            )
+            row: VariableRow = {
+                "name": variable.name,
+                "role": variable.role,
+                "type": kind,
+                "categories": list(scale.categories),
+                "value_labels": list(scale.value_labels),
+                "mean": scale.mean if numeric else None,
+                "sd": scale.sd if numeric else None,
+            }
+            data = model_frame.data
+            tables = (t for t in (data.alternatives, data.table) if t and t.has(variable.name))
+            column = next((table.column(variable.name) for table in tables), None)
+            if label := variable.label or (column and column.label):
+                row["label"] = label
+            if column and column.value_labels and not scale.categories:
+                row["labelled_values"] = {spell(k): x for k, x in column.value_labels.items()}
+            rows.append(row)
     return rows
 
 

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Notice
+from lcsyntax.estimation.class_order import check_class_order
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.graph.model import Model
-from lcsyntax.graph.options import DEFAULT_SEED
+from lcsyntax.graph.options import DEFAULT_SEED, FIGURE_SECTIONS
+from lcsyntax.inference.interest import named_coefficients
 from lcsyntax.inference.simulation import check_simulated_size
 from lcsyntax.inference.validation import check_folds
 from lcsyntax.parallel.workers import Workers
@@ -33,8 +35,6 @@ from lcsyntax.workflow.fit.writes import Destination, plan_writes
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FIGURE_SECTIONS = frozenset({"curves", "probmeans", "bivariateresiduals"})
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ def check_models(prepared: Prepared) -> list[Structure]:
     check_folds(prepared.sample, prepared.model.options.folds, prepared.model.place)
     for model in prepared.model.class_counts():
         structures.append(structure := prepared.structure(model))
+        check_class_order(structure)
+        named_coefficients(structure)
         if "scoringequations" in model.options.sections:
             theta = initial_values(structure, prepared.sample)
             scoring_terms(structure, structure.values(theta), prepared.sample)

@@ -40,7 +40,7 @@ def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis:
     else:
         inputs = scoring.input_frame(analysis.evaluation.model, columns)
         frame = scoring.beside(inputs, _scored(outfile, prepared, analysis))
-    return encode_table(frame, path, {column.name: column.value_labels for column in table.columns})
+    return encode_table(frame, path, scoring.file_labels(analysis.evaluation.model, table))
 
 
 def _generator(outfile: Outfile, analysis: Analysis, stream: Stream) -> np.random.Generator:
@@ -87,8 +87,8 @@ def _scored(outfile: Outfile, prepared: Prepared, analysis: Analysis) -> pd.Data
     """Rows that were held out are scored without their answers."""
     evaluation, model_frame = analysis.evaluation, prepared.model_frame
     fitted = model_frame.sample
-    by_unit = scoring.influence_columns(analysis.covariance, outfile)
-    influence = {name: values[fitted.owner("group")] for name, values in by_unit.items()}
+    influence = scoring.density_columns(evaluation) if outfile.log_densities else {}
+    influence |= scoring.influence_columns(analysis.covariance) if outfile.cooks_distance else {}
     last = scoring.by_row(evaluation, model_frame, influence).drop(
         columns="excluded", errors="ignore"
     )

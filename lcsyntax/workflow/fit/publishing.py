@@ -22,11 +22,16 @@ class Publication:
     html: Path | None
     plots: Path | None
     tables: Path | None
+    excel: Path | None
     listings: dict[Path, list[ModelSource]]
 
     def reserve(self, outputs: Outputs) -> None:
         """Whatever would stop the writing is found before the fit."""
-        files = [path for path in (self.text, self.json, self.html, *self.listings) if path]
+        files = list(filter(None, (self.text, self.json, self.html, self.excel, *self.listings)))
+        if self.excel:
+            require("openpyxl", "excel", "Excel workbooks")
+            if self.excel.suffix.lower() != ".xlsx":
+                raise InputError(f"the name of a workbook ends in .xlsx, unlike {self.excel}")
         if files.count(STANDARD_OUTPUT) > 1:
             raise InputError("only one report can go to standard output")
         for path in files:
@@ -60,6 +65,10 @@ class Publication:
             from lcsyntax.report.html import to_html
 
             contents[self.html] = to_html(report)
+        if self.excel:
+            from lcsyntax.report.workbook import to_workbook
+
+            outputs.add(self.excel, to_workbook(report))
         if self.plots:
             from lcsyntax.report.figures.gallery import figure_files
 

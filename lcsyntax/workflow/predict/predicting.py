@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.sample.accounting import filled_values
 from lcsyntax.sample.model_frame import (
     ModelFrame,
@@ -25,10 +26,10 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
 from lcsyntax.workflow.predict.scoring import (
+    ScoredColumns,
     beside,
     by_row,
     classification_columns,
-    coefficient_columns,
     input_frame,
     prediction_columns,
 )
@@ -43,7 +44,7 @@ def predict(
     settings: ReadSettings,
     note: Note,
     classes_only: bool = False,
-    coefficients: bool = False,
+    further: Sequence[Callable[[Evaluation], ScoredColumns]] = (),
 ) -> tuple[Iterator[pd.DataFrame], DataTable]:
     """The scored rows in parts, each worked out when it is asked for; and the input."""
     model = saved.model
@@ -79,7 +80,8 @@ def predict(
             raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
         columns = classification_columns(evaluation)
         columns |= {} if classes_only else prediction_columns(evaluation)
-        columns |= coefficient_columns(evaluation) if coefficients else {}
+        for more in further:
+            columns |= more(evaluation)
         scores = by_row(evaluation, model_frame, columns, rows, first_record)
         scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
         if classes_only:

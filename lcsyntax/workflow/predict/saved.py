@@ -16,8 +16,8 @@ from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.graph.build import read_models
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.printer import specification
-from lcsyntax.results.document import Row, model_name
-from lcsyntax.results.records import ModelReport, Report, SavedScale, SavedState
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport, SavedScale, SavedState
 from lcsyntax.sample.model_frame import Data, ModelFrame
 from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
@@ -108,7 +108,12 @@ class SavedModel:
                     f"the report's saved scale of '{variable.name}' is missing or damaged",
                     Place(file),
                 )
-        return cls(row, model, scales, file)
+        named = {
+            name: replace(latent, value_labels=tuple(shown["names"]))
+            for name, shown in row.get("classes", {}).items()
+            if (latent := model.variables.get(name)) and len(shown["names"]) == latent.categories
+        }
+        return cls(row, replace(model, variables=model.variables | named), scales, file)
 
     def reading(self, settings: ReadSettings) -> ReadSettings:
         """What marked a gap in the fitted data does so in new data too."""
@@ -148,20 +153,3 @@ class SavedModel:
         return np.maximum(
             structure.working.from_free(self.free(structure)), structure.working.lower
         )
-
-
-def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
-    """By number from 1, or by name; by default the one with the lowest BIC."""
-    models = report["models"]
-    names = [model_name(model) for model in models]
-    if wanted is None and models:
-        return min(
-            models, key=lambda model: np.inf if model["fit"]["bic"] is None else model["fit"]["bic"]
-        )
-    for number, model in enumerate(models, 1):
-        if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
-            return model
-    choices = listing((f"{number} {name}".strip() for number, name in enumerate(names, 1)), 12)
-    raise InputError(
-        f"the report has no model '{wanted or 1}'", Place(file), f"it holds: {choices or 'none'}"
-    )

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from lcsyntax.dataset.table import Column
+from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.dataset.writer import Labels
 from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.graph.model import Model
-from lcsyntax.graph.options import Outfile
+from lcsyntax.graph.model import Model, Variable
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.summaries.classification import class_posterior, factor_scores
@@ -23,9 +23,23 @@ from lcsyntax.syntax.tree import fold
 ScoredColumns = dict[str, np.ndarray]  # per record
 
 
-def _class_columns(name: str, probabilities: np.ndarray) -> ScoredColumns:
+def _class_columns(latent: Variable, probabilities: np.ndarray, prefix: str = "") -> ScoredColumns:
+    name, modal = prefix + latent.name, modal_classes(probabilities)
     columns = {f"{name}#{k + 1}": column for k, column in enumerate(probabilities.T)}
-    return columns | {f"{name}#": modal_classes(probabilities) + 1.0}
+    columns[f"{name}#"] = modal + 1.0
+    if latent.value_labels:
+        columns[f"{name}#name"] = np.array(latent.value_labels, dtype=object)[modal]
+    return columns
+
+
+def file_labels(model: Model, table: DataTable) -> Labels:
+    """Those of the input, and the names of the classes."""
+    of_columns = {column.name: column.label for column in table.columns}
+    of_values = {column.name: column.value_labels for column in table.columns}
+    for x in (latent for latent in model.latents if latent.value_labels):
+        of_values[f"{x.name}#"] = {float(k): name for k, name in enumerate(x.value_labels, 1)}
+        of_columns |= {f"{x.name}#{k}": f"P({name})" for k, name in enumerate(x.value_labels, 1)}
+    return Labels(of_columns, of_values)
 
 
 def classification_columns(evaluation: Evaluation) -> ScoredColumns:
@@ -33,7 +47,7 @@ def classification_columns(evaluation: Evaluation) -> ScoredColumns:
     for latent in evaluation.model.latents:
         owner = evaluation.sample.owner(latent.level)
         if latent.discrete_latent:
-            columns |= _class_columns(latent.name, class_posterior(evaluation, latent)[owner])
+            columns |= _class_columns(latent, class_posterior(evaluation, latent)[owner])
         if latent.family.ordered:
             mean, spread = factor_scores(evaluation, latent)
             columns |= {latent.name: mean[owner], f"{latent.name}_std": spread[owner]}
@@ -45,10 +59,8 @@ def covariate_classification_columns(evaluation: Evaluation) -> ScoredColumns:
     latent_distribution = LatentDistribution(evaluation.structure, evaluation.sample)
     table = latent_distribution.table(latent_distribution.structure.values(evaluation.theta))
     for latent in (latent for latent in evaluation.model.latents if latent.discrete_latent):
-        columns |= _class_columns(
-            f"M{latent.name}",
-            (table @ latent_distribution.membership(latent))[latent_distribution.row_of_record],
-        )
+        chances = table @ latent_distribution.membership(latent)
+        columns |= _class_columns(latent, chances[latent_distribution.row_of_record], "M")
     return columns
 
 
@@ -76,25 +88,26 @@ def coefficient_columns(evaluation: Evaluation) -> ScoredColumns:
     return columns
 
 
-def influence_columns(covariance: Covariance, outfile: Outfile) -> ScoredColumns:
-    """Of each case or, with groups, its group: the log-likelihood, and Cook's distance g' V g."""
-    evaluation, sample, columns = (
-        covariance.evaluation,
-        covariance.evaluation.sample,
-        ScoredColumns(),
-    )
-    first = sample.first_records(sample.unit_level)
-    unit = (
-        np.arange(sample.units)
-        if sample.grouped
-        else evaluation.compiled.pattern_of_case[sample.case[first]]
-    )
-    if outfile.log_densities:
-        columns["logdensity#"] = evaluation.unit_log_likelihoods()[unit]
-    if outfile.cooks_distance:
-        runs = (((g @ covariance.matrix) * g).sum(axis=1) for _, g in evaluation.unit_scores())
-        columns["cooksd#"] = np.concatenate(list(runs))[unit] * sample.weight**2
-    return columns
+def _engine_units(evaluation: Evaluation) -> np.ndarray:
+    """The engine holds equal cases once."""
+    sample = evaluation.sample
+    if sample.grouped:
+        return np.arange(sample.units)
+    return evaluation.compiled.pattern_of_case[sample.case[sample.first_records(sample.unit_level)]]
+
+
+def density_columns(evaluation: Evaluation) -> ScoredColumns:
+    """The log-likelihood of each case or, with groups, of its group."""
+    values = evaluation.unit_log_likelihoods()[_engine_units(evaluation)]
+    return {"logdensity#": values[evaluation.sample.owner("group")]}
+
+
+def influence_columns(covariance: Covariance) -> ScoredColumns:
+    """Cook's distance g' V g of each case or, with groups, of its group."""
+    evaluation, sample = covariance.evaluation, covariance.evaluation.sample
+    runs = (((g @ covariance.matrix) * g).sum(axis=1) for _, g in evaluation.unit_scores())
+    values = np.concatenate(list(runs))[_engine_units(evaluation)] * sample.weight**2
+    return {"cooksd#": values[sample.owner("group")]}
 
 
 def by_row(

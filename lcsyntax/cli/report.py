@@ -1,0 +1,54 @@
+"""`lcfit report`, which shows a saved report again."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from lcsyntax.cli.common import FILE, Console, commit_and_emit, form_options, quiet_option
+from lcsyntax.errors import InputError, Place
+from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
+
+
+@click.command(short_help="Show a saved report again, in any form.")
+@click.argument("saved", type=FILE, metavar="SAVED.json")
+@click.option("--output", type=FILE, help="Write the text report here.")
+@form_options
+@click.option("--model", "which", metavar="N|NAME", help="One of its models; by default all.")
+@click.option("--reference", metavar="N|NAME", help="The class that odds ratios are against.")
+@quiet_option
+def report(
+    saved: Path,
+    output: Path | None,
+    html: Path | None,
+    plots: Path | None,
+    tables: Path | None,
+    excel: Path | None,
+    which: str | None,
+    reference: str | None,
+    quiet: bool,
+) -> None:
+    """Nothing is fitted, and no data are needed. Without an output, the text is printed."""
+    from lcsyntax.results.document import choose_model, read_report
+    from lcsyntax.workflow.fit.publishing import Publication
+    from lcsyntax.workflow.rendering import unsaved_figures, with_reference
+
+    if not (output or html or plots or tables or excel):
+        output = STANDARD_OUTPUT
+    publication, outputs = Publication(output, None, html, plots, tables, excel, {}), Outputs()
+    outputs.protect(saved)
+    publication.reserve(outputs)
+    shown = read_report(saved)
+    if which:
+        shown |= {"models": [choose_model(shown, which, str(saved))]}
+    if reference:
+        shown = with_reference(shown, reference, str(saved))
+    if (html or plots) and (note := unsaved_figures(shown)):
+        Console(quiet).note(note)
+    try:
+        printed = publication.stage(shown, [], outputs)
+    except (LookupError, TypeError, ValueError) as error:  # the schema lets a key be left out
+        message = f"the report is incomplete or damaged ({type(error).__name__}: {error})"
+        raise InputError(message, Place(str(saved)), "give it as --json wrote it") from None
+    commit_and_emit(outputs, printed)

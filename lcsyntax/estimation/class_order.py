@@ -1,0 +1,54 @@
+"""The order that `order=` gives the classes, starting from their order by size."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.errors import InputError
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.symmetry import Relabelling, Symmetries
+from lcsyntax.graph.model import Variable
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+from lcsyntax.syntax.tree import Word, fold
+
+
+def _fixed_order(latent: Variable) -> InputError:
+    message = f"the classes of '{latent.name}' cannot change places, so 'order' cannot be applied"
+    hint = "restrictions, known classes or posteriors fix their order; write those in the new one"
+    return InputError(message, latent.place, hint)
+
+
+def check_class_order(structure: Structure) -> None:
+    """An exchange and a rotation make every order, so these two must leave the model the same."""
+    for latent in (x for x in structure.model.latents if x.class_order):
+        classes = tuple(range(latent.categories or 1))
+        for order in ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)):
+            if Symmetries(structure).transformation(Relabelling({latent.name: order})) is None:
+                raise _fixed_order(latent)
+
+
+def _by_rising_mean(
+    structure: Structure, sample: Sample, theta: Floats, latent: Variable, word: Word
+) -> tuple[int, ...]:
+    """The cases are weighted by their posteriors."""
+    column = next(c for name, c in sample.observed.items() if fold(name) == word.key)
+    axes = (structure.states.axis_of(latent),)
+    posterior = evaluate_at(structure, sample, theta).posterior(axes, latent.level)
+    weight = posterior[sample.owner(latent.level)].T * (sample.record_weight * (column.codes >= 0))
+    means = weight @ column.values / np.maximum(weight.sum(axis=1), 1e-300)
+    return tuple(np.argsort(means, kind="stable").tolist())
+
+
+def in_asked_order(labelling: Labelling, sample: Sample, theta: Floats) -> Floats:
+    for latent in (x for x in labelling.model.latents if x.class_order):
+        order = latent.class_order
+        if isinstance(order, Word):
+            order = _by_rising_mean(labelling.structure, sample, theta, latent, order)
+        moved = labelling.symmetries.apply(Relabelling({latent.name: order}), theta)
+        if moved is None:
+            raise _fixed_order(latent)
+        theta = moved
+    return theta

@@ -1,0 +1,79 @@
+"""What a reader is shown for a variable, a category or a class: its label, where it has one."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from functools import cached_property
+
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
+
+VARIABLE_FIELDS = ("variable", "predictor", "covariate", "attribute")
+CLASS_FIELDS = ("class", "reference", "from", "to", "first", "second")
+
+
+def _told_apart(labels: dict[str, str]) -> dict[str, str]:
+    """A label that several share gets the code or name that it stands for."""
+    uses = Counter(labels.values())
+    return {key: x if uses[x] == 1 else f"{x} ({key})" for key, x in labels.items() if x}
+
+
+class Names:
+    def __init__(self, model: ModelReport | None = None) -> None:
+        variables = model.get("variables", []) if model else []
+        self.of_variables = _told_apart({x["name"]: x.get("label", "") for x in variables})
+        self.of_categories = {
+            x["name"]: _told_apart(
+                x.get("labelled_values") or dict(zip(x["categories"], x.get("value_labels", [])))
+            )
+            for x in variables
+        }
+        for name, shown in model.get("classes", {}).items() if model else ():
+            self.of_categories[name] = {str(k): x for k, x in enumerate(shown["names"], 1)}
+
+        # Where each wave has its own variable, a name holds for all waves only if all share it.
+        self._unlike_waves = {
+            row["latent"]
+            for row in (model.get("wave_shares", []) if model else ())
+            if row["wave"] in self.of_categories
+            and self.of_categories[row["wave"]] != self.of_categories[row["latent"]]
+        }
+
+    def variable(self, name: str) -> str:
+        return self.of_variables.get(name, name)
+
+    def category(self, variable: str, code: object) -> str:
+        """Also of a class, by its number. None stands for the mean."""
+        own = self.of_categories.get(variable.removesuffix("[=0]"), {})
+        return "mean" if code is None else own.get(str(code), str(code))
+
+    @cached_property
+    def _coded(self) -> re.Pattern[str] | None:
+        names = "|".join(re.escape(name) for name, own in self.of_categories.items() if own)
+        return re.compile(rf"(?<![\w.#])({names})(\[=0\]|\[-1\])?\(([^()]*)\)") if names else None
+
+    def term(self, text: str) -> str:
+        """`q1(2) <- Class(1)` becomes `q1(Agree) <- Class(Trusting)`."""
+        if self._coded is None:
+            return text
+        return self._coded.sub(lambda m: f"{m[1]}{m[2] or ''}({self.category(m[1], m[3])})", text)
+
+    def joint_class(self, text: str) -> str:
+        """`Class(1)` becomes `Trusting`; a class of several variables keeps their names."""
+        latent, _, number = text.removesuffix(")").partition("(")
+        return self.of_categories.get(latent, {}).get(number) or self.term(text)
+
+    def field(self, row: Row, key: str) -> str:
+        """A field that helps to name a tidy row."""
+        value, owner = row[key], next((row[k] for k in VARIABLE_FIELDS if k in row), "")
+        if isinstance(value, list):
+            return ", ".join(map(self.term, value))
+        if key in ("category", "baseline", "observed", "predicted", "value"):
+            return self.category(owner, value)
+        if key in CLASS_FIELDS and isinstance(value, int):
+            unlike = "wave" in row and row["latent"] in self._unlike_waves
+            return str(value) if unlike else self.category(row.get("latent") or "", value)
+        if key in VARIABLE_FIELDS and value in self.of_variables:
+            return self.variable(value)
+        return self.joint_class(value) if key == "class" and value else self.term(str(value))

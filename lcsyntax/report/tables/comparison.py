@@ -1,0 +1,64 @@
+"""Several models side by side, with the figures by which a number of classes is chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lcsyntax.report.tables.layout import PrintedTable, fixed
+from lcsyntax.results.document import Row, comparison_rows, lowest_bics
+from lcsyntax.results.records import ModelReport
+
+COLUMNS = {
+    "log_likelihood": ("Log-lik.", 2),
+    "parameters": ("Npar", 0),
+    "bic": ("BIC", 2),
+    "sabic": ("Adj. BIC", 2),
+    "caic": ("CAIC", 2),
+    "awe": ("AWE", 2),
+    "bic_groups": ("BIC groups", 2),
+    "fewer_classes_p": ("Bootstrap p", 3),
+    "vlmr_p": ("VLMR p", 3),
+    "relative_entropy": ("Entropy", 3),
+    "smallest_class": ("Smallest", 3),
+    "largest_residual": ("Residual", 2),
+    "aic": ("AIC", 2),
+    "l_squared": ("L²", 2),
+    "df": ("df", 0),
+    "l_squared_p": ("L² p", 3),
+    "l_squared_bootstrap_p": ("L² bootstrap p", 3),
+}
+NOTES = {
+    "vlmr_p": "VLMR tests a model against one class fewer.",
+    "fewer_classes_p": "The bootstrap test is against one class fewer.",
+    "relative_entropy": "Entropy is the relative entropy, and Smallest the least class size.",
+    "largest_residual": "Residual is the largest bivariate residual of two items.",
+}
+
+
+def comparison_table(models: list[ModelReport]) -> PrintedTable:
+    return comparison_of(comparison_rows(models))
+
+
+def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
+    """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
+    columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
+    rivals = lowest_bics(rows)
+    lowest = {key: bic for key, bic in rivals.items() if bic is not None}
+    number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
+    cells = [
+        [
+            row[name]
+            + " *" * (row.get("bic") == lowest.get(row.get("outcomes", ""), ""))
+            + f" ({row['status']})" * (row["status"] != "converged"),
+            *[number_of.get(row.get("outcomes", ""), "")] * bool(number_of),
+            *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
+        ]
+        for row in rows
+    ]
+    header = ["* lowest BIC" * bool(lowest), *["Data"] * bool(number_of)]
+    differ = "These models differ in their data or outcomes. Compare only those of one Data number."
+    notes = [differ] * bool(number_of) + [note for key, note in NOTES.items() if key in columns]
+    if "vlmr_p" in columns and "fewer_classes_p" not in columns:
+        notes.append("The option 'montecarlo LLdiff;' adds the bootstrap test.")
+    titles = (title for title, _ in columns.values())
+    return PrintedTable("Comparison", [*header, *titles], cells, note=" ".join(notes))

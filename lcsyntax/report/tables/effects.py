@@ -1,0 +1,85 @@
+"""What moves with the classes: odds ratios of covariates, coefficients, and change over waves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, number, p_value
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
+
+
+def _contrast(row: Row, names: Names) -> str:
+    title = names.field(row, "predictor")
+    if row["category"] is not None:
+        title += f": {names.field(row, 'category')} against {names.field(row, 'baseline')}"
+    return title + f", given {names.field(row, 'given')}" * bool(row["given"])
+
+
+def _is_shown(model: ModelReport, row: Row) -> bool:
+    """A transition is against staying; all else is against the reference class."""
+    if f"{row['latent']}[-1](" in row["given"]:
+        return f"{row['latent']}[-1]({row['reference']})" in row["given"]
+    return bool(
+        row["reference"] == model["classes"][row["latent"].removesuffix("[=0]")]["reference"]
+    )
+
+
+def odds_ratio_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    names, shown = Names(model), (r for r in model.get("odds_ratios", []) if _is_shown(model, r))
+    for (latent,), own in grouped(shown, "latent").items():
+        rows = []
+        for same in grouped(own, "predictor", "category", "given").values():
+            rows.append([_contrast(same[0], names), "", "", "", ""])
+            for row in same:
+                figures = (
+                    number(row[key], 3 if 0.01 < (row[key] or 1) < 1e5 else 6)
+                    for key in ("estimate", "low", "high")
+                )
+                pair = f"  {names.field(row, 'class')} against {names.field(row, 'reference')}"
+                rows.append([pair, *figures, p_value(row)])
+        note = (
+            "The factor by which the odds of a class change: for one more unit of a covariate, or "
+            "for one of its categories against another, with the other covariates held."
+        )
+        header = ["", "Odds ratio", "2.5%", "97.5%", "p"]
+        yield PrintedTable(f"Odds ratios of {latent}", header, rows, note=note, most=200)
+
+
+def coefficient_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    rows, cells = model.get("class_coefficients", []), []
+    classes = list(dict.fromkeys(name for row in rows for name in row["by_class"]))
+    for row in rows:
+        estimates = [*map(row["by_class"].get, classes), row["mean"], row["sd"]]
+        errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
+        cells += [[row["label"], *map(number, estimates)], ["  s.e.", *map(number, errors)]]
+    note = "Each coefficient within the classes, and its mean and SD over them."
+    header = ["", *map(Names(model).joint_class, classes), "Mean", "SD"]
+    yield PrintedTable("Coefficients by class", header, cells, note=note, most=320)
+
+
+def _with_errors(keys: list[str], rows: list[Row], field: str) -> list[list[str]]:
+    errors = [*[""] * (len(keys) - 1), "  s.e.", *(fixed(row["se"]) for row in rows)]
+    return [[*keys, *(fixed(row[field]) for row in rows)], errors]
+
+
+def wave_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    names, moves = Names(model), grouped(model.get("wave_transitions", []), "latent")
+    for (latent,), own in grouped(model.get("wave_shares", []), "latent").items():
+        waves, rows = grouped(own, "wave"), []
+        classes = [names.field(row, "class") for row in next(iter(waves.values()))]
+        for (wave,), shares in waves.items():
+            rows += _with_errors([wave], shares, "estimate")
+        note = "Each variable numbers its own classes, so check in their profiles that they match."
+        note *= own[0]["wave"] == latent
+        yield PrintedTable(
+            f"Class shares by wave: {latent}", ["Wave", *classes], rows, note=note, most=80
+        )
+        before, rows = dict(zip((w for (w,) in list(waves)[1:]), (w for (w,) in waves))), []
+        for (wave, origin), same in grouped(moves[latent,], "wave", "from").items():
+            step = f"{before[wave]} to {wave}" * (origin == 1)
+            rows += _with_errors([step, names.field(same[0], "from")], same, "probability")
+        note = "The probability of each class at the later wave, for those in the class of the row."
+        header = ["Waves", "From", *classes]
+        yield PrintedTable(f"Transitions by wave: {latent}", header, rows, 2, note, most=60)

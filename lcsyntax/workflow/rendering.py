@@ -1,0 +1,68 @@
+"""`report`: a saved report, made ready to be shown again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lcsyntax.errors import InputError, Place, listing, nearest
+from lcsyntax.results.records import ModelReport, Report
+
+
+def with_reference(report: Report, wanted: str, file: str) -> Report:
+    """Odds ratios are shown against this class, by its name or number, wherever there is one."""
+    models, known, found = [], list[str](), False
+    for model in report["models"]:
+        classes = dict(model.get("classes", {}))
+        for name, shown in classes.items():
+            numbers = {str(k + 1): k + 1 for k in range(len(model["latent"][name]["sizes"]))}
+            numbers |= {x.casefold(): k for k, x in enumerate(shown["names"], 1)}
+            own = [
+                r for r in model.get("odds_ratios", []) if r["latent"].removesuffix("[=0]") == name
+            ]
+            number, known = (
+                numbers.get(wanted.casefold()),
+                known + (shown["names"] or list(numbers)) * bool(own),
+            )
+            if number and any(row["reference"] == number for row in own):
+                classes[name], found = shown | {"reference": number}, True
+        models.append(model | {"classes": classes} if classes else model)
+    if not found:
+        hint = (
+            nearest(wanted, dict.fromkeys(known))
+            if known
+            else "they need covariates of the classes"
+        )
+        raise InputError(f"the report has no odds ratios against '{wanted}'", Place(file), hint)
+    return report | {"models": models}
+
+
+def _unsaved(model: ModelReport) -> Iterator[str]:
+    requested, variables = model.get("requested", []), model.get("variables", [])
+    terms = [row.get("term", "").partition(" <- ") for row in model["parameters"]]
+    predicting = {
+        x
+        for left, _, right in terms
+        if left.removesuffix("[=0]") in model["latent"]
+        for x in right.split()
+    }
+    if (
+        "class_curves" not in model
+        and "curves" not in requested
+        and any(x["name"] in predicting for x in variables)
+    ):
+        yield "covariate curves"
+    if "probmeans" not in requested and len(model["latent"]) > 1:
+        yield "bi-plots"
+    if (
+        "bivariateresiduals" not in requested
+        and sum(x["role"] == "dependent" for x in variables) > 1
+    ):
+        yield "the map of residuals"
+
+
+def unsaved_figures(report: Report) -> str:
+    """A note on the figures whose numbers the fit did not work out; empty if there are none."""
+    fitted = (model for model in report["models"] if model["status"] != "failed")
+    absent = dict.fromkeys(figure for model in fitted for figure in _unsaved(model))
+    hint = "add 'figures' to the model's output option, and fit it again"
+    return f"note: the report lacks the numbers for {listing(absent)}; {hint}" * bool(absent)
