@@ -16,6 +16,7 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 @click.option("--output", type=FILE, help="Write the text report here.")
 @form_options
 @click.option("--model", "which", metavar="N|NAME", help="One of its models; by default all.")
+@click.option("--names", metavar="A,B,...", help="Names for the classes, in their order.")
 @click.option("--reference", metavar="N|NAME", help="The class that odds ratios are against.")
 @quiet_option
 def report(
@@ -26,13 +27,14 @@ def report(
     tables: Path | None,
     excel: Path | None,
     which: str | None,
+    names: str | None,
     reference: str | None,
     quiet: bool,
 ) -> None:
     """Nothing is fitted, and no data are needed. Without an output, the text is printed."""
     from lcsyntax.results.document import choose_model, read_report
     from lcsyntax.workflow.fit.publishing import Publication
-    from lcsyntax.workflow.rendering import unsaved_figures, with_reference
+    from lcsyntax.workflow.rendering import unsaved_figures, with_names, with_reference
 
     if not (output or html or plots or tables or excel):
         output = STANDARD_OUTPUT
@@ -42,6 +44,8 @@ def report(
     shown = read_report(saved)
     if which:
         shown |= {"models": [choose_model(shown, which, str(saved))]}
+    if names:
+        shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
     if (html or plots) and (note := unsaved_figures(shown)):

@@ -7,8 +7,11 @@ import io
 import re
 from typing import Any
 
+import numpy as np
+
 from lcsyntax.dataset.frames import Chooser, Stored, header_of
 from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.dataset.table import UserMissing
 from lcsyntax.support.extras import require
 
 _READERS = {
@@ -39,9 +42,19 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         ]
     )
     wanted = {position: names[position] for position in choose(header)}
-    frame = read(usecols=list(wanted.values()) or names[:1], disable_datetime_conversion=True)[0]
-    dates = {}
+    frame, read_about = read(
+        usecols=list(wanted.values()) or names[:1],
+        disable_datetime_conversion=True,
+        **({"user_missing": True} if kind == "SPSS" else {}),
+    )
+    dates, user_missing = {}, {}
     for position, name in wanted.items():
+        if ranges := read_about.missing_ranges.get(name):
+            cells = frame[name]
+            marked = np.any([cells.between(each["lo"], each["hi"]) for each in ranges], axis=0)
+            frame[name] = cells.mask(marked)
+            if cells.dtype == float:
+                user_missing[position] = UserMissing(ranges, cells.where(marked).to_numpy())
         if _DATE_FORMAT.search(about.original_variable_types.get(name) or ""):
             with contextlib.suppress(OverflowError, ValueError):  # a number that is no date
                 dates[position] = read(usecols=[name])[0][name]
@@ -52,6 +65,7 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         {position: about.variable_value_labels.get(name, {}) for position, name in wanted.items()},
         dates,
         labels=[None if x and x.startswith(RENAMED) else x for x in about.column_labels],
+        user_missing=user_missing,
     )
 
 

@@ -28,6 +28,14 @@ def tidy(text: str) -> str:
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") and text[-1] != "'" else text
 
 
+@dataclass(frozen=True)
+class UserMissing:
+    """The gaps that an SPSS file marks by codes, which a copy of it must keep."""
+
+    ranges: list[dict[str, float]]  # from "lo" to "hi"
+    codes: NDArray[np.float64]  # per row; NaN where it has none
+
+
 @dataclass
 class Column:
     """Row i holds `texts[codes[i]]`."""
@@ -41,6 +49,7 @@ class Column:
     typed: bool = False  # the source stores numbers as numbers, so a point is a decimal point
     order: tuple[str, ...] = ()  # the levels of an ordered categorical
     dates: dict[str, str] = field(default_factory=dict)  # how a date format shows each number
+    user_missing: UserMissing | None = None
 
     @classmethod
     def of(

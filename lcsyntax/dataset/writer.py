@@ -14,6 +14,7 @@ import pandas as pd
 
 from lcsyntax.dataset.joining import join_rows
 from lcsyntax.dataset.readstat import RENAMED, spss_names
+from lcsyntax.dataset.table import UserMissing
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.escaping import spreadsheet_safe
@@ -29,6 +30,7 @@ class Labels:
 
     of_columns: Mapping[str, str] = field(default_factory=dict)
     of_values: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    user_missing: Mapping[str, UserMissing] = field(default_factory=dict)  # for the same rows
 
 
 def check_format(path: Path) -> None:
@@ -94,6 +96,11 @@ def _encode_spss(frame: pd.DataFrame, path: Path, labels: Labels) -> bytes:
         for name, own in own_name.items()
         if labels.of_values.get(own) and typed[name].dtype == float
     }
+    ranges = {}
+    for name, own in own_name.items():
+        if (gaps := labels.user_missing.get(own)) and typed[name].dtype == float:
+            typed[name] = typed[name].where(np.isnan(gaps.codes), gaps.codes)
+            ranges[name] = [x["lo"] if x["lo"] == x["hi"] else x for x in gaps.ranges]
     titles = {
         name: labels.of_columns.get(own, "") if name == own else RENAMED + own
         for name, own in own_name.items()
@@ -106,6 +113,7 @@ def _encode_spss(frame: pd.DataFrame, path: Path, labels: Labels) -> bytes:
                 str(scratch),
                 column_labels={name: title for name, title in titles.items() if title} or None,
                 variable_value_labels=known,
+                missing_ranges=ranges,
             )
         except (pyreadstat.PyreadstatError, pyreadstat.ReadstatError) as error:
             raise InputError(f"SPSS cannot hold this table: {error}", Place(str(path))) from None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
-from lcsyntax.graph.model import Variable
+from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.syntax.tree import Word, fold
@@ -28,6 +29,28 @@ def check_class_order(structure: Structure) -> None:
         for order in ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)):
             if Symmetries(structure).transformation(Relabelling({latent.name: order})) is None:
                 raise _fixed_order(latent)
+        if isinstance(word := latent.class_order, Word) and _attribute(structure, word):
+            _by_rising_coefficient(structure, np.ones(structure.table.size), latent, word)
+
+
+def _attribute(structure: Structure, word: Word) -> Variable | None:
+    return next((x for x in structure.model.having("attribute") if fold(x.name) == word.key), None)
+
+
+def _by_rising_coefficient(
+    structure: Structure, theta: Floats, latent: Variable, word: Word
+) -> tuple[int, ...]:
+    """Of a numeric attribute, averaged over the classes of any other variable."""
+    attribute, outcome = _attribute(structure, word), structure.model.with_attributes
+    assert attribute and outcome
+    utility = structure.predictors.mean(Reference(outcome.name))
+    effect = utility.coefficients(structure.values(theta)).get((Atom(attribute.name),))
+    axis = structure.states.axis_of(latent)
+    if effect is None or np.ndim(effect) <= axis or effect.shape[axis] == 1:
+        message = f"'{word.text}' has no single coefficient that differs by '{latent.name}'"
+        raise InputError(message, word.place, "name a numeric attribute, or list the order")
+    means = np.moveaxis(effect, axis, 0).reshape(effect.shape[axis], -1).mean(axis=1)
+    return tuple(np.argsort(means, kind="stable").tolist())
 
 
 def _by_rising_mean(
@@ -45,7 +68,9 @@ def _by_rising_mean(
 def in_asked_order(labelling: Labelling, sample: Sample, theta: Floats) -> Floats:
     for latent in (x for x in labelling.model.latents if x.class_order):
         order = latent.class_order
-        if isinstance(order, Word):
+        if isinstance(order, Word) and _attribute(labelling.structure, order):
+            order = _by_rising_coefficient(labelling.structure, theta, latent, order)
+        elif isinstance(order, Word):
             order = _by_rising_mean(labelling.structure, sample, theta, latent, order)
         moved = labelling.symmetries.apply(Relabelling({latent.name: order}), theta)
         if moved is None:

@@ -248,7 +248,7 @@ class Model:
     def dynamic(self) -> bool:
         return any(latent.level == "dynamic" for latent in self.latents)
 
-    @property
+    @cached_property
     def choice(self) -> Variable | None:
         return next((y for y in self.dependents if y.family.over_alternatives), None)
 
@@ -257,7 +257,7 @@ class Model:
         """The choice, or the rating."""
         return next((y for y in self.dependents if y.family.has_attributes), None)
 
-    @property
+    @cached_property
     def waves(self) -> int:
         """The number of records in a row of wide panel data; 0 for other data."""
         listed = () if self.options.wide_alternatives else self.variables.values()

@@ -44,6 +44,9 @@ def naming_errors(model: Model) -> Iterator[InputError]:
             yield InputError(message, latent.reference.place, hint)
         if isinstance(word := latent.class_order, Word):
             by = observed.get(word.key)
-            if by is None or by.role == "attribute" or by.family.over_alternatives:
-                message = f"'{word.text}' is no item or covariate, so it cannot order the classes"
+            if by is None:
+                message = f"'{word.text}' is no observed variable, so it cannot order the classes"
                 yield InputError(message, word.place, nearest(word.text, observed))
+            elif by.family.over_alternatives:
+                message = f"'{word.text}' is a choice, which has no mean to order the classes by"
+                yield InputError(message, word.place, "name a numeric attribute, such as the price")

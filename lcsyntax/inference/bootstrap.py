@@ -204,32 +204,34 @@ def _covariates(evaluation: Evaluation) -> set[str]:
     return {x.name for x in evaluation.model.having("independent") if not x.inactive}
 
 
-def _shortfall(job: _Job, number: int) -> float:
-    """What one replicate's likelihood ratio gains from searches three times as long."""
+def _probe(job: _Job, number: int) -> float:
+    """The larger model's log-likelihood in one replicate; NaN if it fails."""
     assert isinstance(job.statistics, _LikelihoodRatio)
     sample = job.draws.draw(np.random.default_rng([*job.seed, number]))
-    usual, seed = job.statistics.larger, [*job.seed, number, 1]
-    short, long = (
-        refitter.log_likelihood(sample, np.random.default_rng(seed))
-        for refitter in (usual, replace(usual, starts=3 * usual.starts))
-    )
-    return 0.0 if short is None or long is None else 2 * (long - short)
+    rng = np.random.default_rng([*job.seed, number, 1])
+    reached = job.statistics.larger.log_likelihood(sample, rng)
+    return math.nan if reached is None else reached
 
 
 def _with_adequate_search(job: _Job, replicates: int, workers: Workers) -> _Job:
     """A search that misses the larger model's maximum makes the p-value too small."""
     assert isinstance(job.statistics, _LikelihoodRatio)
-    null, larger, probes = (
-        job.statistics.null,
-        job.statistics.larger,
-        range(min(PROBES, replicates)),
-    )
-    while probes and 0 < 3 * larger.starts <= MOST_TRIALS:
-        gains = list(workers.map(_shortfall, job, probes, "bootstrap search"))
-        if np.mean(gains) < HARMLESS_SHORTFALL:
-            break
+    null, larger = job.statistics.null, job.statistics.larger
+    if not (replicates and 0 < 3 * larger.starts <= MOST_TRIALS):
+        return job
+
+    def reached_by(job: _Job) -> Floats:
+        probes = range(min(PROBES, replicates))
+        return np.array(list(workers.map(_probe, job, probes, "bootstrap search")))
+
+    reached = reached_by(job)
+    while 3 * larger.starts <= MOST_TRIALS:
         larger = replace(larger, starts=3 * larger.starts)
-        job = replace(job, statistics=_LikelihoodRatio(null, larger))
+        longer = replace(job, statistics=_LikelihoodRatio(null, larger))
+        further = reached_by(longer)
+        if 2 * np.nan_to_num(further - reached).mean() < HARMLESS_SHORTFALL:
+            break
+        job, reached = longer, further
     return job
 
 

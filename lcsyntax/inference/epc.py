@@ -50,7 +50,7 @@ class Quadratic:
     def distance_to_top(self, directions: Floats, gradient: Floats) -> float:
         """In standard errors, from a point with this gradient, with θ and the `directions` free."""
         own, along = gradient[: len(self.inverse)], directions @ gradient
-        return float(np.sqrt(max(own @ self.inverse @ own, 0) + along @ along))
+        return float(np.sqrt(max(float(own @ self.inverse @ own), 0) + along @ along))
 
 
 def expected_change(directions: Floats, gradient: Floats) -> Floats:

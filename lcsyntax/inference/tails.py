@@ -48,11 +48,15 @@ def weighted_chi_squared_tail(statistic: float, weights: np.ndarray) -> float:
         low, high = (low, s) if rising else (s, high)
     width = (2 * ((weights / (1 - 2 * weights * s)) ** 2).sum() + s**-2) ** -0.5
     bend = math.copysign(min(0.5, 2 / math.sqrt(len(weights))), x)
-    t = np.arange(0.02, 16, 0.04)
-    path = s + width * (bend * (np.cosh(t) - 1) + 1j * np.sinh(t))
-    logs = -0.5 * np.log(1 - 2 * np.outer(path, weights)).sum(axis=1) - path * x
-    steps = width * (bend * np.sinh(t) + 1j * np.cosh(t)) * 0.04
-    return float(np.clip((np.exp(logs) / path * steps).imag.sum() / math.pi, 0, 1))
+    total = 0.0
+    for t in np.arange(0.02, 16, 0.04).reshape(8, -1):
+        path = s + width * (bend * (np.cosh(t) - 1) + 1j * np.sinh(t))
+        logs = -0.5 * np.log(1 - 2 * np.outer(path, weights)).sum(axis=1) - path * x
+        parts = np.exp(logs) / path * width * (bend * np.sinh(t) + 1j * np.cosh(t)) * 0.04
+        total += parts.imag.sum()
+        if abs(parts[-1]) <= 1e-17 * abs(total):
+            break
+    return float(np.clip(total / math.pi, 0, 1))
 
 
 def p_and_log10(log_p: float) -> tuple[float, float]:

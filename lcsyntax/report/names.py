@@ -13,6 +13,9 @@ VARIABLE_FIELDS = ("variable", "predictor", "covariate", "attribute")
 CLASS_FIELDS = ("class", "reference", "from", "to", "first", "second")
 
 
+_DENIAL = re.compile(r"(no|not|never|none|false|nein|non|nee|nej|não|nie)\b", re.IGNORECASE)
+
+
 def _told_apart(labels: dict[str, str]) -> dict[str, str]:
     """A label that several share gets the code or name that it stands for."""
     uses = Counter(labels.values())
@@ -42,6 +45,23 @@ class Names:
 
     def variable(self, name: str) -> str:
         return self.of_variables.get(name, name)
+
+    def heading(self, name: str) -> str:
+        """The name and the label, unless the label starts with the name."""
+        label = self.variable(name)
+        return label if re.match(rf"{re.escape(name)}\b", label, re.I) else f"{name}: {label}"
+
+    def affirmative(self, variable: str, codes: list[str]) -> str:
+        """Of two answers, one says all. It is the second, unless that alone is a denial."""
+        first, second = (bool(_DENIAL.match(self.category(variable, code))) for code in codes)
+        return codes[0] if second and not first else codes[1]
+
+    def effect(self, text: str) -> tuple[str, str]:
+        """`brand(2)` becomes the variable's label and the level's; a slope has no level."""
+        name, _, level = text.removesuffix(")").partition("(")
+        if name not in self.of_categories or ")" in level:
+            return self.term(text), ""
+        return self.variable(name), level and self.category(name, level)
 
     def category(self, variable: str, code: object) -> str:
         """Also of a class, by its number. None stands for the mean."""
@@ -76,4 +96,6 @@ class Names:
             return str(value) if unlike else self.category(row.get("latent") or "", value)
         if key in VARIABLE_FIELDS and value in self.of_variables:
             return self.variable(value)
-        return self.joint_class(value) if key == "class" and value else self.term(str(value))
+        if key in ("class", "quantity") and value:
+            return self.joint_class(value)
+        return self.variable(value) if key == "product" else self.term(str(value))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables import classes, effects
+from lcsyntax.report.tables import classes, coefficients, effects
 from lcsyntax.report.tables import main as main_tables
 from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.further import further_tables, leading_tables
@@ -65,9 +65,10 @@ def answer_tables(model: ModelReport) -> list[PrintedTable]:
     tables = (
         *classes.profile_tables(model),
         *invariance_tables(model),
-        *effects.coefficient_tables(model),
+        *coefficients.coefficient_tables(model),
         *effects.odds_ratio_tables(model),
         *effects.wave_tables(model),
+        *coefficients.willingness_tables(model),
         *leading_tables(model, names),
         *classes.classification_tables(model),
     )
@@ -80,6 +81,7 @@ def model_tables(model: ModelReport) -> Iterator[PrintedTable]:
     if model["status"] != "failed":
         tables = [
             *main_tables.fit_tables(model),
+            *coefficients.interval_tables(model),
             *main_tables.parameter_tables(model),
             *score_test_tables(model),
             *further_tables(model, names),

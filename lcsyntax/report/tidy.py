@@ -7,6 +7,7 @@ import io
 from typing import cast
 
 from lcsyntax.report.names import CLASS_FIELDS, VARIABLE_FIELDS, Names
+from lcsyntax.report.tables.coefficients import interval_rows
 from lcsyntax.results.document import Row, comparison_rows, model_name
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.support.escaping import spreadsheet_safe
@@ -75,6 +76,7 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
         )
         for label, change in expected.items()
     ]
+    tables["coefficient_intervals"] = interval_rows(model)
     tables["maxima"] = list(map(_flat, model.get("search", {}).get("maxima", [])))
     if partial := model.get("partial_invariance"):
         tables |= {

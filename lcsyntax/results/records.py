@@ -47,6 +47,7 @@ class VariableRow(TypedDict):
     type: str
     categories: list[str]
     label: NotRequired[str]
+    none: NotRequired[bool]  # the attribute that marks a "none" option
     labelled_values: NotRequired[dict[str, str]]  # of a variable without categories
     value_labels: NotRequired[list[str]]
     mean: NotRequired[Number]

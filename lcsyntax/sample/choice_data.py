@@ -9,7 +9,7 @@ import numpy as np
 from lcsyntax.dataset.numbers import is_long_id, spell
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, nearest
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.rows import (
     copy_codes,
     gaps_in,
@@ -244,11 +244,7 @@ def offers(
     attributes = read_attributes(model, table, rows[~none], scales)
     if option is None:
         return attributes, task, position
-    if option.none == "implied":
-        sizes = np.bincount(task)
-        task, position = np.append(task, np.arange(len(sizes))), np.append(position, sizes)
-        none = np.append(none, np.ones(len(sizes), bool))
-    elif not none.any() and option.name not in scales:
+    if option.none == "listed" and not none.any() and option.name not in scales:
         hint = "if the option has no row of its own, write none=implied"
         raise InputError("no row has 0 or a gap in all its attributes", option.place, hint)
     for name, column in attributes.items():
@@ -256,8 +252,27 @@ def offers(
         codes[~none] = column.codes
         attributes[name] = Observed(codes, column.levels)
     attributes[option.name] = Observed(none.astype(np.int32), np.array([0.0, 1.0, 0.0]))
-    scales.setdefault(option.name, Scale(mean=float(none.mean()), sd=float(none.std())))
+    if option.none == "implied":
+        every = np.arange(task.max() + 1)
+        attributes, task, position = with_none_options(option, attributes, task, position, every)
+    marks = attributes[option.name].codes
+    scales.setdefault(option.name, Scale(mean=float(marks.mean()), sd=float(marks.std())))
     return attributes, task, position
+
+
+def with_none_options(
+    option: Variable,
+    attributes: dict[str, Observed],
+    task: Indices,
+    position: Indices,
+    tasks: Indices,
+) -> tuple[dict[str, Observed], Indices, Indices]:
+    """With one more alternative at the end of each of these tasks."""
+    longer = {}
+    for name, column in attributes.items():
+        added = np.full(len(tasks), 1 if name == option.name else -1, np.int32)
+        longer[name] = Observed(np.append(column.codes, added), column.levels)
+    return longer, np.append(task, tasks), np.append(position, np.bincount(task)[tasks])
 
 
 def one_file_records(

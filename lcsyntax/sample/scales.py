@@ -15,6 +15,7 @@ from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import distinct, occurring, pick
 from lcsyntax.support.tallying import recode, tally
+from lcsyntax.syntax.tree import fold
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,8 @@ def learn_scale(
                 f"'{variable.name}' has {len(labels)} labels, but {len(categories)} categories"
             )
             raise InputError(f"{message}: {listing(categories)}", variable.place)
+    if variable.value_labels:
+        _check_labels(variable, categories, labels, named)
     scores = np.array(variable.scores or scores)
     index = _category_of_text(table, column, tuple(categories))
     shares = np.bincount(index[seen], mass[seen], len(categories)).astype(float)
@@ -152,6 +155,21 @@ def learn_scale(
         tuple(shares.tolist()),
         *_moments(scores, shares, variable),
     )
+
+
+def _check_labels(
+    variable: Variable, categories: list[str], labels: tuple[str, ...], stored: dict[str, str]
+) -> None:
+    """Labels go by position, so a list in the wrong order would swap the answers' meanings."""
+    codes = {fold(stored[code]): code for code in map(_as_code, categories) if code in stored}
+    for code, label in zip(map(_as_code, categories), labels):
+        if codes.get(fold(label), code) != code and fold(stored.get(code, "")) != fold(label):
+            message = (
+                f"'labels' calls the code {code} of '{variable.name}' '{label}', which in the "
+                f"file is the label of {codes[fold(label)]}"
+            )
+            hint = "labels go by position; to change the order, write 'categories' instead"
+            raise InputError(message, variable.place, hint)
 
 
 def _knots(variable: Variable, values: Floats, mass: Floats) -> tuple[float, ...]:
@@ -182,6 +200,9 @@ def _given_order(
         levels = (level for level in column.order if level not in table.settings.missing)
         return tuple(levels) if ordered_text else ()
     order = tuple(tidy(word.text) for word in variable.order)
+    codes = {fold(label): spell(code) for code, label in column.value_labels.items()}
+    if not set(order) & set(column.texts):
+        order = tuple(codes.get(fold(text), text) for text in order)
     if (unlisted := seen & (_category_of_text(table, column, order) < 0)).any():
         code = int(np.argmax(unlisted))
         message = f"'{column.texts[code]}' is not among the listed categories of '{variable.name}'"
@@ -219,8 +240,13 @@ def _check_category_count(variable: Variable, categories: list[str]) -> None:
             raise InputError(f"{message}: {listing(categories)}", variable.place)
 
 
-def _category_of_text(table: DataTable, column: Column, categories: tuple[str, ...]) -> Ints:
-    """Per distinct text its category: -1 for a gap, and -2 for a value that is none of them."""
+def _category_of_text(
+    table: DataTable, column: Column, categories: tuple[str, ...], labels: tuple[str, ...] = ()
+) -> Ints:
+    """Per distinct text its category: -1 for a gap, and -2 for a value that is none of them.
+
+    A word may also be the label of one category.
+    """
     values = table.values(column)
     by_text = {text: index for index, text in enumerate(categories)}
     by_number = {}
@@ -231,6 +257,8 @@ def _category_of_text(table: DataTable, column: Column, categories: tuple[str, .
         except ValueError:
             continue
     by_text |= {text: by_text[date] for text, date in column.dates.items() if date in by_text}
+    words = set(column.texts[values.words]) if labels else ()
+    by_text = {x: k for k, x in enumerate(labels) if x in words and labels.count(x) == 1} | by_text
     named_gaps = ("", ".", *table.settings.missing)
     return np.array(
         [
@@ -253,7 +281,8 @@ def observe(variable: Variable, scale: Scale, table: DataTable, rows: Indices) -
         numbers_in(table, column, rows, variable.family.word or "numeric")
         by_text = Observed.of_numbers(table.values(column).numbers, fill)
         return by_text.take(pick(column.codes, rows))
-    codes = recode(pick(column.codes, rows), _category_of_text(table, column, scale.categories))
+    category = _category_of_text(table, column, scale.categories, scale.value_labels)
+    codes = recode(pick(column.codes, rows), category)
     if (codes == -2).any():
         row = int(rows[codes == -2].min())
         text = column.texts[column.codes[row]]

@@ -74,7 +74,10 @@ def _fieller(value: Floats, covariance: Floats) -> tuple[float, float]:
 
 
 def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
-    """-β / β_price in each class: for one more unit, or for a level in place of the first."""
+    """-β / β_price in each class: for one more unit, or for a level in place of the first.
+
+    A "none" option has no such figure: its constant depends on how the other attributes are coded.
+    """
     structure, model = covariance.evaluation.structure.coarse, covariance.evaluation.model
     assert model.choice and model.options.price
     price = next(name for name in model.variables if fold(name) == model.options.price.key)
@@ -87,7 +90,9 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
         if len(atoms) == 1
     }
     gains: dict[str, Form] = {}
-    for name in dict.fromkeys(atom.name for atom in by_atom if atom.name != price):
+    unpriced = price, model.none_option and model.none_option.name
+    priced = {atom.name for atom in by_atom if atom.name not in unpriced}
+    for name in (name for name in (POSITION, *model.variables) if name in priced):
         shown = model.choice.name if name == POSITION else name
         if Atom(name) in by_atom:
             gains[shown] = by_atom[Atom(name)]

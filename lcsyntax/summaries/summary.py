@@ -14,9 +14,7 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.estimation.search.record import Search
 from lcsyntax.estimation.tangent import tangent_if_quicker
-from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference import estimates
 from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.fit_statistics import fit_row
@@ -35,13 +33,10 @@ from lcsyntax.results.records import (
     FitStatistics,
     IntegrationSummary,
     LatentSummary,
-    MaximumRow,
     Results,
-    SearchSummary,
 )
 from lcsyntax.results.sections import (
     BootstrapTest,
-    IterationRow,
     ResidualRow,
     Sections,
     SetShareRow,
@@ -68,6 +63,7 @@ from lcsyntax.summaries.derived_values import derived_rows
 from lcsyntax.summaries.display import class_displays, drawn_scores
 from lcsyntax.summaries.holdout import Holdout
 from lcsyntax.summaries.marginal_effects import covariates_of_classes
+from lcsyntax.summaries.maxima import best_solutions, iteration_rows, search_summary
 from lcsyntax.summaries.odds_ratios import odds_ratio_rows
 from lcsyntax.summaries.profiles import Profiles
 from lcsyntax.summaries.scoring_equations import scoring_rows
@@ -80,8 +76,6 @@ from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
 from lcsyntax.summaries.waves import wave_sections
 
-LISTED_MAXIMA = 10
-LISTED_ESTIMATES = 100  # per maximum
 LISTED_GROUPS = 2_000
 LARGEST_UNASKED_COVARIANCE = 400
 LARGEST_UNASKED_CURVES = 20_000  # records × covariates
@@ -149,7 +143,7 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
     },
     "curves": lambda a: {"class_curves": marginal_effects.class_curve_rows(a.covariance)},
     "scoringequations": lambda a: {"scoring_equations": scoring_rows(a.evaluation)},
-    "iterationdetails": lambda a: {"iterations": _iteration_rows(a.fit)},
+    "iterationdetails": lambda a: {"iterations": iteration_rows(a.fit)},
 }
 
 
@@ -168,7 +162,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         "fit": fit_row(
             evaluation, analysis.cases, total_entropy(analysis.classified), directions.uninformed
         ),
-        "search": search_summary(fit.search, options.seed) | _best_solutions(analysis, estimated),
+        "search": search_summary(fit.search, options.seed) | best_solutions(fit, estimated),
         "latent": latents,
         "standard_errors": cast(ErrorMethod, {"method": covariance.method, **covariance.details}),
         "identification": {
@@ -367,62 +361,3 @@ def _add_bootstrap_p(rows: list[ResidualRow], by_pair: dict[Hashable, BootstrapT
     for row in rows:
         if test := by_pair.get(tuple(row["variables"])):
             row |= {"bootstrap_p": test["p"], "monte_carlo_se": test["monte_carlo_se"]}
-
-
-def search_summary(search: Search, seed: int) -> SearchSummary:
-    return {
-        "seed": seed or DEFAULT_SEED,
-        "maxima": [],
-        "starts": search.starts,
-        "dropped": search.dropped,
-        "collapsed": search.collapsed,
-        "failed": search.failed,
-        "moves": search.moves,
-        "improvements": search.improvements,
-        "pilot": search.pilot,
-    }
-
-
-def _best_solutions(analysis: Analysis, estimated: set[str]) -> SearchSummary:
-    """The distinct maxima, with their structural estimates after aligning the classes."""
-    fit, evaluation = analysis.fit, analysis.fit.step_one or analysis.evaluation
-    structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
-    rows: list[MaximumRow] = []
-    listed = fit.search.maxima[:LISTED_MAXIMA]
-    if all(maximum.slight for maximum in listed):
-        listed += [maximum for maximum in fit.search.maxima if not maximum.slight][:1]
-    for maximum in listed:
-        solution = maximum.solution
-        theta = (
-            fit.labelling.alignment(solution.theta, evaluation.theta)[0]
-            if rows
-            else evaluation.theta
-        )
-        coefficients = structure.table.coefficients(structure.working.to_free(theta))
-        rows.append(
-            {
-                "objective": solution.objective,
-                "log_prior": solution.log_prior if rows else evaluation.log_prior,
-                "starts": maximum.starts,
-                "moves": maximum.moves,
-                "converged": solution.converged,
-                "small_class": maximum.slight,
-                "estimates": {label: coefficients[label] for label in labels[:LISTED_ESTIMATES]},
-            }
-        )
-    return {
-        "em_iterations": fit.solution.em_iterations,
-        "newton_iterations": fit.solution.newton_iterations,
-        "maxima": rows,
-        "doubt": fit.search.doubt if fit.was_searched_for else None,
-    }
-
-
-def _iteration_rows(fit: Fit) -> list[IterationRow]:
-    steps = [("EM", value) for value in fit.solution.em_history]
-    steps += [("Newton-Raphson", value) for value in fit.solution.newton_history]
-    gains = np.diff([value for _, value in steps], prepend=np.nan)
-    return [
-        {"iteration": number, "algorithm": algorithm, "objective": value, "gain": gain}
-        for number, ((algorithm, value), gain) in enumerate(zip(steps, gains), 1)
-    ]

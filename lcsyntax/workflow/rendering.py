@@ -2,10 +2,31 @@
 
 from __future__ import annotations
 
+import csv
 from collections.abc import Iterator
 
 from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.records import ModelReport, Report
+
+
+def with_names(report: Report, listed: str, file: str) -> Report:
+    """These names, separated by commas, go to the variable that has as many classes."""
+    names = [name.strip() for name in next(csv.reader([listed], skipinitialspace=True))]
+    if not all(names) or len({name.casefold() for name in names}) < len(names):
+        raise InputError("each of --names must be given once, and not be empty")
+    models, found = [], False
+    for model in report["models"]:
+        classes = dict(model.get("classes", {}))
+        fitting = [x for x in classes if len(model["latent"][x]["sizes"]) == len(names)]
+        if len(fitting) > 1:
+            message = f"{listing(fitting)} all have {len(names)} classes"
+            raise InputError(message, Place(file), "name them in the model, with names=(...)")
+        for name in fitting:
+            classes[name], found = classes[name] | {"names": names}, True
+        models.append(model | {"classes": classes} if classes else model)
+    if not found:
+        raise InputError(f"the report has no variable with {len(names)} classes", Place(file))
+    return report | {"models": models}
 
 
 def with_reference(report: Report, wanted: str, file: str) -> Report:

@@ -19,7 +19,7 @@ from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
 from lcsyntax.workflow.running import run
 
 distributed = pytest.importorskip("distributed")
-MODEL = classes_model(2, "montecarlo replicates=10 LLdiff;")
+MODEL = classes_model(2, "montecarlo replicates=30 L2;")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -80,7 +80,7 @@ def report(scheduler=None, progress=None):
 
 def test_the_models_of_a_sweep_give_the_local_report(cluster, folder):
     """Before a worker is killed: with one alone, the starts would be the tasks."""
-    Path("m.lgs").write_text(classes_model("1:4"))
+    Path("m.lgs").write_text(classes_model("1:4", "startvalues moves=8;"))
     pupils().to_csv("d.csv", index=False)
     lcfit("m.lgs", "--data", "d.csv", "--json", "far.json", "--scheduler", cluster[0])
     lcfit("m.lgs", "--data", "d.csv", "--json", "near.json", "--threads", 1)

@@ -88,6 +88,71 @@ def test_scored_files_carry_the_names(written, result):
     assert scored["K#name"].tolist() == [NAMES[int(k) - 1] for k in frame["K#"]]
 
 
+def test_step_three_takes_its_names_from_the_scored_file(written):
+    def step_three(declared):
+        variables = f"dependent police continuous; latent C nominal {declared};"
+        return fitted(model(variables, "police <- 1 + C;", "step3 modal ml;"), written / "s.sav")
+
+    assert step_three("posterior=(K#3 K#1 K#2)")["classes"]["C"]["names"] == [NAMES[2], *NAMES[:2]]
+    assert step_three("posterior=(K#1 K#2 K#3) names=(A B C)")["classes"]["C"]["names"] == [*"ABC"]
+    with pytest.raises(lcsyntax.InputError, match="in that order"):
+        step_three("posterior=(K#1 K#2 K#3) names=('007' B C)")
+
+
+def test_a_saved_report_can_be_given_names(written):
+    shown = lcfit("report", written / "r.json", "--names", 'Low, "Mid, or so", High').stdout
+    assert "Mid, or so against Low" in shown
+    for names, said in (("A,B", "no variable with 2 classes"), ("A,a,B", "given once")):
+        refused = lcfit("report", written / "r.json", "--names", names)
+        assert (refused.returncode, said in refused.stderr) == (2, True)
+
+
+@pytest.fixture
+def yes_or_no(folder):
+    """As SPSS surveys have it: 1 is yes, 2 is no, and there are codes for no answer."""
+    frame = exact_table() + np.array([1, 1, 1, 1, 0])
+    frame.loc[len(frame)] = [9, -3, 1, 1, 1]
+    pyreadstat.write_sav(
+        frame,
+        "d.sav",
+        variable_value_labels={name: {1: "Yes", 2: "No", 9: "Refused"} for name in "abcd"},
+        missing_ranges={"a": [9], "b": [{"lo": -9, "hi": -1}, 9]},
+    )
+    return folder / "d.sav"
+
+
+def test_labels_may_not_swap_those_of_the_file(yes_or_no):
+    with pytest.raises(lcsyntax.InputError, match="code 1 of 'a' 'No'"):
+        lcsyntax.fit(exact_model().replace("a nominal", "a nominal labels=(No Yes)"), yes_or_no)
+    turned = fitted(exact_model().replace("a nominal", "a nominal categories=(No Yes)"), yes_or_no)
+    assert turned["variables"][0]["categories"] == ["2", "1"]
+
+
+def test_yes_is_drawn_though_it_comes_first(yes_or_no):
+    (axes,) = lcsyntax.fit(exact_model(), yes_or_no).plot().axes
+    assert [x.get_text() for x in axes.get_xticklabels()] == [f"{x}: Yes" for x in "abcd"]
+
+
+def test_an_spss_copy_keeps_user_missing_codes_and_a_text_copy_has_gaps(yes_or_no, folder):
+    (folder / "m.lgs").write_text(exact_model(options="outfile 'o.sav' classification;"))
+    lcfit("m.lgs", "--data", "d.sav", "--json", "r.json")
+    for name in ("p.sav", "p.csv"):
+        lcfit("predict", "r.json", "--data", "d.sav", "--output", name)
+    original, declared = pyreadstat.read_sav("d.sav", user_missing=True)
+    for name in ("o.sav", "p.sav"):
+        copy, about = pyreadstat.read_sav(name, user_missing=True)
+        assert copy[list(original)].equals(original)
+        assert about.missing_ranges == declared.missing_ranges
+    assert pd.read_csv("p.csv").iloc[-1][["a", "b", "c"]].isna().tolist() == [True, True, False]
+
+
+def test_new_cases_may_give_labels_for_codes(yes_or_no):
+    result = lcsyntax.fit(exact_model(), yes_or_no)
+    coded = pd.DataFrame({"a": [1, 2], "b": [1, 2], "c": [2, 2], "d": [1, 1]})
+    worded = coded.map({1: "Yes", 2: "No"}.get)
+    assert result.predict(worded)["Class#1"].equals(result.predict(coded)["Class#1"])
+
+
 def test_the_workbook_keeps_names_as_text_and_numbers_whole(written, result):
     book = openpyxl.load_workbook(written / "r.xlsx")
     header, sizes = book["Profile of K"][3], book["Profile of K"][4]
@@ -172,6 +237,16 @@ def test_choice_coefficients_have_their_intervals():
             assert whiskers.get_segments()[0][:, 0] == pytest.approx(expected.tolist(), rel=1e-5)
 
 
+@pytest.mark.parametrize("attribute", ["price", "hours"])
+def test_an_attribute_orders_the_classes_by_its_coefficient(attribute):
+    text = (ROOT / "models" / "travel.lgs").read_text()
+    text = re.sub(r"(Class nominal \d)", rf"\1 order={attribute}", text)
+    result = lcsyntax.fit(re.sub("infile .*", "", text), ROOT / "data" / "travel.csv")
+    rows = result.tables["coefficient_intervals"].query(f"label == 'chosen <- {attribute}'")
+    assert len(rows) > 1 and rows["estimate"].is_monotonic_increasing
+    assert (rows["high"] - rows["low"]).tolist() == pytest.approx(2 * 1.959964 * rows["se"].values)
+
+
 def test_drawn_scores_are_those_of_the_cases():
     frame = pd.read_csv(ROOT / "data" / "protest.csv")[:400]
     variables = "dependent y1 - y5 nominal; independent country; latent F continuous;"
@@ -197,7 +272,7 @@ def test_intervals_and_the_covariance_agree():
         ("nominal 2", "nominal 1:2 names=(A B)", "'names' lists 2 classes"),
         ("nominal 2", "nominal 2 names=(A a)", "must be given once"),
         ("nominal 2", "nominal 2 order=(1 3)", "each of 1 to 2"),
-        ("nominal 2", "nominal 2 order=z", "no item or covariate"),
+        ("nominal 2", "nominal 2 order=z", "no observed variable"),
         ("nominal 2", "nominal 2 reference=3", "has no class '3'"),
         ("nominal 2", "nominal 2 knownclass=a(0: 1 1, 1: 0 1) order=b", "cannot change places"),
         ("a nominal", "a nominal labels=(x y z)", "3 labels, but 2 categories"),

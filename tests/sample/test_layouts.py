@@ -113,6 +113,32 @@ def test_a_none_option(word):
     assert len(result.predict(frame)) == len(frame)
 
 
+def shares(folder, word, products):
+    (folder / "p.csv").write_text("product,brand,price\n" + products)
+    (folder / "m.lgs").write_text(
+        "options bayes categorical=0; output wtp=price shares='p.csv';"
+        "variables choicesetid task; dependent y choice;"
+        f"attribute brand nominal, price, out {word}; equations y <- brand + price + out;"
+    )
+    return lcsyntax.fit(folder / "m.lgs", concepts(word == "none")[0], threads=1)
+
+
+@pytest.mark.parametrize(("word", "row"), [("none", ""), ("none", "no,0,0"), ("none=implied", "")])
+def test_shares_allow_for_none_in_every_layout(folder, word, row):
+    result, (second, price, none) = shares(folder, word, f"A,1,2\nB,2,3\n{row}"), concepts(1)[1].x
+    expected = np.exp(log_softmax([2 * price, second + 3 * price, none]))
+    assert result.tables["shares"]["estimate"].tolist() == pytest.approx(expected, abs=1e-4)
+    assert result.tables["willingness_to_pay"]["attribute"].tolist() == ["brand(2)"]
+    assert not result.warnings
+
+
+def test_a_product_without_a_price_is_refused_and_a_far_one_is_named(folder):
+    with pytest.raises(lcsyntax.InputError, match=r":3:5: .*has no 'price'"):
+        shares(folder, "none", "A,1,2\nB,2,\n")
+    with pytest.warns(UserWarning, match=r"price 30 \(the study has 1 to 3\)"):
+        shares(folder, "none", "A,1,2\nB,2,30\n")
+
+
 def panel():
     rng = np.random.default_rng(3)
     state = np.cumsum(rng.random((300, 3)) < [0.5, 0.2, 0.2], axis=1) % 2

@@ -93,7 +93,8 @@ def test_a_negative_bch_variance_is_named():
     frame["y"] *= np.where(frame["p2"] > 0.5, 10, 0.1)
     mass = bch_weights(frame)[:, 0]
     variance = mass @ frame["y"] ** 2 / mass.sum() - (mass @ frame["y"] / mass.sum()) ** 2
-    fit = step_three("modal bch", "dependent y continuous;", "y <- 1 | K; y | K;", frame)
+    method = "modal bch; startvalues sets=1"
+    fit = step_three(method, "dependent y continuous;", "y <- 1 | K; y | K;", frame)
     assert fit["status"] == "failed"
     assert f"K(1) is {variance:.4g}" in message(fit, "negative-bch")
 

@@ -96,7 +96,7 @@ def residual_charts(model: ModelReport) -> Iterator[Chart]:
         for row in model["bivariate_residuals"]
         if row["value"] is not None
     }
-    if not pairs:
+    if len(pairs) < 2:
         return
     largest: dict[str, float] = {}
     for pair, value in pairs.items():

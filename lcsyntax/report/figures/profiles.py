@@ -27,6 +27,7 @@ from lcsyntax.report.figures.style import (
 )
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.classes import own_profile
+from lcsyntax.report.tables.coefficients import coefficients
 from lcsyntax.report.tables.layout import grouped
 from lcsyntax.results.derived import Interval, normal_interval, probability_interval
 from lcsyntax.results.document import Row
@@ -106,8 +107,9 @@ def _answer_profile(names: Names, items: dict[str, list[Row]]) -> Profile:
     positions = []
     for variable, rows in items.items():
         categories = grouped((row for row in rows if row["category"] is not None), "category")
-        # Of two answers, the first is only the mirror image of the second.
-        for (category,), cells in list(categories.items())[len(categories) == 2 :]:
+        codes = [code for (code,) in categories]
+        for category in [names.affirmative(variable, codes)] if len(codes) == 2 else codes:
+            cells = categories[category,]
             label = f"{names.variable(variable)}: {names.category(variable, category)}"
             values = {
                 str(r["class"]): probability_interval(r["estimate"], r.get("se")) for r in cells
@@ -193,8 +195,12 @@ def _draw(
     return entries
 
 
+def _listed(labels: list[str]) -> list[str]:
+    return [wrapped(label, 44, 4) for label in distinct_short(labels, 160)]
+
+
 def _list_down(axes: Axes, labels: list[str]) -> None:
-    axes.set_yticks(range(len(labels)), list(map(wrapped, distinct_short(labels, 68))), fontsize=8)
+    axes.set_yticks(range(len(labels)), _listed(labels), fontsize=8)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.grid(False)
     axes.grid(axis="x")
@@ -206,7 +212,9 @@ def _pages(profile: Profile, latent: str, classes: dict[str, str]) -> Iterator[C
     for number, shown in enumerate(pages, 1):
         labels = [position.label for position in shown]
         sideways = max(map(len, labels)) > LONGEST_SLANTED_LABEL and len(shown) > 1
-        height = 0.9 + (0.34 if len(shown) <= POINTS_PER_PROFILE else 0.26) * len(shown)
+        lines = 1 + max(label.count("\n") for label in _listed(labels))
+        pitch = max(0.34 if len(shown) <= POINTS_PER_PROFILE else 0.26, 0.14 * lines + 0.03)
+        height = 1.1 + pitch * len(shown)
         figure, axes = canvas(profile.axis, "", height) if sideways else canvas("", profile.axis)
         entries = _draw(axes, shown, classes, sideways)
         scale, limit = (axes.xaxis, axes.set_xlim) if sideways else (axes.yaxis, axes.set_ylim)
@@ -216,7 +224,7 @@ def _pages(profile: Profile, latent: str, classes: dict[str, str]) -> Iterator[C
             limit(min(answers) - 0.1, max(answers) + 0.1)
             if len(answers) <= MOST_NAMED_ANSWERS:
                 scale.set_ticks(
-                    list(answers), [wrapped(x, 14) for x in answers.values()], fontsize=8
+                    list(answers), [wrapped(x, 12, 4) for x in answers.values()], fontsize=8
                 )
         if sideways:
             _list_down(axes, labels)
@@ -228,43 +236,26 @@ def _pages(profile: Profile, latent: str, classes: dict[str, str]) -> Iterator[C
         yield Chart("profile", f"Profile of {latent}{part}", profile.caption, figure)
 
 
-def _coefficient_rows(model: ModelReport) -> list[Row]:
-    """By class; or in a choice model without classes, its parameters."""
-    if rows := model.get("class_coefficients"):
-        return list(rows)
-    attributes = tuple(x["name"] for x in model.get("variables", []) if x["role"] == "attribute")
-    return [
-        {"label": r["label"], "by_class": {"": r["estimate"]}, "by_class_se": {"": r["se"]}}
-        for r in model["parameters"]
-        if r["label"].partition("<- ")[2].startswith(attributes) and (r["se"] or r["estimate"])
-    ]
-
-
 def _coefficient_charts(model: ModelReport, names: Names) -> Iterator[Chart]:
     """Each attribute has a panel with its own scale, as a price's coefficient is per unit."""
-    rows, positions = _coefficient_rows(model), []
-    one_outcome = len({row["label"].partition("<- ")[0] for row in rows}) == 1
-    for row in rows:
-        label = (
-            row["label"].partition("<- ")[2]
-            if one_outcome and row["label"][-4:] != "<- 1"
-            else row["label"]
-        )
-        term, _, category = label.removesuffix(")").partition("(")
-        plain = term in names.of_categories and ")" not in category
+    slopes = {x["name"] for x in model.get("variables", []) if not x.get("none")}
+    positions = []
+    for term, title, level, row in coefficients(model, names):
         errors = row.get("by_class_se", {})
         values = {
             k: normal_interval(x, errors.get(k))
             for k, x in row["by_class"].items()
             if x is not None
         }
-        level = (
-            (names.category(term, category) if category else "per unit")
-            if plain
-            else names.term(label)
-        )
-        positions.append(Position(term, level, values))
-    classes = {name: names.joint_class(name) for position in positions for name in position.values}
+        plain = title == names.variable(term)
+        label = level or ("per unit" * (term in slopes) if plain else title)
+        positions.append(Position(term, label, values))
+    sized = {
+        f"{latent}({k})": label
+        for latent in model["latent"]
+        for k, label in class_labels(model, latent).items()
+    }
+    classes = {k: sized.get(k) or names.joint_class(k) for x in positions for k in x.values}
     pages = _whole_items(positions, POINTS_PER_PROFILE) if classes else []
     for number, shown in enumerate(pages, 1):
         panels = [list(run) for _, run in itertools.groupby(shown, lambda p: p.variable)]

@@ -134,9 +134,9 @@ def distinct_short(names: Sequence[str], most: int = 28) -> list[str]:
     return [labels[name] for name in names]
 
 
-def wrapped(text: str, width: int = 38) -> str:
-    """On two lines at most."""
-    return "\n".join(textwrap.wrap(short(text, 2 * width - 8), width))
+def wrapped(text: str, width: int = 38, lines: int = 2) -> str:
+    """On about that many lines at most."""
+    return "\n".join(textwrap.wrap(short(text, lines * (width - 4)), width))
 
 
 def class_labels(model: ModelReport, latent: str) -> dict[str, str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from lcsyntax.report.listing import parameters, profiles, statistics
 from lcsyntax.report.listing.cells import Line, Title, Verbatim, as_text, padded, two_digit_p
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.effects import coefficient_tables
+from lcsyntax.report.tables.coefficients import coefficient_tables, willingness_tables
 from lcsyntax.report.tables.further import further_tables, leading_tables
 from lcsyntax.report.tables.layout import fixed
 from lcsyntax.results.document import Row, model_name
@@ -156,7 +156,8 @@ def _additions(name: str, model: ModelReport) -> Iterator[Line]:
     if "profile" not in model["requested"]:
         yield from profiles.profile_lines(model)
     further = (
-        coefficient_tables(model),
+        coefficient_tables(model, labelled=False),
+        willingness_tables(model),
         leading_tables(model, Names()),
         further_tables(model, Names()),
     )

@@ -54,8 +54,7 @@ def _by_class(
     lines, last = [[row[0] or f"  {row[1]}", *row[2:]] for row in first], None
     for variable, category, *values in cells:
         if variable != last:
-            label = names.of_variables.get(last := variable)
-            lines.append([f"{variable}: {label}" if label else variable, *[""] * len(values)])
+            lines.append([names.heading(last := variable), *[""] * len(values)])
         lines.append([f"  {category}", *values])
     return lines, 1
 
@@ -80,15 +79,19 @@ def _mean_tables(
     own: Sequence[Row], names: Names, latent: str, classes: list[str], sizes: list[float]
 ) -> Iterator[PrintedTable]:
     """A battery of ratings is read more easily from its means than from all its probabilities."""
-    items = grouped(own, "variable")
-    rated = [rows for rows in items.values() if len({row["category"] for row in rows}) > 3]
-    means = [[row for row in rows if row["category"] is None] for rows in rated]
-    cells = [
-        [names.field(m[0], "variable"), *(fixed(row["estimate"], 2) for row in m)]
-        for m in means
-        if m
-    ]
-    if len(cells) > 2:
+    cells, rated = [], 0
+    for (variable,), rows in grouped(own, "variable").items():
+        answers = grouped(rows, "category")
+        codes, title = [code for (code,) in answers if code is not None], names.variable(variable)
+        if len(codes) == 2:
+            shown = names.affirmative(variable, codes)
+            title += f": {names.category(variable, shown)}"
+        elif (None,) in answers:
+            shown, rated = None, rated + bool(codes)
+        else:
+            continue
+        cells.append([title, *(number(row["estimate"], 2) for row in answers[shown,])])
+    if rated > 2:
         first = ["Size", *(fixed(size, 2) for size in sizes), ""]
         yield PrintedTable(
             f"Item means by {latent}", ["", *classes, "Overall"], [first, *cells], most=200

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from lcsyntax.report.tables.layout import PrintedTable, fixed
 from lcsyntax.results.document import Row, comparison_rows, lowest_bics
@@ -35,8 +36,18 @@ NOTES = {
 }
 
 
+BOOTSTRAP_HINT = "The option 'montecarlo LLdiff;' adds the bootstrap test."
+WEIGHTED = (
+    "With sampling weights these criteria and tests are only a rough guide. Compare the models "
+    "without the weights too, and weight the one that you choose."
+)
+
+
 def comparison_table(models: list[ModelReport]) -> PrintedTable:
-    return comparison_of(comparison_rows(models))
+    table = comparison_of(comparison_rows(models))
+    if any(w["code"] == "pseudo-ml" for model in models for w in model["warnings"]):
+        return replace(table, note=f"{WEIGHTED} {table.note.replace(BOOTSTRAP_HINT, '')}".strip())
+    return table
 
 
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
@@ -59,6 +70,6 @@ def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     differ = "These models differ in their data or outcomes. Compare only those of one Data number."
     notes = [differ] * bool(number_of) + [note for key, note in NOTES.items() if key in columns]
     if "vlmr_p" in columns and "fewer_classes_p" not in columns:
-        notes.append("The option 'montecarlo LLdiff;' adds the bootstrap test.")
+        notes.append(BOOTSTRAP_HINT)
     titles = (title for title, _ in columns.values())
     return PrintedTable("Comparison", [*header, *titles], cells, note=" ".join(notes))

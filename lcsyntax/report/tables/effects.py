@@ -1,4 +1,4 @@
-"""What moves with the classes: odds ratios of covariates, coefficients, and change over waves."""
+"""What moves with the classes: odds ratios of covariates, and change over waves."""
 
 from __future__ import annotations
 
@@ -45,18 +45,6 @@ def odds_ratio_tables(model: ModelReport) -> Iterator[PrintedTable]:
         )
         header = ["", "Odds ratio", "2.5%", "97.5%", "p"]
         yield PrintedTable(f"Odds ratios of {latent}", header, rows, note=note, most=200)
-
-
-def coefficient_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    rows, cells = model.get("class_coefficients", []), []
-    classes = list(dict.fromkeys(name for row in rows for name in row["by_class"]))
-    for row in rows:
-        estimates = [*map(row["by_class"].get, classes), row["mean"], row["sd"]]
-        errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
-        cells += [[row["label"], *map(number, estimates)], ["  s.e.", *map(number, errors)]]
-    note = "Each coefficient within the classes, and its mean and SD over them."
-    header = ["", *map(Names(model).joint_class, classes), "Mean", "SD"]
-    yield PrintedTable("Coefficients by class", header, cells, note=note, most=320)
 
 
 def _with_errors(keys: list[str], rows: list[Row], field: str) -> list[list[str]]:

@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, pivot
+from lcsyntax.report.tables.layout import (
+    NARROWEST_KEY,
+    PrintedTable,
+    count,
+    fixed,
+    number,
+    pivot,
+    under_headings,
+)
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
@@ -28,8 +36,11 @@ class Section:
     most: int = MOST_ROWS
 
     def table(self, rows: Sequence[Row], names: Names) -> PrintedTable:
+        one_latent = len(self.keys) > 2 and len({row.get("latent") for row in rows}) == 1
+        keys = [name for name in self.keys if name != "latent" or not one_latent]
+
         def key(row: Row) -> tuple[str, ...]:
-            return tuple(names.field(row, name) for name in self.keys)
+            return tuple(names.field(row, name) for name in keys)
 
         rows = sorted(rows, key=self.order) if self.order else rows
         if (across := self.across) is not None:
@@ -40,14 +51,10 @@ class Section:
             present = [name for name in self.values if any(name in row for row in rows)]
             columns = list(map(_heading, present))
             cells = [[*key(row), *(self.show(row.get(name)) for name in present)] for row in rows]
-        return PrintedTable(
-            self.title,
-            [*map(_heading, self.keys), *columns],
-            cells,
-            len(self.keys),
-            self.note,
-            self.most,
-        )
+        header = [*map(_heading, keys), *columns]
+        table = PrintedTable(self.title, header, cells, len(keys), self.note, self.most)
+        long = len(keys) > 1 and max(len(row[0]) for row in cells) > NARROWEST_KEY
+        return under_headings(table) if long else table
 
 
 def _heading(name: str) -> str:
@@ -73,16 +80,6 @@ SECTIONS = (
         INTERVAL,
         "Errors by the delta method, and 95% intervals.",
         show=number,
-    ),
-    Section(
-        "willingness_to_pay",
-        "Willingness to pay",
-        ("attribute", "class"),
-        INTERVAL,
-        "In units of the price: for one more unit, or for a level in place of the first. The 95% "
-        "interval is Fieller's. It has no bounds where the price has no clear effect.",
-        show=number,
-        most=300,
     ),
     Section(
         "shares",
@@ -271,7 +268,7 @@ SECTIONS = (
 )
 
 
-LEADING = ("transitions", "importance", "willingness_to_pay", "shares", "derived", "loadings")
+LEADING = ("transitions", "importance", "shares", "derived", "loadings")
 
 
 def _section_tables(model: ModelReport, names: Names, leading: bool) -> Iterator[PrintedTable]:

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.layout import (
+    PrintedTable,
+    count,
+    fixed,
+    number,
+    p_value,
+    under_headings,
+)
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport, PartialInvariance
 from lcsyntax.results.sections import InvarianceRow
@@ -16,7 +24,10 @@ _VERDICTS = (
 )
 
 
-def _verdict_table(title: str, rows: Sequence[InvarianceRow], note: str) -> PrintedTable:
+def _verdict_table(
+    title: str, rows: Sequence[InvarianceRow], note: str, names: Names
+) -> PrintedTable:
+    """Labelled items get a heading each, in the order of their worst terms."""
     cells = [
         [
             row["term"],
@@ -32,7 +43,12 @@ def _verdict_table(title: str, rows: Sequence[InvarianceRow], note: str) -> Prin
     if any(row.get("epc_only") for row in rows):
         note += " * By its EPC only: a refit with that one term freed does not confirm it."
     header = ["", "Verdict", "Statistic", "df", "Adj. p"]
-    return PrintedTable(title, header, cells, 2, note, most=200)
+    items = [row["term"].partition(" <-")[0] for row in rows]
+    if names.of_variables.keys().isdisjoint(items):
+        return PrintedTable(title, header, cells, 2, note, most=200)
+    by_item = sorted(zip(items, cells), key=lambda pair: items.index(pair[0]))
+    cells = [[names.heading(item), *row] for item, row in by_item]
+    return under_headings(PrintedTable(title, ["", *header], cells, 3, note, most=200))
 
 
 def _change_table(rows: Sequence[InvarianceRow]) -> PrintedTable:
@@ -82,7 +98,7 @@ def _partial_tables(model: ModelReport, partial: PartialInvariance) -> Iterator[
     header = ["", "Invariant", "s.e.", "Partial", "s.e.", "p"]
     yield PrintedTable("Estimates of interest", header, rows, most=80)
     yield _verdict_table(
-        "Invariance of the other terms", partial["invariance"], "With those freed."
+        "Invariance of the other terms", partial["invariance"], "With those freed.", Names(model)
     )
     note = "Put these in place of the model's equations for its full report."
     yield PrintedTable(
@@ -92,7 +108,7 @@ def _partial_tables(model: ModelReport, partial: PartialInvariance) -> Iterator[
 
 def invariance_tables(model: ModelReport) -> Iterator[PrintedTable]:
     rows = model.get("invariance", [])
-    yield _verdict_table("Measurement invariance", rows, _VERDICTS)
+    yield _verdict_table("Measurement invariance", rows, _VERDICTS, Names(model))
     yield _change_table(rows)
     if partial := model.get("partial_invariance"):
         yield from _partial_tables(model, partial)

@@ -7,7 +7,7 @@ import textwrap
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lcsyntax.results.document import Row
 from lcsyntax.support.escaping import printable
@@ -94,6 +94,17 @@ def pivot(
     ]
 
 
+def under_headings(table: PrintedTable) -> PrintedTable:
+    """Each run of rows with the same first key stands indented below it."""
+    rows, last = [], None
+    for first, second, *rest in table.rows:
+        if first != last:
+            rows.append([last := first, *[""] * len(rest)])
+        rows.append([f"  {second}", *rest])
+    most = table.most and table.most + len({row[0] for row in table.rows[: table.most]})
+    return replace(table, header=["", *table.header[2:]], rows=rows, keys=table.keys - 1, most=most)
+
+
 def paragraph(text: str, first: str = "", rest: str = "") -> list[str]:
     return textwrap.wrap(
         printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
@@ -117,7 +128,7 @@ def table_lines(table: PrintedTable) -> list[str]:
     ]
     # A line without values is a heading, which may run on over the columns.
     measured = [rows[0], *(row for row in rows if any(row[table.keys :]))]
-    measured = measured if len(measured) > 1 and table.keys == 1 else rows
+    measured = measured if len(measured) > 1 and table.keys < len(table.header) else rows
     widths = [max(map(_width, column)) for column in zip(*measured)]
     key_width = min(WIDEST_KEY, sum(widths[: table.keys]) + 2 * (table.keys - 1))
     room = WIDTH - sum(2 + width for width in widths[table.keys :])
@@ -133,6 +144,8 @@ def table_lines(table: PrintedTable) -> list[str]:
     for index, panel in enumerate(panels if table.rows or table.header else ()):
         lines += [""] * bool(index or table.note)
         for row in rows if any(table.header) else rows[1:]:
+            if index and any(row[table.keys :]) and not any(row[c] for c in panel):
+                continue
             keys = "  ".join(
                 cell + " " * (width - _width(cell))
                 for cell, width in zip(row[: table.keys], widths)

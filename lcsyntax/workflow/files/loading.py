@@ -14,6 +14,7 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice, Problems, listing
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
+from lcsyntax.sample.class_names import naming_columns, with_stored_names
 from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
@@ -52,13 +53,15 @@ class Loader:
                 source, "products", source.folder.require(file, path), file, names
             )
         tables = Data(table, alternatives, sets, read_step_one(source, model, path), products)
-        return source.with_numbers(model, path), tables, read_measurement(source, model, path)
+        named = with_stored_names(source.with_numbers(model, path), table)
+        return named, tables, read_measurement(source, model, path)
 
     def main_table(self, source: ModelSource, model: Model, data: Path | pd.DataFrame) -> DataTable:
         words = stored_columns(model)
         words += [word for outfile in model.options.outfiles for word in outfile.keep]
         words += [word for latent in model.latents for word in latent.propensity]
         names = [word.text for word in words]
+        names += [name for latent in model.latents for name in naming_columns(latent)]
         if isinstance(data, Path):
             table = self._table(source, "data", data, model.infile, names)
         else:

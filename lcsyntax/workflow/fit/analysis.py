@@ -30,7 +30,8 @@ from lcsyntax.sample.bch import failure_notice
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT
 from lcsyntax.summaries.holdout import Holdout
-from lcsyntax.summaries.summary import Analysis, search_summary, summarise
+from lcsyntax.summaries.maxima import search_summary
+from lcsyntax.summaries.summary import Analysis, summarise
 from lcsyntax.support.codes import factorise, pick
 from lcsyntax.workflow.fit.first_step import inherited
 from lcsyntax.workflow.fit.preparation import Prepared
@@ -138,6 +139,8 @@ def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
             column = next((table.column(variable.name) for table in tables), None)
             if label := variable.label or (column and column.label):
                 row["label"] = label
+            if variable.none:
+                row["none"] = True
             if column and column.value_labels and not scale.categories:
                 row["labelled_values"] = {spell(k): x for k, x in column.value_labels.items()}
             rows.append(row)

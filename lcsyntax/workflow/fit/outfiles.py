@@ -40,7 +40,9 @@ def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis:
     else:
         inputs = scoring.input_frame(analysis.evaluation.model, columns)
         frame = scoring.beside(inputs, _scored(outfile, prepared, analysis))
-    return encode_table(frame, path, scoring.file_labels(analysis.evaluation.model, table))
+    same_rows = not (outfile.derived or outfile.simulations or outfile.imputations)
+    labels = scoring.file_labels(analysis.evaluation.model, table, same_rows)
+    return encode_table(frame, path, labels)
 
 
 def _generator(outfile: Outfile, analysis: Analysis, stream: Stream) -> np.random.Generator:

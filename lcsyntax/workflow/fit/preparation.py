@@ -11,7 +11,7 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
-from lcsyntax.sample.products import read_market
+from lcsyntax.sample.products import extrapolation_notices, read_market
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.step_three import with_step_three
 from lcsyntax.sample.suspicious import data_notices
@@ -55,4 +55,5 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
         else None
     )
     market = read_market(model, data.products, sample) if data.products else None
+    notices += extrapolation_notices(model, market, sample) if market else []
     return Prepared(model, model_frame, sample, measurement, notices, written, whole, market)

@@ -32,14 +32,15 @@ def _class_columns(latent: Variable, probabilities: np.ndarray, prefix: str = ""
     return columns
 
 
-def file_labels(model: Model, table: DataTable) -> Labels:
+def file_labels(model: Model, table: DataTable, same_rows: bool = True) -> Labels:
     """Those of the input, and the names of the classes."""
     of_columns = {column.name: column.label for column in table.columns}
     of_values = {column.name: column.value_labels for column in table.columns}
     for x in (latent for latent in model.latents if latent.value_labels):
         of_values[f"{x.name}#"] = {float(k): name for k, name in enumerate(x.value_labels, 1)}
         of_columns |= {f"{x.name}#{k}": f"P({name})" for k, name in enumerate(x.value_labels, 1)}
-    return Labels(of_columns, of_values)
+    gaps = {c.name: c.user_missing for c in table.columns if c.user_missing and same_rows}
+    return Labels(of_columns, of_values, gaps)
 
 
 def classification_columns(evaluation: Evaluation) -> ScoredColumns:

@@ -1,0 +1,117 @@
+"""The coefficients of regression and choice models by class, and willingness to pay."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.layout import PrintedTable, number, under_headings
+from lcsyntax.results.derived import Z_95
+from lcsyntax.results.document import Row
+from lcsyntax.results.records import ModelReport
+
+INTERVAL = ["Estimate", "s.e.", "2.5%", "97.5%"]
+
+
+class Coefficient(NamedTuple):
+    term: str  # as the model writes it, without a level
+    title: str
+    level: str
+    row: Row
+
+    @property
+    def name(self) -> str:
+        return f"{self.title}: {self.level}" if self.level else self.title
+
+
+def _by_class(model: ModelReport) -> list[Row]:
+    """In a choice model without classes, its parameters."""
+    if rows := model.get("class_coefficients"):
+        return list(rows)
+    attributes = tuple(x["name"] for x in model.get("variables", []) if x["role"] == "attribute")
+    return [
+        {"label": r["label"], "by_class": {"": r["estimate"]}, "by_class_se": {"": r["se"]}}
+        for r in model["parameters"]
+        if r["label"].partition("<- ")[2].startswith(attributes) and (r["se"] or r["estimate"])
+    ]
+
+
+def coefficients(model: ModelReport, names: Names) -> list[Coefficient]:
+    """Named by their predictors alone, if they all have one outcome."""
+    rows, found = _by_class(model), []
+    one_outcome = len({row["label"].partition("<- ")[0] for row in rows}) == 1
+    for row in rows:
+        short = one_outcome and not row["label"].endswith("<- 1")
+        label = row["label"].partition("<- ")[2] if short else row["label"]
+        found.append(Coefficient(label.partition("(")[0], *names.effect(label), row))
+    return found
+
+
+def coefficient_tables(model: ModelReport, labelled: bool = True) -> Iterator[PrintedTable]:
+    names, cells = Names(model if labelled else None), []
+    shown = coefficients(model, names) if model.get("class_coefficients") else []
+    classes = list(dict.fromkeys(name for each in shown for name in each.row["by_class"]))
+    for each in shown:
+        row = each.row
+        estimates = [*map(row["by_class"].get, classes), row["mean"], row["sd"]]
+        errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
+        name = each.name if labelled else row["label"]
+        cells += [[name, *map(number, estimates)], ["  s.e.", *map(number, errors)]]
+    note = "Each coefficient within the classes, and its mean and SD over them."
+    header = ["", *map(names.joint_class, classes), "Mean", "SD"]
+    yield PrintedTable("Coefficients by class", header, cells, note=note, most=320)
+
+
+def interval_rows(model: ModelReport) -> list[Row]:
+    """Tidy rows: each coefficient in each class, ± 1.96 standard errors."""
+    rows: list[Row] = []
+    for row in _by_class(model):
+        for name, estimate in row["by_class"].items():
+            error = row.get("by_class_se", {}).get(name)
+            low, high = (
+                estimate + side * Z_95 * error if error and estimate is not None else None
+                for side in (-1, 1)
+            )
+            figures = {"estimate": estimate, "se": error, "low": low, "high": high}
+            rows.append({"label": row["label"], "class": name or "all", **figures})
+    return rows
+
+
+def _with_intervals(
+    title: str, rows: list[tuple[str, Row]], names: Names, note: str
+) -> PrintedTable:
+    cells = [
+        [
+            name,
+            names.field(row, "class"),
+            *(number(row[k]) for k in ("estimate", "se", "low", "high")),
+        ]
+        for name, row in rows
+    ]
+    if all(row["class"] == "all" for _, row in rows):
+        cells = [[name, *figures] for name, _, *figures in cells]
+        return PrintedTable(title, ["", *INTERVAL], cells, note=note, most=300)
+    return under_headings(PrintedTable(title, ["", "", *INTERVAL], cells, 2, note, most=300))
+
+
+def interval_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    names = Names(model)
+    titles = {each.row["label"]: each.name for each in coefficients(model, names)}
+    rows = [(titles[row["label"]], row) for row in interval_rows(model)]
+    yield _with_intervals("Coefficients with intervals", rows, names, "")
+
+
+def willingness_tables(model: ModelReport) -> Iterator[PrintedTable]:
+    names, rows = Names(model), list[tuple[str, Row]]()
+    first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
+    for row in model.get("willingness_to_pay", []):
+        (title, level), name = names.effect(row["attribute"]), row["attribute"].partition("(")[0]
+        if level and name in first:
+            title += f": {level} against {names.category(name, first[name])}"
+        rows.append((title, row))
+    note = (
+        "In units of the price: for one more unit, or for one level against another. The 95% "
+        "interval is Fieller's. It has no bounds where the price has no clear effect."
+    )
+    yield _with_intervals("Willingness to pay", rows, names, note)

@@ -1,0 +1,74 @@
+"""What the search did: its starts and moves, the maxima that it found, and the best climb."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.search.record import Search
+from lcsyntax.graph.options import DEFAULT_SEED
+from lcsyntax.inference.interest import of_interest
+from lcsyntax.results.records import MaximumRow, SearchSummary
+from lcsyntax.results.sections import IterationRow
+
+LISTED_MAXIMA = 10
+LISTED_ESTIMATES = 100  # per maximum
+
+
+def search_summary(search: Search, seed: int) -> SearchSummary:
+    return {
+        "seed": seed or DEFAULT_SEED,
+        "maxima": [],
+        "starts": search.starts,
+        "dropped": search.dropped,
+        "collapsed": search.collapsed,
+        "failed": search.failed,
+        "moves": search.moves,
+        "improvements": search.improvements,
+        "pilot": search.pilot,
+    }
+
+
+def best_solutions(fit: Fit, estimated: set[str]) -> SearchSummary:
+    """The distinct maxima, with their structural estimates after aligning the classes."""
+    evaluation = fit.step_one or fit.evaluation
+    structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
+    rows: list[MaximumRow] = []
+    listed = fit.search.maxima[:LISTED_MAXIMA]
+    if all(maximum.slight for maximum in listed):
+        listed += [maximum for maximum in fit.search.maxima if not maximum.slight][:1]
+    for maximum in listed:
+        solution = maximum.solution
+        theta = (
+            fit.labelling.alignment(solution.theta, evaluation.theta)[0]
+            if rows
+            else evaluation.theta
+        )
+        coefficients = structure.table.coefficients(structure.working.to_free(theta))
+        rows.append(
+            {
+                "objective": solution.objective,
+                "log_prior": solution.log_prior if rows else evaluation.log_prior,
+                "starts": maximum.starts,
+                "moves": maximum.moves,
+                "converged": solution.converged,
+                "small_class": maximum.slight,
+                "estimates": {label: coefficients[label] for label in labels[:LISTED_ESTIMATES]},
+            }
+        )
+    return {
+        "em_iterations": fit.solution.em_iterations,
+        "newton_iterations": fit.solution.newton_iterations,
+        "maxima": rows,
+        "doubt": fit.search.doubt if fit.was_searched_for else None,
+    }
+
+
+def iteration_rows(fit: Fit) -> list[IterationRow]:
+    steps = [("EM", value) for value in fit.solution.em_history]
+    steps += [("Newton-Raphson", value) for value in fit.solution.newton_history]
+    gains = np.diff([value for _, value in steps], prepend=np.nan)
+    return [
+        {"iteration": number, "algorithm": algorithm, "objective": value, "gain": gain}
+        for number, ((algorithm, value), gain) in enumerate(zip(steps, gains), 1)
+    ]
