@@ -68,11 +68,14 @@ def _rows(covariance: Covariance, entry: TermParameters) -> Iterator[OddsRatioRo
     both = both - both[:, [baseline]] if nominal else both
     given = [[f"{a.reference}({x})" for x in a.labels] for a in axes if a.side == "given"]
     conditions = list(map(" ".join, itertools.product(*given)))
-    own = reference_class(latent, model.options.coding)
+    own, directions = reference_class(latent, model.options.coding), covariance.directions
+    flat = np.hstack([directions.collinear, directions.hidden])
     for reference in range(classes) if classes <= MOST_PAIRED_CLASSES else [own]:
         gaps = both - both[:, :, [reference]]
-        errors = covariance.errors(gaps[..., 1:].reshape(gaps[..., 0].size, -1), used)
-        for ((condition, c, k), log_ratio), error in zip(np.ndenumerate(gaps[..., 0]), errors):
+        slopes = gaps[..., 1:].reshape(gaps[..., 0].size, -1)
+        errors, arbitrary = covariance.errors(slopes, used), directions.involves(slopes, flat, used)
+        logs = np.where(arbitrary.reshape(gaps.shape[:-1]), np.nan, gaps[..., 0])
+        for ((condition, c, k), log_ratio), error in zip(np.ndenumerate(logs), errors):
             if k == reference or (nominal and c == baseline):
                 continue
             with np.errstate(over="ignore"):

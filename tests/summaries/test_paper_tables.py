@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from daily import model
+from daily import classes_model, model, pupils
 from scipy.stats import chi2, norm
 from support import fitted
 
@@ -100,3 +100,10 @@ def test_a_range_opens_with_its_comparison():
     assert first["caic"] - first["bic"] == pytest.approx(3)
     assert first["largest_residual"] >= 0
     assert second["smallest_class"] == result.models[1].tables["sizes"]["size"].min() < 0.5
+
+
+def test_an_odds_ratio_that_the_data_do_not_determine_is_not_given():
+    frame = pupils().assign(twice=lambda d: 2 * d["x"], odd=lambda d: d["school"] % 2)
+    text = classes_model().replace("independent x", "independent x, twice, odd")
+    rows = fitted(text.replace("1 + x", "1 + x + twice + odd"), frame)["odds_ratios"]
+    assert {row["predictor"] for row in rows if row["estimate"] is None} == {"x", "twice"}
