@@ -1,11 +1,13 @@
 """Build the Cython engine. LCFIT_BOUNDS_CHECKS=1 builds it with every array index checked."""
 
+import compileall
 import os
 import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("LCFIT_BOUNDS_CHECKS") == "1"
 DIRECTIVES = {
@@ -44,7 +46,18 @@ extensions = [
 SHARED = "lcsyntax._cython_utility"
 extensions.append(Extension(SHARED, ["lcsyntax/_cython_utility.c"], extra_compile_args=FLAGS))
 
+
+class BuildWithBytecode(build_ext):
+    """pip compiles an ordinary install, but not an editable one, whose start would be slow."""
+
+    def run(self) -> None:
+        super().run()
+        if self.inplace:
+            compileall.compile_dir("lcsyntax", quiet=1)
+
+
 setup(
+    cmdclass={"build_ext": BuildWithBytecode},
     ext_modules=cythonize(
         extensions,
         compiler_directives=DIRECTIVES,

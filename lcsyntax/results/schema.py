@@ -45,6 +45,11 @@ def report_schema() -> Schema:
     return heading | schema_of(Report)
 
 
+def _numbers_as_wanted(items: list[Any], rule: Schema) -> bool:
+    """A covariance matrix has too many entries for a call each."""
+    return "number" in rule.get("type", ()) and set(map(type, items)) == {float}
+
+
 def first_fault(value: Any, schema: Schema, path: str = "the report") -> str | None:
     """Checks the part of JSON Schema that `schema_of` writes."""
     kinds = schema.get("type", list(_TYPES))
@@ -59,7 +64,7 @@ def first_fault(value: Any, schema: Schema, path: str = "the report") -> str | N
             return f"{path} has no '{absent[0]}'"
         known, others = schema.get("properties", {}), schema.get("additionalProperties")
         parts = [(item, known.get(key, others), f"{path}.{key}") for key, item in value.items()]
-    elif isinstance(value, list):
+    elif isinstance(value, list) and not _numbers_as_wanted(value, schema.get("items", {})):
         parts = [(item, schema.get("items"), f"{path}[{k}]") for k, item in enumerate(value)]
     faults = (
         first_fault(item, rule, where.removeprefix("the report."))

@@ -47,6 +47,17 @@ def test_a_few_yea_sayers_among_many_get_their_class(seed, pilot):
     assert min(model["latent"]["C"]["sizes"]) == pytest.approx(8 / 8008, rel=0.3)
 
 
+def test_classes_get_to_explain_what_a_factor_would_take():
+    """The model without the factor is nested, so no fit may end below its true parameters."""
+    chances = np.array([0.08, 0.5, 0.92])[:, None].repeat(8, axis=1)
+    frame = answers(chances, [300, 300, 300]).add_prefix("y")
+    text = cluster(8, "3, F continuous", "startvalues sets=4 moves=0;")
+    text = text.replace("1 + C;", "1 + C + F; (1) F;")
+    for seed in (1, 2):
+        reached = fitted(text, frame, seed=seed)["fit"]["log_likelihood"]
+        assert reached > log_likelihood(frame, chances, [300, 300, 300])
+
+
 def noise():
     return answers(np.full((1, 9), 0.5), [300]).add_prefix("y")
 

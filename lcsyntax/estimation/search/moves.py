@@ -40,6 +40,11 @@ def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Propos
     return space.valid_towards(engine.maximise(3), step), tempering(space, rng)
 
 
+def weaken_factors(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+    """So that the classes can take over what the factors explain."""
+    return shake(space, space.with_weak_factors(theta, rng), rng)
+
+
 def split_and_merge(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
     """Merge two classes, more likely similar ones, and split another into the place left free."""
     engine = space.engines.get()
@@ -121,4 +126,5 @@ def moves_for(space: SearchSpace) -> list[Move]:
     if space.classifies_groups:
         return [*worst, redraw_structure, reassign_groups, *splits, soften, shake, *founding]
     regrouping: list[Move] = [redraw_structure] * (space.program.group_states > 1)
+    regrouping += [weaken_factors] * bool(space.loadings and space.case_axes)
     return [*worst, *regrouping, *splits, *founding, shake, *splits, *founding, shake]

@@ -87,7 +87,16 @@ def search_space(compiled: Compiled) -> SearchSpace:
             "the likelihood cannot be evaluated: the fixed values leave a covariance matrix "
             "that is not positive definite, or thresholds that do not fall"
         )
-    return space
+    variables = structure.model.variables
+    loadings = structure.table.parameters_of(
+        [
+            entry
+            for entry in structure.table.terms
+            if entry.term.kind == "regression"
+            and any(variables[factor.name].continuous_latent for factor in entry.term.factors)
+        ]
+    )
+    return replace(space, loadings=tuple(k for k in loadings.tolist() if k not in pinned))
 
 
 def _few_cases_could_decide(compiled: Compiled) -> bool:

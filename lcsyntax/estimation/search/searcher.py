@@ -12,7 +12,14 @@ from lcsyntax.estimation.search.moves import moves_for
 from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.starting import starts_for
-from lcsyntax.estimation.search.trials import Outcome, Trial, carry_on, run_trial, unchanged
+from lcsyntax.estimation.search.trials import (
+    ALL_BUT_THERE,
+    Outcome,
+    Trial,
+    carry_on,
+    run_trial,
+    unchanged,
+)
 from lcsyntax.estimation.search.work import DEAR_NEWTON, SECOND, TRIAL
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
@@ -30,7 +37,6 @@ WORTH_OF_STARTS = 4  # or times this many times the work of the first starts
 MOST_REPLACEMENTS = 100  # of each start that collapses
 RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end alike
 CHEAP_NEWTON = 40  # EM iterations
-QUICK_EM = 60  # iterations
 MOST_FINISHED = 8
 
 
@@ -260,18 +266,21 @@ class Searcher:
         elif self.allowed >= 50 and self.space.class_axes:
             self.spend_by_doubt()
 
-    def finished(self, solution: Solution) -> Solution:
+    def finished(self, solution: Solution, best: Maximum | None = None) -> Solution:
         """At the final tolerance.
 
         Where EM is quick and Newton-Raphson dear, EM goes on until rounding hides its gains. The
-        information that the errors need then shows whether that was enough.
+        information that the errors need then shows whether that was enough. A climb that is still
+        creeping up just below the finished `best` is taken to end there.
         """
         stopping, dear = self.plan.stopping, self.space.costs.newton > DEAR_NEWTON
         if dear and stopping.newton_iterations and stopping.em_iterations:
-            steps = min(int(self.space.costs.newton_in_em), QUICK_EM, stopping.em_iterations)
+            steps = min(int(self.space.costs.newton_in_em), stopping.em_iterations)
             solution = carry_on(self.space, solution, StoppingRule(max(steps, 20)))
             if solution.converged or not solution.usable:
                 return replace(solution, newton_iterations=0, newton_history=())
+            if best and 0 <= best.objective - solution.objective < ALL_BUT_THERE:
+                return best.solution
         alone = replace(stopping, em_iterations=0) if stopping.newton_iterations else stopping
         solution = carry_on(self.space, solution, alone)
         if solution.usable and not solution.converged and self.plan.default_limits:
@@ -291,7 +300,7 @@ class Searcher:
             if not ahead:
                 break
             result.maxima.remove(before := ahead[0])
-            solution = self.finished(before.solution)
+            solution = self.finished(before.solution, best)
             result.count_loss(solution, before.starts)
             if solution.usable:
                 maximum = result.record_again(before, solution)

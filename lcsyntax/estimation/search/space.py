@@ -71,6 +71,7 @@ class SearchSpace:
     class_axes: list[ClassAxis]
     steps: list[tuple[Ints, Floats]] = field(default_factory=list)
     pinned: dict[int, float] = field(default_factory=dict)  # start values that every start shares
+    loadings: tuple[int, ...] = ()  # the coefficients of continuous latent variables
 
     @property
     def program(self) -> Program:
@@ -104,6 +105,12 @@ class SearchSpace:
             if engine.tabulate(theta):
                 return theta
         return origin
+
+    def with_weak_factors(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        """The loadings are shrunk, though not to zero, from where EM could not move them."""
+        step = np.zeros(len(theta))
+        step[list(self.loadings)] = -rng.uniform(0.7, 0.97) * theta[list(self.loadings)]
+        return self.valid_towards(theta, step)
 
     def random_start(self, rng: np.random.Generator) -> Floats:
         step = self.random_step(rng) * np.exp(rng.uniform(-0.7, 0.7))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from lcsyntax.estimation.search.assignment import (
@@ -64,8 +66,14 @@ def from_partition(space: SearchSpace, _: Floats, rng: np.random.Generator) -> P
     return _sometimes_tempered(space, theta, rng)
 
 
+def classes_first(space: SearchSpace, _: Floats, rng: np.random.Generator) -> Proposal:
+    """At the centre the factors explain all association. Here the classes get to explain it."""
+    weak = replace(space, centre=space.with_weak_factors(space.centre, rng))
+    return (from_cases, from_partition)[rng.integers(2)](weak, weak.centre, rng)
+
+
 def starts_for(space: SearchSpace) -> list[Move]:
     """The kinds that apply, in the order in which they take turns."""
     if space.pinned or not space.case_axes:
         return [at_random]
-    return [at_random, from_cases, from_partition]
+    return [at_random, from_cases, from_partition, *[classes_first] * bool(space.loadings)]
