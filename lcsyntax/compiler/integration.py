@@ -89,7 +89,7 @@ def choose_integration(model: Model, sample: Sample | None, pooling: bool = True
         rest and (options.automatic or (too_many and (normal or "nodes" not in options.written)))
     ):
         return integration
-    grid = _suits_a_grid(model, rest, sample)
+    grid = suits_a_grid(model, rest, sample)
     seed = options.seed or DEFAULT_SEED
     return replace(integration, fineness=0, grid=grid, adaptive=not grid, seed=seed)
 
@@ -103,7 +103,7 @@ def for_search(integration: Integration, model: Model, sample: Sample) -> Integr
         return integration
     rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
     fixed = replace(integration, adaptive=False, nodes=min(integration.nodes, SEARCH_NODES))
-    if _suits_a_grid(model, rest, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
+    if suits_a_grid(model, rest, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
         points = len(rung(len(rest), fineness, True, integration.seed).weights)
         if _classes(model) * points <= limits.JOINT_STATES:
             return replace(fixed, fineness=fineness, grid=True)
@@ -176,7 +176,7 @@ def _small(model: Model, terms: list[Term], sample: Sample, level: str) -> bool:
     return bool(sizes.max() <= MOST_POOLED and (sizes**4).sum() <= MOST_POOLED_WORK)
 
 
-def _suits_a_grid(model: Model, integrated: list[Variable], sample: Sample | None) -> bool:
+def suits_a_grid(model: Model, integrated: list[Variable], sample: Sample | None) -> bool:
     """Whether the cases have few distinct answers and predictors, as in a test or a scale."""
     if sample is None or any(y.family.has_density for y in model.dependents):
         return False

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.cubature import FINEST
-from lcsyntax.compiler.integration import Integration
+from lcsyntax.compiler.integration import Integration, suits_a_grid
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import Solution, StoppingRule
@@ -17,6 +17,7 @@ from lcsyntax.estimation.climbing import ascend, ascend_guided
 from lcsyntax.estimation.evaluation import Evaluation
 
 ACCURACY = 0.1  # of the log-likelihood
+COARSEST_CHECK = 2  # coarser grids might agree by chance
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 
 
@@ -50,6 +51,29 @@ def _refined(evaluation: Evaluation, error: float) -> tuple[Evaluation, float]:
         adapted = carried_over(evaluation, structure)
         evaluation = evaluate_at(structure, sample, evaluation.theta, adapted, ROUGH)
     return evaluation, error
+
+
+def log_likelihood_on_a_grid(evaluation: Evaluation, accuracy: float) -> float:
+    """Of the first grid that the one before it matches. NaN if none does, or none suits the model.
+
+    All cases share a grid, so it costs far less than adaptive nodes do.
+    """
+    structure, sample = evaluation.structure, evaluation.sample
+    integration, model = structure.integration, structure.model
+    rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
+    if not suits_a_grid(model, rest, sample):
+        return np.nan
+    before = np.nan
+    for fineness in range(COARSEST_CHECK, FINEST + 1):
+        grid = replace(integration, adaptive=False, grid=True, fineness=fineness)
+        try:
+            value = log_likelihood_under(grid, evaluation, ROUGH)
+        except InputError:  # too many states
+            break
+        if abs(value - before) < accuracy:
+            return value
+        before = value
+    return np.nan
 
 
 def with_adequate_rule(

@@ -100,8 +100,10 @@ class Labelling:
         axis, classes = self.states.axis_of(latent), latent.categories or 1
         others = (a for a, other in enumerate(self.states.axes) if other.name not in settled)
         unsettled = tuple(a for a in others if a != axis)
-        averaged = (s.mean(axis=unsettled, keepdims=True) for s in signatures if s.shape[axis] > 1)
-        parts = [np.moveaxis(signature, axis, 0).reshape(classes, -1) for signature in averaged]
+        averaged = [s for s in signatures if s.shape[axis] > 1]
+        if unsettled:
+            averaged = [s.mean(axis=unsettled, keepdims=True) for s in averaged]
+        parts = [signature.swapaxes(axis, 0).reshape(classes, -1) for signature in averaged]
         return np.hstack([np.zeros((classes, 0)), *parts])
 
     def _effects(self, theta: Floats, latent: Variable) -> Floats:

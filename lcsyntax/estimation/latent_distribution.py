@@ -62,7 +62,8 @@ class LatentDistribution:
         cells = joint[:, self.states.index(distribution.own + distribution.axes, axes)]
         return cells[pattern].reshape(len(self.frame), *self.states.shape(axes))
 
-    def table(self, values: Floats) -> Floats:
+    def table(self, values: Floats, moves: Floats | None = None) -> Floats:
+        """`moves` may be given, where they are at hand."""
         states, rows = self.states, len(self.records)
         nodes = tuple(sorted(states.continuous))
         table = np.ones((rows, *states.shape(self.axes)))
@@ -71,7 +72,7 @@ class LatentDistribution:
             if distribution.level != "transition":
                 table *= self._factor(distribution, values)
         if self.time.any():
-            moves = self.moves(values)
+            moves = self.moves(values) if moves is None else moves
             table = table.reshape(moves.shape[:3])
             propagate(table, moves, self.time)
         return table.reshape(rows, -1)
@@ -90,7 +91,7 @@ class LatentDistribution:
         moves, later = self.moves(values), np.flatnonzero(self.time)
         if intervals := self.sample.observed.get(INTERVAL):
             later = later[intervals.take(self.records[later]).values > 0]
-        before = self.table(values).reshape(moves.shape[:3])[later - 1]
+        before = self.table(values, moves).reshape(moves.shape[:3])[later - 1]
         return np.einsum(
             "n,nsi,nsij->sij", self.row_weights["dynamic"][later], before, moves[later]
         ).ravel()

@@ -36,21 +36,19 @@ def _chains(model: Model) -> list[list[Variable]]:
     return [chain for chain in chains if len(chain) > 1 and chain[0].categories != 1]
 
 
-def _chain_flows(population: LatentDistribution, chain: list[Variable], theta: Floats) -> Floats:
+def _chain_flows(population: LatentDistribution, chain: list[Variable], table: Floats) -> Floats:
     """Steps × from × to, as shares of the cases."""
-    table, axes = (
-        population.table(population.structure.values(theta)),
-        list(map(population.states.axis_of, chain)),
-    )
+    axes = map(population.states.axis_of, chain)
     joint = [population.margin(table, pair, "case") for pair in itertools.pairwise(axes)]
     return np.reshape(joint, (len(joint), chain[0].categories or 1, -1))
 
 
-def _markov_flows(population: LatentDistribution, latent: Variable, theta: Floats) -> Floats:
+def _markov_flows(
+    population: LatentDistribution, latent: Variable, table: Floats, moves: Floats
+) -> Floats:
     """The same, of the cases that are there at the later wave."""
-    values, states = population.structure.values(theta), population.states
-    moves, later = population.moves(values), np.flatnonzero(population.time)
-    before = population.table(values).reshape(moves.shape[:3])[later - 1]
+    states, later = population.states, np.flatnonzero(population.time)
+    before = table.reshape(moves.shape[:3])[later - 1]
     joint = (before[..., None] * moves[later]).reshape(len(later), -1)
     steps = np.eye(population.time.max())[population.time[later] - 1]
     flows = (steps.T * population.row_weights["dynamic"][later]) @ joint
@@ -62,8 +60,7 @@ def _markov_flows(population: LatentDistribution, latent: Variable, theta: Float
     return flows / np.maximum(flows.sum(axis=(1, 2), keepdims=True), 1e-300)
 
 
-def _with_first_wave(population: LatentDistribution, latent: Variable, theta: Floats) -> Floats:
-    table = population.table(population.structure.values(theta))
+def _with_first_wave(population: LatentDistribution, latent: Variable, table: Floats) -> Floats:
     weight = population.row_weights[latent.level] * (population.time == 0)
     return weight @ table @ population.membership(latent) / weight.sum()
 
@@ -72,12 +69,15 @@ def _shares_and_transitions(
     population: LatentDistribution, chain: list[Variable], theta: Floats
 ) -> Floats:
     """Waves × (the shares, then a row of transitions for each class) × classes."""
+    values = population.structure.values(theta)
     if len(chain) > 1:
-        flows = _chain_flows(population, chain, theta)
+        table = population.table(values)
+        flows = _chain_flows(population, chain, table)
     else:
-        flows = _markov_flows(population, chain[0], theta)
+        table = population.table(values, moves := population.moves(values))
+        flows = _markov_flows(population, chain[0], table, moves)
     result = np.zeros((len(flows) + 1, flows.shape[1] + 1, flows.shape[2]))
-    result[0, 0], result[1:, 0] = _with_first_wave(population, chain[0], theta), flows.sum(axis=1)
+    result[0, 0], result[1:, 0] = _with_first_wave(population, chain[0], table), flows.sum(axis=1)
     result[1:, 1:] = flows / np.maximum(flows.sum(axis=2, keepdims=True), 1e-300)
     return result
 

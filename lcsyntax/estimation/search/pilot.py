@@ -115,6 +115,7 @@ def confirm(
         trials += searcher.new_moves(kinds, [solution.theta] * len(kinds), *rules)
     for outcome in searcher.run(trials, "rivals"):
         lead = solution.objective - outcome.solution.objective
-        if outcome.solution.usable and abs(lead) >= SAME_MAXIMUM and lead < RIVAL_MARGIN:
+        same = abs(lead) < SAME_MAXIMUM or outcome.heading_for is not None
+        if outcome.solution.usable and not same and lead < RIVAL_MARGIN:
             return None
     return replace(found, maxima=[replace(best, solution=solution)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.estimation.adaptation import log_likelihood_under
-from lcsyntax.estimation.automatic import ACCURACY
+from lcsyntax.estimation.automatic import ACCURACY, log_likelihood_on_a_grid
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
@@ -243,7 +244,7 @@ def automatic_quadrature_notices(fit: Fit) -> Iterator[Notice]:
 
 
 def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
-    """Evaluate the solution again with another, adaptive rule."""
+    """Evaluate the solution again with a finer rule: a shared grid, or else adaptive nodes."""
     structure, integration = evaluation.structure, evaluation.structure.integration
     if (
         not structure.rules
@@ -251,19 +252,20 @@ def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
         or linear_normal(evaluation.model, evaluation.model.terms, ("group", "case"))
     ):
         return
-    nodes = _checking_nodes(structure)
-    try:
-        finer = replace(integration, nodes=nodes, adaptive=True)
-        value = log_likelihood_under(finer, evaluation, tolerance=0.05)
-    except InputError:
-        value = np.nan
+    harmless, rule = QUADRATURE_SHIFT * evaluation.sample.mean_weight, "a fine grid"
+    value = log_likelihood_on_a_grid(evaluation, harmless / 5)
+    if np.isnan(value):
+        finer = replace(integration, nodes=_checking_nodes(structure), adaptive=True)
+        rule = f"{finer.nodes} adaptive nodes"
+        with contextlib.suppress(InputError):
+            value = log_likelihood_under(finer, evaluation, tolerance=0.05)
     if not np.isfinite(value):
         message = "The model is too large to check its quadrature with a finer rule."
         yield Notice("quadrature-unchecked", message)
-    elif abs(value - evaluation.log_likelihood) > QUADRATURE_SHIFT * evaluation.sample.mean_weight:
+    elif abs(value - evaluation.log_likelihood) > harmless:
         advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
         message = (
-            f"With {nodes} adaptive nodes the log-likelihood at these estimates is {value:.2f}, "
+            f"With {rule} the log-likelihood at these estimates is {value:.2f}, "
             f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
             f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}', or "
             "'quadrature auto'."
