@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
@@ -15,6 +18,8 @@ from lcsyntax.graph.model import Variable
 from lcsyntax.results.records import ClassificationStatistics, LatentSummary
 from lcsyntax.sample.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
+
+MOST_POSTERIOR_CELLS = 6_000_000  # cases × states, at once
 
 
 def _distinct(evaluation: Evaluation, axes: tuple[int, ...], level: str) -> tuple[Floats, Floats]:
@@ -147,11 +152,32 @@ def total_entropy(evaluation: Evaluation) -> float | None:
     return max(total, 0.0) if above else None
 
 
+def _in_runs(evaluation: Evaluation) -> Iterator[Evaluation]:
+    """On runs of units, where a table of all cases by all nodes would be too large.
+
+    Adaptive nodes have such tables anyway.
+    """
+    structure, sample, states = evaluation.structure, evaluation.sample, evaluation.structure.states
+    cells = sample.cases * states.count(states.at("group", "case"))
+    runs = min(sample.units, math.ceil(cells / MOST_POSTERIOR_CELLS))
+    if runs < 2 or structure.integration.adaptive or not states.continuous:
+        yield evaluation
+        return
+    for units in np.array_split(np.arange(sample.units), runs):
+        part = sample.with_units(units, sample.frequency[units]).without_cell_weights()
+        yield evaluate_at(structure, part, evaluation.theta)
+
+
 def posterior_moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Floats]:
     """The posterior mean and SD, per group, case or record, of a form in the latent variables.
 
     The mean is Σ_x form(x) P(x | y) (Vermunt 2003, equations 15 and 16; 2005, equation 8).
     """
+    means, spreads = zip(*(_moments(part, form, level) for part in _in_runs(evaluation)))
+    return np.concatenate(means), np.concatenate(spreads)
+
+
+def _moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Floats]:
     structure, states, records = (
         evaluation.structure,
         evaluation.structure.states,

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from composed import Trial, model_text, random_frame
+from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, log_expit, logsumexp, ndtri
 from scipy.stats import multivariate_normal, norm, qmc
-from support import by_label, fitted, warning_codes
+from support import ROOT, by_label, fitted, warning_codes
 
 import lcsyntax
 
@@ -188,3 +189,19 @@ def test_each_pooled_outcome_is_listed_by_its_own_predictors():
     rows = fitted(text, random_frame(cases=40, longest=3))["estimated_values"]
     found = {(row["variable"], row["pattern"]) for row in rows}
     assert found == {("u", "n=1"), ("u", "n=2"), ("v", "")}
+
+
+def test_factor_scores_in_runs_of_cases_are_the_posterior_means(monkeypatch):
+    monkeypatch.setattr("lcsyntax.summaries.classification.MOST_POSTERIOR_CELLS", 500)
+    frame = pd.read_csv(ROOT / "data" / "protest.csv")[:300]
+    result = lcsyntax.fit(
+        "options output parameters=first; variables dependent y1 - y5 nominal;"
+        "latent F continuous; equations (1) F; y1 - y5 <- 1 + F;",
+        frame,
+    )
+    estimate, (nodes, weights) = result.parameters["estimate"], hermegauss(10)
+    for item in (f"y{k}" for k in range(1, 6)):
+        chance = expit(estimate[f"{item}(1) <- 1"] + estimate[f"{item}(1) <- F"] * nodes)
+        weights = weights * np.where(frame[[item]] == 1, chance, 1 - chance)
+    expected = weights @ nodes / weights.sum(axis=1)
+    assert result.predict(frame)["F"].tolist() == pytest.approx(expected)
