@@ -110,7 +110,7 @@ def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
         step = np.diff(numbers[:k][~suspect[:k]]).max(initial=1) if categorical else 1
         suspect[k] = k == 0 or suspect[k - 1] or numbers[k] - numbers[k - 1] > step
     rest = numbers[~suspect]
-    if len(rest) < 2:
+    if len(rest) < 2 or not suspect.any():
         return []
     low, high = rest[0], rest[-1]
     margin = max(high - low, 2) if categorical else 1.5 * (high - low) + 8
@@ -118,7 +118,7 @@ def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
     above = numbers >= high + (3 if consecutive else max(margin, 3))
     # -2 and -1 belong to a scale that goes as far up, or that runs through 0 and not much further.
     small = numbers[suspect & (numbers < 0) & (numbers >= -9)]
-    two_sided = set(-small) == set(rest) - {0} or (
+    two_sided = (len(rest) <= 10 and set(-small) == set(rest) - {0}) or (
         low == 0 and -1 in small and high < max(3 - small[0], 0 if categorical else 100)
     )
     below = (numbers < low - margin) | ((numbers < 0) & (low >= 0))

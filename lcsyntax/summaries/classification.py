@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from lcsyntax.engine.estep.posteriors import cross_classify, entropy, modal_clas
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.graph.model import Variable
+from lcsyntax.graph.model import LEVELS, Variable
 from lcsyntax.results.records import ClassificationStatistics, LatentSummary
 from lcsyntax.sample.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
 
 MOST_POSTERIOR_CELLS = 6_000_000  # cases × states, at once
+Moments = tuple[Floats, Floats]
 
 
 def _distinct(evaluation: Evaluation, axes: tuple[int, ...], level: str) -> tuple[Floats, Floats]:
@@ -108,12 +110,8 @@ def model_classification(
     return _statistics(np.ascontiguousarray(chances), weight, population.sizes(table, latent))
 
 
-def factor_reliability(evaluation: Evaluation, latent: Variable) -> float:
+def factor_reliability(mean: Floats, spread: Floats, weight: Floats) -> float:
     """The standard R²: 1 - the mean posterior variance over the total posterior variance."""
-    (mean, spread), weight = (
-        factor_scores(evaluation, latent),
-        evaluation.sample.level_weight(latent.level),
-    )
     between = np.average((mean - np.average(mean, weights=weight)) ** 2, weights=weight)
     total = between + np.average(spread**2, weights=weight)
     return float(between / total) if total > 0 else np.nan
@@ -173,18 +171,33 @@ def posterior_moments(evaluation: Evaluation, form: Form, level: str) -> tuple[F
 
     The mean is Σ_x form(x) P(x | y) (Vermunt 2003, equations 15 and 16; 2005, equation 8).
     """
-    means, spreads = zip(*(_moments(part, form, level) for part in _in_runs(evaluation)))
-    return np.concatenate(means), np.concatenate(spreads)
+    return _moments_of_each(evaluation, [form], level)[0]
 
 
-def _moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Floats]:
-    structure, states, records = (
-        evaluation.structure,
-        evaluation.structure.states,
-        evaluation.sample.first_records(level),
-    )
+def _moments_of_each(evaluation: Evaluation, forms: list[Form], level: str) -> list[Moments]:
+    """The forms share the posteriors."""
+    runs = []
+    for part in _in_runs(evaluation):
+        posterior = cache(partial(part.posterior, level=level))
+        exact = part.structure.exact_factors
+        disturbances = (
+            cache(partial(exact.disturbances, part.values, part.sample)) if exact else None
+        )
+        runs.append([_moments(part, form, level, posterior, disturbances) for form in forms])
+    return [(mean, spread) for mean, spread in np.concatenate(runs, axis=2)]
+
+
+def _moments(
+    evaluation: Evaluation,
+    form: Form,
+    level: str,
+    posterior_over: Callable[[tuple[int, ...]], Floats],
+    disturbances: Callable[[tuple[int, ...]], Moments] | None,
+) -> Moments:
+    structure, states = evaluation.structure, evaluation.structure.states
+    records = evaluation.sample.first_records(level)
     slopes = [form.coefficient_of(disturbance(name)) for name in structure.exact]
-    informative = structure.exact_factors if any(slopes) else None
+    informative = disturbances if any(slopes) else None
     axes = states.at("group", "case") if informative else tuple(sorted(form.axes))
     plain = form.substitute(lambda atom: Form() if atom.level == DISTURBANCE else None)
     evaluated = DesignPoints(evaluation.sample, records).evaluate(
@@ -193,12 +206,10 @@ def _moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Fl
     mean, loadings = evaluated[:, 0], evaluated[:, 1:]
     variance = (loadings**2).sum(axis=1)
     if informative:
-        centre, spread = informative.disturbances(
-            evaluation.values, evaluation.sample, states.shape(axes)
-        )
+        centre, spread = informative(states.shape(axes))
         mean = mean + np.einsum("nds,nsd->ns", loadings, centre[records])
         variance = np.einsum("nds,nsde,nes->ns", loadings, spread[records], loadings)
-    posterior = evaluation.posterior(axes, level)
+    posterior = posterior_over(axes)
     overall = (posterior * mean).sum(axis=1)
     total = (posterior * (variance + (mean - overall[:, None]) ** 2)).sum(axis=1)
     return overall, np.sqrt(np.maximum(total, 0))
@@ -207,6 +218,17 @@ def _moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Fl
 def factor_scores(evaluation: Evaluation, latent: Variable) -> tuple[Floats, Floats]:
     """Of a continuous or an ordinal latent variable."""
     return posterior_moments(evaluation, evaluation.structure.score_of(latent), latent.level)
+
+
+def all_factor_scores(evaluation: Evaluation) -> dict[str, Moments]:
+    found: dict[str, Moments] = {}
+    for level in LEVELS:
+        if factors := [
+            x for x in evaluation.model.latents if x.family.ordered and x.level == level
+        ]:
+            forms = list(map(evaluation.structure.score_of, factors))
+            found |= zip((x.name for x in factors), _moments_of_each(evaluation, forms, level))
+    return found
 
 
 def posterior_summary(

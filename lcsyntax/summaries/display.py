@@ -8,7 +8,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model
 from lcsyntax.results.records import ClassDisplay
 from lcsyntax.results.sections import FactorScores
-from lcsyntax.summaries.classification import factor_scores
+from lcsyntax.summaries.classification import Moments
 from lcsyntax.summaries.odds_ratios import reference_class
 
 MOST_DRAWN_CASES = 1_000
@@ -29,7 +29,7 @@ def class_displays(model: Model) -> dict[str, ClassDisplay]:
     }
 
 
-def drawn_scores(evaluation: Evaluation) -> FactorScores | None:
+def drawn_scores(evaluation: Evaluation, moments: dict[str, Moments]) -> FactorScores | None:
     """Of evenly spaced cases, counting their weights, with their first categorical covariate."""
     model, sample = evaluation.model, evaluation.sample
     factors = [x for x in model.latents if x.family.ordered and x.level == "case"]
@@ -38,7 +38,7 @@ def drawn_scores(evaluation: Evaluation) -> FactorScores | None:
     running = np.cumsum(np.abs(sample.case_weight))
     count = int(min(MOST_DRAWN_CASES, max(sample.case_count.sum(), 1)))
     cases = np.searchsorted(running, (np.arange(count) + 0.5) * running[-1] / count)
-    scores = {x.name: factor_scores(evaluation, x)[0][cases] for x in factors}
+    scores = {x.name: moments[x.name][0][cases] for x in factors}
     found: FactorScores = {
         "scores": {name: [float(f"{v:.4g}") for v in own] for name, own in scores.items()},
         "covariate": None,

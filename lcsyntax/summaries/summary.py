@@ -53,6 +53,8 @@ from lcsyntax.summaries import (
 )
 from lcsyntax.summaries.class_differences import difference_sections
 from lcsyntax.summaries.classification import (
+    Moments,
+    all_factor_scores,
     classification_row,
     factor_reliability,
     model_classification,
@@ -110,6 +112,10 @@ class Analysis:
         if not evaluation.model.options.step3:
             return evaluation
         return evaluate_at(evaluation.structure, self.whole_cases, evaluation.theta)
+
+    @cached_property
+    def factor_scores(self) -> dict[str, Moments]:
+        return all_factor_scores(self.evaluation)
 
     @cached_property
     def set_profile(self) -> list[SetShareRow]:
@@ -271,7 +277,8 @@ def _latent_summaries(
         row: LatentSummary = {"level": x.level, "scale": x.family.word}
         found[x.name] = row
         if x.continuous_latent:
-            row["standard_r_squared"] = factor_reliability(evaluation, x)
+            weight = evaluation.sample.level_weight(x.level)
+            row["standard_r_squared"] = factor_reliability(*analysis.factor_scores[x.name], weight)
             continue
         row |= sizes[x.name] | classification_row(analysis.classified, x, sizes[x.name]["sizes"])
         if table is not None:
@@ -347,7 +354,7 @@ def _model_sections(analysis: Analysis) -> Sections:
     sections["longitudinal_profile"] = longitudinal_rows(evaluation)
     sections["odds_ratios"] = odds_ratio_rows(analysis.covariance)
     sections |= wave_sections(analysis.covariance, latent_distribution)
-    if scores := drawn_scores(evaluation):
+    if scores := drawn_scores(evaluation, analysis.factor_scores):
         sections["factor_scores"] = scores
     sections["intraclass_correlations"] = random_effects.intraclass_rows(
         analysis.covariance, analysis.averages

@@ -98,7 +98,7 @@ class Binomial(Count):
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
         """That of one trial; with a dispersion, plus the covariance of two (see below)."""
-        chance = 0.5 + 0.5 * np.tanh(0.5 * eta[:, 0])
+        chance = 1 / (1 + np.exp(np.minimum(-eta[:, 0], 700)))
         correlation = eta[:, 1] / (1 + eta[:, 1]) if self.dispersed else 0
         return chance, chance * (1 - chance) * (1 + correlation)
 

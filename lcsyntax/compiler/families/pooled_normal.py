@@ -186,6 +186,8 @@ class PooledNormal(Normal):
         information = np.add.reduceat(explained[..., shared, :][..., shared], starts)
         covariance = np.linalg.inv(np.eye(shared.sum()) + information)
         mean = np.einsum("gsde,gse->gsd", covariance, np.add.reduceat(pull[..., shared], starts))
+        if not own.any():
+            return mean[owner], np.asarray(covariance[owner], float)
         # Every disturbance as `start + slope u`, plus for the record's own, noise.
         identity = np.eye(len(shared))
         slope = np.where(shared[:, None], identity, -explained)[..., shared]
