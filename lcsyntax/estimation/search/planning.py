@@ -28,7 +28,7 @@ from lcsyntax.support.streams import Stream
 SMALLEST_PILOT = 4_000
 PILOT_UNITS_PER_PARAMETER = 40
 LEAST_PILOT_SAVING = 4  # times fewer distinct units, so that a pilot that fails costs little
-FARTHEST_VALUE = 6  # standard deviations from its mean
+FARTHEST_VALUE = 1.35  # times √(2 log n), which is about the largest of n standard normals
 
 
 class EstimationError(Exception):
@@ -105,8 +105,9 @@ def _few_cases_could_decide(compiled: Compiled) -> bool:
     measured = {y.name for y in model.dependents if y.family.numeric}
     attributes = sample.choice_sets.attributes if sample.choice_sets else {}
     columns = sample.observed | attributes
+    farthest = FARTHEST_VALUE * np.sqrt(2 * np.log(sample.records))
     return any(
-        np.abs(columns[name].levels[:-1] - scale.mean).max() > FARTHEST_VALUE * scale.sd
+        np.abs(columns[name].levels[:-1] - scale.mean).max() > farthest * scale.sd
         for name, scale in sample.scales.items()
         if (name in measured or name in model.predicting) and name in columns and not scale.nominal
     )
