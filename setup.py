@@ -1,7 +1,12 @@
-"""Build the Cython engine. LCFIT_BOUNDS_CHECKS=1 builds it with every array index checked."""
+"""Build the Cython engine and the parse tables.
+
+Two builds serve the tests: LCFIT_BOUNDS_CHECKS=1 checks every array index, and LCFIT_NO_AVX2=1
+leaves out the AVX2 copies, so that the engine runs as on a processor without them.
+"""
 
 import compileall
 import os
+import runpy
 import sys
 from pathlib import Path
 
@@ -30,6 +35,7 @@ FLAGS = [
 ]
 if sys.platform == "win32":
     FLAGS = []
+MACROS = [("LCFIT_NO_AVX2", None)] if os.environ.get("LCFIT_NO_AVX2") == "1" else []
 JOBS = min(8, os.cpu_count() or 1)
 
 extensions = [
@@ -38,6 +44,7 @@ extensions = [
         [source.as_posix()],
         include_dirs=["lcsyntax/engine"],
         depends=["lcsyntax/engine/kernels.h", "lcsyntax/engine/tile.h"],
+        define_macros=MACROS,
         extra_compile_args=FLAGS,
     )
     for source in sorted(Path("lcsyntax").rglob("*.pyx"))
@@ -47,17 +54,22 @@ SHARED = "lcsyntax._cython_utility"
 extensions.append(Extension(SHARED, ["lcsyntax/_cython_utility.c"], extra_compile_args=FLAGS))
 
 
-class BuildWithBytecode(build_ext):
-    """pip compiles an ordinary install, but not an editable one, whose start would be slow."""
+class BuildForQuickStart(build_ext):
+    """Also writes the parse tables, and the bytecode that pip leaves out of an editable install."""
 
     def run(self) -> None:
         super().run()
+        folder = Path("grammar") if self.inplace else Path(self.build_lib, "lcsyntax", "grammar")
+        folder.mkdir(parents=True, exist_ok=True)
+        write_tables = runpy.run_path("lcsyntax/syntax/parse_tables.py")["write_tables"]
+        for grammar in Path("grammar").glob("*.lark"):
+            write_tables(grammar, folder)
         if self.inplace:
             compileall.compile_dir("lcsyntax", quiet=1)
 
 
 setup(
-    cmdclass={"build_ext": BuildWithBytecode},
+    cmdclass={"build_ext": BuildForQuickStart},
     ext_modules=cythonize(
         extensions,
         compiler_directives=DIRECTIVES,

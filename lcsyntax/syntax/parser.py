@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import re
 from functools import cache
@@ -14,6 +13,7 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedTok
 from lcsyntax.errors import InputError, Place, Problems, nearest
 from lcsyntax.support import limits
 from lcsyntax.syntax.builder import TreeBuilder
+from lcsyntax.syntax.parse_tables import load_parser
 from lcsyntax.syntax.tree import ModelFile
 
 MOST_ERRORS = 20
@@ -53,16 +53,9 @@ _EXPECTED = {
 
 @cache
 def parser_for(language: str) -> Lark:
-    """Its tables are kept beside the bytecode. lark's default, a shared folder, is not trusted."""
     package = Path(__file__).parents[1]
     folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
-    tables: str | bool = False
-    with contextlib.suppress(OSError):
-        if __spec__ and __spec__.cached:
-            Path(__spec__.cached).parent.mkdir(parents=True, exist_ok=True)
-            tables = str(Path(__spec__.cached).with_suffix(f".{language}.lalr"))
-    grammar = (folder / f"{language}.lark").read_text("utf-8")
-    return Lark(grammar, parser="lalr", maybe_placeholders=False, cache=tables)
+    return load_parser(folder / f"{language}.lark")
 
 
 def parse(text: str, file: str, problems: Problems | None = None) -> ModelFile:
