@@ -7,6 +7,7 @@ whether the points stay fixed for everyone (a grid) or follow each posterior.
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -20,7 +21,8 @@ NODES_BY_DIMENSION = {
     2: (5, 7, 9, 13, 17, 23, 31, 45),
     3: (3, 4, 5, 7, 9, 13, 17, 25),
 }
-FINEST = 7
+FINEST, FINEST_GRID = 7, 20  # the last rungs
+GRID_DIMENSIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,25 @@ def rung(dimensions: int, fineness: int, grid: bool, seed: int) -> Cubature:
 
 def _spacing_and_radius(fineness: int) -> tuple[float, float]:
     return 0.9 * 0.75**fineness, 4.2 + 0.3 * fineness
+
+
+def first_grid_for(sd: float, distance: float) -> int:
+    """The first rung whose grid measures a posterior of this SD, this far from zero."""
+    rungs = map(_spacing_and_radius, range(FINEST_GRID))
+    enough = (spacing <= 1.5 * sd and radius >= distance + 1 for spacing, radius in rungs)
+    return next((fineness for fineness, suits in enumerate(enough) if suits), FINEST_GRID)
+
+
+def random_points(dimensions: int, count: int, seed: int) -> Cubature:
+    points = np.random.default_rng([seed, Stream.CUBATURE_CHECK]).normal(size=(count, dimensions))
+    return Cubature("random", points, np.full(count, 1 / count))
+
+
+def grid_size(dimensions: int, fineness: int) -> float:
+    """About how many points a grid has, without making it."""
+    spacing, radius = _spacing_and_radius(fineness)
+    ball = math.pi ** (dimensions / 2) / math.gamma(dimensions / 2 + 1)
+    return float(ball * (radius / spacing) ** dimensions)
 
 
 def _product(dimensions: int, nodes: int) -> Cubature:

@@ -8,8 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.cubature import rung
-from lcsyntax.graph.model import Model, Term, Variable
+from lcsyntax.compiler.cubature import (
+    FINEST,
+    FINEST_GRID,
+    GRID_DIMENSIONS,
+    Cubature,
+    random_points,
+    rung,
+)
+from lcsyntax.graph.model import LEVELS, Model, Term, Variable
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support import limits
@@ -21,7 +28,6 @@ MOST_POOLED = 32  # jointly normal values of one case or group
 MOST_POOLED_WORK = 2e9  # the sum of their fourth powers, which is what the information costs
 SEARCH_NODES = 10
 SEARCH_GRIDS = {1: 2, 2: 1}  # the rung, by dimension
-GRID_DIMENSIONS = 3
 GRID_PATTERNS = 16  # of the predictors; with more, a grid's tables are no smaller than adapted ones
 
 
@@ -42,10 +48,23 @@ class Integration:
     fineness: int | None = None  # the rung
     grid: bool = False
     seed: int = DEFAULT_SEED
+    random_points: int = 0  # in place of the ladder's, to check another rule
 
     @property
     def automatic(self) -> bool:
         return self.fineness is not None
+
+    @property
+    def finest(self) -> int:
+        return FINEST_GRID if self.grid else FINEST
+
+    def cubature(self, dimensions: int) -> Cubature:
+        if self.random_points:
+            return random_points(dimensions, self.random_points, self.seed)
+        return rung(dimensions, self.fineness or 0, self.grid, self.seed)
+
+    def on_grid(self, fineness: int) -> Integration:
+        return replace(self, adaptive=False, grid=True, fineness=fineness)
 
     def as_fine_as(self, other: Integration) -> Integration:
         """So that the log-likelihoods of two nested models can be compared."""
@@ -64,6 +83,36 @@ def linear_normal(model: Model, terms: Iterable[Term], levels: tuple[str, ...]) 
         ):
             return False
     return True
+
+
+def _classes_below(model: Model, latent: Variable) -> bool:
+    """Whether its posterior is a sum over the classes of a lower level."""
+    lower = LEVELS[LEVELS.index(latent.level) + 1 :]
+    return any(x.level in lower and (x.categories or 1) > 1 for x in model.latents)
+
+
+def single_peaked(model: Model) -> bool:
+    """Whether the continuous latent variables have one posterior mode in each class.
+
+    They have if they enter log-concave families linearly. Classes of a lower level may depend on
+    them, since a mixture is concave in its shares, but must not compete with them for an outcome.
+    """
+    for term in (term for term in model.terms if term.fixed != 0):
+        outcome = model.variables[term.outcome.name]
+        parents = (model.variables[parent.name] for parent in term.parents)
+        if not (effects := [parent for parent in parents if parent.continuous_latent]):
+            continue
+        concave = outcome.family.log_concave and not (
+            outcome.overdispersed and outcome.family.capped_by_exposure
+        )
+        competes = not outcome.discrete_latent and _classes_below(model, effects[0])
+        if len(effects) > 1 or term.outcome.part or competes or not concave:
+            return False
+    return True
+
+
+def normal_posteriors(model: Model) -> bool:
+    return linear_normal(model, model.terms, ("group", "case")) and single_peaked(model)
 
 
 def choose_integration(model: Model, sample: Sample | None, pooling: bool = True) -> Integration:
@@ -89,7 +138,7 @@ def choose_integration(model: Model, sample: Sample | None, pooling: bool = True
         rest and (options.automatic or (too_many and (normal or "nodes" not in options.written)))
     ):
         return integration
-    grid = suits_a_grid(model, rest, sample)
+    grid = suits_a_grid(model, exact, sample)
     seed = options.seed or DEFAULT_SEED
     return replace(integration, fineness=0, grid=grid, adaptive=not grid, seed=seed)
 
@@ -103,7 +152,7 @@ def for_search(integration: Integration, model: Model, sample: Sample) -> Integr
         return integration
     rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
     fixed = replace(integration, adaptive=False, nodes=min(integration.nodes, SEARCH_NODES))
-    if suits_a_grid(model, rest, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
+    if suits_a_grid(model, integration.exact, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
         points = len(rung(len(rest), fineness, True, integration.seed).weights)
         if _classes(model) * points <= limits.JOINT_STATES:
             return replace(fixed, fineness=fineness, grid=True)
@@ -176,8 +225,9 @@ def _small(model: Model, terms: list[Term], sample: Sample, level: str) -> bool:
     return bool(sizes.max() <= MOST_POOLED and (sizes**4).sum() <= MOST_POOLED_WORK)
 
 
-def suits_a_grid(model: Model, integrated: list[Variable], sample: Sample | None) -> bool:
+def suits_a_grid(model: Model, exact: frozenset[str], sample: Sample | None) -> bool:
     """Whether the cases have few distinct answers and predictors, as in a test or a scale."""
+    integrated = [x for x in model.latents if x.continuous_latent and x.name not in exact]
     if sample is None or any(y.family.has_density for y in model.dependents):
         return False
     if len(integrated) > GRID_DIMENSIONS or any(x.level != "case" for x in integrated):

@@ -49,20 +49,42 @@ class Adaptation:
 
 @dataclass(frozen=True)
 class Rule:
-    """The nodes of one level. They adapt separately within each state of the `conditions`."""
+    """The nodes of one level. They adapt separately within each state of the `conditions`.
+
+    Those are the classes, and for a case also its group's nodes. If that makes too many, the case
+    has one set of nodes for all the states of the `averaged` axes.
+    """
 
     level: str
     states: StateSpace
     axes: tuple[int, ...]
     conditions: tuple[int, ...]
+    averaged: tuple[int, ...]
 
     @classmethod
     def at(cls, level: str, states: StateSpace) -> Rule:
         axes = tuple(axis for axis in states.at(level) if axis in states.continuous)
         conditions = [axis for axis in states.at("group", level) if axis not in axes]
-        while states.count(conditions) > MOST_CONDITIONS:
-            conditions.remove(max(conditions, key=lambda axis: (axis in states.continuous, -axis)))
-        return cls(level, states, axes, tuple(conditions))
+        averaged = []
+        for axis in sorted(states.continuous.intersection(conditions)):
+            if states.count(conditions) > MOST_CONDITIONS:
+                conditions.remove(axis)
+                averaged.append(axis)
+        return cls(level, states, axes, tuple(conditions), tuple(averaged))
+
+    @property
+    def weights(self) -> Floats:
+        return self.states.even_weights(self.axes)
+
+    @property
+    def averaged_weights(self) -> Floats:
+        return self.states.even_weights(self.averaged)
+
+    def by_condition(self, table: Floats) -> Floats:
+        """From rows × the level's joint states to (rows, conditions) × averaged states × nodes."""
+        states, axes = self.states, self.conditions + self.averaged + self.axes
+        ordered = table[:, np.argsort(states.index(axes, axes))]
+        return ordered.reshape(-1, states.count(self.averaged), states.count(self.axes))
 
     @property
     def points(self) -> Floats:
@@ -127,7 +149,7 @@ class Rule:
 
         A node moved from u to v = centre + spread u has the weight w |spread| φ(v) / φ(u).
         """
-        logs = np.log(self.states.even_weights(self.axes))
+        logs = np.log(self.weights)
         if adaptation is None:
             return self.axes, logs[None]
         volume = np.log(np.abs(np.diagonal(adaptation.spread, axis1=2, axis2=3))).sum(axis=2)

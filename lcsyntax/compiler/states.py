@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcsyntax.compiler.cubature import Cubature, gauss_hermite, rung
+from lcsyntax.compiler.cubature import Cubature, gauss_hermite, grid_size
 from lcsyntax.compiler.integration import Integration
 from lcsyntax.graph.checks import too_many_states
 from lcsyntax.graph.model import Model, Reference, Variable
@@ -47,9 +47,10 @@ class StateSpace:
             for latent in latents:
                 size = latent.categories or (1 if integration.automatic else integration.nodes)
                 if integration.fineness is not None and [latent] == integrated[:1]:
-                    cubatures[len(axes)] = rung(
-                        len(integrated), integration.fineness, integration.grid, integration.seed
-                    )
+                    planned = grid_size(len(integrated), integration.fineness)
+                    if integration.grid and planned > 2 * limits.JOINT_STATES:
+                        raise too_many_states(int(planned), latent)
+                    cubatures[len(axes)] = integration.cubature(len(integrated))
                     size = len(cubatures[len(axes)].weights)
                 if latent.continuous_latent:
                     continuous.add(len(axes))

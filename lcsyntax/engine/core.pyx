@@ -269,24 +269,30 @@ cdef class Engine:
         return result
 
     def log_joint(self):
-        """Up to a constant per owner, in logs that never underflow: P(answers, w) per group, and
-        P(answers, x | w) per case.
-        """
+        """In logs, which never underflow: P(answers, w) per group, P(answers, x | w) per case."""
         cdef EStep estep = self.estep
-        cdef int batch, case, first, w
+        cdef int batch, case, first, end, w
+        cdef double scale
         cases = np.zeros((estep.cases, estep.W, estep.X))
         groups = np.zeros((estep.batches if estep.grouped else 0, estep.W))
+        scales = np.zeros(estep.cases)
         cdef double[:, :, ::1] of_case = cases
         cdef double[:, ::1] of_group = groups
+        cdef double[::1] case_scale = scales
         with nogil:
             for case in range(estep.cases):
                 estep.fill_logs(case, &of_case[case, 0, 0], estep.X)
+                case_scale[case] = estep.case_scale(case)
             for batch in range(of_group.shape[0]):
-                first = estep.batch_start[batch]
-                estep.upward(first, estep.batch_start[batch + 1] - first)
+                first, end = estep.batch_start[batch], estep.batch_start[batch + 1]
+                estep.upward(first, end - first)
                 estep.combine_group(batch)
+                scale = estep.group.owner_scale(batch)
+                for case in range(first, end):
+                    scale += estep.case_weight[case] * case_scale[case]
                 for w in range(estep.W):
-                    of_group[batch, w] = estep.group_logs[w] + estep.case_total[w]
+                    of_group[batch, w] = estep.group_logs[w] + estep.case_total[w] + scale
+        cases += scales[:, None, None]
         return groups, cases
 
     def posterior(self, const int[::1] column, int columns):

@@ -1,37 +1,39 @@
-"""`quadrature auto`: refine the rule until a finer one no longer changes the log-likelihood."""
+"""`quadrature auto`: refine the rule until its error in the log-likelihood is small."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.compiler.cubature import FINEST
-from lcsyntax.compiler.integration import Integration, suits_a_grid
+from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.states import StateSpace
-from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import Solution, StoppingRule
-from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at, log_likelihood_under
-from lcsyntax.estimation.climbing import ascend, ascend_guided
+from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at
+from lcsyntax.estimation.climbing import ascend, ascend_guided, stayed_near, with_nodes_moved
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.integration_error import (
+    Integrals,
+    Missed,
+    error_by_finer,
+    integrals_under,
+    missed_by_adaptive_nodes,
+    rungs_from,
+)
 
-ACCURACY = 0.1  # of the log-likelihood
-COARSEST_CHECK = 2  # coarser grids might agree by chance
+ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 
 
-def _finer(structure: Structure) -> Integration | None:
-    integration = structure.integration
-    assert integration.fineness is not None
-    if integration.fineness >= FINEST:
-        return None
-    finer = replace(integration, fineness=integration.fineness + 1)
-    try:
-        StateSpace.of(structure.model, finer)
-    except InputError:  # too many states
-        return None
-    return finer
+@dataclass(frozen=True)
+class IntegrationError:
+    by_finer: float  # NaN if there is no finer rule
+    missed: Missed
+
+    @property
+    def bound(self) -> float:
+        return self.by_finer + self.missed.amount
 
 
 def _affordable(integration: Integration, evaluation: Evaluation) -> bool:
@@ -40,59 +42,47 @@ def _affordable(integration: Integration, evaluation: Evaluation) -> bool:
     return cells <= MOST_CELLS
 
 
-def _refined(evaluation: Evaluation, error: float) -> tuple[Evaluation, float]:
-    """The same estimates under the first rule from this one on that is accurate, and its error."""
-    sample, accuracy = evaluation.sample, ACCURACY * evaluation.sample.mean_weight
-    while finer := _finer(evaluation.structure):
-        error = abs(log_likelihood_under(finer, evaluation, ROUGH) - evaluation.log_likelihood)
+def _under(integration: Integration, evaluation: Evaluation) -> Evaluation:
+    structure = evaluation.structure.with_integration(integration)
+    adapted = carried_over(evaluation, structure)
+    return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, ROUGH)
+
+
+def _refined(evaluation: Evaluation, error: float) -> tuple[Evaluation, IntegrationError]:
+    """The same estimates under the first rule from this one on that is accurate, and its error.
+
+    The finest rule keeps the `error` of the one before it. Where adaptive nodes miss a part of the
+    posteriors, a grid takes their place.
+    """
+    accuracy, checked = ACCURACY * evaluation.sample.mean_weight, None
+    rungs = rungs_from(evaluation.structure.integration, evaluation)
+    for finer in itertools.islice(rungs, 1, None):
+        checked = integrals_under(finer, evaluation)
+        error = error_by_finer(evaluation, checked)
         if not (error > accuracy and _affordable(finer, evaluation)):
             break
-        structure = evaluation.structure.with_integration(finer)
-        adapted = carried_over(evaluation, structure)
-        evaluation = evaluate_at(structure, sample, evaluation.theta, adapted, ROUGH)
-    return evaluation, error
-
-
-def log_likelihood_on_a_grid(evaluation: Evaluation, accuracy: float) -> float:
-    """Of the first grid that the one before it matches. NaN if none does, or none suits the model.
-
-    All cases share a grid, so it costs far less than adaptive nodes do.
-    """
-    structure, sample = evaluation.structure, evaluation.sample
-    integration, model = structure.integration, structure.model
-    rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
-    if not suits_a_grid(model, rest, sample):
-        return np.nan
-    before = np.nan
-    for fineness in range(COARSEST_CHECK, FINEST + 1):
-        grid = replace(integration, adaptive=False, grid=True, fineness=fineness)
-        try:
-            value = log_likelihood_under(grid, evaluation, ROUGH)
-        except InputError:  # too many states
-            break
-        if abs(value - before) < accuracy:
-            return value
-        before = value
-    return np.nan
+        checked, evaluation = Integrals.of(evaluation), _under(finer, evaluation)
+    missed = missed_by_adaptive_nodes(evaluation, checked)
+    if error + missed.amount > accuracy and missed.grid and _affordable(missed.grid, evaluation):
+        return _refined(_under(missed.grid, evaluation), error + missed.amount)
+    return evaluation, IntegrationError(error, missed)
 
 
 def with_adequate_rule(
     evaluation: Evaluation, solution: Solution, stopping: StoppingRule | None
-) -> tuple[Evaluation, Solution, float]:
-    """The maximum under that rule, and its estimated error. Without `stopping`, nothing climbs."""
-    error, information = np.nan, None
+) -> tuple[Evaluation, Solution, IntegrationError]:
+    """The maximum under that rule, and its error. Without `stopping`, nothing climbs."""
+    last, information = np.nan, None
     while True:
-        finer, error = _refined(evaluation, error)
+        finer, error = _refined(evaluation, last)
         if finer is evaluation:
             return evaluation, solution, error
         if stopping is None:
             return finer, replace(solution, objective=finer.objective), error
         information = evaluation.observed_information() if information is None else information
         evaluation, solution = ascend_guided(finer, information, stopping)
-        gain = (evaluation.objective - finer.objective) / evaluation.sample.mean_weight
-        if not solution.usable or gain < 1:  # within about a standard error, the error is the same
+        if not solution.usable:
             return evaluation, solution, error
-        if finer.structure.integration.adaptive:  # the nodes were placed for other estimates
-            adapted = finer.compiled.adaptations
-            moved = evaluate_at(finer.structure, finer.sample, evaluation.theta, adapted)
-            evaluation, solution = ascend(moved, stopping)
+        last = error.by_finer  # measured again, since a climb profits from the rule's errors
+        if finer.structure.integration.adaptive and not stayed_near(finer, evaluation):
+            evaluation, solution = ascend(with_nodes_moved(finer, evaluation.theta), stopping)

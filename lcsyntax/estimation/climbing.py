@@ -73,14 +73,28 @@ def _ascend_warily(
         root = inverse_root(metric * np.outer(free, free))[0]
         near, inverse, _ = _by_gradients(evaluation, root @ root.T, SETTLED * unit, follow=True)
         evaluation, solution = _finish(near, inverse, stopping, frozen)
-        if not solution.usable or evaluation.objective - near.objective < unit:
+        if not solution.usable or stayed_near(near, evaluation):
             break
-        adaptations = near.compiled.adaptations
-        evaluation = evaluate_at(near.structure, near.sample, evaluation.theta, adaptations)
-        solution = replace(
-            solution, objective=evaluation.objective, termination=Termination.OUT_OF_ITERATIONS
-        )
+        evaluation = with_nodes_moved(near, evaluation.theta)
+        solution = Solution(evaluation.theta, evaluation.objective, Termination.OUT_OF_ITERATIONS)
+        if evaluation is near:
+            break
     return evaluation, solution
+
+
+def stayed_near(start: Evaluation, end: Evaluation) -> bool:
+    """Whether the nodes of `start` still serve: little was gained, and no estimate ran off."""
+    gain = (end.objective - start.objective) / start.compiled.weight_unit
+    return gain < 1 and np.abs(end.theta).max(initial=0) <= 2 * np.abs(start.theta).max(initial=1)
+
+
+def with_nodes_moved(start: Evaluation, theta: Floats) -> Evaluation:
+    """The end of a climb on the nodes of `start`, with nodes of its own.
+
+    If the climb only profited from leaving its nodes behind, this is `start` itself.
+    """
+    moved = evaluate_at(start.structure, start.sample, theta, start.compiled.adaptations)
+    return moved if moved.objective > start.objective - start.compiled.weight_unit else start
 
 
 def _by_gradients(

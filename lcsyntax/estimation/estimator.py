@@ -14,7 +14,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.automatic import with_adequate_rule
+from lcsyntax.estimation.automatic import IntegrationError, with_adequate_rule
 from lcsyntax.estimation.class_order import in_asked_order
 from lcsyntax.estimation.climbing import verified
 from lcsyntax.estimation.evaluation import Evaluation
@@ -67,7 +67,7 @@ class Fit:
     search: Search
     labelling: Labelling
     step_one: Evaluation | None = None  # the unweighted fit of the two-step weighting methods
-    integration_error: float | None = None  # of the log-likelihood, under `quadrature auto`
+    integration_error: IntegrationError | None = None  # under `quadrature auto`
     searched: Searched | None = None
 
     @property

@@ -159,7 +159,7 @@ class Evaluation:
         return self._engine.unit_log_likelihoods()
 
     def log_joint(self, level: str) -> Floats:
-        """Each group's or case's log posterior over its states, up to a constant.
+        """The log of the joint probability of each group's or case's answers and its states.
 
         A case's is given the group's state. Unlike the posterior, it never underflows.
         """

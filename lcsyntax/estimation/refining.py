@@ -10,7 +10,7 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.automatic import with_adequate_rule
+from lcsyntax.estimation.automatic import IntegrationError, with_adequate_rule
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.planning import EstimationError
@@ -69,7 +69,7 @@ def with_adaptive_nodes(
 
 def with_automatic_rule(
     found: Search, reached: Evaluation, labelled: Floats, stopping: StoppingRule
-) -> tuple[Evaluation, float]:
+) -> tuple[Evaluation, IntegrationError]:
     """The best maximum under an adequate rule, and that rule's error. `found` is brought in line.
 
     `labelled` is the maximum that was `reached`, with its classes in their final order.

@@ -204,7 +204,7 @@ class IntegrationSummary(TypedDict):
     dimensions: int
     points: int
     fineness: int  # the rung of the method's ladder
-    error: Number  # of the log-likelihood, estimated with the next rung
+    error: Number  # an estimated bound on that of the log-likelihood
 
 
 class Identification(TypedDict, total=False):

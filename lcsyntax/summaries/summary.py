@@ -76,6 +76,7 @@ from lcsyntax.summaries.structure_profiles import (
 )
 from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
+from lcsyntax.summaries.warnings.quadrature import quadrature_notices
 from lcsyntax.summaries.waves import wave_sections
 
 LISTED_GROUPS = 2_000
@@ -190,8 +191,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     notices = [
         *diagnostics.search_notices(fit),
         *diagnostics.identification_notices(fit, covariance, latents, profile),
-        *diagnostics.quadrature_notices(evaluation),
-        *diagnostics.automatic_quadrature_notices(fit),
+        *quadrature_notices(fit),
         *caveats.method_notices(covariance),
         *prior_notices(covariance, fit.step_one or evaluation),
         *diagnostics.equation_notices(evaluation.structure),
@@ -201,7 +201,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
     if (effect := covariance.design_effect) is not None:
         report["standard_errors"]["design_effect"] = effect
     if fit.integration_error is not None:
-        report["integration"] = _integration_summary(evaluation, fit.integration_error)
+        report["integration"] = _integration_summary(evaluation, fit.integration_error.bound)
     if options.score_test:
         notices += _add_score_tests(report, analysis, estimated, workers)
     sections = _model_sections(analysis) | difference_sections(profiles, _distal(profiles))

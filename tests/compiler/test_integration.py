@@ -128,9 +128,9 @@ def test_random_coefficients_against_many_points(dimensions, options):
     )
     total = logsumexp(logs, axis=1, keepdims=True)
     assert fit["fit"]["log_likelihood"] == pytest.approx((total - np.log(2**14)).sum(), abs=0.15)
-    assert fit["integration"]["dimensions"] == dimensions and fit["integration"]["error"] < 0.1
+    assert fit["integration"]["dimensions"] == dimensions and fit["integration"]["error"] < 0.25
     assert fit["status"] == "converged" and not fit["warnings"]
-    assert "The log-likelihood's error is about" in " ".join(str(result).split())
+    assert "The log-likelihood's error is at most about" in " ".join(str(result).split())
     # The observed information, as the complete data's less the variance of the score.
     information = 0
     for a, b, posterior in zip(x, y, np.exp(logs - total)):

@@ -19,6 +19,7 @@ NOMINAL = Family(
     prior="categorical",
     residual_variance=LOGISTIC_VARIANCE,
     exactly_integrable=False,
+    log_concave=True,
 )
 ORDINAL = replace(NOMINAL, word="ordinal", ordered=True, link=Link.ADJACENT)
 CUMULATIVE_LOGIT = replace(ORDINAL, word="cumlogit", link=Link.CUMULATIVE)
@@ -35,6 +36,7 @@ CONTINUOUS = Family(
     prior="variances",
     residual_variance=None,  # it is a parameter
     exactly_integrable=True,
+    log_concave=True,
 )
 CENSORED = replace(
     CONTINUOUS, word="continuous censored", support=Support.NON_NEGATIVE, exactly_integrable=False
@@ -43,7 +45,7 @@ TRUNCATED = replace(CENSORED, word="continuous truncated", support=Support.POSIT
 GAMMA = replace(
     CENSORED, word="gamma", support=Support.POSITIVE, link=Link.LOG, dispersion=Dispersion.RELATIVE
 )
-BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, link=Link.LOGIT)
+BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, link=Link.LOGIT, log_concave=False)
 POISSON = Family(
     "poisson",
     Support.COUNTS,
@@ -53,6 +55,7 @@ POISSON = Family(
     prior="poisson",
     residual_variance=None,
     exactly_integrable=False,
+    log_concave=True,
 )
 BINOMIAL = Family(
     "binomial",
@@ -63,6 +66,7 @@ BINOMIAL = Family(
     prior="categorical",
     residual_variance=LOGISTIC_VARIANCE,
     exactly_integrable=False,
+    log_concave=True,
 )
 CHOICE = Family(
     "choice",
@@ -73,6 +77,7 @@ CHOICE = Family(
     prior="categorical",
     residual_variance=None,
     exactly_integrable=False,
+    log_concave=True,
 )
 RANKING = replace(CHOICE, word="ranking", support=Support.RANKS)
 BEST_WORSTS = [
@@ -85,8 +90,11 @@ MODIFIED = [
     CENSORED,
     TRUNCATED,
     *(replace(f, word=f"{f} truncated", truncated=True) for f in (POISSON, BINOMIAL)),
-    *(replace(f, word=f"{f} zeroinflated", inflated=True) for f in (POISSON, BINOMIAL, CENSORED)),
-    *(replace(f, word=f"{f} rrm", additive=False) for f in (CHOICE, RANKING)),
+    *(
+        replace(f, word=f"{f} zeroinflated", inflated=True, log_concave=False)
+        for f in (POISSON, BINOMIAL, CENSORED)
+    ),
+    *(replace(f, word=f"{f} rrm", additive=False, log_concave=False) for f in (CHOICE, RANKING)),
 ]
 
 # Predictors are not modelled, so only their support and order matter.

@@ -53,6 +53,7 @@ class Family:
     residual_variance: float | None  # round η on a latent scale, for intraclass correlations
     exactly_integrable: bool  # jointly normal with normal effects, which then need no nodes
 
+    log_concave: bool = False  # in η; if not, adaptive nodes are checked for missed peaks
     truncated: bool = False  # it is never 0
     inflated: bool = False  # it has extra zeros, whose logit is the equation of `y#zero`
     best_and_worst: bool = False  # a set's second record is its worst alternative

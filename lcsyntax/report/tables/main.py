@@ -119,7 +119,7 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
     notes = [note] * sparse
     if rule := model.get("integration"):
-        error = "unknown" if rule["error"] is None else f"about {rule['error']:.3f}"
+        error = "unknown" if rule["error"] is None else f"at most about {rule['error']:.3f}"
         notes.append(
             f"Quadrature: {rule['method']}, {rule['points']:,} points in {rule['dimensions']} "
             f"dimension{'s' * (rule['dimensions'] > 1)}. The log-likelihood's error is {error}."

@@ -1,19 +1,14 @@
-"""Warnings about the solution: its identification, its equations, the search and the quadrature."""
+"""Warnings about the solution: its identification, its equations and the search."""
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.compiler.integration import linear_normal
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
-from lcsyntax.errors import InputError, Notice, listing
-from lcsyntax.estimation.adaptation import log_likelihood_under
-from lcsyntax.estimation.automatic import ACCURACY, log_likelihood_on_a_grid
+from lcsyntax.errors import Notice, listing
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
@@ -30,12 +25,9 @@ from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
 from lcsyntax.summaries.profiles import Profiles
 from lcsyntax.summaries.warnings.classes import class_notices
-from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 
 OUTRANKED = 2  # of log-likelihood
-QUADRATURE_SHIFT = 0.05
-MOST_FINE_STATES = 4_000
 
 
 def _names(covariance: Covariance, directions: Directions, which: Floats) -> str:
@@ -212,62 +204,3 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             "Other starts took their place. The prior 'bayes variances=1' prevents this."
         )
         yield Notice("collapsed-starts", message)
-
-
-def _checking_nodes(structure: Structure) -> int:
-    """The size of an adaptive rule that is finer than the fit's or, failing that, just coarser."""
-    states, used = structure.states, structure.integration.nodes
-    discrete = states.count(set(range(len(states.axes))) - states.continuous)
-
-    def most(joint_states: int) -> int:
-        return int((joint_states / discrete) ** (1 / len(states.continuous)) + 1e-9)
-
-    if not structure.integration.adaptive:
-        return max(3, min(max(15, used), most(MOST_FINE_STATES)))
-    finer = min(max(15, 2 * used + 1), max(most(MOST_FINE_STATES), used + 1))
-    finer = min(finer, most(limits.JOINT_STATES), limits.QUADRATURE_NODES)
-    return finer if finer > used else max(2, used * 3 // 4)
-
-
-def automatic_quadrature_notices(fit: Fit) -> Iterator[Notice]:
-    error = fit.integration_error
-    if error is not None and np.isnan(error):
-        message = "The model is too large to check its quadrature with a finer rule."
-        yield Notice("quadrature-unchecked", message)
-    elif error is not None and error > 2 * ACCURACY * fit.evaluation.sample.mean_weight:
-        message = (
-            f"The finest quadrature that fits in memory leaves an error of about {error:.2f} in "
-            "the log-likelihood. Do not rely on smaller differences between models; with fewer "
-            "cases or continuous latent variables the rule can be finer."
-        )
-        yield Notice("quadrature", message)
-
-
-def quadrature_notices(evaluation: Evaluation) -> Iterator[Notice]:
-    """Evaluate the solution again with a finer rule: a shared grid, or else adaptive nodes."""
-    structure, integration = evaluation.structure, evaluation.structure.integration
-    if (
-        not structure.rules
-        or integration.automatic
-        or linear_normal(evaluation.model, evaluation.model.terms, ("group", "case"))
-    ):
-        return
-    harmless, rule = QUADRATURE_SHIFT * evaluation.sample.mean_weight, "a fine grid"
-    value = log_likelihood_on_a_grid(evaluation, harmless / 5)
-    if np.isnan(value):
-        finer = replace(integration, nodes=_checking_nodes(structure), adaptive=True)
-        rule = f"{finer.nodes} adaptive nodes"
-        with contextlib.suppress(InputError):
-            value = log_likelihood_under(finer, evaluation, tolerance=0.05)
-    if not np.isfinite(value):
-        message = "The model is too large to check its quadrature with a finer rule."
-        yield Notice("quadrature-unchecked", message)
-    elif abs(value - evaluation.log_likelihood) > harmless:
-        advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
-        message = (
-            f"With {rule} the log-likelihood at these estimates is {value:.2f}, "
-            f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
-            f"Use 'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}', or "
-            "'quadrature auto'."
-        )
-        yield Notice("quadrature", message)

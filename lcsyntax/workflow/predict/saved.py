@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from lcsyntax.compiler.cubature import FINEST
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
@@ -134,13 +133,10 @@ class SavedModel:
         integration = choose_integration(self.model, sample)
         if integration.automatic and (used := self.row.get("integration")):
             grid = used["method"] == "grid"
-            integration = replace(
-                integration,
-                fineness=min(max(used["fineness"], 0), FINEST),
-                grid=grid,
-                adaptive=not grid,
-                seed=self.row["search"]["seed"],
-            )
+            seed = self.row["search"]["seed"]
+            integration = replace(integration, grid=grid, adaptive=not grid, seed=seed)
+            fineness = min(max(used["fineness"], 0), integration.finest)
+            integration = replace(integration, fineness=fineness)
         return Structure(self.model, self.scales, integration)
 
     def free(self, structure: Structure) -> Floats:

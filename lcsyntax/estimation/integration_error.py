@@ -1,0 +1,229 @@
+"""How far a quadrature's log-likelihood is from the integral.
+
+A finer rule tells how well the nodes measure what they see. Adaptive nodes may also fail to see a
+part of a posterior, and so would a finer rule in their place. Points that follow nothing find that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.compiler.cubature import GRID_DIMENSIONS, first_grid_for
+from lcsyntax.compiler.integration import Integration, single_peaked, suits_a_grid
+from lcsyntax.compiler.states import StateSpace
+from lcsyntax.errors import InputError
+from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import factorise, gather_lists
+
+CHUNK_CELLS = 3_000_000
+GRIDS_AGREE = 0.05  # in log-likelihood
+# The cells that the check with fixed points may take: few, unless a posterior can have two peaks.
+SPOT_CHECK_CELLS, FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS = 2_000_000, 100_000_000, 100
+RANDOM_POINTS = 2048
+NEGLIGIBLE = 0.002  # a share of one posterior
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """A log-likelihood, and the part of each *owner*: a group, or without groups a case."""
+
+    total: float
+    of_owner: Floats
+
+    @classmethod
+    def of(cls, evaluation: Evaluation) -> Integrals:
+        logs = evaluation.unit_log_likelihoods()[_distinct_owner(evaluation)]
+        return cls(evaluation.log_likelihood, logs)
+
+
+@dataclass(frozen=True)
+class Missed:
+    """The log-likelihood that adaptive nodes did not see, and a grid that does see it."""
+
+    amount: float = 0.0
+    grid: Integration | None = None
+    unchecked: bool = False  # a posterior may have a second peak, and no grid could tell
+
+
+def _distinct_owner(evaluation: Evaluation) -> Indices:
+    sample = evaluation.sample
+    return np.arange(sample.units) if sample.grouped else evaluation.compiled.pattern_of_case
+
+
+def _weights(evaluation: Evaluation) -> Floats:
+    sample = evaluation.sample
+    return (sample.unweighted() if sample.cell_weighted else sample).level_weight(sample.unit_level)
+
+
+def _cells(evaluation: Evaluation, integration: Integration) -> int:
+    """Roughly those of the tables under another rule."""
+    states = StateSpace.of(evaluation.model, integration)
+    joint = states.count(states.at("group", "case", "dynamic"))
+    if evaluation.compiled.adaptations:
+        return joint * sum(block.rows for block in evaluation.compiled.program.blocks)
+    return joint * 3 * evaluation.sample.records * len(evaluation.structure.distributions)
+
+
+def rungs_from(first: Integration, evaluation: Evaluation) -> Iterator[Integration]:
+    """This rule and the finer ones of its ladder, as far as the limit on joint states allows."""
+    for fineness in range(first.fineness or 0, first.finest + 1):
+        rung = replace(first, fineness=fineness)
+        try:
+            StateSpace.of(evaluation.model, rung)
+        except InputError:
+            return
+        yield rung
+
+
+def _in_chunks(
+    integration: Integration, evaluation: Evaluation, units: Indices, tolerance: float
+) -> Iterator[Evaluation]:
+    """These units under another rule, a few at a time so that a fine one takes no more memory."""
+    structure, sample = evaluation.structure.with_integration(integration), evaluation.sample
+    adapted, share = carried_over(evaluation, structure), len(units) / sample.units
+    # Cases on a grid may share their tables, and cell weights need the whole table.
+    shared = suits_a_grid(evaluation.model, integration.exact, sample) and not integration.adaptive
+    whole = share == 1 and (sample.cell_weighted or shared)
+    chunks = min(len(units), math.ceil(share * _cells(evaluation, integration) / CHUNK_CELLS))
+    if whole or (share == 1 and chunks == 1):
+        yield evaluate_at(structure, sample, evaluation.theta, adapted, tolerance)
+        return
+    for part in np.array_split(units, chunks):
+        owners = {"group": part, "case": gather_lists(sample.case_start, part)[0]}
+        yield evaluate_at(
+            structure,
+            sample.without_cell_weights().with_units(part, sample.frequency[part]),
+            evaluation.theta,
+            {level: adaptation.of(owners[level]) for level, adaptation in adapted.items()},
+            tolerance,
+        )
+
+
+def integrals_under(
+    integration: Integration,
+    evaluation: Evaluation,
+    units: Indices | None = None,
+    tolerance: float = ROUGH,
+) -> Integrals:
+    units = np.arange(evaluation.sample.units) if units is None else units
+    parts = list(map(Integrals.of, _in_chunks(integration, evaluation, units, tolerance)))
+    return Integrals(sum(x.total for x in parts), np.concatenate([x.of_owner for x in parts]))
+
+
+def error_by_finer(evaluation: Evaluation, finer: Integrals) -> float:
+    """2 |Σ d| + 2 √(Σ d²), where d is what the finer rule adds for each distinct owner.
+
+    The first part is the error if each rule has at most half the error of the one before. The
+    second is two SDs of the sum, for the owners' errors can cancel by chance.
+    """
+    changes = _weights(evaluation) * (finer.of_owner - Integrals.of(evaluation).of_owner)
+    spread = np.linalg.norm(np.bincount(_distinct_owner(evaluation), changes))
+    return 2 * (abs(finer.total - evaluation.log_likelihood) + float(spread))
+
+
+def on_a_fine_grid(
+    evaluation: Evaluation, first: int, accuracy: float, units: Indices | None = None
+) -> tuple[Integration, Integrals, Floats] | None:
+    """The first grid that the one before it matches: it, its result, and each owner's change."""
+    start = evaluation.structure.integration.on_grid(first)
+    before = None
+    for grid in rungs_from(start, evaluation):
+        found = integrals_under(grid, evaluation, units)
+        if before and abs(found.total - before.total) < accuracy:
+            return grid, found, found.of_owner - before.of_owner
+        before = found
+    return None
+
+
+def missed_by_adaptive_nodes(evaluation: Evaluation, finer: Integrals | None) -> Missed:
+    """Compare some units, or all, with fixed points: a grid, or else random ones.
+
+    An owner counts if it gains more there than the two rules' own errors can explain.
+    """
+    if not evaluation.compiled.adaptations:
+        return Missed()
+    structure, own = evaluation.structure, Integrals.of(evaluation).of_owner
+    one_peak, budget = single_peaked(structure.model), SPOT_CHECK_CELLS
+    if not one_peak:
+        usual = _cells(evaluation, structure.integration)
+        budget = max(FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS * usual)
+    found = _by_grid(evaluation, budget)
+    unchecked = not (found or one_peak)
+    if not (found := found or _by_random_points(evaluation, SPOT_CHECK_CELLS)):
+        return Missed(unchecked=unchecked)
+    owners, weights = _owners_of(evaluation, found.units), _weights(evaluation)
+    gains = found.logs - own[owners]
+    explained = found.error + (2 * np.abs(finer.of_owner - own)[owners] if finer else 0)
+    gains[~(gains > explained + NEGLIGIBLE)] = 0
+    scale = evaluation.sample.units / len(found.units)
+    return Missed(scale * abs(float(weights[owners] @ gains)), found.grid, unchecked)
+
+
+@dataclass(frozen=True)
+class _Fixed:
+    """What fixed points give for the owners of some units, and by how much each may be too high."""
+
+    units: Indices
+    logs: Floats
+    error: Floats
+    grid: Integration | None = None
+
+
+def _owners_of(evaluation: Evaluation, units: Indices) -> Indices:
+    sample = evaluation.sample
+    return units if sample.grouped else gather_lists(sample.case_start, units)[0]
+
+
+def _affordable_units(evaluation: Evaluation, rule: Integration, budget: int) -> Indices:
+    """Evenly spaced over the sample."""
+    units = evaluation.sample.units
+    count = min(units, int(units * budget / _cells(evaluation, rule)))
+    return np.linspace(0, units, count, endpoint=False).astype(int)
+
+
+def _by_grid(evaluation: Evaluation, budget: int) -> _Fixed | None:
+    """From the first grid that is fine and wide enough for the posteriors that are known."""
+    first, structure = 0, evaluation.structure
+    if len(structure.states.continuous) > GRID_DIMENSIONS:
+        return None
+    for rule in structure.rules:
+        nodes = evaluation.compiled.adaptations[rule.level]
+        matters = evaluation.posterior(rule.conditions, rule.level)[factorise(nodes.row)[1]] > 0.01
+        narrowest = np.linalg.svd(nodes.spread[matters], compute_uv=False).min(initial=1)
+        farthest = np.linalg.norm(nodes.centre[matters], axis=1).max(initial=0)
+        first = max(first, first_grid_for(narrowest, farthest))
+    checking = next(rungs_from(structure.integration.on_grid(first + 1), evaluation), None)
+    if not (checking and len(units := _affordable_units(evaluation, checking, budget))):
+        return None
+    accuracy = GRIDS_AGREE * evaluation.sample.mean_weight
+    if not (found := on_a_fine_grid(evaluation, first, accuracy, units)):
+        return None
+    grid, integrals, changes = found
+    return _Fixed(units, integrals.of_owner, 2 * np.abs(changes), grid)
+
+
+def _by_random_points(evaluation: Evaluation, budget: int) -> _Fixed | None:
+    """Plain Monte Carlo, for one level. With the posterior p over the points, its relative error
+    is about √(Σ p²). However rough, it is e¹⁰ times too high with a chance below e⁻¹⁰.
+    """
+    structure = evaluation.structure
+    points = replace(structure.integration.on_grid(0), random_points=RANDOM_POINTS)
+    if len(structure.rules) > 1 or not next(rungs_from(points, evaluation), None):
+        return None
+    if not len(units := _affordable_units(evaluation, points, budget)):
+        return None
+    logs, errors = [], []
+    for part in _in_chunks(points, evaluation, units, ROUGH):
+        (rule,), sample = part.structure.rules, part.sample
+        variance = (part.posterior(rule.axes, rule.level) ** 2).sum(axis=1)
+        if rule.level != sample.unit_level:  # a group's cases share the points, so errors add up
+            variance = np.bincount(sample.unit, np.abs(sample.share) * variance**0.5) ** 2
+        logs.append(Integrals.of(part).of_owner)
+        errors.append(-np.log(np.maximum(1 - 5 * variance**0.5, math.exp(-10))))
+    return _Fixed(units, np.concatenate(logs), np.concatenate(errors))

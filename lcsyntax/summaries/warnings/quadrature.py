@@ -1,0 +1,114 @@
+"""Warnings that a quadrature is too coarse, misses a peak, or could not be checked."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.compiler.integration import normal_posteriors, suits_a_grid
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.errors import InputError, Notice
+from lcsyntax.estimation.automatic import ACCURACY, IntegrationError
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.integration_error import (
+    Missed,
+    integrals_under,
+    missed_by_adaptive_nodes,
+    on_a_fine_grid,
+)
+from lcsyntax.support import limits
+
+HARMLESS_SHIFT = 0.05  # of the log-likelihood, under nodes that the model names
+COARSEST_CHECK = 2  # coarser grids might agree by chance
+MOST_FINE_STATES = 4_000
+_TOO_LARGE = Notice(
+    "quadrature-unchecked", "The model is too large to check its quadrature with a finer rule."
+)
+_MAY_MISS = Notice(
+    "quadrature-unchecked",
+    "In this model a posterior can have several peaks, of which adaptive nodes follow one. No grid "
+    "fine enough to look for others fits in memory, so the log-likelihood may be too low. With one "
+    "or two continuous latent variables it can usually be checked.",
+)
+
+
+def quadrature_notices(fit: Fit) -> Iterator[Notice]:
+    evaluation, structure = fit.evaluation, fit.evaluation.structure
+    exact = normal_posteriors(evaluation.model) and not any(r.averaged for r in structure.rules)
+    if fit.integration_error:
+        yield from _of_automatic_rule(fit.integration_error, evaluation.sample.mean_weight)
+    elif structure.rules and not (exact or structure.integration.automatic):
+        yield from _of_named_nodes(evaluation)
+
+
+def _missed_peaks(amount: float, advice: str) -> Notice:
+    message = (
+        "Some posteriors have several peaks, and the adaptive nodes follow one. The others hold "
+        f"about {amount:.2f} of log-likelihood, so the estimates and errors are off too. {advice}"
+    )
+    return Notice("quadrature", message)
+
+
+def _of_automatic_rule(error: IntegrationError, unit: float) -> Iterator[Notice]:
+    advice = "With fewer cases or continuous latent variables the rule can be finer."
+    if np.isnan(error.by_finer):
+        yield _TOO_LARGE
+    elif error.bound > 2 * ACCURACY * unit and error.missed.amount > error.by_finer:
+        yield _missed_peaks(error.missed.amount, advice)
+    elif error.bound > 2 * ACCURACY * unit:
+        message = (
+            f"The finest quadrature that fits in memory leaves an error of up to {error.bound:.2f} "
+            f"in the log-likelihood. Do not rely on smaller differences between models. {advice}"
+        )
+        yield Notice("quadrature", message)
+    elif error.missed.unchecked:
+        yield _MAY_MISS
+
+
+def _checking_nodes(structure: Structure) -> int:
+    """The size of an adaptive rule that is finer than the fit's or, failing that, just coarser."""
+    states, used = structure.states, structure.integration.nodes
+    discrete = states.count(set(range(len(states.axes))) - states.continuous)
+
+    def most(joint_states: int) -> int:
+        return int((joint_states / discrete) ** (1 / len(states.continuous)) + 1e-9)
+
+    if not structure.integration.adaptive:
+        return max(3, min(max(15, used), most(MOST_FINE_STATES)))
+    finer = min(max(15, 2 * used + 1), max(most(MOST_FINE_STATES), used + 1))
+    finer = min(finer, most(limits.JOINT_STATES), limits.QUADRATURE_NODES)
+    return finer if finer > used else max(2, used * 3 // 4)
+
+
+def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
+    """Evaluate the solution again with a finer rule: a shared grid, or else adaptive nodes."""
+    structure, integration = evaluation.structure, evaluation.structure.integration
+    harmless, found, missed = HARMLESS_SHIFT * evaluation.sample.mean_weight, None, Missed()
+    if suits_a_grid(evaluation.model, integration.exact, evaluation.sample):
+        grid = on_a_fine_grid(evaluation, COARSEST_CHECK, harmless / 5)
+        found, rule = grid and grid[1], "a fine grid"
+    if not found:
+        finer = replace(integration, nodes=_checking_nodes(structure), adaptive=True)
+        rule = f"{finer.nodes} adaptive nodes"
+        with contextlib.suppress(InputError):
+            found = integrals_under(finer, evaluation, tolerance=0.05)
+            missed = missed_by_adaptive_nodes(evaluation, found)
+    if not (found and np.isfinite(found.total)):
+        yield _TOO_LARGE
+    elif missed.amount > max(harmless, abs(found.total - evaluation.log_likelihood)):
+        yield _missed_peaks(missed.amount, "Use 'quadrature auto'.")
+    elif abs(found.total - evaluation.log_likelihood) > harmless:
+        advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
+        nodes = f"'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}', or "
+        message = (
+            f"With {rule} the log-likelihood at these estimates is {found.total:.2f}, "
+            f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
+            f"Use {nodes}'quadrature auto'."
+        )
+        yield Notice("quadrature", message)
+    elif missed.unchecked:
+        yield _MAY_MISS
