@@ -73,23 +73,33 @@ def wald_test(
     return chi_squared_test(float(((root.T @ combinations.T @ values) ** 2).sum()), root.shape[1])
 
 
+def can_vanish(values: Floats, slopes: Floats) -> bool:
+    """Whether the restrictions let these linear functions of the parameters all be zero.
+
+    If not, as for b and 1 - b, the hypothesis is false by construction and has no test.
+    """
+    left = values - slopes @ np.linalg.lstsq(slopes, values, rcond=None)[0]
+    return bool(np.abs(left).max() <= 1e-9 * np.abs(values).max())
+
+
 def wald_rows(covariance: Covariance) -> list[WaldRow]:
-    """That a term is zero and, for a `|` term, that it is the same under every condition."""
+    """That a term is zero, but for its fixed values; and that a `|` term is the same throughout."""
     rows: list[WaldRow] = []
     for entry in covariance.evaluation.structure.table.terms:
         used, gradients = covariance.term_gradients(entry)
         if not len(used):
             continue
-        values = entry.coefficients(covariance.evaluation.free)
-        free_part = values - entry.coded.coding @ entry.fixed
-        row: WaldRow = {
-            "term": str(entry.term),
-            **wald_test(covariance, free_part, gradients, used),
-        }
+        values, slopes = entry.coefficients(covariance.evaluation.free), entry.slopes[1]
+        free_part = values - entry.fixed_part
+        row: WaldRow = {"term": str(entry.term), **chi_squared_test(0, 0)}
+        if not entry.has_constants or can_vanish(free_part, slopes):
+            row |= wald_test(covariance, free_part, gradients, used)
         if entry.coded.conditions > 1:
             step = len(values) // entry.coded.conditions
-            differences = values[step:] - values[:-step], gradients[step:] - gradients[:-step]
-            row["equality"] = wald_test(covariance, *differences, used)
+            gaps, *derivatives = (x[step:] - x[:-step] for x in (values, gradients, slopes))
+            possible = not entry.has_constants or can_vanish(gaps, derivatives[1])
+            test = wald_test(covariance, gaps, derivatives[0], used)
+            row["equality"] = test if possible else chi_squared_test(0, 0)
         rows.append(row)
     return rows
 

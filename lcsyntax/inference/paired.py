@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from lcsyntax.inference.covariance import Covariance
-from lcsyntax.inference.estimates import wald_test
+from lcsyntax.inference.estimates import can_vanish, wald_test
 from lcsyntax.inference.tails import chi_squared_test
 from lcsyntax.results.records import ChiSquaredTest, PairedRow
 from lcsyntax.support.arrays import Floats
@@ -50,6 +50,13 @@ def paired_rows(covariance: Covariance) -> list[PairedRow]:
                 tests = [wald_test(covariance, gap[:, 0], gap[:, 1:], used) for gap in gaps]
             else:
                 tests = _all_at_once(gaps[..., 0], gaps[..., 1:], matrix)
+            if entry.has_constants:
+                free = np.moveaxis(entry.slopes[1].reshape(*shape, -1), position, 0)
+                free = free.reshape(*both.shape[:2], -1)
+                possible = map(can_vanish, gaps[..., 0], free[first] - free[second])
+                tests = [
+                    test if ok else chi_squared_test(0, 0) for test, ok in zip(tests, possible)
+                ]
             name = str(axis.reference)
             rows += [
                 {

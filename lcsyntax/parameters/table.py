@@ -41,6 +41,17 @@ class TermParameters:
         idle = self.term.kind != "variance" and self.term.coding != "wei"
         return idle and bool((self.free < 0).all()) and not (self.fixed.any() or self.ties)
 
+    @property
+    def has_constants(self) -> bool:
+        return bool(self.fixed.any())
+
+    @property
+    def fixed_part(self) -> Floats:
+        """Of the coefficients. The constant of a linear restriction is no fixed value."""
+        fixed = self.fixed.copy()
+        fixed[list(self.ties)] = 0
+        return self.coded.coding @ fixed
+
     def coordinates(self, theta: Floats) -> Floats:
         values = np.where(self.free >= 0, np.append(theta, 0.0)[self.free], self.fixed)
         for j, parts in self.ties.items():
