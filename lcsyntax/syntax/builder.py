@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import Any, Literal
 
 from lark import Token, Tree
@@ -166,7 +167,16 @@ class TreeBuilder:
         if tree.data == "name":
             return self.names(Tree("names", [tree]))[0]
         operands = tuple(self.arithmetic(c) for c in tree.children if isinstance(c, Tree))
-        first = next(tree.scan_values(bool))
+        first, base = next(tree.scan_values(bool)), operands[0]
+        if tree.data == "brackets":
+            return base
+        if tree.data == "power" and tree.children[0].data == "number" and first.startswith("-"):
+            # A number's token holds its sign, but a power binds tighter: -2^2 is -(2^2).
+            assert isinstance(base, Word)
+            unsigned = replace(base, text=base.text[1:])
+            return Arithmetic(
+                "-", (Arithmetic("^", (unsigned, operands[1]), base.place),), base.place
+            )
         return Arithmetic(_OPERATORS.get(tree.data, first.lower()), operands, self.place(first))
 
     def assignment(self, tree: Tree[Token]) -> Assignment:
