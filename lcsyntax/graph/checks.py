@@ -46,7 +46,7 @@ def _outcome_fault(term: Term, outcomes: list[Variable]) -> str:
             return f"'{reference}' needs '{outcome.name}' to be declared zeroinflated"
         if reference.part == "scale" and (outcome.latent or outcome.family.numeric):
             return f"'<<-' needs a choice or a categorical dependent variable, unlike '{reference}'"
-        if reference.part and term.coding not in (None, "ful"):
+        if reference.part and term.coding not in (None, "ful", "eff"):
             return f"~{term.coding} does not apply to this equation"
     first, last = outcomes[0], outcomes[-1]
     if term.kind == "variance" and not first.has_variance:

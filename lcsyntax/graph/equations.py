@@ -14,8 +14,8 @@ from lcsyntax.graph.scope import AlreadyReportedError, Scope
 from lcsyntax.support import limits
 from lcsyntax.syntax import tree
 
-CODINGS = ("wei", "tra", "err", "ful", "nom")
-_UNSUPPORTED_CODINGS = ("ord", "int", "dif", "fix", "eff", "fir", "las", "cat", "chol")
+CODINGS = ("wei", "tra", "err", "ful", "nom", "eff")
+_UNSUPPORTED_CODINGS = ("ord", "int", "dif", "fix", "fir", "las", "cat", "chol")
 
 
 def read_terms(equations: list[tree.Equation], scope: Scope) -> list[Term]:

@@ -24,6 +24,50 @@ def is_violation(model: Model, term: Term) -> bool:
     return bool(group and measures and Reference(group.name) in term.parents)
 
 
+def _measured(model: Model, term: Term) -> list[Variable]:
+    """The latent variables among a term's factors, other than the grouping."""
+    factors = (model.variables[factor.name] for factor in term.factors)
+    return [x for x in factors if x.latent and x is not grouping(model)]
+
+
+def _fixed_direct_effect(model: Model, term: Term) -> Term | None:
+    """For a tested `y <- X g`, the term `y <- g` if that is fixed at zero too."""
+    if term.fixed != 0 or not is_violation(model, term):
+        return None
+    rest = set(term.factors) - {Reference(x.name) for x in _measured(model, term)}
+    others = (t for t in model.terms if t.outcomes == term.outcomes and t.kind == term.kind)
+    direct = (t for t in others if set(t.factors) == rest and t.given == term.given)
+    return next((t for t in direct if t.fixed == 0 and t != term), None)
+
+
+def freed_with(model: Model, term: Term) -> Term | None:
+    """The direct effect that must be free while this interaction with a factor is tested.
+
+    A factor's zero is arbitrary, and `y <- F g` alone would keep the groups equal just there.
+    """
+    scored = any(x.family.ordered for x in _measured(model, term))
+    return _fixed_direct_effect(model, term) if scored else None
+
+
+def _in_effect_coding(model: Model, term: Term) -> Term:
+    """In dummy coding, `y <- X g` alone would be the direct effect in all classes but one."""
+    dummies = any(
+        not x.family.ordered and model.coding_of(x) != "effect" for x in _measured(model, term)
+    )
+    recode = dummies and not (term.coding or term.label) and _fixed_direct_effect(model, term)
+    return replace(term, coding="eff") if recode else term
+
+
+def untested_parts(model: Model) -> list[Term]:
+    """The free terms of the items that are the same in all groups, and get no verdict."""
+    group = grouping(model)
+    assert group
+    of_items = (t for t in model.terms if not model.variables[t.outcome.name].latent)
+    beside = [t for t in of_items if (t.kind != "regression" or t.outcome.part) and t.fixed is None]
+    differing = {(t.kind, t.outcomes) for t in beside if Reference(group.name) in t.parents}
+    return [t for t in beside if (t.kind, t.outcomes) not in differing]
+
+
 def _violations(model: Model, y: Variable, group: Reference, place: Place) -> Iterator[Term]:
     """`y <- g` and `y <- X g`; for a choice, `y <- a g` and `y <- a X g` for each attribute a."""
     outcome = Reference(y.name)
@@ -53,7 +97,8 @@ def with_violations(model: Model) -> Model:
         end = max((k for k in own if terms[k - 1].kind == "regression"), default=0)
         terms[end:end] = _violations(model, y, Reference(group.name), word.place)
     variables = model.variables | {group.name: replace(group, inactive=False)}
-    return replace(model, terms=tuple(terms), variables=variables)
+    model = replace(model, terms=tuple(terms), variables=variables)
+    return replace(model, terms=tuple(_in_effect_coding(model, term) for term in terms))
 
 
 def invariance_errors(model: Model) -> Iterator[InputError]:

@@ -114,7 +114,7 @@ class Term:
     fixed: float | None = None
     label: str | None = None
     sign: int = 0
-    coding: str | None = None  # wei, tra, err, ful or nom
+    coding: str | None = None  # wei, tra, err, ful, nom or eff
     starred: bool = False
 
     @property
@@ -286,6 +286,9 @@ class Model:
     @cached_property
     def predicting(self) -> frozenset[str]:
         return frozenset(parent.name for term in self.terms for parent in term.parents)
+
+    def coding_of(self, variable: Variable) -> str:
+        return variable.coding or self.options.coding
 
     def keeps_step_one_sizes(self, latent: Variable) -> bool:
         """A variable that has posteriors but no equation has their means as its class sizes."""

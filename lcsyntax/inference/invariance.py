@@ -6,17 +6,17 @@ freeing it would change what one concludes about the estimates of interest.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lcsyntax.errors import Notice
+from lcsyntax.errors import Notice, listing
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.labelling import Labelling
-from lcsyntax.graph.invariance import grouping, is_violation
-from lcsyntax.graph.model import Model, Term
+from lcsyntax.graph.invariance import freed_with, grouping, is_violation, untested_parts
+from lcsyntax.graph.model import Model, Reference, Term
 from lcsyntax.graph.printer import equations
 from lcsyntax.inference.covariance import Covariance, estimate_covariance
 from lcsyntax.inference.estimates import parameter_rows
@@ -130,18 +130,28 @@ class Tested:
         return min(rows, key=lambda row: round(row["log10_adjusted_p"], 6), default=None)
 
 
-def invariance_notices(model: Model) -> list[Notice]:
+def invariance_notices(model: Model) -> Iterator[Notice]:
     group = grouping(model)
     assert group
     structural = (t for t in model.terms if model.variables[t.outcome.name].latent and t.fixed != 0)
-    if any(parent.name == group.name for term in structural for parent in term.parents):
-        return []
-    latent = next(x.name for x in reversed(model.latents) if x is not group)
-    message = (
-        f"'{group.name}' predicts no latent variable, so real differences between its groups look "
-        f"like bias in every item. Add it to the equation, as in '{latent} <- 1 + {group.name};'."
-    )
-    return [Notice("invariance-unadjusted", message)]
+    if not any(parent.name == group.name for term in structural for parent in term.parents):
+        latent = next(x.name for x in reversed(model.latents) if x is not group)
+        message = (
+            f"'{group.name}' predicts no latent variable, so real differences between its groups "
+            f"look like bias in every item. Add it to the equation, as in "
+            f"'{latent} <- 1 + {group.name};'."
+        )
+        yield Notice("invariance-unadjusted", message)
+    if untested := untested_parts(model):
+        first, by_group = untested[0], (Reference(group.name),)
+        freed = replace(first, given=first.given + by_group, label=None)
+        message = (
+            "The verdicts are on the items' means only. These variances and further terms were "
+            f"not tested, and may still differ by '{group.name}': "
+            f"{listing(repr(str(term)) for term in untested)}. To test one, write '{freed}' in its "
+            "place and compare the two fits."
+        )
+        yield Notice("invariance-means-only", message)
 
 
 def _tested(fit: Fit, covariance: Covariance, workers: Workers) -> Tested:
@@ -156,7 +166,9 @@ def partial_invariance(
     current, steps, notices = first, list[FreedTerm](), list[Notice]()
     while worst := current.worst():
         term = current.violations[worst["term"]]
-        evaluation, solution = with_term_freed(current.fit.evaluation, term)
+        evaluation = current.fit.evaluation
+        for freed in filter(None, (freed_with(current.model, term), term)):
+            evaluation, solution = with_term_freed(evaluation, freed)
         labelling = Labelling(evaluation.structure)
         fit = replace(current.fit, evaluation=evaluation, solution=solution, labelling=labelling)
         covariance = estimate_covariance(fit, workers) if solution.converged else None

@@ -17,6 +17,7 @@ from lcsyntax.estimation.initial import initial_values
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit
+from lcsyntax.graph.invariance import freed_with
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.graph.options import Options
 from lcsyntax.inference.covariance import MODEL_BASED, Covariance
@@ -102,15 +103,19 @@ def _design_effect(evaluation: Evaluation, entry: TermParameters) -> float:
     return float(np.trace(whitened @ score_variance(evaluation) @ whitened.T)) / len(whitened)
 
 
+def _unweighted(evaluation: Evaluation) -> Evaluation:
+    """The first step of two-step weighting."""
+    compiled = evaluation.compiled.reweighted(evaluation.sample.unweighted())
+    start = Evaluation(compiled, evaluation.theta)
+    return ascend(start, stopping_rule(evaluation.model.options))[0]
+
+
 def _design_based_test(
     restricted: _Restricted, evaluation: Evaluation, entry: TermParameters, df: int
 ) -> ReportedTest:
     before = restricted.log_likelihood
     if restricted.unweighted_log_likelihood is not None:
-        start = Evaluation(
-            evaluation.compiled.reweighted(evaluation.sample.unweighted()), evaluation.theta
-        )
-        evaluation = ascend(start, stopping_rule(evaluation.model.options))[0]
+        evaluation = _unweighted(evaluation)
         before = restricted.unweighted_log_likelihood
     ratio = max(0.0, 2 * (evaluation.log_likelihood - before)) / max(
         _design_effect(evaluation, entry), 1e-300
@@ -143,17 +148,39 @@ def _climb(
     return max(fits, key=lambda fit: (fit[1].usable, fit[1].objective))
 
 
+def _dimensions(evaluation: Evaluation) -> int:
+    """A term such as `x | Class` beside `x` partly repeats what the model has, which adds no df."""
+    repeated = find_directions(evaluation, evaluation.complete_information()).collinear.shape[1]
+    return len(evaluation.theta) - repeated
+
+
+def _from_refit(restricted: _Restricted, evaluation: Evaluation) -> _Restricted:
+    two_steps = restricted.unweighted_log_likelihood is not None
+    return replace(
+        restricted,
+        structure=evaluation.structure,
+        coefficients=evaluation.structure.table.coefficients(evaluation.free),
+        log_likelihood=evaluation.log_likelihood,
+        dimensions=_dimensions(evaluation),
+        unweighted_log_likelihood=_unweighted(evaluation).log_likelihood if two_steps else None,
+    )
+
+
 def _free_term(restricted: _Restricted, term: Term) -> tuple[Refit, ReportedTest]:
+    """Where a direct effect is freed with it, the term is compared with the refit of that."""
+    companion = freed_with(restricted.structure.model, term)
     before = restricted.coefficients
-    evaluation, solution = _climb(restricted.structure, restricted.sample, before, term)
+    evaluation, solution = _climb(
+        restricted.structure, restricted.sample, before, companion or term
+    )
     if not solution.usable:
         return {"status": "failed"}, {"test": "likelihood-ratio", **chi_squared_test(0, 0)}
+    if companion:
+        return _free_term(_from_refit(restricted, evaluation), term)
     after = evaluation.structure.table.coefficients(evaluation.free)
     entry = _entry_of(evaluation.structure, term)
     ratio = max(0.0, 2 * (evaluation.log_likelihood - restricted.log_likelihood))
-    # A term such as `x | Class` beside `x` partly repeats what the model has, which adds no df.
-    repeated = find_directions(evaluation, evaluation.complete_information()).collinear.shape[1]
-    df = len(evaluation.theta) - repeated - restricted.dimensions
+    df = _dimensions(evaluation) - restricted.dimensions
     test: ReportedTest = {"test": "likelihood-ratio", **chi_squared_test(ratio, df)}
     if restricted.design_based:
         test = _design_based_test(restricted, evaluation, entry, df)

@@ -15,6 +15,7 @@ import numpy as np
 from lcsyntax.engine.core import Engine
 from lcsyntax.errors import Notice, listing
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.graph.invariance import freed_with
 from lcsyntax.graph.model import Model, Term
 from lcsyntax.inference.covariance import (
     MODEL_BASED,
@@ -23,17 +24,19 @@ from lcsyntax.inference.covariance import (
     information_at,
 )
 from lcsyntax.inference.epc import Quadratic, expected_change
-from lcsyntax.inference.identification import HIDDEN_FRACTION
+from lcsyntax.inference.identification import HIDDEN_FRACTION, find_directions
 from lcsyntax.inference.linearisation import score_variance
-from lcsyntax.inference.refits import refit_rows
+from lcsyntax.inference.refits import refit_rows, with_term_freed
 from lcsyntax.inference.tails import benjamini_hochberg, chi_squared_test, p_and_log10
 from lcsyntax.parallel.workers import Workers
-from lcsyntax.parameters.table import TermParameters
+from lcsyntax.parameters.table import ParameterTable, TermParameters
 from lcsyntax.results.records import ParameterRow, Refit, ReportedTest, ScoreTestRow
+from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
 
 UNITS_PER_PARAMETER = 10  # with fewer, the outer products are too rough to compare with
+SMALLEST_BATCH = 300  # parameters; a smaller one saves less than it costs to compile
 LARGE_CHANGE = 3  # standard errors; beyond it, the score must also vanish at the expected change
 # Two figures disagree if they differ by this share of their size, and by this many standard errors.
 DISAGREEING_SHARE, DISAGREEING_ERRORS = 0.15, 0.3
@@ -44,7 +47,8 @@ class ScoreTest:
     entry: TermParameters  # in the model where it is free
     statistic: float
     df: int
-    change: Floats | None  # expected, in all that model's parameters; None if nothing was tested
+    own_changes: dict[str, float]  # expected, by label; empty if nothing was tested
+    other_changes: dict[str, float]
     doubtful: bool
     indefinite: bool  # the log-likelihood curves upward along part of the term
 
@@ -67,15 +71,15 @@ def score_test_rows(
         return [], [Notice("no-score-tests", message)]
     # The weighted step is no maximum in the measurement model, so it has no score test.
     at_maximum = replace(covariance, evaluation=step_one) if step_one else covariance
-    by_term = {
-        test.entry.term: test
-        for batch in _batches(evaluation.model, fixed)
-        for test in _score_tests(at_maximum, batch)
-    }
+    directs = {term: direct for term in fixed if (direct := freed_with(evaluation.model, term))}
+    batches = _batches(evaluation.model, table, [term for term in fixed if term not in directs])
+    tests = [test for batch in batches for test in _score_tests(at_maximum, batch)]
+    tests += [_given_direct_effect(at_maximum, direct, term) for term, direct in directs.items()]
+    by_term = {test.entry.term: test for test in tests}
     every_term = evaluation.model.options.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
     refits = dict(zip(freed, refit_rows(covariance, step_one, freed, set(errors), workers)))
-    rows = [_row(by_term[term], table.terms, errors, refits.get(term)) for term in fixed]
+    rows = [_row(by_term[term], errors, refits.get(term)) for term in fixed]
     for row in rows:
         if row["reliable"] and not every_term:
             row.pop("refit", None)
@@ -98,12 +102,11 @@ def _partial_notices(tests: Iterable[ScoreTest]) -> list[Notice]:
 
 def _row(
     test: ScoreTest,
-    entries: Iterable[TermParameters],
     errors: Mapping[str, float],
     refit: tuple[Refit, ReportedTest] | None,
 ) -> ScoreTestRow:
-    score, expected = chi_squared_test(test.statistic, test.df), _changes([test.entry], test.change)
-    others = {k: v for k, v in _changes(entries, test.change).items() if k in errors}
+    score, expected = chi_squared_test(test.statistic, test.df), test.own_changes
+    others = {k: v for k, v in test.other_changes.items() if k in errors}
     reliable = not refit or (
         _confirmed(test, expected, *refit) and _foretold(others, refit[0], errors)
     )
@@ -144,18 +147,37 @@ def _foretold(expected: dict[str, float], refit: Refit, errors: Mapping[str, flo
     )
 
 
-def _batches(model: Model, terms: list[Term]) -> list[list[Term]]:
-    """Terms to free together. Associations that share an item would multiply its table's size."""
-    batches: list[tuple[list[Term], set[str]]] = []
+def _batches(model: Model, table: ParameterTable, terms: list[Term]) -> list[list[Term]]:
+    """Terms to free together, though each is tested alone.
+
+    The information of a batch costs the square of its size. Associations that share an item would
+    multiply the size of its table, so they go to different batches.
+    """
+    size_of = {entry.term: len(entry.free) for entry in table.terms}
+    room = min(max(table.size, SMALLEST_BATCH), limits.PARAMETERS - table.size)
+    batches: list[list[Term]] = []
+    sizes, joined = list[int](), list[set[str]]()
     for term in terms:
         joins = term.kind == "association" and not model.variables[term.outcome.name].has_variance
         items = {outcome.name for outcome in term.outcomes} if joins else set()
-        batch = next((batch for batch in batches if not items & batch[1]), None)
-        if batch is None:
-            batches.append(batch := ([], set()))
-        batch[0].append(term)
-        batch[1].update(items)
-    return [members for members, _ in batches]
+        fits = (k for k, size in enumerate(sizes) if size + size_of[term] <= room)
+        number = next((k for k in fits if not items & joined[k]), len(batches))
+        if number == len(batches):
+            batches, sizes, joined = [*batches, []], [*sizes, 0], [*joined, set()]
+        batches[number].append(term)
+        sizes[number] += size_of[term]
+        joined[number] |= items
+    return batches
+
+
+def _given_direct_effect(covariance: Covariance, direct: Term, term: Term) -> ScoreTest:
+    """The test at the refit that has the direct effect free. If there is none, it is in doubt."""
+    evaluation, solution = with_term_freed(covariance.evaluation, direct)
+    if solution.converged:
+        directions = find_directions(evaluation, information_at(evaluation))
+        covariance = Covariance(evaluation, directions, directions.inverse, covariance.method)
+    (test,) = _score_tests(covariance, [term])
+    return test if solution.converged else replace(test, doubtful=True)
 
 
 def _outer_products(evaluation: Evaluation) -> Floats | None:
@@ -212,11 +234,13 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
             arrived = np.isfinite(probe.evaluate(larger.theta + change))
             left = per_weight * observed.distance_to_top(tested, probe.gradient())
             reliable = arrived and not _disagree(2 * left, size)
+        in_free = to_free @ change if len(tested) else None
         yield ScoreTest(
             entry,
             statistic=float(whitened @ whitened),
             df=len(whitened),
-            change=to_free @ change if len(tested) else None,
+            own_changes=_changes([entry], in_free),
+            other_changes=_changes(evaluation.structure.table.terms, in_free),
             doubtful=not reliable,
             indefinite=indefinite,
         )

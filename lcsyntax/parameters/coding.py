@@ -106,8 +106,8 @@ class CodedTerm:
         return kronecker(steps)
 
 
-def contrasts(variable: Variable, categories: int, default: str) -> Floats:
-    coding, identity = variable.coding or default, np.eye(categories)
+def contrasts(variable: Variable, categories: int, coding: str) -> Floats:
+    identity = np.eye(categories)
     if coding == "effect":
         return np.vstack([identity[:-1, :-1], -np.ones(categories - 1)])
     reference = {"first": 1, "last": categories}.get(coding) or int(coding)
@@ -128,9 +128,8 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
         labels = scale_of(variable, scales).categories
         if variable.family.link is Link.CUMULATIVE and side == "outcomes":
             labels = labels[1:]
-        coding = (
-            np.eye(len(labels)) if free else contrasts(variable, len(labels), model.options.coding)
-        )
+        kind = "effect" if term.coding == "eff" else model.coding_of(variable)
+        coding = np.eye(len(labels)) if free else contrasts(variable, len(labels), kind)
         axes.append(Axis(reference, side, labels, coding))
 
     for reference in term.given:

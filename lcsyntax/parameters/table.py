@@ -129,6 +129,8 @@ def build_table(
         message = (
             f"the model has {len(free):,} parameters, more than the limit of {limits.PARAMETERS:,}"
         )
+        if term := next(iter(release or ()), None):
+            raise InputError(f"with '{term}' freed for its score test, {message}", term.place)
         raise InputError(message, model.place)
     number = {root: index for index, root in enumerate(free)}
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from daily import model
 from scipy.special import expit
-from support import ROOT, by_label, fitted, warning_codes
+from support import ROOT, by_label, fitted, message, warning_codes
 
 import lcsyntax
 
@@ -118,3 +118,93 @@ def test_groups_that_predict_nothing_are_named():
 def test_bad_requests(words, said):
     with pytest.raises(lcsyntax.InputError, match=said):
         lcsyntax.fit(model(VARIABLES, EQUATIONS, f"output {words};"), table(0, 1))
+
+
+def statistics(fit):
+    return {row["term"]: row["statistic"] for row in fit["invariance"]}
+
+
+@pytest.mark.parametrize(
+    ("option", "latent"), [("parameters=first", ""), ("parameters=last", ""), ("", "coding=2")]
+)
+def test_a_verdict_does_not_depend_on_the_coding(option, latent):
+    variables, frame = VARIABLES.replace("g;", "g nominal;"), table(0.6, 1)
+    effect = fitted(model(variables, EQUATIONS, "output invariance=g;"), frame)
+    variables = variables.replace("nominal 2", f"nominal 2 {latent}")
+    dummy = fitted(model(variables, EQUATIONS, f"output invariance=g {option};"), frame)
+    assert verdicts(dummy["invariance"]) == {"y2 <- g": "fails"}
+    assert statistics(dummy) == pytest.approx(statistics(effect), abs=1e-3)
+
+
+def test_a_partial_model_in_dummy_coding_is_the_one_that_was_fitted():
+    frame = table(0, 1)
+    agree = (frame.y1 == frame.y2) & (frame.y2 == frame.y3)
+    frame["n"] *= np.where(agree & (frame.g == 1), 3, 1)
+    options = "output parameters=first invariance=g partialinvariance=all;"
+    partial = fitted(model(VARIABLES, EQUATIONS, options), frame)["partial_invariance"]
+    assert "(~eff) K g" in partial["equations"]
+    equations = partial["equations"].removeprefix("equations")
+    again = fitted(model(VARIABLES, equations, "output parameters=first;"), frame)
+    assert again["fit"]["bic"] == pytest.approx(partial["steps"][-1]["bic"])
+
+
+def factor_data(bias, slope):
+    rng = np.random.default_rng(4)
+    g = np.arange(1500) % 2
+    factor = g + rng.normal(size=1500)
+    y = factor[:, None] + rng.normal(size=(1500, 5))
+    y[:, 0] += g * (bias + slope * factor)
+    return pd.DataFrame(y, columns=[f"y{k}" for k in range(1, 6)]).assign(g=g, late=g + 10)
+
+
+def factor_model(first_item="", group="g nominal", options="invariance=g"):
+    name = group.split()[0]
+    return model(
+        f"dependent y1 - y5 continuous; independent {group}; latent F continuous;",
+        f"(1) F; F <- {name}; y1 <- 1 + F {first_item}; y2 - y5 <- 1 + F;",
+        f"output {options};",
+    )
+
+
+@pytest.mark.parametrize("slope", [0, 0.25])
+def test_a_loading_is_tested_with_its_intercept_free_wherever_the_factor_is_zero(slope):
+    frame = factor_data(0.25, slope)
+    direct, both = (
+        fitted(factor_model(terms, options="profile"), frame)["fit"]["log_likelihood"]
+        for terms in ("+ g", "+ g + F g")
+    )
+    ratio, found = 2 * (both - direct), []
+    for group, words in (
+        ("g nominal", "invariance=g"),
+        ("g nominal", "invariance=g parameters=first"),
+        ("late", "invariance=late"),
+    ):
+        fit = fitted(factor_model("", group, f"{words} scoretest=refit"), frame)
+        (test,) = (row for row in fit["score_tests"] if row["term"].startswith("y1 <- F "))
+        assert test["refit"]["statistic"] == pytest.approx(ratio, abs=1e-3)
+        found.append(test["statistic"])
+    assert found == pytest.approx([ratio] * 3, rel=0.15, abs=0.2)
+    assert found == pytest.approx([found[0]] * 3, rel=1e-3)
+
+
+def test_a_freed_loading_takes_its_intercept_along():
+    options = "invariance=g partialinvariance=all"
+    fit = fitted(factor_model(options=options), factor_data(-0.3, 0.6))
+    assert fit["partial_invariance"]["steps"][0]["term"] == "y1 <- F g"
+    assert "y1 <- 1 + F + g + F g;" in fit["partial_invariance"]["equations"]
+
+
+def test_untested_variances_are_named():
+    frame = factor_data(0, 0)
+    said = message(fitted(factor_model("; y1 | g"), frame), "invariance-means-only")
+    assert "'y2', 'y3', 'y4', 'y5'." in said and "'y2 | g'" in said and "y1" not in said
+
+
+def test_the_limit_on_parameters_counts_one_tested_term_at_a_time(monkeypatch):
+    text, frame = model(VARIABLES, EQUATIONS, "output invariance=g;"), table(0.3, 1)
+    together = statistics(fitted(text, frame))
+    monkeypatch.setattr("lcsyntax.support.limits.PARAMETERS", 13)
+    assert statistics(fitted(text, frame)) == pytest.approx(together, abs=1e-6)
+    monkeypatch.setattr("lcsyntax.support.limits.PARAMETERS", 12)
+    with pytest.raises(lcsyntax.InputError, match="with 'y1 <- g' freed for its score test"):
+        fitted(text, frame)
