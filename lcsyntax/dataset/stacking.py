@@ -57,7 +57,7 @@ def stacked(table: DataTable, runs: Mapping[str, Sequence[Part]], depth: int) ->
     """The other columns are repeated, unless a run takes their name."""
     taken, first = set(map(fold, runs)), len(table.header)
     kept = [
-        replace(c, codes=c.codes.repeat(depth)) for c in table.columns if fold(c.name) not in taken
+        replace(c, repeats=c.repeats * depth) for c in table.columns if fold(c.name) not in taken
     ]
     joined = [_joined(name, k, runs[name], len(table)) for k, name in enumerate(runs, first)]
     return StackedTable(

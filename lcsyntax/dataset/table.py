@@ -38,11 +38,11 @@ class UserMissing:
 
 @dataclass
 class Column:
-    """Row i holds `texts[codes[i]]`."""
+    """Row i holds `texts[codes[i]]`. In long form, each row of the file comes `repeats` times."""
 
     name: str
     position: int
-    codes: NDArray[np.int32]
+    file_codes: NDArray[np.int32]
     texts: NDArray[np.object_]
     value_labels: dict[float, str] = field(default_factory=dict)
     label: str = ""
@@ -50,6 +50,7 @@ class Column:
     order: tuple[str, ...] = ()  # the levels of an ordered categorical
     dates: dict[str, str] = field(default_factory=dict)  # how a date format shows each number
     user_missing: UserMissing | None = None
+    repeats: int = 1
 
     @classmethod
     def of(
@@ -62,6 +63,17 @@ class Column:
             merged, first = factorise(distinct)
             codes, distinct = merged[codes], distinct[first]
         return cls(name, position, codes.astype(np.int32, copy=False), distinct)
+
+    @cached_property
+    def codes(self) -> NDArray[np.int32]:
+        """Repeated only when asked for, since most of a wide panel's columns never are."""
+        return self.file_codes if self.repeats == 1 else self.file_codes.repeat(self.repeats)
+
+    def codes_of(self, rows: NDArray[np.integer] | slice) -> NDArray[np.int32]:
+        """`codes[rows]`, without repeating the other rows."""
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(len(self.file_codes) * self.repeats))
+        return self.file_codes[rows // self.repeats]
 
     def cells(self) -> NDArray[np.object_]:
         return self.texts[self.codes]

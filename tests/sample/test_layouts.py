@@ -10,6 +10,9 @@ from scipy.stats import norm
 from support import NO_PRIORS, by_label, fitted, warning_codes
 
 import lcsyntax
+from lcsyntax.dataset.reader import read_table
+from lcsyntax.graph.build import read_models
+from lcsyntax.sample.model_frame import Data, build_model_frame
 
 MODES = ["train", "car", "bus"]
 
@@ -275,3 +278,14 @@ def test_a_bad_wide_task_is_placed(change, said):
     frame.loc[6, list(change)] = list(change.values())
     with pytest.raises(lcsyntax.InputError, match=f":7:.*{said}"):
         lcsyntax.fit(wide(), frame, threads=1)
+
+
+def test_a_wide_panel_repeats_only_the_columns_that_are_used():
+    waves = [f"y{k}" for k in range(40)]
+    frame = pd.DataFrame(np.arange(120).reshape(3, 40) % 2, columns=waves).assign(x=[1, 2, 4])
+    text = written("dependent y nominal columns=(y0 - y39); independent x;", "y <- 1 + x;")
+    model = read_models(text, "m.lgs")[0]
+    table = build_model_frame(model, Data(read_table(frame, [], everything=True))).data.table
+    assert "codes" not in vars(table.column("y7"))
+    column = table.column("x")
+    assert column.texts[column.codes_of(slice(39, 42))].tolist() == ["1", "2", "2"]

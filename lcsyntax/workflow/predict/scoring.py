@@ -169,7 +169,7 @@ def input_frame(
     texts = (c.texts if fold(c.name) in modelled else c.shown for c in columns)
     frame = pd.DataFrame(
         {
-            k: pd.Series(distinct[column.codes[rows]], dtype=object)
+            k: pd.Series(distinct[column.codes_of(rows)], dtype=object)
             for k, (column, distinct) in enumerate(zip(columns, texts))
         }
     )
