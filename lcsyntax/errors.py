@@ -120,3 +120,6 @@ class Notice:
 
     code: str
     message: str
+
+    def __str__(self) -> str:
+        return f"warning ({self.code}): {self.message}"

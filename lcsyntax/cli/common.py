@@ -159,7 +159,7 @@ class Console:
             click.echo(printable(message), err=True)
 
     def warn(self, notice: Notice) -> None:
-        self.note(f"lcfit: warning ({notice.code}): {notice.message}")
+        self.note(f"lcfit: {notice}")
 
     def progress(self, what: str, done: int, total: int) -> None:
         if not self.quiet and sys.stderr.isatty() and time.monotonic() >= self.next_update:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import itertools
 from collections.abc import Collection, Iterator
@@ -25,6 +26,7 @@ class _Sheet:
     cells: Iterator[tuple[Any, ...]]
     line: int = 0
     with_fractions: set[int] = field(default_factory=set)
+    with_dates: set[int] = field(default_factory=set)
     valueless: set[tuple[int, int]] = field(default_factory=set)  # stored cells: line, position
     last_label: str = ""
 
@@ -38,6 +40,8 @@ class _Sheet:
         for position, cell in enumerate(cells):
             if isinstance(cell.value, float):
                 self.with_fractions.add(position)
+            elif isinstance(cell.value, datetime.date | datetime.time):
+                self.with_dates.add(position)
             elif cell.value is None and cell.data_type == "n" and hasattr(cell, "row"):
                 self.valueless.add((self.line, position))
         self.last_label = texts[0] if any(texts) else self.last_label
@@ -76,6 +80,7 @@ def read_excel(
     table = DataTable(contents.name, contents.sha256, header, columns, lines, settings, header_line)
     for column in columns:
         column.typed = column.position in rows.with_fractions
+        column.holds_dates = column.position in rows.with_dates
     table.notices += export_notices(skipped)
     if len(lines):
         table.notices += summary_notices(rows.last_label, int(lines[-1]))

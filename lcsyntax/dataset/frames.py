@@ -13,7 +13,7 @@ import pandas as pd
 from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import Column, DataTable, UserMissing, tidy
+from lcsyntax.dataset.table import Column, DataTable, SpssVariable, tidy
 from lcsyntax.support.textfile import Contents
 
 Chooser = Callable[[list[str]], list[int]]  # from a header to the positions that are to be read
@@ -30,7 +30,7 @@ class Stored:
     dates: Mapping[int, pd.Series] = field(default_factory=dict)  # as numbers' formats show them
     skipped: int = 0  # rows above the answers
     labels: Sequence[str | None] = ()  # of all the columns of the header
-    user_missing: Mapping[int, UserMissing] = field(default_factory=dict)
+    spss: Mapping[int, SpssVariable] = field(default_factory=dict)
 
 
 def cell_text(value: object) -> str:
@@ -88,9 +88,15 @@ def _column(stored: Stored, position: int) -> Column:
         if series.cat.ordered:
             column.order = tuple(tidy(cell_text(level)) for level in series.cat.categories)
     labels = stored.value_labels.get(position, {})
-    column.value_labels = {float(k): v for k, v in labels.items() if not isinstance(k, str)}
+    column.value_labels = {
+        tidy(cell_text(code)): label
+        for code, label in labels.items()
+        if label and isinstance(code, str) != column.typed  # not Stata's .a, which is a gap
+    }
     column.label = tidy(stored.labels[position] or "") if stored.labels else ""
-    column.user_missing = stored.user_missing.get(position)
+    column.spss = stored.spss.get(position)
+    timed = pd.api.types.infer_dtype(distinct) in ("datetime64", "datetime", "date", "time")
+    column.holds_dates = timed or position in stored.dates
     if position in stored.dates:
         first = np.flatnonzero(~series.duplicated() & stored.dates[position].notna())
         shown = stored.dates[position].iloc[first]

@@ -11,7 +11,7 @@ import numpy as np
 
 from lcsyntax.dataset.frames import Chooser, Stored, header_of
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.dataset.table import UserMissing
+from lcsyntax.dataset.table import SpssVariable
 from lcsyntax.support.extras import require
 
 _READERS = {
@@ -21,8 +21,6 @@ _READERS = {
     "SAS transport": "read_xport",
 }
 _DATE_FORMAT = re.compile(r"DATE|TIME|YY|YMD|8601|TOD|HHMM", re.IGNORECASE)
-_RESERVED = {"ALL", "AND", "BY", "EQ", "GE", "GT", "LE", "LT", "NE", "NOT", "OR", "TO", "WITH"}
-_LONGEST_NAME = 64  # bytes
 RENAMED = "lcfit name: "  # starts the label of a column whose name SPSS does not allow
 
 
@@ -47,17 +45,18 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         disable_datetime_conversion=True,
         **({"user_missing": True} if kind == "SPSS" else {}),
     )
-    dates, user_missing = {}, {}
+    dates, spss = {}, {}
     for position, name in wanted.items():
-        if ranges := read_about.missing_ranges.get(name):
-            cells = frame[name]
+        cells, shown_as = frame[name], about.original_variable_types.get(name) or ""
+        if ranges := read_about.missing_ranges.get(name, []):
             marked = np.any([cells.between(each["lo"], each["hi"]) for each in ranges], axis=0)
             frame[name] = cells.mask(marked)
-            if cells.dtype == float:
-                user_missing[position] = UserMissing(ranges, cells.where(marked).to_numpy())
-        if _DATE_FORMAT.search(about.original_variable_types.get(name) or ""):
+        if _DATE_FORMAT.search(shown_as):
             with contextlib.suppress(OverflowError, ValueError):  # a number that is no date
                 dates[position] = read(usecols=[name])[0][name]
+        if kind.startswith("SPSS"):
+            stored = cells.to_numpy() if ranges or position in dates else None
+            spss[position] = SpssVariable(shown_as, ranges, stored)
     return Stored(
         header,
         len(frame),
@@ -65,30 +64,9 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         {position: about.variable_value_labels.get(name, {}) for position, name in wanted.items()},
         dates,
         labels=[None if x and x.startswith(RENAMED) else x for x in about.column_labels],
-        user_missing=user_missing,
+        spss=spss,
     )
 
 
 def _iconv_name(encoding: str) -> str:
     return re.sub(r"^iso8859", "iso-8859", encoding.lower().replace("latin-1", "latin1")).upper()
-
-
-def spss_names(names: list[str]) -> list[str]:
-    """Each name if SPSS allows it; otherwise one like it that no other column has."""
-    allowed: dict[int, str] = {}
-    taken: set[str] = set()
-    for position, name in sorted(enumerate(names), key=lambda pair: _legal(pair[1]) != pair[1]):
-        candidate, copy = _legal(name), 1
-        while candidate.casefold() in taken:
-            copy += 1
-            candidate = _legal(name, f"_{copy}")
-        allowed[position] = candidate
-        taken.add(candidate.casefold())
-    return [allowed[position] for position in range(len(names))]
-
-
-def _legal(name: str, suffix: str = "") -> str:
-    name = re.sub(r"[^\w.#$@]", "_", name)
-    name = "v" + name if not name[:1].isalpha() or name.upper() in _RESERVED else name
-    name = name.encode(errors="replace")[: _LONGEST_NAME - len(suffix)].decode(errors="ignore")
-    return re.sub(r"\.$", "_", name) + suffix

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax.dataset.table import Column, DataTable
+from lcsyntax.dataset.value_labels import Match, label_notices, match_labels
 from lcsyntax.errors import Place
 from lcsyntax.syntax.tree import fold
 
@@ -36,6 +37,28 @@ class StackedTable(DataTable):
         return self.wide._decimal_mark if self.wide else None
 
 
+def _in_one_coding(table: DataTable, parts: Sequence[Part]) -> tuple[list[Part], list[Match]]:
+    """Each column is matched to the value labels of those before it."""
+    labels: dict[str, str] = {}
+    matched, matches, first = list(parts), [], ""
+    for k, part in enumerate(parts):
+        if isinstance(part, Column) and part.value_labels:
+            first = first or part.name
+            matches.append(match := match_labels(table, part, labels, first))
+            matched[k], labels = match.column, match.column.value_labels | labels
+    return matched, matches
+
+
+def _common_order(columns: list[Column]) -> tuple[str, ...]:
+    """The longest order of levels, if it holds every answer and every other order agrees."""
+    order = max((column.order for column in columns), key=len, default=())
+    for column in columns if order else ():
+        agreeing = tuple(level for level in order if level in column.order) == column.order
+        if not (agreeing and set(column.texts) <= {*order, "", "."}):
+            return ()
+    return order
+
+
 def _joined(name: str, position: int, parts: Sequence[Part], rows: int) -> Column:
     texts: list[str] = []
     codes = np.zeros((rows, len(parts)), np.int32)
@@ -45,10 +68,12 @@ def _joined(name: str, position: int, parts: Sequence[Part], rows: int) -> Colum
     real = [part for part in parts if isinstance(part, Column)]
     return replace(
         Column.of(name, position, codes.ravel(), texts),
-        value_labels={code: text for part in real for code, text in part.value_labels.items()},
+        value_labels={
+            code: text for part in real[::-1] for code, text in part.value_labels.items()
+        },
         label=real[0].label if len({part.label for part in real}) == 1 else "",
         typed=all(part.typed for part in real),
-        order=next((part.order for part in real if part.order), ()),
+        order=_common_order(real),
         dates={text: date for part in real for text, date in part.dates.items()},
     )
 
@@ -59,7 +84,11 @@ def stacked(table: DataTable, runs: Mapping[str, Sequence[Part]], depth: int) ->
     kept = [
         replace(c, repeats=c.repeats * depth) for c in table.columns if fold(c.name) not in taken
     ]
-    joined = [_joined(name, k, runs[name], len(table)) for k, name in enumerate(runs, first)]
+    joined, matches = [], []
+    for position, name in enumerate(runs, first):
+        parts, found = _in_one_coding(table, runs[name])
+        joined.append(_joined(name, position, parts, len(table)))
+        matches += found
     return StackedTable(
         table.file,
         table.sha256,
@@ -70,7 +99,7 @@ def stacked(table: DataTable, runs: Mapping[str, Sequence[Part]], depth: int) ->
         table.header_line,
         table.delimiter,
         table.locate,
-        table.notices,
+        table.notices + label_notices(matches),
         wide=table,
         depth=depth,
         parts=dict(enumerate(runs.values(), first)),

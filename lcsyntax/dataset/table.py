@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,11 +29,12 @@ def tidy(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class UserMissing:
-    """The gaps that an SPSS file marks by codes, which a copy of it must keep."""
+class SpssVariable:
+    """What a copy of an SPSS variable must keep."""
 
-    ranges: list[dict[str, float]]  # from "lo" to "hi"
-    codes: NDArray[np.float64]  # per row; NaN where it has none
+    format: str  # such as F8.2, DATE11, or A10 for text
+    missing: list[dict[str, float | str]]  # its user-missing codes, from "lo" to "hi"
+    cells: NDArray[np.generic] | None  # as stored, if the column shows them as gaps or dates
 
 
 @dataclass
@@ -44,12 +45,13 @@ class Column:
     position: int
     file_codes: NDArray[np.int32]
     texts: NDArray[np.object_]
-    value_labels: dict[float, str] = field(default_factory=dict)
+    value_labels: dict[str, str] = field(default_factory=dict)  # by the text of the code
     label: str = ""
     typed: bool = False  # the source stores numbers as numbers, so a point is a decimal point
     order: tuple[str, ...] = ()  # the levels of an ordered categorical
     dates: dict[str, str] = field(default_factory=dict)  # how a date format shows each number
-    user_missing: UserMissing | None = None
+    holds_dates: bool = False  # or times; in a text file they are mere text
+    spss: SpssVariable | None = None
     repeats: int = 1
 
     @classmethod
@@ -139,6 +141,11 @@ class DataTable:
             message = f"two columns are named '{name}'"
             raise InputError(message, second, "rename one", also=("the first", first))
         return matches[0]
+
+    def holding(self, column: Column) -> DataTable:
+        """With this column in place of the one at its position."""
+        columns = [column if c.position == column.position else c for c in self.columns]
+        return replace(self, columns=columns, _values={})
 
     def _place(self, line: int, position: int) -> Place:
         return self.locate(line, position) if self.locate else Place(self.file, line, position + 1)

@@ -335,6 +335,7 @@ class SavedScale(TypedDict):
     mean: float
     sd: float
     knots: NotRequired[list[float]]
+    file_labels: NotRequired[dict[str, str]]  # the value labels of the fitted data, by code
 
 
 class SavedState(TypedDict, total=False):

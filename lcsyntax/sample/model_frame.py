@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.errors import Problems
+from lcsyntax.errors import Notice, Problems
 from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
 from lcsyntax.sample import attribute_gaps, choice_data
 from lcsyntax.sample.known_classes import add_known_classes
@@ -19,7 +19,7 @@ from lcsyntax.sample.selection import RowUse, Selection, compared_columns, selec
 from lcsyntax.sample.survey import with_design
 from lcsyntax.sample.time import intervals
 from lcsyntax.sample.variables import with_variables
-from lcsyntax.sample.wide_choices import wide_records
+from lcsyntax.sample.wide_choices import answer_notices, wide_records
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.syntax.tree import Word, fold
 
@@ -51,6 +51,21 @@ class ModelFrame:
     set_aside: dict[str, int] = field(default_factory=dict)  # parts of used rows, by reason
     described: tuple[DataTable, Indices] | None = None  # the rows that attributes came from
     held: Mask | None = None  # per record, whether `holdout` names it
+
+    def source(self, variable: Variable) -> tuple[DataTable, Indices]:
+        """The table and the rows that a variable was read from."""
+        if variable.role == "attribute" and (listed := self.data.alternatives):
+            return listed, np.arange(len(listed))
+        own = self.data.table, self.sample.rows
+        return self.described or own if variable.role == "attribute" else own
+
+    def reading_notices(self, model: Model) -> list[Notice]:
+        """What was noticed in reading the files, and in bringing them into long form."""
+        data = self.data
+        tables = data.table, data.alternatives, data.choice_sets, (self.described or [None])[0]
+        notices = [notice for table in tables if table for notice in table.notices]
+        notices += answer_notices(model, data.table) if model.options.wide_alternatives else []
+        return list(dict.fromkeys(notices))
 
 
 def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
@@ -96,16 +111,21 @@ def stored_columns(model: Model, scoring: bool = False) -> list[Word]:
 
 
 def build_model_frame(
-    model: Model, data: Data, scales: dict[str, Scale] | None = None, held_too: bool = False
+    model: Model,
+    data: Data,
+    scales: dict[str, Scale] | None = None,
+    held_too: bool = False,
+    known: dict[str, Scale] | None = None,
 ) -> ModelFrame:
     """With `scales`, the rows are new cases to score: gaps stay, and weights and `select` rest.
 
-    With `held_too` they are instead the fit's own rows, and those that it held out.
+    With `held_too` they are instead the fit's own rows, and those that it held out. A fit learns
+    its scales from the data, except those that are `known`.
     """
     scoring = scales is not None and not held_too
     data = replace(data, table=(table := lengthened(model, data.table, scoring)))
     _require_columns(model, table, scoring)
-    selection, scales = select_rows(model, table, scoring, held_too), dict(scales or {})
+    selection, scales = select_rows(model, table, scoring, held_too), dict(scales or known or {})
     record_of_row, position_of_row, set_aside = np.full(len(table), -1), None, {}
     if model.choice:
         _drop_incomplete_tasks(model, data, selection, scales)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.numbers import is_long_id, spell
 from lcsyntax.dataset.table import Column, DataTable, tidy
+from lcsyntax.dataset.value_labels import REWORDED, Match, match_labels
 from lcsyntax.errors import InputError, listing, nearest
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support import limits
@@ -30,6 +31,7 @@ class Scale:
     mean: float = 0.0
     sd: float = 0.0
     knots: tuple[float, ...] = ()  # of a spline, whose ends come once more than its degree
+    file_labels: dict[str, str] = field(default_factory=dict)  # the data's own, by code
 
     def basis(self, values: Floats, column: int) -> Floats:
         """The B-splines after the first, which the intercept stands for."""
@@ -112,9 +114,9 @@ def learn_scale(
             )
             raise InputError(message, variable.place)
         numbers_in(table, column, rows, variable.family.word or "numeric")
-        mean, sd = _moments(values.numbers[seen], mass[seen], variable)
+        mean, sd = moments(values.numbers[seen], mass[seen], variable)
         knots = _knots(variable, values.numbers[seen], mass[seen]) if variable.spline else ()
-        return Scale(mean=mean, sd=sd, knots=knots)
+        return Scale(mean=mean, sd=sd, knots=knots, file_labels=column.value_labels)
     if order:  # a level that nobody has leaves its score out, as an unused code does
         used = distinct(_category_of_text(table, column, order)[seen])
         categories, scores = [order[k] for k in used], used + 1.0
@@ -131,8 +133,11 @@ def learn_scale(
         }
         categories = [truth[s].upper() if s in truth else spell(s) for s in scores]
     _check_category_count(variable, categories)
-    named = {spell(code): label for code, label in column.value_labels.items()} | column.dates
-    labels = () if textual else tuple(named.get(_as_code(text), "") for text in categories)
+    named = column.value_labels | column.dates
+    if not textual:  # a text variable may write the code 1 as 01
+        numbers = zip(column.texts[seen], values.numbers[seen])
+        named |= {spell(number): named[text] for text, number in numbers if text in named}
+    labels = tuple(named.get(_as_code(text), "") for text in categories)
     if variable.value_labels and order and len(variable.value_labels) == len(order):
         labels = tuple(variable.value_labels[order.index(text)] for text in categories)
     elif variable.value_labels:
@@ -153,7 +158,8 @@ def learn_scale(
         tuple(scores.tolist()),
         labels if any(labels) else (),
         tuple(shares.tolist()),
-        *_moments(scores, shares, variable),
+        *moments(scores, shares, variable),
+        file_labels=column.value_labels,
     )
 
 
@@ -200,7 +206,7 @@ def _given_order(
         levels = (level for level in column.order if level not in table.settings.missing)
         return tuple(levels) if ordered_text else ()
     order = tuple(tidy(word.text) for word in variable.order)
-    codes = {fold(label): spell(code) for code, label in column.value_labels.items()}
+    codes = {fold(label): code for code, label in column.value_labels.items()}
     if not set(order) & set(column.texts):
         order = tuple(codes.get(fold(text), text) for text in order)
     if (unlisted := seen & (_category_of_text(table, column, order) < 0)).any():
@@ -211,7 +217,7 @@ def _given_order(
     return order
 
 
-def _moments(values: Floats, shares: Floats, variable: Variable) -> tuple[float, float]:
+def moments(values: Floats, shares: Floats, variable: Variable) -> tuple[float, float]:
     if np.abs(values).max() > 1e100:
         raise InputError(f"'{variable.name}' has values too large to work with", variable.place)
     mean = float(shares @ values)
@@ -271,12 +277,22 @@ def _category_of_text(
     )
 
 
+def match_to_scale(table: DataTable, column: Column, scale: Scale) -> Match:
+    """The column in the codes of the data that the scale was learnt from."""
+    named = {_as_code(code): x for code, x in zip(scale.categories, scale.value_labels) if x}
+    match = match_labels(table, column, scale.file_labels or named, "the fitted data")
+    in_own_words = match.warning == REWORDED and not scale.file_labels  # from `labels=(…)`
+    return Match(column) if in_own_words else match
+
+
 def observe(variable: Variable, scale: Scale, table: DataTable, rows: Indices) -> Observed:
     """A gap in a predictor reads as its mean; in an attribute, as nothing."""
     fill = 0.0 if variable.role == "attribute" else scale.mean
     if variable.role == "dependent" and not table.has(variable.name):
         return Observed(np.full(len(rows), -1, np.int32), np.array([*scale.scores, fill]))
-    column = table.column(variable.name, variable.place)
+    stored = table.column(variable.name, variable.place)
+    if (column := match_to_scale(table, stored, scale).column) is not stored:
+        table = table.holding(column)
     if not scale.categories:
         numbers_in(table, column, rows, variable.family.word or "numeric")
         by_text = Observed.of_numbers(table.values(column).numbers, fill)

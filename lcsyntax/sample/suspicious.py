@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,20 +47,15 @@ class Finding(NamedTuple):
 
 
 def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
-    table, sample = model_frame.data.table, model_frame.sample
+    sample = model_frame.sample
     found: dict[tuple[str, str], list[str]] = {}
     for variable in (*model.dependents, *model.having("independent"), *model.having("attribute")):
         if variable.family.over_alternatives or variable.none:
             continue
-        source, rows = table, cast(Indices, sample.rows)
-        if variable.role == "attribute" and (listed := model_frame.data.alternatives):
-            source, rows = listed, np.arange(len(listed))
-        elif variable.role == "attribute":
-            source, rows = model_frame.described or (source, rows)
+        source, rows = model_frame.source(variable)
         for code, what, word in _findings(variable, sample.scales[variable.name], source, rows):
             found.setdefault((code, word), []).append(what)
-    files = filter(None, (table, model_frame.data.alternatives, model_frame.data.choice_sets))
-    return [notice for file in files for notice in file.notices] + [
+    return model_frame.reading_notices(model) + [
         Notice(code, _ADVICE[code].format(listing(what), word=word))
         for (code, word), what in found.items()
     ]

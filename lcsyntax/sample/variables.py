@@ -46,7 +46,7 @@ def with_variables(
             observed[name] = column = observe(variable, scales[name], table, sample.rows)
             if variable.role == "dependent":
                 column.codes[blanked] = -1
-                _check_spread(variable, scales[name])
+                check_spread(variable, scales[name])
                 _check_support(variable, table, sample.rows, column)
             if variable.family.has_exposure:
                 exposure = _exposure(variable, table, sample.rows, column)
@@ -58,7 +58,7 @@ def with_variables(
     return sample
 
 
-def _check_spread(variable: Variable, scale: Scale) -> None:
+def check_spread(variable: Variable, scale: Scale) -> None:
     family = variable.family
     if (family.always_dispersed and scale.sd == 0) or (
         family.link is Link.CUMULATIVE and len(scale.categories) < 2

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from lcsyntax.dataset.stacking import stacked
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.errors import InputError, listing
+from lcsyntax.dataset.value_labels import REWORDED, Match, label_notices, match_labels
+from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.choice_data import ChoiceRecords, distinct_sets, read_attributes
 from lcsyntax.sample.panels import parts_of
@@ -39,11 +43,37 @@ def _available(model: Model, table: DataTable, rows: Indices) -> Mask:
     return offered
 
 
+def _by_position(model: Model, table: DataTable, word: Word) -> Match:
+    """The answers, with the codes whose labels are alternatives turned into their positions."""
+    names = model.options.wide_alternatives
+    positions = {str(k): x.text for k, x in enumerate(names, 1) if all(n.is_name for n in names)}
+    return match_labels(table, table.column(word.text), positions, "'alternatives'")
+
+
+def answer_notices(model: Model, table: DataTable) -> list[Notice]:
+    """Of labels that mention another alternative than the one at their code's position."""
+    assert model.choice
+    names, misfits = model.options.wide_alternatives, []
+    for word in (word for word in answer_columns(model.choice) if table.has(word.text)):
+        match = _by_position(model, table, word)
+        for k, name in enumerate(names, 1) if match.warning == REWORDED else ():
+            label = match.column.value_labels.get(str(k), "")
+            mentioned = {x.key for x in names} & set(re.findall(r"\w+", fold(label)))
+            if mentioned and name.key not in mentioned:
+                example = f"{k} is '{label}' in {word.text} but '{name.text}' in 'alternatives'"
+                misfits.append(replace(match, example=example))
+    return label_notices(misfits)
+
+
 def _chosen(model: Model, table: DataTable, word: Word, rows: Indices, offered: Mask) -> Ints:
-    """An answer names its alternative. Unless the names are numbers, it may give its position."""
+    """An answer or its value label names its alternative.
+
+    Unless the names are numbers, it may give its position.
+    """
     if not table.has(word.text):
         return np.full(len(rows), -1, np.int32)
-    column, names = table.column(word.text), model.options.wide_alternatives
+    column, names = _by_position(model, table, word).column, model.options.wide_alternatives
+    table = table.holding(column)
     found = np.where(table.values(column).missing, np.int32(-1), np.int32(-2))
     folded, numbered = np.array(list(map(fold, column.texts))), any(not n.is_name for n in names)
     for k, name in enumerate(names):

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.dataset.numbers import spell
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
@@ -142,7 +141,7 @@ def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
             if variable.none:
                 row["none"] = True
             if column and column.value_labels and not scale.categories:
-                row["labelled_values"] = {spell(k): x for k, x in column.value_labels.items()}
+                row["labelled_values"] = column.value_labels
             rows.append(row)
     return rows
 

@@ -22,6 +22,7 @@ from lcsyntax.sample.model_frame import (
     own_columns,
     stored_columns,
 )
+from lcsyntax.sample.other_data import other_data_notices
 from lcsyntax.sample.sample import Sample
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
@@ -62,12 +63,14 @@ def predict(
             f"the data hold none of the model's variables: {listing(absent)}",
             Place(table.file, table.header_line),
         )
-    for notice in table.notices:
-        note(f"note: {notice.message}")
     if absent:
         note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
     model_frame = build_model_frame(model, saved.data(table), saved.scales)
     table = model_frame.data.table
+    for notice in model_frame.reading_notices(model):
+        note(f"note: {notice.message}")
+    for notice in other_data_notices(model, model_frame):
+        note(str(notice))
     if filled := filled_values(model, model_frame.sample):
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")

@@ -22,6 +22,8 @@ from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats
 
+_OPTIONAL = ("knots", "file_labels")  # of a scale
+
 
 def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> SavedState:
     """`automatic` says whether lcfit chose the quadrature, be it unasked."""
@@ -29,7 +31,7 @@ def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> Saved
         model, options=replace(model.options, automatic=model.options.automatic or automatic)
     )
     scales = {
-        name: cast(SavedScale, {k: v for k, v in vars(scale).items() if k != "knots" or v})
+        name: cast(SavedScale, {k: v for k, v in vars(scale).items() if v or k not in _OPTIONAL})
         for name, scale in model_frame.sample.scales.items()
         if name != POSITION
     }
@@ -87,6 +89,9 @@ class SavedModel:
         if "saved" not in row:
             raise InputError("this model failed, so it has no estimates", Place(file))
         scales = {name: _scale(scale) for name, scale in row["saved"]["scales"].items()}
+        for x in row.get("variables", []):  # lcfit 1.1 kept a number's value labels only here
+            if x["name"] in scales and "labelled_values" in x:
+                scales[x["name"]] = replace(scales[x["name"]], file_labels=x["labelled_values"])
         model = read_models(row["saved"]["specification"], f"{file} (saved model)")[0]
         for variable in model.variables.values():
             scale = scales.get(variable.name)

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from lcsyntax.dataset.spss_writer import Labels
 from lcsyntax.dataset.table import Column, DataTable
-from lcsyntax.dataset.writer import Labels
 from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
@@ -34,13 +34,14 @@ def _class_columns(latent: Variable, probabilities: np.ndarray, prefix: str = ""
 
 def file_labels(model: Model, table: DataTable, same_rows: bool = True) -> Labels:
     """Those of the input, and the names of the classes."""
-    of_columns = {column.name: column.label for column in table.columns}
-    of_values = {column.name: column.value_labels for column in table.columns}
+    of_columns: dict[str, str] = {}
+    of_values = {}
     for x in (latent for latent in model.latents if latent.value_labels):
-        of_values[f"{x.name}#"] = {float(k): name for k, name in enumerate(x.value_labels, 1)}
+        of_values[f"{x.name}#"] = {str(k): name for k, name in enumerate(x.value_labels, 1)}
         of_columns |= {f"{x.name}#{k}": f"P({name})" for k, name in enumerate(x.value_labels, 1)}
-    gaps = {c.name: c.user_missing for c in table.columns if c.user_missing and same_rows}
-    return Labels(of_columns, of_values, gaps)
+    return Labels(
+        {column.name: column for column in table.columns}, same_rows, of_columns, of_values
+    )
 
 
 def classification_columns(evaluation: Evaluation) -> ScoredColumns:
