@@ -11,6 +11,7 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
 from lcsyntax.graph.model import Reference, Variable
+from lcsyntax.sample.class_names import saved_order_error
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.syntax.tree import Word, fold
@@ -23,10 +24,15 @@ def _fixed_order(latent: Variable) -> InputError:
 
 
 def check_class_order(structure: Structure) -> None:
-    """An exchange and a rotation make every order, so these two must leave the model the same."""
+    """An exchange and a rotation make every order, so these two must leave the model the same.
+
+    The classes of a saved measurement model cannot move, but may turn out to be in order.
+    """
     for latent in (x for x in structure.model.latents if x.class_order):
         classes = tuple(range(latent.categories or 1))
-        for order in ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)):
+        for order in (
+            ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)) if not structure.held else ()
+        ):
             if Symmetries(structure).transformation(Relabelling({latent.name: order})) is None:
                 raise _fixed_order(latent)
         if isinstance(word := latent.class_order, Word) and _attribute(structure, word):
@@ -74,6 +80,6 @@ def in_asked_order(labelling: Labelling, sample: Sample, theta: Floats) -> Float
             order = _by_rising_mean(labelling.structure, sample, theta, latent, order)
         moved = labelling.symmetries.apply(Relabelling({latent.name: order}), theta)
         if moved is None:
-            raise _fixed_order(latent)
+            raise (saved_order_error if labelling.structure.held else _fixed_order)(latent)
         theta = moved
     return theta

@@ -1,4 +1,4 @@
-"""The names of the classes, as a scored file hands them from step one to step three."""
+"""The names and order of the classes, as step one hands them to a later step."""
 
 from __future__ import annotations
 
@@ -30,14 +30,19 @@ def _stored_names(latent: Variable, table: DataTable) -> tuple[str, ...]:
     return found if all(found) and len(names) == len(pairs) and len({*found}) == len(found) else ()
 
 
+def with_names(latent: Variable, stored: tuple[str, ...], source: str) -> Variable:
+    """The model's own names come first, unless `source` gives one of them to another class."""
+    if any(ours != theirs and ours in stored for ours, theirs in zip(latent.value_labels, stored)):
+        message = f"in {source} the classes of '{latent.name}' are {listing(stored)}"
+        raise InputError(f"{message}, in that order", latent.place, "leave out 'names'")
+    return replace(latent, value_labels=latent.value_labels or stored)
+
+
+def saved_order_error(latent: Variable) -> InputError:
+    message = f"the classes of '{latent.name}' in the saved measurement model are in another order"
+    return InputError(message, latent.place, "fit step one with this 'order', or leave it out here")
+
+
 def with_stored_names(model: Model, table: DataTable) -> Model:
-    """The model's own names come first, unless the file gives one of them to another class."""
-    named = {}
-    for latent in model.latents:
-        stored, own = _stored_names(latent, table), latent.value_labels
-        if stored and not own:
-            named[latent.name] = replace(latent, value_labels=stored)
-        elif any(ours != theirs and ours in stored for ours, theirs in zip(own, stored)):
-            message = f"in {table.file} the classes of '{latent.name}' are {listing(stored)}"
-            raise InputError(f"{message}, in that order", latent.place, "leave out 'names'")
-    return replace(model, variables=model.variables | named) if named else model
+    named = {x.name: with_names(x, _stored_names(x, table), table.file) for x in model.latents}
+    return replace(model, variables=model.variables | named)

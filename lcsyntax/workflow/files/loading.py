@@ -19,7 +19,8 @@ from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
 from lcsyntax.workflow.files.model_file import Input, ModelSource
-from lcsyntax.workflow.fit.measurement import Measurement, read_measurement, read_step_one
+from lcsyntax.workflow.files.step_one import read_step_one
+from lcsyntax.workflow.fit.measurement import Measurement, read_measurement
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,65 +7,122 @@ from pathlib import Path
 
 import numpy as np
 
-from lcsyntax.errors import InputError, listing
-from lcsyntax.estimation.starts import structure_for
-from lcsyntax.graph.model import Model
+from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.errors import InputError, Place, listing
+from lcsyntax.graph.model import Model, Variable
+from lcsyntax.parameters.coding import CodedTerm, code_term
+from lcsyntax.parameters.table import build_table
 from lcsyntax.results.document import read_report
 from lcsyntax.results.records import ModelReport
+from lcsyntax.sample.class_names import saved_order_error, with_names
+from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
+from lcsyntax.sample.other_data import with_own_moments
 from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.scales import Scale, used_by_category
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.textfile import read_bytes
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.predict.saved import SavedModel
 
+_SAME = "use the same declarations, equations and coding in both steps"
+
 
 @dataclass(frozen=True)
 class Measurement:
-    """A saved model's estimates, to be held fixed, and their covariance."""
+    """A saved model's estimates, to be held fixed, and all that gives them their meaning."""
 
     estimates: dict[str, float]
     labels: list[str]
     covariance: Floats
+    saved: Model  # with only the terms that are held
+    scales: dict[str, Scale]
+    sizes: dict[str, list[float]]  # of the classes
+    missing: tuple[str, ...]  # the codes for a gap
+    place: Place  # of the option
+
+    def _shared(self, model: Model) -> list[tuple[Variable, Variable]]:
+        """The variables of the held terms, as this model and the saved one declare them."""
+        used = {x.name for term in self.saved.terms for x in (*term.outcomes, *term.parents)}
+        return [
+            (x, self.saved.variables[x.name]) for x in model.variables.values() if x.name in used
+        ]
+
+    def adopted_by(self, model: Model) -> Model:
+        """With the saved names of the classes, and without a listed order that already holds."""
+        changed = {}
+        for x, saved in self._shared(model):
+            if difference := _difference(x, saved, self.scales.get(x.name)):
+                message = f"in the saved measurement model '{x.name}' has {difference}"
+                raise InputError(message, x.place, _SAME)
+            if x.discrete_latent and x.categories == saved.categories:
+                if x.class_order and isinstance(x.class_order, tuple):
+                    by_size = np.sort(sizes := self.sizes[x.name])[::-1]
+                    if not np.allclose(by_size[list(x.class_order)], sizes, rtol=0, atol=1e-5):
+                        raise saved_order_error(x)
+                    x = replace(x, class_order=())
+                changed[x.name] = with_names(x, saved.value_labels, "the saved measurement model")
+        return replace(model, variables=model.variables | changed)
+
+    def model_frame(self, model: Model, data: Data) -> ModelFrame:
+        """The data as step one read its own: with its gaps, categories, scores and knots."""
+        settings = data.table.settings
+        if codes := [code for code in self.missing if code not in settings.missing]:
+            settings = replace(settings, missing=(*settings.missing, *codes))
+            data = replace(data, table=replace(data.table, settings=settings, _values={}))
+        known, by_category = {}, used_by_category(model)
+        for x, _ in self._shared(model):
+            if x.latent or x.none or x.family.over_alternatives:
+                continue
+            scale = self.scales[x.name]
+            if scale.categories or x.name not in by_category:
+                own_labels = x.value_labels if len(x.value_labels) == len(scale.categories) else ()
+                known[x.name] = replace(scale, value_labels=own_labels or scale.value_labels)
+        model_frame = build_model_frame(model, data, known=known)
+        return replace(model_frame, sample=with_own_moments(model, model_frame.sample, known))
 
     def check(self, block: Model, sample: Sample) -> None:
-        assert block.options.measurement
-        place = block.options.measurement.word.place
         model = replace(next(block.class_counts()), start_values=None)
-        labels = structure_for(model, sample).table.labels
+        table = build_table(model, sample.scales)
         if not self.estimates:
             message = "the saved model measures none of this model's dependent variables"
-            raise InputError(message, place)
-        if absent := listing(label for label in self.estimates if label not in labels):
+            raise InputError(message, self.place)
+        if absent := listing(label for label in self.estimates if label not in table.labels):
             message = f"the saved measurement model has parameters that this one lacks: {absent}"
-            hint = "use the same equations, coding and categories in both steps"
-            raise InputError(message, place, hint)
+            raise InputError(message, self.place, _SAME)
+        ours = {entry.term.spelling: entry.coded for entry in table.terms}
+        for term in (term for term in self.saved.terms if term.spelling in ours):
+            theirs = code_term(term, self.saved, self.scales)
+            held = not self.estimates.keys().isdisjoint(theirs.labels)
+            if held and _contrasts(theirs) != _contrasts(ours[term.spelling]):
+                message = f"the saved measurement model has '{term}' in another coding"
+                raise InputError(message, ours[term.spelling].term.place, _SAME)
 
 
-def read_step_one(source: ModelSource, model: Model, data: Path | None) -> Floats | None:
-    """The covariance of the classification errors, from the report that `step3 stepone=` names."""
-    file = model.options.step_one
-    if file is None:
-        return None
-    path = source.folder.require(file, data)
-    source.inputs.append(Input.of("step one", read_bytes(path, limits.REPORT_FILE_BYTES), path))
-    (classes,) = (x.categories or 1 for x in model.latents if x.posterior)
-    stored = (saved.get("step_one") for saved in read_report(path)["models"])
-    found = [
-        s["modal" if model.options.assignment == "modal" else "proportional"]
-        for s in stored
-        if s and s["classes"] == classes
-    ]
-    if len(found) != 1:
-        message = (
-            f"the report must hold the classification errors of one model with {classes} classes, "
-            f"but holds {len(found)}"
-        )
-        hint = "a model of cases stores them when it has an outfile with 'classification'"
-        raise InputError(message, file.word.place, hint)
-    if [len(row) for row in found[0]] != [classes**2 - 1] * (classes**2 - 1):
-        raise InputError("the report's classification errors are damaged", file.word.place)
-    return np.nan_to_num(np.array(found[0], float))
+def _contrasts(coded: CodedTerm) -> set[tuple[str, str, float]]:
+    """What each coordinate adds to each coefficient."""
+    columns = coded.coordinate_labels
+    return {(coded.labels[i], columns[j], coded.coding[i, j]) for i, j in np.argwhere(coded.coding)}
+
+
+def _difference(x: Variable, saved: Variable, scale: Scale | None) -> str:
+    """What this declaration would change about the meaning of the saved estimates."""
+    if scale and x.role in ("independent", "attribute"):
+        if x.typed and x.family.unordered_categories != scale.nominal:
+            return "the type nominal" if scale.nominal else "the type numeric"
+    elif x.family != saved.family:
+        return f"the type {saved.family}"
+    if x.spline != saved.spline:
+        return "bspline degree={} knots={}".format(*saved.spline) if saved.spline else "no spline"
+    if x.scores != saved.scores and (scale is None or x.scores not in (None, scale.scores)):
+        return "other scores"
+    listed = [word.text for word in x.order]
+    if scale and listed and listed != [word.text for word in saved.order]:
+        names = dict(zip(scale.value_labels, scale.categories))
+        codes = [names.get(text, text) for text in listed]
+        if tuple(code for code in codes if code in scale.categories) != scale.categories:
+            return f"the categories {listing(scale.categories)}, in that order"
+    return ""
 
 
 def read_measurement(source: ModelSource, model: Model, data: Path | None) -> Measurement | None:
@@ -91,11 +148,21 @@ def read_measurement(source: ModelSource, model: Model, data: Path | None) -> Me
         hint = "refit with 'output parametercovariances'"
         raise InputError("the report has no covariance matrix", file.word.place, hint)
     observed, labels = {y.name for y in model.dependents}, covariance["labels"]
-    terms = SavedModel.of(found[0], str(path)).model.terms
-    measuring = {term.spelling for term in terms if term.outcome.name in observed}
+    saved = SavedModel.of(found[0], str(path))
+    terms = tuple(term for term in saved.model.terms if term.outcome.name in observed)
+    measuring = {term.spelling for term in terms}
     estimates = {
         row["label"]: row["estimate"]
         for row in found[0]["parameters"]
         if row["label"] in labels and row["term"] in measuring
     }
-    return Measurement(estimates, labels, np.nan_to_num(np.array(covariance["matrix"], float)))
+    return Measurement(
+        estimates,
+        labels,
+        np.nan_to_num(np.array(covariance["matrix"], float)),
+        replace(saved.model, terms=terms),
+        saved.scales,
+        {name: latent.get("sizes", []) for name, latent in found[0]["latent"].items()},
+        saved.reading(ReadSettings()).missing,
+        file.word.place,
+    )

@@ -11,6 +11,7 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
+from lcsyntax.sample.other_data import other_data_notices
 from lcsyntax.sample.products import extrapolation_notices, read_market
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.step_three import with_step_three
@@ -40,7 +41,9 @@ class Prepared:
 
 
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:
-    model_frame = build_model_frame(model, data)
+    if measurement:
+        model = measurement.adopted_by(model)
+    model_frame = (measurement.model_frame if measurement else build_model_frame)(model, data)
     sample, notices = model_frame.sample, data_notices(model, model_frame)
     notices += accounting_notices(model, model_frame)
     written = model
@@ -50,10 +53,12 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
     if measurement:
         measurement.check(model, sample)
     whole = (
-        build_model_frame(model, data, sample.scales, held_too=True)
+        build_model_frame(model, model_frame.data, sample.scales, held_too=True)
         if model.design.holdout
         else None
     )
+    if measurement or whole:
+        notices += other_data_notices(model, whole or model_frame)
     market = read_market(model, data.products, sample) if data.products else None
     notices += extrapolation_notices(model, market, sample) if market else []
     return Prepared(model, model_frame, sample, measurement, notices, written, whole, market)

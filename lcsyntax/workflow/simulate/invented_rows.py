@@ -106,9 +106,10 @@ def invented_rows(
         elif scale.sd > 0 and np.isclose(scale.sd**2, scale.mean * (1 - scale.mean), atol=0):
             values = rng.binomial(1, scale.mean, owner[-1] + 1)  # the moments of a 0/1 variable
         else:
-            values = np.array(
-                [f"{value:.5g}" for value in rng.normal(scale.mean, scale.sd, owner[-1] + 1)]
-            )
+            drawn = rng.normal(scale.mean, scale.sd, owner[-1] + 1)
+            values = np.array([f"{value:.5g}" for value in drawn])
+            if scale.knots:  # a spline says nothing beyond its ends
+                values = values.astype(float).clip(scale.knots[0], scale.knots[-1])
         columns[x.name] = values[owner]
     for y in model.dependents:
         if isinstance(y.exposure, Word):
