@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 
 import numpy as np
 
@@ -15,10 +14,12 @@ from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import Factor
 from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.results.sections import ScoringRow
 from lcsyntax.sample.sample import Sample
+from lcsyntax.summaries.sql_columns import SqlColumn
 from lcsyntax.support.arrays import Floats
 
 # In words, and in SQL. A term with a gap in it counts as 0.
@@ -33,14 +34,15 @@ _SPELLINGS = {
 Terms = dict[tuple[Factor, ...], Floats]
 
 
-def _spelled(factors: tuple[Factor, ...], language: int) -> str:
+def _in_words(factors: tuple[Factor, ...]) -> str:
+    return " * ".join(_SPELLINGS[x.kind][0].format(**x._asdict()) for x in factors) or "1"
+
+
+def _in_sql(factors: tuple[Factor, ...], columns: dict[str, SqlColumn]) -> str:
     def one(factor: Factor) -> str:
-        column, literal = '"' + factor.name.replace('"', '""') + '"', factor.category
-        if not re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", literal):
-            literal = "'" + literal.replace("'", "''") + "'"
-        return _SPELLINGS[factor.kind][language].format(
-            **factor._asdict(), column=column, literal=literal
-        )
+        column = columns[factor.name]
+        literal = column.literal(factor.category)
+        return _SPELLINGS[factor.kind][1].format(column=column.value, literal=literal)
 
     return " * ".join(map(one, factors)) or "1"
 
@@ -83,15 +85,17 @@ def scoring_terms(structure: Structure, values: Floats, sample: Sample) -> Terms
     return terms
 
 
-def scoring_rows(evaluation: Evaluation) -> list[ScoringRow]:
+def scoring_rows(evaluation: Evaluation, table: DataTable) -> list[ScoringRow]:
     """Against the first class, whose score is 0."""
     terms = scoring_terms(evaluation.structure, evaluation.values, evaluation.sample)
+    names = {factor.name for factors in terms for factor in factors}
+    columns = {x: SqlColumn.of(table, x, evaluation.sample.scales[x]) for x in names}
     return [
         {
-            "term": _spelled(factors, 0),
+            "term": _in_words(factors),
             "class": k,
             "coefficient": value,
-            "sql": _spelled(factors, 1),
+            "sql": _in_sql(factors, columns),
         }
         for factors, row in terms.items()
         for k, value in enumerate((row - row[0]).tolist(), 1)

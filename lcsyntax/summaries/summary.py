@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit
@@ -92,6 +93,7 @@ class Analysis:
     cases: float
     group_ids: list[str]
     whole_cases: Sample  # before step three split them and added their assignments
+    table: DataTable
     smaller: Covariance | None = None  # of the model before it in a range
     named: Evaluation | None = None  # the model that `LLdiff=` names
     holdout: Holdout | None = None
@@ -149,7 +151,7 @@ SECTIONS: dict[str, Callable[[Analysis], Sections]] = {
         "marginal_effects": marginal_effects.marginal_effect_rows(a.covariance)
     },
     "curves": lambda a: {"class_curves": marginal_effects.class_curve_rows(a.covariance)},
-    "scoringequations": lambda a: {"scoring_equations": scoring_rows(a.evaluation)},
+    "scoringequations": lambda a: {"scoring_equations": scoring_rows(a.evaluation, a.table)},
     "iterationdetails": lambda a: {"iterations": iteration_rows(a.fit)},
 }
 

@@ -5,6 +5,7 @@ import sqlite3
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import chi2, ncx2, norm
@@ -220,20 +221,46 @@ def cluster(options):
     )
 
 
-def test_a_database_scores_by_the_equations():
-    frame = mixed()
-    for k, name in enumerate("zganw"):
-        frame[name] = frame[name].where(frame.index % 11 != k)
-    result = lcsyntax.fit(cluster("missing includeall; output scoringequations;"), frame, threads=1)
+def assert_a_database_agrees(stored, source, **reading):
+    text = cluster("missing includeall; output scoringequations;")
+    result = lcsyntax.fit(text, source, threads=1, **reading)
     table = result.tables["scoring_equations"].query("`class` == 2")
     score = " + ".join(f"{row.coefficient!r} * {row.sql}" for row in table.itertuples())
     with sqlite3.connect(":memory:") as database:
         database.create_function("LN", 1, lambda value: value and np.log(value))
-        frame.to_sql("cases", database)
+        stored.to_sql("cases", database)
         scores = pd.read_sql(f"SELECT {score} AS s FROM cases", database)["s"]
     assert (1 / (1 + np.exp(-scores))).tolist() == pytest.approx(
-        result.predict(frame)["K#2"].tolist(), abs=1e-8
+        result.predict(source)["K#2"].tolist(), abs=1e-8
     )
+
+
+@pytest.mark.parametrize("gap", [None, -99, "refused"])
+def test_a_database_scores_by_the_equations(gap):
+    frame = mixed()
+    for k, name in enumerate("zganw"):
+        frame[name] = frame[name].where(frame.index % 11 != k, gap or np.nan)
+    assert_a_database_agrees(frame, frame, missing=[gap] if gap else [])
+
+
+@pytest.mark.parametrize("kind", [bool, str])
+def test_the_equations_read_booleans_however_a_database_stores_them(kind):
+    frame = mixed().astype({"a": bool}).assign(z=lambda frame: frame["z"] > 0)
+    assert_a_database_agrees(frame.astype({"a": kind, "z": kind}), frame)
+
+
+@pytest.mark.parametrize("texts", [["007", "7", "x", " x", ""], ["007", "010", "1"]])
+def test_the_equations_tell_text_from_the_number_that_it_looks_like(texts):
+    frame = mixed().assign(g=lambda frame: np.resize(texts, len(frame)))
+    assert_a_database_agrees(frame, frame)
+
+
+def test_the_equations_know_the_missing_codes_of_an_spss_file(folder):
+    frame = mixed()
+    frame.loc[:20, "z"], frame.loc[15:30, "n"], frame.loc[25:50, "g"] = -9, 97, "X"
+    ranges = {"z": [-9], "n": [{"lo": 90, "hi": 99}], "g": ["X"]}
+    pyreadstat.write_sav(frame, "d.sav", missing_ranges=ranges)
+    assert_a_database_agrees(frame, "d.sav")
 
 
 def test_imputations_keep_what_was_seen_and_restore_what_was_not(folder):
