@@ -137,7 +137,7 @@ class DataTable:
             raise InputError(f"{self.file} has no column '{name}'", asked_at or header, hint)
         matches = [column for column in matches if column.name == name] or matches
         if len(matches) > 1:
-            first, second = (self._place(self.header_line, c.position) for c in matches[:2])
+            first, second = map(self.header_place, matches[:2])
             message = f"two columns are named '{name}'"
             raise InputError(message, second, "rename one", also=("the first", first))
         return matches[0]
@@ -149,6 +149,9 @@ class DataTable:
 
     def _place(self, line: int, position: int) -> Place:
         return self.locate(line, position) if self.locate else Place(self.file, line, position + 1)
+
+    def header_place(self, column: Column) -> Place:
+        return self._place(self.header_line, column.position)
 
     def place(self, row: int, column: Column) -> Place:
         return self._place(int(self.lines[row]), column.position)

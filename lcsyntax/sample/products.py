@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import difflib
+from collections import Counter
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lcsyntax.dataset.table import DataTable
+from lcsyntax.dataset.value_labels import label_notices
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample.choice_data import offers, with_none_options
 from lcsyntax.sample.sample import ChoiceSets, Sample
-from lcsyntax.sample.scales import Observed
+from lcsyntax.sample.scales import Observed, match_to_scale
 from lcsyntax.support.arrays import Indices, Mask
 from lcsyntax.support.codes import factorise
+from lcsyntax.syntax.tree import fold
 
 
 def _real(model: Model, attributes: dict[str, Observed]) -> Mask:
@@ -33,18 +40,27 @@ def _check_gaps(
             raise InputError(f"this product has no '{x.name}'", place)
 
 
+def _scenarios(table: DataTable) -> NDArray[np.object_]:
+    """Without a column for them, all products compete."""
+    if not table.has("scenario"):
+        for column in table.columns:
+            if difflib.get_close_matches(fold(column.name), ["scenario"], cutoff=0.75):
+                message = f"only a column named 'scenario' sets products apart, not '{column.name}'"
+                raise InputError(message, table.header_place(column), "rename it")
+        return np.full(len(table), "1", object)
+    column = table.column("scenario")
+    if (blank := np.isin(column.cells(), ["", "."])).any():
+        hint = "name it in every row; of merged cells only the first holds the name"
+        raise InputError(
+            "this product has no scenario", table.place(int(blank.argmax()), column), hint
+        )
+    return column.cells()
+
+
 def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
     """The columns `scenario` and `product` are optional. Each scenario gets any "none" option."""
     assert model.choice and sample.choice_sets
-
-    def named(column: str, default: np.ndarray) -> np.ndarray:
-        return (
-            table.column(column).cells()
-            if table.has(column)
-            else default.astype(str).astype(object)
-        )
-
-    scenarios = named("scenario", np.ones(len(table), int))
+    scenarios = _scenarios(table)
     scenario, first = factorise(scenarios)
     rows = np.argsort(scenario, kind="stable")
     attributes, task, position = offers(model, table, rows, scenario[rows], dict(sample.scales))
@@ -66,12 +82,46 @@ def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
     _check_gaps(model, table, rows, attributes, sample.choice_sets)
     members = np.full((len(first), position.max() + 1), -1, np.int32)
     members[task, position] = np.arange(len(task))
-    products = named("product", np.arange(1, len(table) + 1))[rows].tolist()
+    names = table.column("product").cells() if table.has("product") else np.arange(len(table)) + 1
+    products = list(map(str, names[rows]))
     products += [option.name if option else ""] * (len(task) - len(rows))
     return ChoiceSets(members, attributes, tuple(scenarios[first]), tuple(products))
 
 
-def extrapolation_notices(model: Model, market: ChoiceSets, sample: Sample) -> list[Notice]:
+def market_notices(
+    model: Model, table: DataTable, market: ChoiceSets, sample: Sample
+) -> list[Notice]:
+    described = (x.name for x in model.having("attribute") if table.has(x.name))
+    notices = label_notices(
+        match_to_scale(table, table.column(x), sample.scales[x]) for x in described
+    )
+    if doubts := listing(_scenario_doubts(model, table, market), 3):
+        message = (
+            f"The scenarios in {table.file} may not be those that were meant: {doubts}. Products "
+            "compete if their cells in the column 'scenario' are the same."
+        )
+        notices.append(Notice("shares-scenarios", message))
+    return table.notices + notices + _extrapolation_notices(model, market, sample)
+
+
+def _scenario_doubts(model: Model, table: DataTable, market: ChoiceSets) -> Iterator[str]:
+    spellings: dict[str, str] = {}
+    for scenario, members in zip(market.set_labels, market.members):
+        products = [market.alternative_labels[k] for k in members[members >= 0]]
+        if (first := spellings.setdefault("".join(fold(scenario).split()), scenario)) != scenario:
+            yield f"'{first}' and '{scenario}' are two scenarios"
+        elif len(products) == 1:
+            yield f"'{products[0]}' is alone in '{scenario}'"
+        elif twice := [name for name, count in Counter(products).items() if name and count > 1]:
+            yield f"'{twice[0]}' competes with itself"
+    used = {"product", *map(fold, model.variables)}
+    for column in () if table.has("scenario") else table.columns:
+        sizes, runs = np.bincount(column.codes), 1 + np.count_nonzero(np.diff(column.codes))
+        if fold(column.name) not in used and 1 < runs == np.count_nonzero(sizes > 1):
+            yield f"all products compete, though '{column.name}' divides them"
+
+
+def _extrapolation_notices(model: Model, market: ChoiceSets, sample: Sample) -> list[Notice]:
     assert sample.choice_sets
     beyond = []
     for name in (x.name for x in model.having("attribute") if not x.none):

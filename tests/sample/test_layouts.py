@@ -116,8 +116,8 @@ def test_a_none_option(word):
     assert len(result.predict(frame)) == len(frame)
 
 
-def shares(folder, word, products):
-    (folder / "p.csv").write_text("product,brand,price\n" + products)
+def shares(folder, word, products, more=""):
+    (folder / "p.csv").write_text(f"product,brand,price{more}\n{products}")
     (folder / "m.lgs").write_text(
         "options bayes categorical=0; output wtp=price shares='p.csv';"
         "variables choicesetid task; dependent y choice;"
@@ -140,6 +140,34 @@ def test_a_product_without_a_price_is_refused_and_a_far_one_is_named(folder):
         shares(folder, "none", "A,1,2\nB,2,\n")
     with pytest.warns(UserWarning, match=r"price 30 \(the study has 1 to 3\)"):
         shares(folder, "none", "A,1,2\nB,2,30\n")
+
+
+def four_products(*scenarios, names="ABCD"):
+    return "".join(f"{x},{1 + k % 2},2,{s}\n" for k, (x, s) in enumerate(zip(names, scenarios)))
+
+
+@pytest.mark.parametrize(
+    ("header", "said"),
+    [("Scenario", r":3:7: .*has no scenario"), ("Scenarios", r":1:21: .*not 'Scenarios'")],
+)
+def test_a_blank_or_misspelt_scenario_column_is_refused(folder, header, said):
+    with pytest.raises(lcsyntax.InputError, match=said):
+        shares(folder, "none", four_products("now", "", "later", ""), f",{header}")
+
+
+@pytest.mark.parametrize(
+    ("header", "products", "said"),
+    [
+        ("scenario", four_products("now", "Now", "then", "then"), "'now' and 'Now' are two"),
+        ("market", four_products("now", "now", "then", "then"), "'market' divides them"),
+        ("note", four_products(*"wxyz", names="ABAB"), "'A' competes with itself"),
+        ("note", four_products(*"wxyz"), ""),
+        ("scenario", four_products(*"abab"), ""),
+    ],
+)
+def test_doubtful_scenarios_are_named(folder, header, products, said):
+    warned = shares(folder, "none", products, f",{header}").warnings
+    assert [said in warning["message"] for warning in warned] == [True] * bool(said)
 
 
 def panel():

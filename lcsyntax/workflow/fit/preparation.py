@@ -12,7 +12,7 @@ from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.other_data import other_data_notices
-from lcsyntax.sample.products import extrapolation_notices, read_market
+from lcsyntax.sample.products import market_notices, read_market
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.step_three import with_step_three
 from lcsyntax.sample.suspicious import data_notices
@@ -59,6 +59,8 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
     )
     if measurement or whole:
         notices += other_data_notices(model, whole or model_frame)
-    market = read_market(model, data.products, sample) if data.products else None
-    notices += extrapolation_notices(model, market, sample) if market else []
+    market = None
+    if data.products:
+        market = read_market(model, data.products, sample)
+        notices += market_notices(model, data.products, market, sample)
     return Prepared(model, model_frame, sample, measurement, notices, written, whole, market)
