@@ -23,7 +23,7 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
     with opened(False) as reader:
         titles, by_set = reader.variable_labels(), reader.value_labels()
         names = list(titles)
-        # pandas has no public way to these.
+        # pandas has no public way to these, nor to a later row; tests pin all five names.
         sets, formats, rows = list(reader._lbllist), list(reader._fmtlist), reader._nobs
         recoded = settings.encoding and reader._format_version < FIRST_UTF8_VERSION
 
@@ -39,7 +39,7 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         for first in range(0, rows, step):
             with opened(dates) as reader:
                 reader.variable_labels()
-                reader._lines_read = first
+                reader._lines_read += first
                 parts.append(reader.read(min(step, rows - first), columns=columns))
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
 

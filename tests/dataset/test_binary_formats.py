@@ -79,6 +79,25 @@ def test_stata_labels_do_not_reorder_the_codes(folder):
     assert fitted(exact_model(), "d.dta")["variables"][0]["value_labels"] == ["never", "always"]
 
 
+@pytest.mark.parametrize(("version", "word"), [(117, "äö"), (118, "да")])
+def test_the_private_names_of_pandas_stata_reader_still_mean_the_same(
+    folder, monkeypatch, version, word
+):
+    """They give the label sets, the formats, the rows, the version and the next row to read."""
+    monkeypatch.setattr("lcsyntax.dataset.stata.CELLS_AT_ONCE", 7)
+    frame = pd.DataFrame({"n": range(5), "t": word, "day": pd.date_range("1960-01-03", periods=5)})
+    labels, dates = {"n": {4: "last"}}, {"day": "td"}
+    frame.to_stata(
+        "d.dta", write_index=False, version=version, value_labels=labels, convert_dates=dates
+    )
+    table = read_table(folder / "d.dta", list(frame), ReadSettings(encoding="cp1251"))
+    assert numbers(table, "n") == [0, 1, 2, 3, 4] and table.column("n").value_labels == {
+        "4": "last"
+    }
+    assert table.column("day").dates["2"].startswith("1960-01-03")
+    assert table.column("t").texts[0] == ("дц" if version == 117 else word)
+
+
 def test_the_sheet_and_header_are_found_by_the_model_s_names(folder):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])
