@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.errors import listing
 from lcsyntax.graph.families.catalogue import DECLARABLE
 from lcsyntax.graph.printer import quoted
 from lcsyntax.support.arrays import Floats
@@ -26,7 +29,22 @@ MOST_GUESSED_CATEGORIES = 10
 CLASS, WEIGHT = "Class", "weight#"
 
 
+def _is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _frequencies(sample_weight: Any, rows: int) -> Floats:
+    if sample_weight is None or isinstance(sample_weight, Real):
+        sample_weight = np.full(rows, 1 if sample_weight is None else sample_weight)
+    weight = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weight.shape != (rows,) or weight.min() < 0 or not weight.any():
+        raise ValueError(f"sample_weight must be {rows} numbers, none negative and not all zero")
+    return weight
+
+
 def _guessed_type(column: pd.Series) -> str:
+    if _is_categorical(column):
+        return "nominal"
     values = pd.to_numeric(column.dropna(), errors="coerce").astype(float)
     few = (values % 1 == 0).all() and values.nunique() <= MOST_GUESSED_CATEGORIES
     return "nominal" if few or values.isna().any() or values.nunique() < 2 else "continuous"
@@ -36,7 +54,8 @@ class LatentClassCluster(ClusterMixin, BaseEstimator):
     """Latent classes within which the columns are independent. Gaps are allowed.
 
     `item_types` is nominal, ordinal, continuous or poisson, or a list with one for each column.
-    Under "auto", text and up to ten whole numbers are nominal, and all else is continuous.
+    Under "auto", categoricals, text and up to ten whole numbers are nominal, and all else is
+    continuous. An ordinal categorical is in the order of its levels.
     `n_starts` is the least number of starts. `prior` is the strength of the priors; 0 is plain
     maximum likelihood. Classes are numbered from 0, by falling size.
 
@@ -73,7 +92,15 @@ class LatentClassCluster(ClusterMixin, BaseEstimator):
             ensure_min_samples=least,
         )
         names = getattr(self, "feature_names_in_", [f"x{k}" for k in range(cells.shape[1])])
-        return pd.DataFrame(cells, columns=list(names)).infer_objects()
+        frame = pd.DataFrame(cells, columns=list(names)).infer_objects()
+        for name, (_, column) in zip(names, X.items()) if isinstance(X, pd.DataFrame) else ():
+            if _is_categorical(column):
+                frame[name] = (
+                    column.array
+                    if column.cat.categories.is_monotonic_increasing
+                    else column.array.as_ordered()
+                )
+        return frame
 
     def _types(self, frame: pd.DataFrame) -> list[str]:
         given = self.item_types
@@ -102,10 +129,13 @@ class LatentClassCluster(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> LatentClassCluster:
         """`sample_weight` holds frequencies."""
         frame = self._frame(X, reset=True)
-        weight = _check_sample_weight(
-            sample_weight, frame.to_numpy(), dtype=float, ensure_non_negative=True
-        )
-        self.item_types_, self._latent = self._types(frame[weight > 0]), CLASS
+        weight = _frequencies(sample_weight, len(frame))
+        self.item_types_, self._latent = self._types(used := frame[weight > 0]), CLASS
+        self._unused_levels = {
+            name: [x for x, count in used[name].value_counts().items() if not count]
+            for name, kind in zip(frame, self.item_types_)
+            if _is_categorical(frame[name]) and kind in ("nominal", "ordinal")
+        }
         while self._latent.casefold() in map(str.casefold, frame):
             self._latent += "_"
         seed = (
@@ -120,10 +150,21 @@ class LatentClassCluster(ClusterMixin, BaseEstimator):
             raise ValueError(self.result_.warnings[0]["message"])
         self.weights_ = self.result_.tables["sizes"]["size"].to_numpy()
         self.labels_ = np.full(len(frame), -1)  # a row without weight may hold an unseen category
-        self.labels_[weight > 0] = self._posteriors(frame[weight > 0]).argmax(axis=1)
+        self.labels_[weight > 0] = self._posteriors(used).argmax(axis=1)
         return self
 
+    def _without_unused_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A level that nobody had is no likelier in one class than in another, so it is a gap."""
+        for name, levels in self._unused_levels.items():
+            if (unused := frame[name].isin(levels)).any():
+                found = listing(map(str, frame[name][unused].unique()))
+                message = f"in the fit no '{name}' was {found}, so such an answer counts as a gap"
+                warnings.warn(message, stacklevel=4)
+                frame = frame.assign(**{name: frame[name].mask(unused)})
+        return frame
+
     def _scored(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame = self._without_unused_levels(frame)
         saved = SavedModel.of(self.result_._model, "<estimator>")
         arguments = saved, frame.assign(**{WEIGHT: 1}), ReadSettings(), lambda _: None
         further = [scoring.density_columns]

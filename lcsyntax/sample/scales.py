@@ -105,7 +105,7 @@ def learn_scale(
     nominal = variable.family.unordered_categories or (
         not variable.typed and variable.family.numeric and textual and not variable.scores
     )
-    order = _given_order(variable, table, column, seen, textual and not nominal)
+    order = _given_order(variable, table, column, seen, nominal)
     categorical = variable.family.categorical or variable.scores or variable.order
     if not (nominal or categorical or needs_categories):
         if variable.categories or variable.value_labels:
@@ -199,12 +199,17 @@ def _given_order(
     table: DataTable,
     column: Column,
     seen: NDArray[np.bool_],
-    ordered_text: bool,
+    nominal: bool,
 ) -> tuple[str, ...]:
     """The model's list of categories, or else the file's; empty if neither has one."""
     if not variable.order:
-        levels = (level for level in column.order if level not in table.settings.missing)
-        return tuple(levels) if ordered_text else ()
+        levels = tuple(level for level in column.order if level not in table.settings.missing)
+        if nominal or not levels:
+            return ()
+        rank = _category_of_text(table, column, levels)[seen]
+        numbers = table.values(column).numbers[seen][rank.argsort()]
+        own_scores = (np.diff(numbers, prepend=-np.inf) > 0).all()  # numbers that rise
+        return () if own_scores else levels
     order = tuple(tidy(word.text) for word in variable.order)
     codes = {fold(label): code for code, label in column.value_labels.items()}
     if not set(order) & set(column.texts):

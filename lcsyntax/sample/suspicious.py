@@ -29,7 +29,8 @@ _ADVICE = {
     "similar-categories": "These count as different categories: {}.",
     "text-order": (
         "The text categories of {} are taken to be in alphabetical order. "
-        "List them in order with categories=(…), or declare them nominal."
+        "List them in order with categories=(…) or in an ordered categorical, "
+        "or declare them nominal."
     ),
     "constant-variable": "These have one value only: {}.",
     "many-categories": "Is this an id, or a measured value that should be continuous? {}.",
