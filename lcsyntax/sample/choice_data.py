@@ -27,7 +27,7 @@ from lcsyntax.sample.scales import (
     observe,
     used_by_category,
 )
-from lcsyntax.support.arrays import Indices, Ints, Mask
+from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine, position_in_run
 from lcsyntax.syntax.tree import Word
 
@@ -44,6 +44,7 @@ class ChoiceRecords:
     record_of_row: Indices
     position_of_row: Indices | None = None  # in the one-file format
     described: tuple[DataTable, Indices] | None = None  # the rows that the attributes came from
+    without_first: int = 0  # answers that were set aside, since their task's first is missing
 
 
 def read_attributes(
@@ -286,11 +287,12 @@ def one_file_records(
     _check_constant_in_tasks(model, table, rows, task)
     position, none = position_in_run(task), _is_none(model, table, rows)
     sets, set_of_task = distinct_sets(*offers(model, table, rows, task, scales))
-    picked = _picked(model, table, rows, task)
+    picked, without_first = _picked(model, table, rows, task)
     unanswered = np.flatnonzero((position == 0) & ~np.isin(task, task[picked]))
     instead = np.full(len(unanswered), -1, np.int32)
     if model.none_option and model.none_option.none == "implied" and table.has(model.choice.name):
         seen = np.bincount(task, ~gaps_in(table, table.column(model.choice.name))[rows]) > 0
+        seen &= np.bincount(task, ranks_given(model.choice, table, rows, task)[1]) == 0
         instead[:] = np.where(seen, np.bincount(task), -1)[task[unanswered]]
     source, chosen = np.concatenate([picked, unanswered]), np.append(position[picked], instead)
     by_task = np.argsort(task[source], kind="stable")
@@ -304,6 +306,7 @@ def one_file_records(
         record_of_row=np.flatnonzero(rank == 0)[task][unsort],
         position_of_row=position[unsort],
         described=(table, np.sort(rows[~none])),
+        without_first=without_first,
     )
 
 
@@ -339,28 +342,42 @@ def distinct_sets(
     return sets, set_of_task
 
 
-def _picked(model: Model, table: DataTable, rows: Indices, task: Ints) -> Indices:
-    """Which of the rows were chosen, by task and rank."""
+def ranks_given(
+    choice: Variable, table: DataTable, rows: Indices, task: Ints
+) -> tuple[Floats, Mask]:
+    """Per row of one-file data its rank or 0, and whether its task has later ranks but no first.
+
+    The worst is rank 2.
+    """
+    rank = np.nan_to_num(numbers_in(table, table.column(choice.name), rows, f"a {choice.family}"))
+    if choice.family.best_and_worst:
+        rank = np.where(rank == -1, 2, np.where(rank == 2, -1, rank))
+    last = 2 if choice.family.best_and_worst else np.bincount(task)[task] * choice.family.sequential
+    later = (rank > 1) & (rank <= last) & (rank % 1 == 0)
+    headless = (np.bincount(task, later) > 0) & (np.bincount(task, (rank != 0) & ~later) == 0)
+    return rank, headless[task]
+
+
+def _picked(model: Model, table: DataTable, rows: Indices, task: Ints) -> tuple[Indices, int]:
+    """Which of the rows were chosen, by task and rank; and how many follow a missing first."""
     choice = model.choice
     assert choice
     if not table.has(choice.name):
-        return np.zeros(0, int)
-    column = table.column(choice.name)
-    response = np.nan_to_num(numbers_in(table, column, rows, f"a {choice.family}"))
-    if choice.family.best_and_worst:
-        response = np.where(response == -1, 2, np.where(response == 2, -1, response))
+        return np.zeros(0, int), 0
+    column, (ranks, headless) = table.column(choice.name), ranks_given(choice, table, rows, task)
+    response = np.where(headless, 0, ranks)
     picked = np.flatnonzero(response)
     picked = picked[np.lexsort((response[picked], task[picked]))]
     expected = position_in_run(task[picked]) + 1
     wrong = (response[picked] != expected) | ((expected > 1) & (not choice.family.sequential))
     wrong |= (expected > 2) & choice.family.best_and_worst
     if wrong.any():
-        ranks = "the ranks 1, 2, 3, … without ties or holes"
-        ranks = "one best, 1, then at most one worst, -1" if choice.family.best_and_worst else ranks
-        rule = ranks if choice.family.sequential else "a single 1"
+        rule = "the ranks 1, 2, 3, … without ties or holes"
+        rule = "one best, 1, then at most one worst, -1" if choice.family.best_and_worst else rule
+        rule = rule if choice.family.sequential else "a single 1"
         place = table.place(int(rows[picked[np.argmax(wrong)]]), column)
         raise InputError(f"a choice set holds {rule}, and 0 for its other alternatives", place)
-    return picked
+    return picked, int(np.count_nonzero(ranks[headless]))
 
 
 def choice_columns(

@@ -138,6 +138,7 @@ def build_model_frame(
             sample.observed.update(choice_data.rated_attributes(model, table, rows, sets))
     else:
         choices = _choice_records(model, data, rows, case, selection, scales)
+        set_aside["answers whose task lacks its first"] = choices.without_first
         if model.options.attribute_gaps == "unavailable":
             choices, withdrawn = attribute_gaps.without_incomplete(model, choices)
             set_aside["alternatives with a gap in an attribute"] = withdrawn

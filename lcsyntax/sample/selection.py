@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Place, nearest
 from lcsyntax.graph.model import Model, Variable, Weighting
-from lcsyntax.sample.choice_data import row_tasks, tasks_of
+from lcsyntax.sample.choice_data import ranks_given, row_tasks, tasks_of
 from lcsyntax.sample.rows import (
     gaps_in,
     id_codes,
@@ -27,6 +27,7 @@ from lcsyntax.support.codes import combine
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
 NOT_SELECTED, HELD_OUT = "not selected", "held out"
+NO_EARLIER_RANK = "an earlier rank is missing"
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 STACKED_SHARE = 0.05  # of the tasks that `select` cuts
@@ -84,7 +85,7 @@ def select_rows(model: Model, table: DataTable, scoring: bool, held_too: bool = 
             use.drop(id_codes(table, word) < 0, f"no {role}")
     ranks = _Ranks.of(model, table, use)
     if ranks:  # without the first choice, a second would pass for the first
-        use.drop(ranks.after_a_gap(), "an earlier rank is missing")
+        use.drop(ranks.after_a_gap(), NO_EARLIER_RANK)
     blanked = _apply_missing_mode(model, table, use, scoring)
     if model.choice and model.options.choice_files == 1 and not scoring and len(use.kept):
         _drop_unanswered_sets(model, model.choice, table, use)
@@ -267,3 +268,4 @@ def _drop_unanswered_sets(model: Model, choice: Variable, table: DataTable, use:
     implied = model.none_option and model.none_option.none == "implied"
     answers = np.bincount(task, ~np.isnan(response) if implied else np.nan_to_num(response) != 0)
     use.drop(rows[answers[task] == 0], "nothing chosen in the set")
+    use.drop(rows[ranks_given(choice, table, rows, task)[1]], NO_EARLIER_RANK)

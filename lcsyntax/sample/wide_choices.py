@@ -104,6 +104,8 @@ def wide_records(
         read_attributes(model, long, cells, scales), task, position, size
     )
     chosen = np.column_stack([_chosen(model, table, word, rows, offered) for word in words])
+    without_first = int((chosen[chosen[:, 0] < 0] >= 0).sum())
+    chosen[chosen[:, 0] < 0] = -1
     for rank in range(1, len(words)):
         given, earlier = chosen[:, rank] >= 0, chosen[:, :rank]
         for fault, wrong in (
@@ -127,4 +129,5 @@ def wide_records(
         first,
         None,
         (long, cells),
+        without_first,
     )

@@ -83,6 +83,32 @@ def test_wide_best_and_worst_are_scored_and_simulated():
     )
 
 
+@pytest.mark.parametrize("kind", ["bestworst", "maxdiff"])
+def test_a_task_with_only_a_worst_is_dropped_and_counted_in_every_layout(folder, kind):
+    frame = tasks().assign(task=np.arange(400), mode=lambda x: x["mode"].where(x.index % 10 > 0))
+    long = pd.concat(
+        frame.assign(
+            alt=m, cost=frame[f"{m}_cost"], y=1 * (frame["mode"] == m) - (frame["worst"] == m)
+        )
+        for m in MODES
+    ).dropna(subset="cost")
+    long = long.assign(car=1 * (long["alt"] == "car"), bus=1 * (long["alt"] == "bus"))
+    one_file = written(
+        f"caseid id; choicesetid task; dependent y {kind}; attribute car, bus, cost;",
+        "y <- car + bus + cost;",
+    )
+    layouts = {one_file: long, wide("y", f"{kind} columns=(mode worst)"): frame}
+    expected = fitted(one_file, long[long["task"] % 10 > 0])["fit"]["log_likelihood"]
+    if kind == "bestworst":
+        assert expected == pytest.approx(-by_hand(frame.dropna(subset="mode"), True).fun)
+    for text, data in layouts.items():
+        result = lcsyntax.fit(text, data, threads=1)
+        assert result.fit["log_likelihood"] == pytest.approx(expected)
+        assert sum(fitted(text, data)["sample"]["dropped"].values()) == data["mode"].isna().sum()
+        with pytest.warns(UserWarning, match=r"lacks its first \(40\)"):
+            assert len(result.predict(data)) == len(data)
+
+
 def concepts(listed):
     """Three concepts and a "none" with the utility -1."""
     rng = np.random.default_rng(2)

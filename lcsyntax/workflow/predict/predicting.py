@@ -71,6 +71,8 @@ def predict(
         note(f"note: {notice.message}")
     for notice in other_data_notices(model, model_frame):
         note(str(notice))
+    if unused := listing(f"{what} ({count:,})" for what, count in model_frame.set_aside.items()):
+        note(f"note: these were set aside: {unused}")
     if filled := filled_values(model, model_frame.sample):
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")
