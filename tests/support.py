@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from click.testing import CliRunner
 from scipy.stats import norm
 
 import lcsyntax
+from lcsyntax import cli
 
 ROOT = Path(__file__).parents[1]
 NO_PRIORS = "bayes latent=0 categorical=0 variances=0 poisson=0;"
@@ -55,6 +57,14 @@ def lcfit(*arguments, **options):
     command = [sys.executable, "-m", "lcsyntax", *map(str, arguments)]
     options = {"capture_output": True, "encoding": "utf-8", "timeout": 300} | options
     return subprocess.run(command, check=False, **options)
+
+
+def command(*arguments):
+    """Run the command in this process, which is quicker. It must succeed; gives its stderr."""
+    words = list(map(str, arguments))
+    done = CliRunner().invoke(cli.lcfit, words, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stderr
 
 
 def message(fit, code):

@@ -77,5 +77,6 @@ def log_posterior(fit: Mapping[str, Any]) -> float:
     return fit["log_likelihood"] + fit["log_prior"]
 
 
-def classification_log_likelihood(fit: Mapping[str, Any]) -> float:
-    return fit["log_likelihood"] - fit["entropy"]
+def classification_log_likelihood(fit: Mapping[str, Any]) -> float | None:
+    """A model without classes has no entropy, and so none."""
+    return None if fit["entropy"] is None else fit["log_likelihood"] - fit["entropy"]

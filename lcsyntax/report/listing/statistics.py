@@ -141,8 +141,8 @@ def classification_tables(model: ModelReport, gap: str) -> Iterator[Line]:
 
 
 def _classification(model: ModelReport) -> Iterator[Line]:
-    fit, latents = model["fit"], continuous_first(model)
-    if not latents:
+    fit: Row = model["fit"]
+    if not (latents := continuous_first(model)):
         return
     yield from ([], [], *_four_statistics("Classification Statistics", latents))
     yield ["Classification log-likelihood", fixed(classification_log_likelihood(fit))]
@@ -152,7 +152,7 @@ def _classification(model: ModelReport) -> Iterator[Line]:
         ("AWE", "awe"),
         ("ICL-BIC", "icl_bic"),
     ):
-        yield [label, fixed(fit[key])]
+        yield [label, fixed(fit.get(key))]
     yield from classification_tables(model, "  ")
     alone = {
         x: row["model_classification"]

@@ -1,0 +1,68 @@
+"""Every kind of model, in every form of output."""
+
+import json
+import shutil
+from pathlib import Path
+
+import jsonschema
+import openpyxl
+import pandas as pd
+import pytest
+from kinds import KINDS, write_tables
+from released.record import SECTIONS
+from support import ROOT, command
+
+SCHEMA = jsonschema.Draft202012Validator(
+    json.loads((ROOT / "lcsyntax/report/schema.json").read_text("utf-8"))
+)
+FILES = "writeparameters='start.txt' write='write.csv' append='append.csv'"
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """The data, and what step one writes."""
+    folder = tmp_path_factory.mktemp("kinds")
+    write_tables(folder)
+    (folder / "cluster.lgs").write_text(KINDS["cluster"].text())
+    command(folder / "cluster.lgs", "--json", folder / "cluster.json")
+    return folder
+
+
+def forms(stem):
+    return f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx".split()
+
+
+@pytest.mark.parametrize("sections", ["", SECTIONS])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_listing_and_the_write_rows(folder, inputs, kind, sections):
+    shutil.copytree(inputs, folder, dirs_exist_ok=True)
+    Path("m.lgs").write_text(KINDS[kind].text(f"{sections} {FILES}"))
+    command("m.lgs", "/b", "--json", "r.json")
+    report = json.loads(Path("r.json").read_text("utf-8"))
+    SCHEMA.validate(report)
+    listing, value = Path("m.lst").read_bytes(), report["models"][-1]["fit"]["log_likelihood"]
+    assert f"Log-likelihood (LL)\t{value:.4f}".encode() in listing
+    rows = Path("write.csv").read_text("utf-8")
+    assert rows == Path("append.csv").read_text("utf-8") and "Parameters" in rows
+    assert not any(word in listing for word in (b"\tNone", b"\tnan"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_saved_report_is_shown_in_every_form_as_the_fit_showed_it(folder, inputs, kind):
+    shutil.copytree(inputs, folder, dirs_exist_ok=True)
+    Path("m.lgs").write_text(KINDS[kind].text(SECTIONS))
+    command("m.lgs", "--json", "r.json", *forms("fit"))
+    command("report", "r.json", "--plots", "plots", *forms("again"))
+    for name in ("fit.txt", "fit.html", *map(str, Path("fit").iterdir())):
+        assert Path(name).read_bytes() == Path(name.replace("fit", "again", 1)).read_bytes(), name
+    value = pd.read_csv("fit/fit.csv")["log_likelihood"].iloc[-1]
+    for name in ("fit.txt", "fit.html"):
+        assert f"{-value:.4f}" in Path(name).read_text("utf-8")
+    cells = (
+        x for sheet in openpyxl.load_workbook("again.xlsx") for row in sheet.values for x in row
+    )
+    assert pytest.approx(value) in [x for x in cells if isinstance(x, float)]
+    drawn = [{x.stem for x in Path().glob(f"plots/*.{end}")} for end in ("pdf", "png")]
+    assert drawn[0] == drawn[1] and len(drawn[0]) == Path("fit.html").read_text("utf-8").count(
+        "<figure"
+    )
