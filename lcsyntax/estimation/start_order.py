@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.errors import InputError
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.errors import InputError, Notice
 from lcsyntax.estimation.starts import given_values, structure_for
 from lcsyntax.graph.model import Model
-from lcsyntax.parameters.latent_gold_order import free_order
+from lcsyntax.parameters.latent_gold_order import file_order, free_order
 from lcsyntax.parameters.table import build_table
 from lcsyntax.sample.sample import Sample
 
@@ -59,4 +60,24 @@ def in_better_order(model: Model, sample: Sample, held: Mapping[str, float] | No
 
 def in_order_of_file(model: Model, sample: Sample) -> Model:
     """The same without data: only a file with Latent GOLD's `version` line has its order."""
-    return _from_latent_gold(model, sample, None) if model.versioned else model
+    theirs = _from_latent_gold(model, sample, None) if model.versioned else model
+    remark = (
+        "The start values were read in Latent GOLD's order, because the file has a 'version' line. "
+        "Without that line they are read equation by equation, as lcfit 1.0 read them, which "
+        "here gives another model."
+    )
+    return model if theirs is model else replace(theirs, start_order=remark)
+
+
+def written_order_notices(structure: Structure) -> list[Notice]:
+    """If `writeparameters` does not list the parameters as the equations do."""
+    model, table = structure.model, structure.table
+    file = model.options.write_parameters
+    if not file or file_order(table, model) == list(range(table.size)):
+        return []
+    message = (
+        f"'{file.word.text}' lists the parameters in Latent GOLD's order, because the model file "
+        "has a 'version' line. Without that line they go equation by equation, as in lcfit 1.0. "
+        "'lcfit check' prints the order."
+    )
+    return [Notice("parameter-order", message)]

@@ -1,8 +1,10 @@
 """Data drawn from a model give that model back."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
+from support import command
 
 import lcsyntax
 from lcsyntax.dataset.settings import ReadSettings
@@ -83,3 +85,16 @@ def test_a_dummy_covariate_stays_a_dummy():
 def test_a_model_without_values_or_data_is_refused():
     with pytest.raises(lcsyntax.InputError, match=r"(?s)no parameter values.*give all 10"):
         draw(classes_model(), 10)
+
+
+@pytest.mark.parametrize(("line", "mean"), [("", 50), ("version = 6.0", 1)])
+def test_a_version_line_that_changes_the_order_of_the_values_is_named(folder, line, mean):
+    (folder / "m.lgs").write_text(
+        f"""{line} model options output writeparameters='p.txt';
+        variables dependent a continuous, b continuous; equations a <- 1; a; b <- 1; b;
+        {{10 1 50 4}} end model"""
+    )
+    said = command("simulate", "m.lgs", "--cases", 2000, "--output", "d.csv")
+    assert pd.read_csv("d.csv")["b"].mean() == pytest.approx(mean, abs=0.2)
+    assert ("(start-order)" in said) == bool(line)
+    assert ("(parameter-order)" in command("m.lgs", "--data", "d.csv")) == bool(line)

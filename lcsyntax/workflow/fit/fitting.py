@@ -14,6 +14,7 @@ from lcsyntax.errors import Notice
 from lcsyntax.estimation.class_order import check_class_order
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
+from lcsyntax.estimation.start_order import written_order_notices
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED, FIGURE_SECTIONS
 from lcsyntax.inference.interest import named_coefficients
@@ -117,7 +118,7 @@ def fit_sources(
         prepared = prepare(*loader.load(source, block, data))
         outputs.protect(*source.paths)
         structures = check_models(prepared)
-        for notice in prepared.notices:
+        for notice in prepared.notices + written_order_notices(structures[-1]):
             request.forewarn(notice)
         return prepared, structures
 

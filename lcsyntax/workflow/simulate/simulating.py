@@ -11,7 +11,7 @@ import pandas as pd
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.errors import InputError, listing
+from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.estimation.estimator import estimate
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.estimation.start_order import in_order_of_file
@@ -147,4 +147,6 @@ def simulate_source(source: ModelSource, request: Request, workers: Workers) -> 
                 theta = estimate(structure, prepared.sample, workers).evaluation.theta
             except EstimationError as error:
                 raise InputError(f"the model could not be fitted: {error}", model.place) from None
+    if remark := structure.model.start_order:
+        request.note(str(Notice("start-order", remark)))
     return simulate_like(Simulator(structure, theta), model_frame, request.cases, rng)
