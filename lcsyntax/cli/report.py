@@ -34,7 +34,12 @@ def report(
     """Nothing is fitted, and no data are needed. Without an output, the text is printed."""
     from lcsyntax.results.document import choose_model, read_report
     from lcsyntax.workflow.fit.publishing import Publication
-    from lcsyntax.workflow.rendering import unsaved_figures, with_names, with_reference
+    from lcsyntax.workflow.rendering import (
+        later_sections,
+        unsaved_figures,
+        with_names,
+        with_reference,
+    )
 
     if not (output or html or plots or tables or excel):
         output = STANDARD_OUTPUT
@@ -48,7 +53,7 @@ def report(
         shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
-    if (html or plots) and (note := unsaved_figures(shown)):
+    for note in filter(None, [later_sections(shown), unsaved_figures(shown) * bool(html or plots)]):
         Console(quiet).note(note)
     try:
         printed = publication.stage(shown, [], outputs)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -84,6 +85,18 @@ def read_report(path: Path) -> Report:
     if fault := first_fault(report, report_schema()):
         raise InputError(f"this is not an lcfit report: {fault}", place)
     return report
+
+
+def written_before(report: Report, release: tuple[int, int]) -> bool:
+    numbers = tuple(map(int, re.findall(r"\d+", report["version"])[:2]))
+    return len(numbers) == 2 and numbers < release
+
+
+def require_release(report: Report, release: tuple[int, int], what: str, place: Place) -> None:
+    """`what` is a part of the report that came with this release."""
+    if written_before(report, release):
+        message = f"lcfit {report['version']} wrote this report, and did not store {what}"
+        raise InputError(message, place, "fit its model again, with --json")
 
 
 def model_name(model: ModelReport) -> str:

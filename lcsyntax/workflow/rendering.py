@@ -6,7 +6,8 @@ import csv
 from collections.abc import Iterator
 
 from lcsyntax.errors import InputError, Place, listing, nearest
-from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.document import require_release, written_before
+from lcsyntax.results.records import ClassDisplay, ModelReport, Report
 
 
 def with_names(report: Report, listed: str, file: str) -> Report:
@@ -17,12 +18,15 @@ def with_names(report: Report, listed: str, file: str) -> Report:
     models, found = [], False
     for model in report["models"]:
         classes = dict(model.get("classes", {}))
-        fitting = [x for x in classes if len(model["latent"][x]["sizes"]) == len(names)]
+        fitting = [
+            x for x, row in model["latent"].items() if len(row.get("sizes", ())) == len(names)
+        ]
         if len(fitting) > 1:
             message = f"{listing(fitting)} all have {len(names)} classes"
             raise InputError(message, Place(file), "name them in the model, with names=(...)")
         for name in fitting:
-            classes[name], found = classes[name] | {"names": names}, True
+            unnamed: ClassDisplay = {"names": [], "reference": 1, "items": []}  # as in lcfit 1.0
+            classes[name], found = classes.get(name, unnamed) | {"names": names}, True
         models.append(model | {"classes": classes} if classes else model)
     if not found:
         raise InputError(f"the report has no variable with {len(names)} classes", Place(file))
@@ -31,6 +35,7 @@ def with_names(report: Report, listed: str, file: str) -> Report:
 
 def with_reference(report: Report, wanted: str, file: str) -> Report:
     """Odds ratios are shown against this class, by its name or number, wherever there is one."""
+    require_release(report, (1, 1), "odds ratios", Place(file))
     models, known, found = [], list[str](), False
     for model in report["models"]:
         classes = dict(model.get("classes", {}))
@@ -87,3 +92,11 @@ def unsaved_figures(report: Report) -> str:
     absent = dict.fromkeys(figure for model in fitted for figure in _unsaved(model))
     hint = "add 'figures' to the model's output option, and fit it again"
     return f"note: the report lacks the numbers for {listing(absent)}; {hint}" * bool(absent)
+
+
+def later_sections(report: Report) -> str:
+    """A note on what the release that wrote the report did not work out; empty if nothing."""
+    return (
+        f"note: lcfit {report['version']} wrote this report, and did not store odds ratios, paired "
+        "comparisons, factor scores or the shares by wave; fit the model again to see them"
+    ) * written_before(report, (1, 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
-from lcsyntax.results.document import read_report
+from lcsyntax.results.document import read_report, require_release
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.textfile import read_bytes
@@ -23,7 +23,9 @@ def read_step_one(source: ModelSource, model: Model, data: Path | None) -> Float
     path = source.folder.require(file, data)
     source.inputs.append(Input.of("step one", read_bytes(path, limits.REPORT_FILE_BYTES), path))
     (classes,) = (x.categories or 1 for x in model.latents if x.posterior)
-    stored = (saved.get("step_one") for saved in read_report(path)["models"])
+    report = read_report(path)
+    require_release(report, (1, 1), "the uncertainty of step one's errors", file.word.place)
+    stored = (saved.get("step_one") for saved in report["models"])
     found = [
         s["modal" if model.options.assignment == "modal" else "proportional"]
         for s in stored

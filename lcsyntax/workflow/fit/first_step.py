@@ -38,7 +38,9 @@ def _with_other_values(at: Evaluation, restriction: Restriction, shift: Floats) 
 
 
 def _with_other_errors(at: Evaluation, prepared: Prepared, shift: Floats) -> Floats:
-    model = replace(prepared.written, variables=at.model.variables, start_values=None)
+    model = replace(
+        prepared.written, variables=at.model.variables, start_values=at.model.start_values
+    )
     return _gradient(at, *with_step_three(model, prepared.model_frame, shift)[:2])
 
 
