@@ -18,7 +18,8 @@ from lcsyntax.workflow.comparing import diff_reports, read_settings
 
 @pytest.fixture(autouse=True)
 def released(folder):
-    shutil.copytree(Path(__file__).with_name("released"), folder, dirs_exist_ok=True)
+    for name in ("model.lgs", "report-1.json", "runs.yaml", "table.csv"):
+        shutil.copy(Path(__file__).with_name("released") / name, folder)
 
 
 def test_a_format_1_report_scores_new_cases():

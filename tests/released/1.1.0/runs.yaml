@@ -1,0 +1,4 @@
+models: [regression.lgs, markov.lgs]
+overrides:
+  seed: [1]
+output: results
