@@ -94,12 +94,12 @@ def test_one_bad_model_does_not_end_a_sweep(folder):
     assert by_label(models[0])["y <- 1"]["estimate"] == approx(frame.y.mean())
 
 
-def test_more_items_than_a_product_can_hold_do_not_underflow():
-    """The search starts where the classes are alike, and each case has the chance 2⁻¹¹⁰⁰."""
-    items = [f"q{k}" for k in range(1100)]
-    frame = pd.DataFrame(np.repeat([[0], [0], [1], [1]], 1100, axis=1), columns=items)
-    model = fitted(model_of(items, 2, "startvalues sets=2 moves=0;"), frame)
-    assert model["fit"]["log_likelihood"] == approx(4 * np.log(0.5), abs=1e-3)
+@pytest.mark.parametrize(("classes", "expected"), [(1, 8000 * np.log(0.5)), (2, 4 * np.log(0.5))])
+def test_two_thousand_items_do_not_underflow(classes, expected):
+    items = [f"q{k}" for k in range(2000)]
+    frame = pd.DataFrame(np.repeat([[0], [0], [1], [1]], 2000, axis=1), columns=items)
+    model = fitted(model_of(items, classes, "startvalues sets=2;"), frame)
+    assert model["fit"]["log_likelihood"] == approx(expected, abs=1e-3)
 
 
 def test_the_report_says_how_often_the_best_value_was_reached():

@@ -106,7 +106,7 @@ def models(draw):
     return "\n".join(variables), "\n".join(equations), frame, options, seed
 
 
-@settings(max_examples=70)
+@settings(max_examples=120)
 @given(models())
 def test_random_models(model):
     note("\n".join(part for part in model if isinstance(part, str)))
