@@ -50,6 +50,7 @@ class ScoreTest:
     own_changes: dict[str, float]  # expected, by label; empty if nothing was tested
     other_changes: dict[str, float]
     doubtful: bool
+    arrives: bool  # the expected change ends near the maximum
     indefinite: bool  # the log-likelihood curves upward along part of the term
 
 
@@ -76,10 +77,11 @@ def score_test_rows(
     tests = [test for batch in batches for test in _score_tests(at_maximum, batch)]
     tests += [_given_direct_effect(at_maximum, direct, term) for term, direct in directs.items()]
     by_term = {test.entry.term: test for test in tests}
+    for_verdicts = bool(evaluation.model.options.invariance)
     every_term = evaluation.model.options.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
     refits = dict(zip(freed, refit_rows(covariance, step_one, freed, set(errors), workers)))
-    rows = [_row(by_term[term], errors, refits.get(term)) for term in fixed]
+    rows = [_row(by_term[term], errors, refits.get(term), for_verdicts) for term in fixed]
     for row in rows:
         if row["reliable"] and not every_term:
             row.pop("refit", None)
@@ -104,12 +106,16 @@ def _row(
     test: ScoreTest,
     errors: Mapping[str, float],
     refit: tuple[Refit, ReportedTest] | None,
+    for_verdicts: bool,
 ) -> ScoreTestRow:
+    """How far each estimate misses its EPC depends on the coding, so verdicts do not go by that."""
     score, expected = chi_squared_test(test.statistic, test.df), test.own_changes
     others = {k: v for k, v in test.other_changes.items() if k in errors}
-    reliable = not refit or (
-        _confirmed(test, expected, *refit) and _foretold(others, refit[0], errors)
-    )
+    reliable = not refit or _same_statistic(test, *refit)
+    if refit and reliable and for_verdicts:
+        reliable = test.arrives
+    elif refit and reliable:
+        reliable = _same_estimates(test, *refit) and _foretold(others, refit[0], errors)
     row: ScoreTestRow = {
         "term": test.entry.term.spelling,
         **score,
@@ -122,19 +128,26 @@ def _row(
     return row | {"refit": refit[0]} if refit else row
 
 
-def _confirmed(
-    test: ScoreTest, expected: dict[str, float], refit: Refit, ratio: ReportedTest
-) -> bool:
-    """Whether the refit has the statistic and the estimates that the score test foretold."""
+def _same_statistic(test: ScoreTest, refit: Refit, ratio: ReportedTest) -> bool:
+    """Whether the refit has the statistic that the score test foretold.
+
+    The root of a statistic is the change in standard errors.
+    """
     if refit["status"] != "converged":
         return not test.doubtful
     if ratio["df"] != test.df or not test.df:
         return bool(ratio["df"] == test.df)
-    real = list(refit["estimates"].values())
-    missed = math.dist(real, expected.values()) / max(math.hypot(*real), 1e-300)
-    size, foretold = math.sqrt(ratio["statistic"]), math.sqrt(test.statistic)
-    # The root of a statistic is the change in standard errors. An estimate gets twice the slack.
-    return not (_disagree(abs(foretold - size), size) or _disagree(missed * size / 2, size))
+    size = math.sqrt(ratio["statistic"])
+    return not _disagree(abs(math.sqrt(test.statistic) - size), size)
+
+
+def _same_estimates(test: ScoreTest, refit: Refit, ratio: ReportedTest) -> bool:
+    """Whether it has the term's expected estimates too. These get twice the slack."""
+    if refit["status"] != "converged" or not test.df:
+        return True
+    real, size = list(refit["estimates"].values()), math.sqrt(ratio["statistic"])
+    missed = math.dist(real, test.own_changes.values()) / max(math.hypot(*real), 1e-300)
+    return not _disagree(missed * size / 2, size)
 
 
 def _foretold(expected: dict[str, float], refit: Refit, errors: Mapping[str, float]) -> bool:
@@ -230,10 +243,16 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
         elif reliable:  # the change must gain what the statistic promises
             gain = probe.evaluate(larger.theta + change) - larger.objective
             reliable = not _disagree(abs(per_weight * math.sqrt(2 * max(gain, 0)) - size), size)
-        if reliable and size > LARGE_CHANGE:  # both informations can agree, yet change on the way
-            arrived = np.isfinite(probe.evaluate(larger.theta + change))
-            left = per_weight * observed.distance_to_top(tested, probe.gradient())
-            reliable = arrived and not _disagree(2 * left, size)
+        left = 0.0  # the distance that remains after the expected change, in standard errors
+        if len(tested) and (size > LARGE_CHANGE or not reliable):
+            finite = np.isfinite(probe.evaluate(larger.theta + change))
+            left = (
+                per_weight * observed.distance_to_top(tested, probe.gradient())
+                if finite
+                else np.inf
+            )
+        # Both informations can agree, yet change on the way.
+        reliable = reliable and not _disagree(2 * left, size)
         in_free = to_free @ change if len(tested) else None
         yield ScoreTest(
             entry,
@@ -242,6 +261,7 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
             own_changes=_changes([entry], in_free),
             other_changes=_changes(evaluation.structure.table.terms, in_free),
             doubtful=not reliable,
+            arrives=not _disagree(left, size),
             indefinite=indefinite,
         )
 

@@ -136,6 +136,17 @@ def test_a_verdict_does_not_depend_on_the_coding(option, latent):
     assert statistics(dummy) == pytest.approx(statistics(effect), abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_coding_does_not_choose_between_the_score_test_and_the_refit(seed):
+    rng, variables = np.random.default_rng(seed), VARIABLES.replace("g;", "g nominal;")
+    frame = table(1, 1).assign(n=lambda frame: rng.poisson(frame["n"] / 12))
+    effect, dummy = (
+        fitted(model(variables, EQUATIONS, f"output invariance=g parameters={coding};"), frame)
+        for coding in ("effect", "first")
+    )
+    assert statistics(dummy) == pytest.approx(statistics(effect), abs=1e-3)
+
+
 def test_a_partial_model_in_dummy_coding_is_the_one_that_was_fitted():
     frame = table(0, 1)
     agree = (frame.y1 == frame.y2) & (frame.y2 == frame.y3)
