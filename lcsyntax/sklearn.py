@@ -25,6 +25,7 @@ from lcsyntax.workflow.running import run
 
 __all__ = ["LatentClassCluster"]
 ITEM_TYPES = ("nominal", "ordinal", "continuous", "poisson")
+WITH_CATEGORIES = {family.word for family in DECLARABLE["dependent"] if family.categorical}
 MOST_GUESSED_CATEGORIES = 10
 CLASS, WEIGHT = "Class", "weight#"
 
@@ -134,7 +135,7 @@ class LatentClassCluster(ClusterMixin, BaseEstimator):
         self._unused_levels = {
             name: [x for x, count in used[name].value_counts().items() if not count]
             for name, kind in zip(frame, self.item_types_)
-            if _is_categorical(frame[name]) and kind in ("nominal", "ordinal")
+            if _is_categorical(frame[name]) and kind in WITH_CATEGORIES
         }
         while self._latent.casefold() in map(str.casefold, frame):
             self._latent += "_"
