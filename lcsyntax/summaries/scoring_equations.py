@@ -29,6 +29,7 @@ _SPELLINGS = {
     "log1m": ("ln(1 - {name})", "COALESCE(LN(1 - {column}), 0)"),
     "given": ("({name} is given)", "CASE WHEN {column} IS NULL THEN 0 ELSE 1 END"),
     "missing": ("({name} is missing)", "CASE WHEN {column} IS NULL THEN 1 ELSE 0 END"),
+    "needed": ("({name} is needed)", "CASE WHEN {column} IS NULL THEN NULL ELSE 0 END"),
     "=": ("({name} = {category})", "CASE WHEN {column} = {literal} THEN 1 ELSE 0 END"),
 }
 Terms = dict[tuple[Factor, ...], Floats]
@@ -89,7 +90,7 @@ def scoring_rows(evaluation: Evaluation, table: DataTable) -> list[ScoringRow]:
     """Against the first class, whose score is 0."""
     terms = scoring_terms(evaluation.structure, evaluation.values, evaluation.sample)
     names = {factor.name for factors in terms for factor in factors}
-    columns = {x: SqlColumn.of(table, x, evaluation.sample.scales[x]) for x in names}
+    columns = {x: SqlColumn.of(table, x, evaluation.sample.scales.get(x)) for x in names}
     return [
         {
             "term": _in_words(factors),

@@ -27,16 +27,18 @@ class SqlColumn:
         return _text(category) if self.textual else _TRUTH.get(category, category)
 
     @classmethod
-    def of(cls, table: DataTable, name: str, scale: Scale) -> SqlColumn:
+    def of(cls, table: DataTable, name: str, scale: Scale | None) -> SqlColumn:
         column = table.column(name)
         values, sql = table.values(column), '"' + column.name.replace('"', '""') + '"'
         words, answers = set(column.texts[values.words]), column.texts[~values.missing]
-        if any(category in words or is_long_id(category) for category in scale.categories):
+        if scale and any(x in words or is_long_id(x) for x in scale.categories):
             return cls(_text_value(sql, table, column), True)
         if any(text.upper() in _TRUTH for text in answers):  # stored as a boolean, 0/1 or text
             shown = f"UPPER(CAST({sql} AS CHAR(5)))"
             cases = (f"WHEN {shown} IN ('{x}', '{k}', '{k}.0') THEN {k}" for x, k in _TRUTH.items())
-            return cls(f"CASE {' '.join(cases)} END", False)
+            others = set(values.numbers[~values.missing]) - {0, 1}
+            rest = f" ELSE {_number_value(sql, table, column)}" if others else ""
+            return cls(f"CASE {' '.join(cases)}{rest} END", False)
         return cls(_number_value(sql, table, column), False)
 
 
@@ -59,7 +61,7 @@ def _number_value(sql: str, table: DataTable, column: Column) -> str:
     words = [code for code in codes[np.isnan(numbers)] if code in column.texts]
     ranges = [(x, x) for x in numbers[~np.isnan(numbers)].tolist()] + _marked_in_file(column)
     words += [low for low, _ in ranges if isinstance(low, str)]
-    may_be_text = words or any(re.match(r"0\d", text) for text in column.texts)
+    may_be_text = words or ranges or any(re.match(r"0\d", text) for text in column.texts)
     value = f"CAST({sql} AS FLOAT)" if may_be_text else sql
     if words:
         listed = ", ".join(map(_text, words))

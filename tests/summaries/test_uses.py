@@ -221,16 +221,22 @@ def cluster(options):
     )
 
 
-def assert_a_database_agrees(stored, source, **reading):
-    text = cluster("missing includeall; output scoringequations;")
-    result = lcsyntax.fit(text, source, threads=1, **reading)
+SCORING = cluster("missing includeall; output scoringequations;")
+
+
+def scored_in_a_database(result, stored):
     table = result.tables["scoring_equations"].query("`class` == 2")
     score = " + ".join(f"{row.coefficient!r} * {row.sql}" for row in table.itertuples())
     with sqlite3.connect(":memory:") as database:
         database.create_function("LN", 1, lambda value: value and np.log(value))
         stored.to_sql("cases", database)
         scores = pd.read_sql(f"SELECT {score} AS s FROM cases", database)["s"]
-    assert (1 / (1 + np.exp(-scores))).tolist() == pytest.approx(
+    return 1 / (1 + np.exp(-scores))
+
+
+def assert_a_database_agrees(stored, source, text=SCORING, **reading):
+    result = lcsyntax.fit(text, source, threads=1, **reading)
+    assert scored_in_a_database(result, stored).tolist() == pytest.approx(
         result.predict(source)["K#2"].tolist(), abs=1e-8
     )
 
@@ -238,9 +244,29 @@ def assert_a_database_agrees(stored, source, **reading):
 @pytest.mark.parametrize("gap", [None, -99, "refused"])
 def test_a_database_scores_by_the_equations(gap):
     frame = mixed()
-    for k, name in enumerate("zganw"):
-        frame[name] = frame[name].where(frame.index % 11 != k, gap or np.nan)
+    for k, name in enumerate("zganwuv"):
+        frame[name] = frame[name].where(frame.index % (11 + k) > 0, gap or np.nan)
     assert_a_database_agrees(frame, frame, missing=[gap] if gap else [])
+
+
+def test_the_equations_take_an_exposure_and_numbers_stored_as_text():
+    frame = mixed().assign(e=lambda frame: 1 + frame.index % 3)
+    frame.loc[:30, ["a", "z"]] = -99
+    text = SCORING.replace("n poisson", "n poisson exposure=e")
+    assert_a_database_agrees(frame.astype(str), frame, text, missing=[-99])
+
+
+def test_a_gap_among_many_covarying_items_leaves_no_score():
+    rng, names = np.random.default_rng(1), list("abcde")
+    frame = pd.DataFrame(rng.normal(size=(200, 5)) + rng.choice([0, 3], (200, 1)), columns=names)
+    text = written(
+        f"dependent {', '.join(f'{x} continuous' for x in names)}; latent K nominal 2;",
+        "K <- 1; a - e <- 1 + K; a <-> b; b <-> c; c <-> d; d <-> e;",
+        "output scoringequations;",
+    )
+    result, new = lcsyntax.fit(text, frame, threads=1), frame[:2].assign(c=[1.5, np.nan])
+    expected = [result.predict(new)["K#2"][0], np.nan]
+    assert scored_in_a_database(result, new).tolist() == pytest.approx(expected, nan_ok=True)
 
 
 @pytest.mark.parametrize("kind", [bool, str])

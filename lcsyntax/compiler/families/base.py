@@ -29,7 +29,10 @@ class Context:
 
 
 class Factor(NamedTuple):
-    """Of one column: its `value`, `log` or `log1m`, or whether it is `given`, `missing` or `=`."""
+    """Of one column: its `value`, `log` or `log1m`, or whether it is `given`, `missing` or `=`.
+
+    A column that is `needed` adds nothing, but with a gap in it there is no score.
+    """
 
     name: str
     kind: str = "value"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 
@@ -19,6 +20,23 @@ from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine
 
 MANY_VALUES = 200  # of an outcome; with fewer, its own small table is quicker than a shared one
+
+MOST_SCORED_WITH_GAPS = 4  # covarying members; the scoring equations have terms for each subset
+
+
+def _log_density_terms(names: list[str], mean: Floats, covariance: Floats) -> ScoringTerms:
+    """-(y - μ)' Σ⁻¹ (y - μ)/2 - log det Σ / 2, multiplied out, for a case that has all of y."""
+    precision = np.linalg.inv(covariance)
+    pull = np.einsum("sij,sj->si", precision, mean)
+    given = tuple(Factor(name, "given") for name in names)
+    terms = {given: 0.5 * (np.linalg.slogdet(precision)[1] - (pull * mean).sum(axis=1))}
+    for i, name in enumerate(names):
+        together = given[:i] + given[i + 1 :]
+        terms[Factor(name), *together] = pull[:, i]
+        for j, other in enumerate(names[: i + 1]):
+            rest = tuple(factor for factor in together if factor.name != other)
+            terms[Factor(other), Factor(name), *rest] = -precision[:, i, j] / (1 + (i == j))
+    return terms
 
 
 class Normal(Distribution):
@@ -211,20 +229,23 @@ class Normal(Distribution):
         return (outcome[:, None] - mean) * seen[:, None], loadings, gain
 
     def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
-        """-(y - μ)' Σ⁻¹ (y - μ)/2 - log det Σ / 2, multiplied out. Members that covary need all."""
+        """Those of each set of members that a case may have answered, unless there are too many."""
         mean, covariance = self._mean_and_covariance(self.predictors(values, frame)[0].T)
-        mean = self.centre + self.unit * mean
-        precision = np.linalg.inv(covariance * np.outer(self.unit, self.unit))
-        pull, names = np.einsum("sij,sj->si", precision, mean), [m.name for m in self.members]
-        constant = 0.5 * (np.linalg.slogdet(precision)[1] - (pull * mean).sum(axis=1))
-        given = tuple(Factor(name, "given") for name in names)
-        terms = {given: constant}
-        for i, name in enumerate(names):
-            together = given[:i] + given[i + 1 :]
-            terms[Factor(name), *together] = pull[:, i]
-            for j, other in enumerate(names[: i + 1]):
-                rest = tuple(factor for factor in together if factor.name != other)
-                terms[Factor(other), Factor(name), *rest] = -precision[:, i, j] / (1 + (i == j))
+        mean, covariance = (
+            self.centre + self.unit * mean,
+            covariance * np.outer(self.unit, self.unit),
+        )
+        names = np.array([member.name for member in self.members], object)
+        if len(names) > MOST_SCORED_WITH_GAPS:
+            needed = {(Factor(name, "needed"),): np.zeros(len(mean)) for name in names}
+            return _log_density_terms(names.tolist(), mean, covariance) | needed
+        terms: ScoringTerms = {}
+        for seen in np.array(list(itertools.product((True, False), repeat=len(names)))[:-1]):
+            gaps = tuple(Factor(name, "missing") for name in names[~seen])
+            own = _log_density_terms(
+                names[seen].tolist(), mean[:, seen], covariance[:, seen][:, :, seen]
+            )
+            terms |= {(*factors, *gaps): row for factors, row in own.items()}
         return terms
 
     def draw_gap(

@@ -103,8 +103,8 @@ SECTIONS = (
         ("term",),
         ("coefficient",),
         "A class's score is the sum of its coefficients times their terms, and its posterior is "
-        "exp(score) over the sum of these. A term with a gap counts as 0, and items that covary "
-        "need all their values. The CSV table has every digit, and each term in SQL.",
+        "exp(score) over the sum of these. A term with a gap counts as 0, unless it is "
+        "needed. The CSV table has every digit, and each term in SQL.",
         "class",
         lambda value: number(value, 6),
         most=500,
