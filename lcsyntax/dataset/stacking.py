@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax.dataset.table import Column, DataTable
-from lcsyntax.dataset.value_labels import Match, label_notices, match_labels
 from lcsyntax.errors import Place
 from lcsyntax.syntax.tree import fold
 
@@ -35,18 +34,6 @@ class StackedTable(DataTable):
     @cached_property
     def _decimal_mark(self) -> str | None:
         return self.wide._decimal_mark if self.wide else None
-
-
-def _in_one_coding(table: DataTable, parts: Sequence[Part]) -> tuple[list[Part], list[Match]]:
-    """Each column is matched to the value labels of those before it."""
-    labels: dict[str, str] = {}
-    matched, matches, first = list(parts), [], ""
-    for k, part in enumerate(parts):
-        if isinstance(part, Column) and part.value_labels:
-            first = first or part.name
-            matches.append(match := match_labels(table, part, labels, first))
-            matched[k], labels = match.column, match.column.value_labels | labels
-    return matched, matches
 
 
 def _common_order(columns: list[Column]) -> tuple[str, ...]:
@@ -84,11 +71,7 @@ def stacked(table: DataTable, runs: Mapping[str, Sequence[Part]], depth: int) ->
     kept = [
         replace(c, repeats=c.repeats * depth) for c in table.columns if fold(c.name) not in taken
     ]
-    joined, matches = [], []
-    for position, name in enumerate(runs, first):
-        parts, found = _in_one_coding(table, runs[name])
-        joined.append(_joined(name, position, parts, len(table)))
-        matches += found
+    joined = [_joined(name, k, runs[name], len(table)) for k, name in enumerate(runs, first)]
     return StackedTable(
         table.file,
         table.sha256,
@@ -99,7 +82,7 @@ def stacked(table: DataTable, runs: Mapping[str, Sequence[Part]], depth: int) ->
         table.header_line,
         table.delimiter,
         table.locate,
-        table.notices + label_notices(matches),
+        table.notices,
         wide=table,
         depth=depth,
         parts=dict(enumerate(runs.values(), first)),

@@ -11,7 +11,10 @@ from lcsyntax.syntax.tree import fold
 
 RECODED, REWORDED = "labels-recoded", "labels-differ"
 _ADVICE = {
-    RECODED: "The same value labels have different codes, so answers were matched by label: {}.",
+    RECODED: (
+        "The same value labels have different codes: {}. These answers were recoded by their "
+        "labels, and have the second codes in the model, its results and any file that is written."
+    ),
     REWORDED: (
         "The same codes have different value labels: {}. They are taken to be the same answers; "
         "if they are not, recode them."
@@ -68,6 +71,8 @@ def match_labels(
     texts = [found[text][0] if text in moved else text for text in column.texts]
     recoded = Column.of(column.name, column.position, column.file_codes, texts)
     column = replace(column, file_codes=recoded.file_codes, texts=recoded.texts)
+    if column.spss:  # its user-missing codes may be answers in the other coding
+        column = replace(column, spss=replace(column.spss, missing=[], cells=None))
     return Match(replace(column, value_labels=dict(reference)), RECODED, example)
 
 

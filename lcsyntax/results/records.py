@@ -335,7 +335,6 @@ class SavedScale(TypedDict):
     mean: float
     sd: float
     knots: NotRequired[list[float]]
-    file_labels: NotRequired[dict[str, str]]  # the value labels of the fitted data, by code
 
 
 class SavedState(TypedDict, total=False):
@@ -343,6 +342,7 @@ class SavedState(TypedDict, total=False):
 
     specification: Required[str]
     missing: list[str]
+    value_labels: dict[str, dict[str, str]]  # those of the data, by variable and code
     scales: Required[dict[str, SavedScale]]
     alternatives: list[list[str]]
     choice_sets: list[list[str]]

@@ -10,6 +10,7 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice, Problems
 from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
 from lcsyntax.sample import attribute_gaps, choice_data
+from lcsyntax.sample.codings import Codings, in_one_coding
 from lcsyntax.sample.known_classes import add_known_classes
 from lcsyntax.sample.panels import lengthened
 from lcsyntax.sample.rows import gaps_in, nest, weights_in
@@ -37,6 +38,7 @@ class Data:
     choice_sets: DataTable | None = None
     step_one_covariance: Floats | None = None  # of the logits that the posteriors give
     products: DataTable | None = None  # whose shares are wanted
+    codings: Codings = field(default_factory=dict)  # the value labels that the tables are to follow
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ class ModelFrame:
         return self.described or own if variable.role == "attribute" else own
 
     def reading_notices(self, model: Model) -> list[Notice]:
-        """What was noticed in reading the files, and in bringing them into long form."""
+        """What was noticed in reading the files."""
         data = self.data
-        tables = data.table, data.alternatives, data.choice_sets, (self.described or [None])[0]
+        tables = data.table, data.alternatives, data.choice_sets
         notices = [notice for table in tables if table for notice in table.notices]
         notices += answer_notices(model, data.table) if model.options.wide_alternatives else []
-        return list(dict.fromkeys(notices))
+        return notices
 
 
 def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
@@ -123,6 +125,7 @@ def build_model_frame(
     its scales from the data, except those that are `known`.
     """
     scoring = scales is not None and not held_too
+    data = data if held_too else _recoded(model, data, scales or known or {})
     data = replace(data, table=(table := lengthened(model, data.table, scoring)))
     _require_columns(model, table, scoring)
     selection, scales = select_rows(model, table, scoring, held_too), dict(scales or known or {})
@@ -171,6 +174,14 @@ def build_model_frame(
     return ModelFrame(
         sample, data, selection.use, record_of_row, position_of_row, set_aside, described, held
     )
+
+
+def _recoded(model: Model, data: Data, scales: dict[str, Scale]) -> Data:
+    table, codings = in_one_coding(model, data.table, data.codings, scales)
+    alternatives = data.alternatives
+    if alternatives:
+        alternatives, codings = in_one_coding(model, alternatives, codings, scales)
+    return replace(data, table=table, alternatives=alternatives, codings=codings)
 
 
 def _record_columns(model: Model, table: DataTable, sample: Sample) -> dict[str, Observed]:

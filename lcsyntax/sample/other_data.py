@@ -7,44 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.dataset.value_labels import label_notices
 from lcsyntax.errors import Notice, listing
 from lcsyntax.graph.model import Model
-from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import Sample
-from lcsyntax.sample.scales import Observed, match_to_scale, moments
+from lcsyntax.sample.scales import Observed, moments
 from lcsyntax.sample.variables import check_spread
 from lcsyntax.support.tallying import tally
 
 
-def other_data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
-    """Of value labels that differ from the fitted data's, and of values beyond a spline's knots."""
-    sample, matches, beyond = model_frame.sample, [], []
-    attributes = sample.choice_sets.attributes if sample.choice_sets else {}
+def knot_notices(sample: Sample) -> list[Notice]:
+    """Of values beyond the knots of their spline."""
+    attributes, beyond = sample.choice_sets.attributes if sample.choice_sets else {}, []
     for name, column in (sample.observed | attributes).items():
-        variable = model.variables.get(name)
-        if variable is None or variable.family.over_alternatives:
-            continue
-        scale, (table, _) = sample.scales[name], model_frame.source(variable)
-        if table.has(name):
-            matches.append(match_to_scale(table, table.column(name), scale))
-        if scale.knots:
-            low, high, values = scale.knots[0], scale.knots[-1], column.values
-            excess = np.maximum(low - values, values - high)
+        if name in sample.scales and (knots := sample.scales[name].knots):
+            excess = np.maximum(knots[0] - column.values, column.values - knots[-1])
             if count := np.count_nonzero(excess > 0):
                 beyond.append(
-                    f"{count:,} of {name}, as far out as {values[excess.argmax()]:g} "
-                    f"(it was fitted from {low:g} to {high:g})"
+                    f"{count:,} of {name}, as far out as {column.values[excess.argmax()]:g} "
+                    f"(it was fitted from {knots[0]:g} to {knots[-1]:g})"
                 )
-    notices = label_notices(matches)
-    if beyond:
-        message = (
-            f"Some values lie beyond the knots of their spline: {listing(beyond)}. The curve goes "
-            "on there as a polynomial, which may be far off. Leave these rows out, or refit with "
-            "data that cover them."
-        )
-        notices.append(Notice("beyond-knots", message))
-    return notices
+    message = (
+        f"Some values lie beyond the knots of their spline: {listing(beyond)}. The curve goes "
+        "on there as a polynomial, which may be far off. Leave these rows out, or refit with "
+        "data that cover them."
+    )
+    return [Notice("beyond-knots", message)] if beyond else []
 
 
 def with_own_moments(model: Model, sample: Sample, names: Iterable[str]) -> Sample:

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.dataset.value_labels import label_notices
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample.choice_data import offers, with_none_options
 from lcsyntax.sample.sample import ChoiceSets, Sample
-from lcsyntax.sample.scales import Observed, match_to_scale
+from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Indices, Mask
-from lcsyntax.support.codes import factorise
+from lcsyntax.support.codes import combine, factorise
 from lcsyntax.syntax.tree import fold
 
 
@@ -57,6 +56,43 @@ def _scenarios(table: DataTable) -> NDArray[np.object_]:
     return column.cells()
 
 
+def _has_constants(model: Model) -> bool:
+    """Whether a position in the set has a utility of its own."""
+    assert model.choice
+    return any(
+        term.outcome == Reference(model.choice.name)
+        and term.fixed != 0
+        and all(model.variables[parent.name].role != "attribute" for parent in term.parents)
+        for term in model.terms
+    )
+
+
+def _named_positions(model: Model, table: DataTable) -> Indices | None:
+    """Each row's place among the `alternatives`; None if the file does not name them."""
+    places = {word.key: k for k, word in enumerate(model.options.wide_alternatives)}
+    name = "alternative" if table.has("alternative") else "product"
+    if not (places and table.has(name)):
+        return None
+    column = table.column(name)
+    keys = ((fold(column.value_labels.get(text, text)), fold(text)) for text in column.texts)
+    found = np.array([places.get(label, places.get(text, -1)) for label, text in keys])[
+        column.codes
+    ]
+    if found.min() < 0 and name == "alternative":
+        choices = listing(word.text for word in model.options.wide_alternatives)
+        raise InputError(f"this is none of {choices}", table.place(int(found.argmin()), column))
+    return found if found.min() >= 0 else None
+
+
+def _check_once_in_scenario(
+    table: DataTable, rows: Indices, task: Indices, position: Indices
+) -> None:
+    slot, first = combine([task, position], len(task))
+    if (again := first[slot] != np.arange(len(task))).any():
+        place = table.place(int(rows[again.argmax()]), table.columns[0])
+        raise InputError("this scenario has the same alternative twice", place)
+
+
 def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
     """The columns `scenario` and `product` are optional. Each scenario gets any "none" option."""
     assert model.choice and sample.choice_sets
@@ -68,13 +104,10 @@ def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
         lacking = np.setdiff1d(task, task[~_real(model, attributes)])
         attributes, task, position = with_none_options(option, attributes, task, position, lacking)
     positions = sample.choice_sets.members.shape[1]
-    constants = any(
-        term.outcome == Reference(model.choice.name)
-        and term.fixed != 0
-        and all(model.variables[parent.name].role != "attribute" for parent in term.parents)
-        for term in model.terms
-    )
-    if constants and position.max() >= positions:
+    if _has_constants(model) and (named := _named_positions(model, table)) is not None:
+        position[: len(rows)] = named[rows]
+        _check_once_in_scenario(table, rows, task, position)
+    elif _has_constants(model) and position.max() >= positions:
         place = table.place(int(rows[min(int(position.argmax()), len(rows) - 1)]), table.columns[0])
         raise InputError(
             f"the model has constants for {positions} positions, and this is a further one", place
@@ -91,10 +124,14 @@ def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
 def market_notices(
     model: Model, table: DataTable, market: ChoiceSets, sample: Sample
 ) -> list[Notice]:
-    described = (x.name for x in model.having("attribute") if table.has(x.name))
-    notices = label_notices(
-        match_to_scale(table, table.column(x), sample.scales[x]) for x in described
-    )
+    notices = []
+    if _has_constants(model) and _named_positions(model, table) is None:
+        message = (
+            f"The model has constants, and the products in {table.file} get them by the order of "
+            "their rows in each scenario, which must be that of the study's sets. With wide data, "
+            "a column 'alternative' can name them instead."
+        )
+        notices.append(Notice("shares-by-position", message))
     if doubts := listing(_scenario_doubts(model, table, market), 3):
         message = (
             f"The scenarios in {table.file} may not be those that were meant: {doubts}. Products "
@@ -114,7 +151,7 @@ def _scenario_doubts(model: Model, table: DataTable, market: ChoiceSets) -> Iter
             yield f"'{products[0]}' is alone in '{scenario}'"
         elif twice := [name for name, count in Counter(products).items() if name and count > 1]:
             yield f"'{twice[0]}' competes with itself"
-    used = {"product", *map(fold, model.variables)}
+    used = {"product", "alternative", *map(fold, model.variables)}
     for column in () if table.has("scenario") else table.columns:
         sizes, runs = np.bincount(column.codes), 1 + np.count_nonzero(np.diff(column.codes))
         if fold(column.name) not in used and 1 < runs == np.count_nonzero(sizes > 1):

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.numbers import is_long_id, spell
 from lcsyntax.dataset.table import Column, DataTable, tidy
-from lcsyntax.dataset.value_labels import REWORDED, Match, match_labels
 from lcsyntax.errors import InputError, listing, nearest
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support import limits
@@ -31,7 +30,10 @@ class Scale:
     mean: float = 0.0
     sd: float = 0.0
     knots: tuple[float, ...] = ()  # of a spline, whose ends come once more than its degree
-    file_labels: dict[str, str] = field(default_factory=dict)  # the data's own, by code
+
+    @property
+    def labels_by_code(self) -> dict[str, str]:
+        return {_as_code(code): x for code, x in zip(self.categories, self.value_labels) if x}
 
     def basis(self, values: Floats, column: int) -> Floats:
         """The B-splines after the first, which the intercept stands for."""
@@ -116,7 +118,7 @@ def learn_scale(
         numbers_in(table, column, rows, variable.family.word or "numeric")
         mean, sd = moments(values.numbers[seen], mass[seen], variable)
         knots = _knots(variable, values.numbers[seen], mass[seen]) if variable.spline else ()
-        return Scale(mean=mean, sd=sd, knots=knots, file_labels=column.value_labels)
+        return Scale(mean=mean, sd=sd, knots=knots)
     if order:  # a level that nobody has leaves its score out, as an unused code does
         used = distinct(_category_of_text(table, column, order)[seen])
         categories, scores = [order[k] for k in used], used + 1.0
@@ -159,7 +161,6 @@ def learn_scale(
         labels if any(labels) else (),
         tuple(shares.tolist()),
         *moments(scores, shares, variable),
-        file_labels=column.value_labels,
     )
 
 
@@ -282,22 +283,12 @@ def _category_of_text(
     )
 
 
-def match_to_scale(table: DataTable, column: Column, scale: Scale) -> Match:
-    """The column in the codes of the data that the scale was learnt from."""
-    named = {_as_code(code): x for code, x in zip(scale.categories, scale.value_labels) if x}
-    match = match_labels(table, column, scale.file_labels or named, "the fitted data")
-    in_own_words = match.warning == REWORDED and not scale.file_labels  # from `labels=(…)`
-    return Match(column) if in_own_words else match
-
-
 def observe(variable: Variable, scale: Scale, table: DataTable, rows: Indices) -> Observed:
     """A gap in a predictor reads as its mean; in an attribute, as nothing."""
     fill = 0.0 if variable.role == "attribute" else scale.mean
     if variable.role == "dependent" and not table.has(variable.name):
         return Observed(np.full(len(rows), -1, np.int32), np.array([*scale.scores, fill]))
-    stored = table.column(variable.name, variable.place)
-    if (column := match_to_scale(table, stored, scale).column) is not stored:
-        table = table.holding(column)
+    column = table.column(variable.name, variable.place)
     if not scale.categories:
         numbers_in(table, column, rows, variable.family.word or "numeric")
         by_text = Observed.of_numbers(table.values(column).numbers, fill)

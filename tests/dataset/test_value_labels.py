@@ -51,6 +51,35 @@ def test_new_cases_are_scored_by_their_labels(folder, name):
     assert other["Class#1"].tolist() == pytest.approx(result.predict(frame)["Class#1"].tolist())
 
 
+@pytest.mark.parametrize("asked", ["classification prediction", "imputation=2", "simulation=1"])
+def test_written_files_are_in_the_one_coding(folder, asked):
+    frame = pupils().assign(c=lambda frame: frame["c"].where(frame.index % 3 > 0))
+    written = []
+    for labels, answers in ((USUAL, frame["c"]), (REVERSED, 1 - frame["c"])):
+        options = f"options missing includedependent; outfile 'out.sav' {asked} keep c;"
+        text = PANEL.replace("emiterations=0 nriterations=0", "tolerance=1e-8")
+        fitted(text.replace("options", options), saved(frame.assign(c=answers), c=labels))
+        written.append(pyreadstat.read_sav("out.sav", apply_value_formats=True)[0])
+    pd.testing.assert_frame_equal(*written)
+    assert written[0]["c"].isna().any() == (asked != "imputation=2")
+
+
+def test_step_two_goes_on_in_the_codes_of_step_one(folder):
+    frame = pupils().assign(k=lambda frame: frame["d"].where(frame.index < 40))
+    text = model(
+        "dependent a nominal, b nominal, c continuous, d nominal;"
+        "latent K nominal 2 knownclass=k(0: 1 0, 1: 0 1);",
+        "K <- 1; a - d <- 1 + K;",
+    )
+    lcsyntax.fit(text, saved(frame, k=USUAL), threads=1).to_json("one.json")
+    flipped = frame.assign(**{name: 1 - frame[name] for name in "abcdk"})
+    saved(flipped, "other.sav", **dict.fromkeys("abcdk", REVERSED))
+    text = text.replace("options", "options measurement 'one.json';")
+    same, other = (lcsyntax.fit(text, name, threads=1) for name in ("d.sav", "other.sav"))
+    assert other.fit["log_likelihood"] == pytest.approx(same.fit["log_likelihood"])
+    pd.testing.assert_frame_equal(other.predict("other.sav"), same.predict("d.sav"))
+
+
 def test_a_wide_answer_is_the_alternative_that_its_label_names(folder):
     counts = {"bus": 20, "car": 50, "train": 30}
     frame = pd.DataFrame({"y": np.repeat([1, 2, 3], list(counts.values())), "z": 0})

@@ -196,6 +196,26 @@ def test_doubtful_scenarios_are_named(folder, header, products, said):
     assert [said in warning["message"] for warning in warned] == [True] * bool(said)
 
 
+def test_products_get_the_constants_of_the_alternatives_that_they_name(folder):
+    frame, text = tasks(), wide().replace("output ", "output shares='p.csv' ")
+    car, bus, _ = by_hand(frame).x
+
+    def shares_of(header, *names):
+        (folder / "p.csv").write_text(f"{header},cost\n" + "".join(f"{x},2\n" for x in names))
+        return fitted(text, frame)
+
+    for header in ("product", "alternative"):
+        found = shares_of(header, "Bus", "car")
+        assert not found["warnings"]
+        assert [row["estimate"] for row in found["shares"]] == pytest.approx(
+            np.exp(log_softmax([car, bus])), abs=1e-4
+        )
+    assert warning_codes(shares_of("product", "A", "B")) == {"shares-by-position"}
+    for names, said in ((["car", "tram"], "none of train, car"), (["car", "car"], "twice")):
+        with pytest.raises(lcsyntax.InputError, match=f":3:1: .*{said}"):
+            shares_of("alternative", *names)
+
+
 def panel():
     rng = np.random.default_rng(3)
     state = np.cumsum(rng.random((300, 3)) < [0.5, 0.2, 0.2], axis=1) % 2

@@ -15,6 +15,7 @@ from lcsyntax.parameters.table import build_table
 from lcsyntax.results.document import read_report
 from lcsyntax.results.records import ModelReport
 from lcsyntax.sample.class_names import saved_order_error, with_names
+from lcsyntax.sample.codings import Codings
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.other_data import with_own_moments
 from lcsyntax.sample.sample import Sample
@@ -37,6 +38,7 @@ class Measurement:
     covariance: Floats
     saved: Model  # with only the terms that are held
     scales: dict[str, Scale]
+    codings: Codings
     sizes: dict[str, list[float]]  # of the classes
     missing: tuple[str, ...]  # the codes for a gap
     place: Place  # of the option
@@ -78,7 +80,7 @@ class Measurement:
             if scale.categories or x.name not in by_category:
                 own_labels = x.value_labels if len(x.value_labels) == len(scale.categories) else ()
                 known[x.name] = replace(scale, value_labels=own_labels or scale.value_labels)
-        model_frame = build_model_frame(model, data, known=known)
+        model_frame = build_model_frame(model, replace(data, codings=self.codings), known=known)
         return replace(model_frame, sample=with_own_moments(model, model_frame.sample, known))
 
     def check(self, block: Model, sample: Sample) -> None:
@@ -162,6 +164,7 @@ def read_measurement(source: ModelSource, model: Model, data: Path | None) -> Me
         np.nan_to_num(np.array(covariance["matrix"], float)),
         replace(saved.model, terms=terms),
         saved.scales,
+        saved.codings,
         {name: latent.get("sizes", []) for name, latent in found[0]["latent"].items()},
         saved.reading(ReadSettings()).missing,
         file.word.place,

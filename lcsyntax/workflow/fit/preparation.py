@@ -10,8 +10,9 @@ from lcsyntax.estimation.start_order import in_better_order
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.accounting import accounting_notices
+from lcsyntax.sample.codings import in_one_coding
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
-from lcsyntax.sample.other_data import other_data_notices
+from lcsyntax.sample.other_data import knot_notices
 from lcsyntax.sample.products import market_notices, read_market
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.step_three import with_step_three
@@ -58,9 +59,11 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
         else None
     )
     if measurement or whole:
-        notices += other_data_notices(model, whole or model_frame)
+        notices += knot_notices((whole or model_frame).sample)
     market = None
     if data.products:
-        market = read_market(model, data.products, sample)
-        notices += market_notices(model, data.products, market, sample)
+        codings = model_frame.data.codings
+        products = in_one_coding(model, data.products, codings, sample.scales, wide=False)[0]
+        market = read_market(model, products, sample)
+        notices += market_notices(model, products, market, sample)
     return Prepared(model, model_frame, sample, measurement, notices, written, whole, market)

@@ -22,7 +22,7 @@ from lcsyntax.sample.model_frame import (
     own_columns,
     stored_columns,
 )
-from lcsyntax.sample.other_data import other_data_notices
+from lcsyntax.sample.other_data import knot_notices
 from lcsyntax.sample.sample import Sample
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
@@ -67,9 +67,7 @@ def predict(
         note(f"note: {table.file} has no column for {listing(absent)}; these count as gaps")
     model_frame = build_model_frame(model, saved.data(table), saved.scales)
     table = model_frame.data.table
-    for notice in model_frame.reading_notices(model):
-        note(f"note: {notice.message}")
-    for notice in other_data_notices(model, model_frame):
+    for notice in model_frame.reading_notices(model) + knot_notices(model_frame.sample):
         note(str(notice))
     if unused := listing(f"{what} ({count:,})" for what, count in model_frame.set_aside.items()):
         note(f"note: these were set aside: {unused}")

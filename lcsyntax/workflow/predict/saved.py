@@ -17,12 +17,11 @@ from lcsyntax.graph.model import Model
 from lcsyntax.graph.printer import specification
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport, SavedScale, SavedState
+from lcsyntax.sample.codings import Codings
 from lcsyntax.sample.model_frame import Data, ModelFrame
 from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats
-
-_OPTIONAL = ("knots", "file_labels")  # of a scale
 
 
 def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> SavedState:
@@ -31,13 +30,15 @@ def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> Saved
         model, options=replace(model.options, automatic=model.options.automatic or automatic)
     )
     scales = {
-        name: cast(SavedScale, {k: v for k, v in vars(scale).items() if v or k not in _OPTIONAL})
+        name: cast(SavedScale, {k: v for k, v in vars(scale).items() if k != "knots" or v})
         for name, scale in model_frame.sample.scales.items()
         if name != POSITION
     }
     state: SavedState = {"specification": specification(model), "scales": scales}
     if codes := model_frame.data.table.settings.missing:
         state["missing"] = list(codes)
+    if model_frame.data.codings:
+        state["value_labels"] = model_frame.data.codings
     for name, table in (
         ("alternatives", model_frame.data.alternatives),
         ("choice_sets", model_frame.data.choice_sets),
@@ -89,9 +90,6 @@ class SavedModel:
         if "saved" not in row:
             raise InputError("this model failed, so it has no estimates", Place(file))
         scales = {name: _scale(scale) for name, scale in row["saved"]["scales"].items()}
-        for x in row.get("variables", []):  # lcfit 1.1 kept a number's value labels only here
-            if x["name"] in scales and "labelled_values" in x:
-                scales[x["name"]] = replace(scales[x["name"]], file_labels=x["labelled_values"])
         model = read_models(row["saved"]["specification"], f"{file} (saved model)")[0]
         for variable in model.variables.values():
             scale = scales.get(variable.name)
@@ -130,9 +128,16 @@ class SavedModel:
             for name in ("alternatives", "choice_sets")
         ]
 
+    @property
+    def codings(self) -> Codings:
+        """Before lcfit 1.2 a number's value labels were kept only with its variable."""
+        rows = self.row.get("variables", [])
+        older = {x["name"]: x["labelled_values"] for x in rows if "labelled_values" in x}
+        return older | self.row["saved"].get("value_labels", {})
+
     def data(self, table: DataTable) -> Data:
         alternatives, sets = self.choice_tables()
-        return Data(table, alternatives, sets)
+        return Data(table, alternatives, sets, codings=self.codings)
 
     def structure(self, sample: Sample | None = None) -> Structure:
         integration = choose_integration(self.model, sample)

@@ -90,11 +90,11 @@ def widened(model: Model, frame: pd.DataFrame, case: np.ndarray, wave: np.ndarra
     }
     for state in (f"{x.name}#true" for x in model.latents if x.level == "dynamic"):
         names[state] = [f"{state}{k + 1}" for k in range(model.waves)]
-    first, columns = np.unique(case, return_index=True)[1], {}
+    first, columns = np.unique(case, return_index=True)[1], dict[str, np.ndarray]()
     for name in (name for name in frame.columns if name not in (CASE_NUMBER, WAVE_NUMBER)):
         values = frame[name].to_numpy()
         if name not in names:
-            columns[name] = values[first]
+            columns.setdefault(name, values[first])  # a wave under `keep` stays as it was drawn
             continue
         table = np.full(
             (len(first), model.waves), np.nan, object if values.dtype == object else float

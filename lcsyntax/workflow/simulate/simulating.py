@@ -21,7 +21,7 @@ from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.simulation import Simulator
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.model_frame import Data, build_model_frame, stored_columns
-from lcsyntax.sample.other_data import other_data_notices
+from lcsyntax.sample.other_data import knot_notices
 from lcsyntax.sample.rows import weights_in
 from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.survey import with_design
@@ -93,7 +93,7 @@ def simulate_saved(saved: SavedModel, request: Request) -> pd.DataFrame:
         saved.structure(),
     )
     table = model_frame.data.table
-    for notice in other_data_notices(model, model_frame):
+    for notice in model_frame.reading_notices(model) + knot_notices(model_frame.sample):
         request.note(str(notice))
     if (weight := model.design.columns.get("caseweight")) and table.has(weight.text):
         weights = {"caseweight": weights_in(table, weight, model_frame.use.kept, "case weight")}
