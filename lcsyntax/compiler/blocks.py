@@ -29,6 +29,7 @@ class DesignPoints:
     alternatives: Indices | None = None
     positions: Indices | None = None
     baseline: Indices | None = None  # per point, another whose columns are subtracted from its own
+    posterior: Floats | None = None  # the sample's records × states; see `at_posterior_mean`
     _columns: dict[Atoms, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -83,6 +84,13 @@ class DesignPoints:
                 design = np.array([self.column(atoms) for atoms in coefficients])
                 result[:, index] = design.T @ table.reshape(len(table), -1)
         return result
+
+    def at_posterior_mean(self, by_state: Floats) -> Floats:
+        """With a `posterior`, every state gets its record's mean. Points × forms × states."""
+        if self.posterior is None:
+            return by_state
+        mean = np.einsum("nfs,ns->nf", by_state, self.posterior[self.records])
+        return np.repeat(mean[:, :, None], by_state.shape[2], axis=2)
 
 
 @dataclass(frozen=True)

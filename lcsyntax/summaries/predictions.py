@@ -12,7 +12,6 @@ from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import ExactFactors
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Variable
 from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
 from lcsyntax.sample.sample import RANK, Sample, exposure_of
@@ -27,28 +26,6 @@ def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
     }
     blind = replace(sample, observed=sample.observed | gaps)
     return evaluate_at(evaluation.structure.coarse, blind, evaluation.theta)
-
-
-def _at_mean_coefficients(y: Variable, by_state: Floats, posterior: Floats) -> Floats:
-    """The prediction at the posterior mean of the linear predictor. Records × outcomes × states."""
-    link, floor = y.family.link, 1e-300
-
-    def mean(values: Floats) -> Floats:
-        return np.einsum("nms,ns->nm", values, posterior)
-
-    def at_mean_logit(chances: Floats) -> Floats:
-        logits = np.log(np.maximum(chances, floor)) - np.log(np.maximum(1 - chances, floor))
-        return 0.5 + 0.5 * np.tanh(0.5 * mean(logits))
-
-    if link is Link.IDENTITY:
-        return mean(by_state)
-    if link is Link.LOGIT:
-        return at_mean_logit(by_state)
-    chances = by_state[:, :-1] if y.family.ordered_categories else by_state
-    if link is Link.CUMULATIVE:
-        return np.diff(at_mean_logit(chances.cumsum(axis=1)[:, :-1]), axis=1, prepend=0, append=1)
-    odds = np.exp(mean(np.log(np.maximum(chances, floor)))) * chances.any(axis=2)
-    return odds if link is Link.LOG else odds / odds.sum(axis=1, keepdims=True)
 
 
 def predicted(
@@ -68,14 +45,16 @@ def predicted(
     seen = replace(
         evaluation.sample, observed=evaluation.sample.observed | {name: sample.observed[name]}
     )
-    pattern, frame = distribution.patterns(seen, sample.all_records)
-    by_state = expectations(distribution, member, evaluation.values, frame)
     posterior = evaluation.posterior(distribution.axes, "dynamic")
     if variant == "hblike":
-        result = _at_mean_coefficients(model.variables[name], by_state[pattern], posterior)
+        pattern, frame = (
+            sample.all_records,
+            DesignPoints(seen, sample.all_records, posterior=posterior),
+        )
     else:
-        parts = by_state.swapaxes(0, 1)
-        result = np.column_stack([np.einsum("ns,ns->n", p[pattern], posterior) for p in parts])
+        pattern, frame = distribution.patterns(seen, sample.all_records)
+    parts = expectations(distribution, member, evaluation.values, frame).swapaxes(0, 1)
+    result = np.column_stack([np.einsum("ns,ns->n", p[pattern], posterior) for p in parts])
     if (exact := distribution.exact_factors) and any(exact.loadings[member]):
         result[:, 0] += sample.scales[name].sd * _shift_by_exact_factors(evaluation, exact, member)
     if exposure_of(name) in sample.observed:

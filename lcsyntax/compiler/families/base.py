@@ -84,7 +84,8 @@ class Distribution(ABC):
         return pattern, DesignPoints(sample, first)
 
     def predictors(self, values: Floats, frame: DesignPoints) -> Floats:
-        return self.scaled(frame.evaluate(self.forms, values, self.shape), values, frame)
+        by_state = self.scaled(frame.evaluate(self.forms, values, self.shape), values, frame)
+        return frame.at_posterior_mean(by_state)
 
     def scaled(self, predictors: Floats, values: Floats, frame: DesignPoints) -> Floats:
         if not self.scale:

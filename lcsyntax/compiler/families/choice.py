@@ -76,7 +76,8 @@ class Choice(Distribution):
         for chosen in self._earlier(sample, records):
             available &= chosen[:, None] != np.arange(members.shape[1])
         owner, position = np.nonzero(available)
-        return available, DesignPoints(sample, records[owner], members[owner, position], position)
+        offers = records[owner], members[owner, position], position
+        return available, DesignPoints(sample, *offers, posterior=frame.posterior)
 
     def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "logit") -> BlockCode:
         """For sets of these sizes, whose alternatives are the points."""

@@ -60,11 +60,12 @@ class Regret(Choice):
     def logits(self, values: Floats, available: np.ndarray, points: DesignPoints) -> Floats:
         value, owner = points.evaluate([self.utility], values, self.shape), np.nonzero(available)[0]
         for atoms, form in self.coefficients.items():
-            beta, x = points.evaluate([form], values, self.shape), points.column(atoms)
+            beta = points.at_posterior_mean(points.evaluate([form], values, self.shape))
+            x = points.column(atoms)
             for j, other in enumerate(by_position(x, available, 0.0).T):
                 rival = available[owner, j] & (points.positions != j)
                 value -= rival[:, None, None] * np.logaddexp(
                     0, beta * (other[owner] - x)[:, None, None]
                 )
-        value = self.scaled(value, values, points)[:, 0] * self._sign(points)[:, None]
-        return by_position(value, available, -1e300)
+        value = points.at_posterior_mean(self.scaled(value, values, points))[:, 0]
+        return by_position(value * self._sign(points)[:, None], available, -1e300)
