@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from lcsyntax.report.tables.layout import fixed
+from lcsyntax.report.tables.layout import SMALLEST_EXPONENT, fixed
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import LatentSummary, ModelReport
 from lcsyntax.support.escaping import printable, spreadsheet_safe
@@ -30,6 +30,8 @@ def two_digit_p(row: Row, name: str = "p") -> str:
         return "."
     if log10 is None:
         log10 = math.log10(max(p, 1e-300))
+    if log10 < SMALLEST_EXPONENT:  # scripts read this cell as a number
+        return f"1.0e{SMALLEST_EXPONENT}"
     exponent = math.floor(log10 + 0.0022)  # 9.96 rounds up to the next power of ten
     if exponent < -4:
         return f"{10 ** (log10 - exponent):.1f}e{exponent}"

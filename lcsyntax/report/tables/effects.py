@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, number, p_value
+from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, p_value, ratio
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
@@ -33,10 +33,7 @@ def odds_ratio_tables(model: ModelReport) -> Iterator[PrintedTable]:
         for same in grouped(own, "predictor", "category", "given").values():
             rows.append([_contrast(same[0], names), "", "", "", ""])
             for row in same:
-                figures = (
-                    number(row[key], 3 if 0.01 < (row[key] or 1) < 1e5 else 6)
-                    for key in ("estimate", "low", "high")
-                )
+                figures = (ratio(row[key]) for key in ("estimate", "low", "high"))
                 pair = f"  {names.field(row, 'class')} against {names.field(row, 'reference')}"
                 rows.append([pair, *figures, p_value(row)])
         note = (

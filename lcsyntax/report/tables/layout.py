@@ -13,6 +13,7 @@ from lcsyntax.results.document import Row
 from lcsyntax.support.escaping import printable
 
 WIDTH = 80
+SMALLEST_EXPONENT = -9999  # of a printed p-value; a sparse table's X² can give one of 50 digits
 NARROWEST_KEY, WIDEST_KEY = 24, 46  # a longer one has a line of its own
 
 
@@ -49,6 +50,14 @@ def number(value: float | None, decimals: int = 4) -> str:
     return fixed(value, decimals)
 
 
+def ratio(value: float | None) -> str:
+    """With enough digits to tell it from 1 as well as from 0."""
+    if value is None or not 0.01 < value < 1e5:
+        return number(value, 6)
+    distance = abs(value - 1)
+    return fixed(value, max(3, 1 - math.floor(math.log10(distance))) if distance > 1e-11 else 3)
+
+
 def fixed(value: float | None, decimals: int = 4) -> str:
     return "." if value is None else Cell(f"{round(value, decimals) + 0.0:.{decimals}f}", value)
 
@@ -65,9 +74,16 @@ def p_value(row: Row, name: str = "p") -> str:
         return "."
     if p >= 0.001 or log10 is None:
         return Cell(f"{p:.3f}" if p >= 0.001 else f"{p:.1e}", p)
+    if log10 < SMALLEST_EXPONENT:
+        return f"<1e{SMALLEST_EXPONENT}"
     exponent = math.floor(log10 + 0.003)
     text = f"{10 ** (log10 - exponent):.1f}e{exponent}"
     return Cell(text, p) if p else text
+
+
+def p_statement(row: Row, name: str) -> str:
+    text = p_value(row, name)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.errors import listing
-from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_value
+from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_statement, p_value
 from lcsyntax.results.derived import largest_shift
 from lcsyntax.results.records import ChiSquaredTest, MaximumRow, ModelReport, VariableRow, WaldRow
 
@@ -100,7 +100,7 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
     if fit["df"] is not None:
         rows.append(["Degrees of freedom", count(fit["df"]), ""])
         rows += [
-            [TEST_NAMES[k], number(round(fit[k], 4)), f"p = {p_value(fit, k + '_p')}"]
+            [TEST_NAMES[k], number(round(fit[k], 4)), p_statement(fit, f"{k}_p")]
             for k in ("l_squared", "x_squared", "cressie_read")
             if k in fit
         ]
@@ -112,7 +112,7 @@ def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
         rows.append(["Dissimilarity index", fixed(fit["dissimilarity_index"]), ""])
     if test := model.get("vlmr"):
         rows += [
-            [name, number(test[f"{key}statistic"]), f"p = {p_value(test, key + 'p')}"]
+            [name, number(test[f"{key}statistic"]), p_statement(test, f"{key}p")]
             for key, name in (("", "VLMR, against one class fewer"), ("adjusted_", "Adjusted VLMR"))
         ]
     sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
