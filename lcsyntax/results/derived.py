@@ -80,3 +80,9 @@ def log_posterior(fit: Mapping[str, Any]) -> float:
 def classification_log_likelihood(fit: Mapping[str, Any]) -> float | None:
     """A model without classes has no entropy, and so none."""
     return None if fit["entropy"] is None else fit["log_likelihood"] - fit["entropy"]
+
+
+def is_step_three(model: ModelReport) -> bool:
+    """By the options of its saved model, since a variable may be named step3 too."""
+    specification = model["saved"]["specification"] if "saved" in model else ""
+    return "\n  step3 " in specification.partition("\nvariables\n")[0]

@@ -2,14 +2,16 @@
 
 import io
 import json
+import re
 
 import jsonschema
 import pandas as pd
 import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
+from support import command
 
 import lcsyntax
-from lcsyntax.report.tables.layout import PrintedTable, p_value, table_lines
+from lcsyntax.report.tables.layout import PrintedTable, p_statement, p_value, ratio, table_lines
 from lcsyntax.report.tidy import report_tables, to_csv
 from lcsyntax.results.schema import PUBLISHED, report_schema
 
@@ -93,3 +95,26 @@ def test_a_wide_table_continues_below():
 
 def test_a_p_value_below_the_smallest_double_is_printed():
     assert p_value({"p": 0.0, "log10_p": -4078.5}) == "3.2e-4079"
+    assert p_statement({"p": 0.0, "log10_p": -2e108}, "p") == "p < 1e-9999"
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.999749, "0.99975"), (1.0042, "1.0042"), (1.05, "1.050"), (2, "2.000"), (1, "1.000")],
+)
+def test_an_odds_ratio_can_be_told_from_1(value, text):
+    assert ratio(value) == text
+
+
+def test_an_item_may_be_named_step3(folder):
+    outputs = []
+    for name in ("step3", "task3"):
+        pupils().rename(columns={"a": name}).to_csv("d.csv", index=False)
+        (folder / "m.lgs").write_text(
+            classes_model().replace("a nominal", f"{name} nominal").replace("a - d", f"{name} - d")
+        )
+        command("m.lgs", "--data", "d.csv", "--output", "m.txt", "--listing")
+        text = (folder / "m.txt").read_text("utf-8").partition("Inputs")[0]
+        text += (folder / "m.lst").read_text("latin-1")
+        outputs.append(re.sub(r"\b[0-9a-f]{64}\b", "", text).replace(name, "a"))
+    assert outputs[0] == outputs[1]

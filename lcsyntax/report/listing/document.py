@@ -12,6 +12,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import coefficient_tables, willingness_tables
 from lcsyntax.report.tables.further import further_tables, leading_tables
 from lcsyntax.report.tables.layout import fixed
+from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.document import Row, model_name
 from lcsyntax.results.records import ModelReport, Report
 
@@ -80,7 +81,7 @@ def _summary_cells(model: ModelReport) -> dict[str, Line]:
         cells["Max. BVR"] = [fixed(max(residuals))]
     if test := model.get("vlmr"):
         cells["VLMR\tp-value"] = [fixed(test["statistic"]), fixed(test["p"])]
-    if "saved" in model and "  step3 " not in model["saved"]["specification"]:
+    if "saved" in model and not is_step_three(model):
         own = (x for x in model["latent"].values() if "sizes" in x and x["level"] == "case")
         first: Row = next(own, {})
         cells["Class.Err.\tEntropy R²"] = [

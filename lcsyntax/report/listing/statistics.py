@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from lcsyntax.report.listing.cells import Line, Verbatim, class_numbers, two_digit_p, with_classes
 from lcsyntax.report.tables.layout import fixed
-from lcsyntax.results.derived import classification_log_likelihood, log_posterior
+from lcsyntax.results.derived import classification_log_likelihood, is_step_three, log_posterior
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import LatentSummary, ModelReport
 
@@ -192,7 +192,7 @@ def _variables(model: ModelReport) -> Iterator[Line]:
     for name, latent in model["latent"].items():
         classes = [str(len(latent["sizes"]))] if "sizes" in latent else []
         yield [name, latent["scale"].capitalize(), latent["level"].capitalize(), *classes]
-    step_three = "  step3 " in model["saved"]["specification"]
+    step_three = is_step_three(model)
     for role in ("dependent", "independent", "attribute"):
         variables = [x for x in model["variables"] if x["role"] == role]
         if variables:

@@ -14,6 +14,7 @@ from lcsyntax.report.tables.layout import (
     p_value,
     pivot,
 )
+from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import LatentSummary, ModelReport
 
@@ -173,7 +174,7 @@ def classification_tables(model: ModelReport) -> Iterator[PrintedTable]:
                 f"The covariates alone give errors of {fixed(alone['classification_error'])} and "
                 f"an entropy R² of {fixed(alone['entropy_r_squared'])}. "
             )
-        if "relative_entropy" in latent and "  step3 " in model["saved"]["specification"]:
+        if "relative_entropy" in latent and is_step_three(model):
             note += _STEP_THREE_NOTE
         rows = [
             [title, *(number(value, decimals) for value in latent[key])]
