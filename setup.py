@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("LCFIT_BOUNDS_CHECKS") == "1"
@@ -69,6 +69,7 @@ class BuildForQuickStart(build_ext):
 
 
 setup(
+    packages=[*find_packages(include=["lcsyntax*"]), "lcsyntax.grammar"],
     cmdclass={"build_ext": BuildForQuickStart},
     ext_modules=cythonize(
         extensions,
