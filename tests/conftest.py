@@ -1,5 +1,9 @@
+import shutil
+
 import pytest
 from hypothesis import HealthCheck, settings
+from kinds import KINDS, write_tables
+from support import command
 
 settings.register_profile(
     "seeded",
@@ -16,3 +20,18 @@ def folder(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def _inputs_of_kinds(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kinds")
+    write_tables(folder)
+    (folder / "cluster.lgs").write_text(KINDS["cluster"].text())
+    command(folder / "cluster.lgs", "--json", folder / "cluster.json")
+    return folder
+
+
+@pytest.fixture
+def kinds_folder(folder, _inputs_of_kinds):
+    """A working folder with the data of `kinds.py`, and what step one writes."""
+    return shutil.copytree(_inputs_of_kinds, folder, dirs_exist_ok=True)

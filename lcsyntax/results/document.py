@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any, Final
 
 from lcsyntax.errors import InputError, Place, listing
+from lcsyntax.results.catalogue import Release
+from lcsyntax.results.json_text import layout
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.schema import first_fault, report_schema
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import decode, read_bytes
+from lcsyntax.version import VERSION
 
 FORMAT: Final = 1
 SUCCEEDED = ("converged", "evaluated")
 Row = Mapping[str, Any]  # any row, for code that handles every section alike
-
-_CONTAINERS = {dict, list}
-_on_one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 
 
 def plain(value: Any) -> Any:
@@ -40,20 +40,6 @@ def plain(value: Any) -> Any:
 def to_json(report: Row) -> str:
     """One row to a line, so that a line-by-line diff shows what changed."""
     return layout(report, "") + "\n"
-
-
-def layout(value: Any, indent: str = "") -> str:
-    if not (value and isinstance(value, dict | list)):
-        return _on_one_line(value)
-    if isinstance(value, list) and _CONTAINERS.isdisjoint(map(type, value[:50])):
-        return _on_one_line(value)
-    if isinstance(value, dict) and len(indent) >= 4 and len(row := _on_one_line(value)) < 400:
-        return row
-    inner = indent + " "
-    if isinstance(value, list):
-        return "[\n" + ",\n".join(inner + layout(item, inner) for item in value) + f"\n{indent}]"
-    lines = (f"{inner}{layout(key, inner)}: {layout(item, inner)}" for key, item in value.items())
-    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
 def read_report(path: Path) -> Report:
@@ -87,14 +73,18 @@ def read_report(path: Path) -> Report:
     return report
 
 
-def written_before(report: Report, release: tuple[int, int]) -> bool:
-    numbers = tuple(map(int, re.findall(r"\d+", report["version"])[:2]))
-    return len(numbers) == 2 and numbers < release
+def release_of(report: Report) -> Release:
+    """A report without a version that can be read counts as this release's."""
+    found = re.match(r"(\d+)\.(\d+)", report.get("version", "")) or re.match(
+        r"(\d+)\.(\d+)", VERSION
+    )
+    assert found
+    return int(found[1]), int(found[2])
 
 
-def require_release(report: Report, release: tuple[int, int], what: str, place: Place) -> None:
+def require_release(report: Report, release: Release, what: str, place: Place) -> None:
     """`what` is a part of the report that came with this release."""
-    if written_before(report, release):
+    if release_of(report) < release:
         message = f"lcfit {report['version']} wrote this report, and did not store {what}"
         raise InputError(message, place, "fit its model again, with --json")
 

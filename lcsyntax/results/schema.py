@@ -9,6 +9,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints, is_typeddict
 
+from lcsyntax.results.json_text import layout
 from lcsyntax.results.records import Report
 
 PUBLISHED = Path(__file__).parents[1] / "report" / "schema.json"
@@ -75,6 +76,4 @@ def first_fault(value: Any, schema: Schema, path: str = "the report") -> str | N
 
 
 if __name__ == "__main__":
-    from lcsyntax.results.document import layout
-
     PUBLISHED.write_text(layout(report_schema()) + "\n", encoding="utf-8")

@@ -2,58 +2,40 @@
 
 from __future__ import annotations
 
-import copy
 import difflib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple
 
-import numpy as np
-
-from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import listing
-from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.symmetry import Relabelling
-from lcsyntax.report.diff import (
-    COMPARED,
-    Change,
-    Settings,
-    as_of_1_0,
-    compare_models,
-    describe_changes,
-)
-from lcsyntax.results.document import Row, model_name, read_report
-from lcsyntax.results.records import ModelReport, ParameterRow, Report, ScoreTestRow
+from lcsyntax.report.diff.changes import Change, Settings, describe_changes, section_changes
+from lcsyntax.report.diff.figures import Rows, named_figures, unnumbered_figures
+from lcsyntax.report.diff.releases import as_of
+from lcsyntax.results.catalogue import ALL, RESULTS, Identified, Release, Section
+from lcsyntax.results.document import model_name, read_report, release_of
+from lcsyntax.results.records import ModelReport
 from lcsyntax.results.sections import ProfileRow
-from lcsyntax.support.arrays import Floats
+from lcsyntax.workflow.aligning import aligned
 from lcsyntax.workflow.files.yaml_file import read_yaml
 from lcsyntax.workflow.predict.saved import SavedModel
 
-# What can be relabelled from the report alone, or does not depend on the labels.
-_ALIGNABLE = (
-    "status",
-    "sample",
-    "fit",
-    "latent",
-    "warnings",
-    "parameters",
-    "profile",
-    "score_tests",
-    "bivariate_residuals",
-    "bootstrap",
-    "frequencies",
-    "prediction_statistics",
+_OF_THE_SEARCH = (
+    "best-not-replicated",
+    "unstable-replicates",
+    "collapsed-starts",
+    "replicates-failed",
+    "start-order",
 )
-_BY_CLASS = {"sizes", "sizes_se", "average_posteriors", "odds_of_correct_classification"}
-_IDENTIFIED_ANYWAY = (
-    "status",
-    "sample",
-    "fit",
-    "parameters",
-    "profile",
-    "bootstrap",
-    "frequencies",
-)
+
+
+class Side(NamedTuple):
+    """One of the two models that are compared."""
+
+    model: ModelReport
+    file: str
+    release: Release
 
 
 def read_settings(config: Path | None, rtol: float | None, atol: float | None) -> Settings:
@@ -63,7 +45,9 @@ def read_settings(config: Path | None, rtol: float | None, atol: float | None) -
     if config:
         top = read_yaml(config).mapping(("rtol", "atol", "sections", "ignore"))
         given[""] = {key: top[key].amount() for key in ("rtol", "atol") if key in top}
-        for name, node in top["sections"].mapping(COMPARED).items() if "sections" in top else ():
+        for name, node in (
+            top["sections"].mapping(tuple(RESULTS)).items() if "sections" in top else ()
+        ):
             given[name] = {
                 key: value.amount() for key, value in node.mapping(("rtol", "atol")).items()
             }
@@ -74,28 +58,29 @@ def read_settings(config: Path | None, rtol: float | None, atol: float | None) -
     return Settings(given, ignore)
 
 
-def _by_name(report: Report) -> dict[str, ModelReport]:
+def _by_name(path: Path) -> dict[str, Side]:
+    report = read_report(path)
     seen: Counter[str] = Counter()
     models = {}
     for model in report["models"]:
         name = model_name(model) or "Model"
         seen[name] += 1
-        models[name + f" {seen[name]}" * (seen[name] > 1)] = model
+        warnings = [w for w in model["warnings"] if w["code"] not in _OF_THE_SEARCH]
+        side = Side(model | {"warnings": warnings}, str(path), release_of(report))
+        models[name if seen[name] == 1 else f"{name} {seen[name]}"] = side
     return models
 
 
 def diff_reports(old_path: Path, new_path: Path, settings: Settings) -> tuple[str, bool]:
     """The text that says what moved, and whether anything did."""
-    old, new = _by_name(read_report(old_path)), _by_name(read_report(new_path))
+    old, new = _by_name(old_path), _by_name(new_path)
     if len(old) == len(new) == 1:
         old = dict(zip(new, old.values()))
     parts, changed = [], False
     for name in old | new:
         notes: list[str] = []
         if name in old and name in new:
-            changes = _compare(
-                old[name], new[name], (str(old_path), str(new_path)), settings, notes
-            )
+            changes = _compare(old[name], new[name], settings, notes)
         else:
             before, after = ("given" if name in side else None for side in (old, new))
             changes = [Change("models", name, before, after)]
@@ -105,46 +90,109 @@ def diff_reports(old_path: Path, new_path: Path, settings: Settings) -> tuple[st
     return "".join(parts), changed
 
 
-def _compare(
-    old: ModelReport, new: ModelReport, files: tuple[str, str], settings: Settings, notes: list[str]
-) -> list[Change]:
-    if old.get("data_sha256") != new.get("data_sha256"):
-        notes.append("The data differ: their SHA-256 is not the same.")
-    (old, _), (new, unknown) = as_of_1_0(old, new), as_of_1_0(new, old)
-    if unknown:
-        notes.append(f"The new report has warnings that lcfit 1.0 lacked: {listing(unknown)}.")
-    sections: tuple[str, ...] = COMPARED
+def _compare(before: Side, after: Side, settings: Settings, notes: list[str]) -> list[Change]:
+    old, new = _in_common(before, after, notes)
+    relabellings: list[Relabelling] = []
     if "saved" in old and "saved" in new:
         was, now = (side["saved"]["specification"].splitlines() for side in (old, new))
         lines = [line for line in difflib.unified_diff(was, now, n=0) if line[:2] in ("- ", "+ ")]
-        notes += ["The model differs:"] * bool(lines) + [
-            " ".join(line.split()) for line in lines[:10]
-        ]
-        aligned = _aligned(SavedModel.of(old, files[0]), SavedModel.of(new, files[1]))
-        if aligned:
-            new, sections = aligned, _ALIGNABLE
-            old = {**old, "score_tests": list(map(_label_free, old["score_tests"]))}
-            notes.append(
-                "Classes or factors were relabelled to match. "
-                "Sections that only follow from the parameters were skipped."
-            )
-    if all("not-identified" in _codes(side) and not _only_collinear(side) for side in (old, new)):
+        if lines:
+            notes += ["The model differs:", *(" ".join(line.split()) for line in lines[:10])]
+        new, relabellings = aligned(SavedModel.of(old, before.file), SavedModel.of(new, after.file))
+    if relabellings:
+        notes.append("Classes or factors were relabelled to match.")
+    sections = _comparable(old, new, relabellings, notes)
+    if max(map(_identified, (old, new))) is Identified.NOTHING:
         old, new = _identified_part(old, new), _identified_part(new, old)
-        sections = tuple(section for section in sections if section in _IDENTIFIED_ANYWAY)
-        what = "its fit and identified parameters were" if old["parameters"] else "its fit was"
-        notes.append(f"The model is not identified, so only {what} compared.")
-    return compare_models(old, new, settings, sections)
+    changes: list[Change] = []
+    for section in sections:
+        a, b = (_figures(model, section, relabellings) for model in (old, new))
+        if before.release != after.release and "failed" not in (old["status"], new["status"]):
+            a, b = (a, _known_to(b, a)) if before.release < after.release else (_known_to(a, b), b)
+        changes += section_changes(section, a, b, settings)
+    return changes
+
+
+def _in_common(before: Side, after: Side, notes: list[str]) -> tuple[ModelReport, ModelReport]:
+    """Each model as the earlier of the two releases would have reported it."""
+    old, new = before.model, after.model
+    if old.get("data_sha256") != new.get("data_sha256"):
+        notes.append("The data differ: their SHA-256 is not the same.")
+    if after.release < before.release:
+        old = as_of(after.release, old, new)[0]
+    elif before.release < after.release:
+        new, later = as_of(before.release, new, old)
+        if later:
+            release = ".".join(map(str, before.release))
+            notes.append(
+                f"The new report has warnings that lcfit {release} lacked: {listing(later)}."
+            )
+    return old, new
+
+
+def _comparable(
+    old: ModelReport, new: ModelReport, relabellings: list[Relabelling], notes: list[str]
+) -> list[Section]:
+    """The sections that would be the same at the same maximum. The notes name the others."""
+    identified, sections = max(map(_identified, (old, new))), list(RESULTS.values())
+    if identified is Identified.NOTHING:
+        notes.append(
+            "The model is not identified, so only its fit and what is identified were compared."
+        )
+        sections = [section for section in sections if section.needs is identified]
+    reordered = (old["latent"][name] for step in relabellings for name in step.orders)
+    rescored = any(latent.get("scale") == "ordinal" for latent in reordered)
+    seeds = {side.get("search", {}).get("seed") for side in (old, new)}
+    reasons: dict[str, Callable[[Section], object]] = {
+        "depend on the labels": lambda x: (
+            (relabellings and x.by_numbering == ALL) or (rescored and "quantity" in x.named_by)
+        ),
+        "depend on the seed": lambda x: len(seeds) > 1 and x.by_seed,
+        "are arbitrary for collinear predictors": lambda x: x.needs > identified,
+    }
+    for reason, applies in reasons.items():
+        if skipped := [x.key for x in sections if applies(x) and x.key in old and x.key in new]:
+            notes.append(f"These {reason}, and were skipped: {listing(skipped, 20)}.")
+            sections = [section for section in sections if section.key not in skipped]
+    return sections
+
+
+def _figures(model: ModelReport, section: Section, relabellings: list[Relabelling]) -> Rows:
+    if not relabellings:
+        return named_figures(model, section)
+    if section.key == "parameters":  # these have been relabelled exactly
+        rows = named_figures(model, section).items()
+        return {x: {k: row[k] for k in ("estimate", "se", "state") if k in row} for x, row in rows}
+    return unnumbered_figures(model, section, [x for step in relabellings for x in step.swap or ()])
+
+
+def _known_to(later: Rows, earlier: Rows) -> Rows:
+    """Without the fields that an earlier release lacked, or left undefined, in its rows."""
+    return {
+        name: {
+            k: x
+            for k, x in row.items()
+            if k in earlier[name] and earlier[name][k].value is not None
+        }
+        if name in earlier
+        else row
+        for name, row in later.items()
+    }
 
 
 def _codes(model: ModelReport) -> set[str]:
     return {warning["code"] for warning in model["warnings"]}
 
 
-def _only_collinear(model: ModelReport) -> bool:
-    """Then the classes, and all that follows from them, are identified."""
+def _identified(model: ModelReport) -> Identified:
     found, warned = model.get("identification", {}), [w["code"] for w in model["warnings"]]
-    return warned.count("not-identified") == 1 and 0 < found.get("collinear", 0) == found.get(
-        "not_identified"
+    if "not-identified" not in warned:
+        return Identified.COEFFICIENTS
+    only_collinear = 0 < found.get("collinear", 0) == found.get("not_identified")
+    return (
+        Identified.CLASSES
+        if only_collinear and warned.count("not-identified") == 1
+        else Identified.NOTHING
     )
 
 
@@ -161,82 +209,3 @@ def _identified_part(model: ModelReport, other: ModelReport) -> ModelReport:
         "profile": overall,
         "fit": {**model["fit"], "entropy": None, "clc": None, "icl_bic": None, "awe": None},
     }
-
-
-def _label_free(test: ScoreTestRow) -> ScoreTestRow:
-    kept = {key: test[key] for key in ("term", "statistic", "df")}
-    return cast(ScoreTestRow, kept)
-
-
-def _aligned(old: SavedModel, new: SavedModel) -> ModelReport | None:
-    """The new report with its classes numbered like the old one's; None if they already are."""
-    structure = new.structure()
-    before = {row["label"]: row["estimate"] or 0.0 for row in old.row["parameters"]}
-    classes = [[(x.name, x.categories) for x in side.model.latents] for side in (old, new)]
-    reported = {row["label"] for row in new.row["parameters"]}
-    if classes[0] != classes[1] or not reported.issuperset(structure.table.labels):
-        return None
-    free, labelling = new.free(structure), Labelling(structure)
-    reference = np.array(
-        [before.get(label, value) for label, value in zip(structure.table.labels, free)]
-    )
-    changes = labelling.alignment(new.theta(structure), structure.working.from_free(reference))[1]
-    if not changes:
-        return None
-    row, jacobian = copy.deepcopy(new.row), np.eye(len(free))
-    for change in changes:
-        transform = labelling.symmetries.transformation(change)
-        assert transform
-        free, jacobian = transform(free), transform.jacobian(len(free)) @ jacobian
-        _relabel_classes(row, change)
-    row["parameters"] = _relabelled_parameters(new.row, structure, free, jacobian, old.row)
-    row["score_tests"] = list(map(_label_free, row["score_tests"]))
-    return row
-
-
-def _relabel_classes(model: ModelReport, change: Relabelling) -> None:
-    names = dict([change.swap, change.swap[::-1]]) if change.swap else {}
-    model["latent"] = {names.get(name, name): latent for name, latent in model["latent"].items()}
-    for name, order in change.orders.items():
-        latent = model["latent"][name]
-        for key in _BY_CLASS & latent.keys():
-            latent[key] = [latent[key][k] for k in order]
-        for key in {"modal_table", "proportional_table"} & latent.keys():
-            latent[key] = [[latent[key][i][j] for j in order] for i in order]
-    for row in model.get("profile", []):
-        if row["latent"] is None or row["class"] is None:
-            continue
-        if row["latent"] in change.orders:
-            row["class"] = change.orders[row["latent"]].index(row["class"] - 1) + 1
-        row["latent"] = names.get(row["latent"], row["latent"])
-
-
-def _relabelled_parameters(
-    new: ModelReport, structure: Structure, free: Floats, jacobian: Floats, old: ModelReport
-) -> list[ParameterRow]:
-    """A coefficient that only changed label or sign keeps its error; others get a new one."""
-    reported, before = ({row["label"]: row for row in side["parameters"]} for side in (new, old))
-    gradients: dict[str, Floats] = {}
-    for entry in structure.table.terms:
-        used, slopes = entry.slopes
-        gradients |= dict(zip(entry.coded.labels, slopes @ np.eye(len(free))[used]))
-    known: dict[bytes, Row] = {
-        (sign * g + 0.0).round(8).tobytes(): reported.get(label, {})
-        for label, g in gradients.items()
-        for sign in (1, -1)
-    }
-    matrix = np.array(new["covariance"]["matrix"] if "covariance" in new else [], float)
-    rows: list[ParameterRow] = []
-    for entry in structure.table.terms:
-        for label, estimate in zip(entry.coded.labels, entry.coefficients(free).tolist()):
-            gradient = gradients[label] @ jacobian
-            row: Row = before.get(label, {})
-            source = known.get((gradient.round(8) + 0.0).tobytes())
-            if source is None and row.get("se") and matrix.shape == jacobian.shape:
-                error = float(np.sqrt(max(gradient @ matrix @ gradient, 0)))
-                source = {"se": error, "state": "estimated"}
-            row = source or row
-            rows.append({"label": label, "estimate": estimate, "se": row.get("se")})
-            if "state" in row:
-                rows[-1]["state"] = row["state"]
-    return rows

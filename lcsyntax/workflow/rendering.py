@@ -6,7 +6,7 @@ import csv
 from collections.abc import Iterator
 
 from lcsyntax.errors import InputError, Place, listing, nearest
-from lcsyntax.results.document import require_release, written_before
+from lcsyntax.results.document import release_of, require_release
 from lcsyntax.results.records import ClassDisplay, ModelReport, Report
 
 
@@ -96,7 +96,9 @@ def unsaved_figures(report: Report) -> str:
 
 def later_sections(report: Report) -> str:
     """A note on what the release that wrote the report did not work out; empty if nothing."""
+    if release_of(report) >= (1, 1):
+        return ""
     return (
         f"note: lcfit {report['version']} wrote this report, and did not store odds ratios, paired "
         "comparisons, factor scores or the shares by wave; fit the model again to see them"
-    ) * written_before(report, (1, 1))
+    )

@@ -1,14 +1,13 @@
 """Every kind of model, in every form of output."""
 
 import json
-import shutil
 from pathlib import Path
 
 import jsonschema
 import openpyxl
 import pandas as pd
 import pytest
-from kinds import KINDS, write_tables
+from kinds import KINDS
 from released.record import SECTIONS
 from support import ROOT, command
 
@@ -18,24 +17,13 @@ SCHEMA = jsonschema.Draft202012Validator(
 FILES = "writeparameters='start.txt' write='write.csv' append='append.csv'"
 
 
-@pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
-    """The data, and what step one writes."""
-    folder = tmp_path_factory.mktemp("kinds")
-    write_tables(folder)
-    (folder / "cluster.lgs").write_text(KINDS["cluster"].text())
-    command(folder / "cluster.lgs", "--json", folder / "cluster.json")
-    return folder
-
-
 def forms(stem):
     return f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx".split()
 
 
 @pytest.mark.parametrize("sections", ["", SECTIONS])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_listing_and_the_write_rows(folder, inputs, kind, sections):
-    shutil.copytree(inputs, folder, dirs_exist_ok=True)
+def test_the_listing_and_the_write_rows(kinds_folder, kind, sections):
     Path("m.lgs").write_text(KINDS[kind].text(f"{sections} {FILES}"))
     command("m.lgs", "/b", "--json", "r.json")
     report = json.loads(Path("r.json").read_text("utf-8"))
@@ -48,8 +36,7 @@ def test_the_listing_and_the_write_rows(folder, inputs, kind, sections):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_saved_report_is_shown_in_every_form_as_the_fit_showed_it(folder, inputs, kind):
-    shutil.copytree(inputs, folder, dirs_exist_ok=True)
+def test_a_saved_report_is_shown_in_every_form_as_the_fit_showed_it(kinds_folder, kind):
     Path("m.lgs").write_text(KINDS[kind].text(SECTIONS))
     command("m.lgs", "--json", "r.json", *forms("fit"))
     command("report", "r.json", "--plots", "plots", *forms("again"))

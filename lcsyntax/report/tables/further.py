@@ -15,6 +15,7 @@ from lcsyntax.report.tables.layout import (
     pivot,
     under_headings,
 )
+from lcsyntax.results import catalogue
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
@@ -22,12 +23,11 @@ MOST_ROWS = 80
 
 
 @dataclass(frozen=True)
-class Section:
-    """A list of tidy rows in the report. With `across`, that field's values become the columns."""
+class SectionTable:
+    """How a section's rows are shown. With `across`, that field's values become the columns."""
 
     name: str
     title: str
-    keys: tuple[str, ...]
     values: tuple[str, ...]
     note: str = ""
     across: str | None = None
@@ -36,8 +36,9 @@ class Section:
     most: int = MOST_ROWS
 
     def table(self, rows: Sequence[Row], names: Names) -> PrintedTable:
-        one_latent = len(self.keys) > 2 and len({row.get("latent") for row in rows}) == 1
-        keys = [name for name in self.keys if name != "latent" or not one_latent]
+        keys = [name for name in catalogue.SECTIONS[self.name].named_by if name != self.across]
+        one_latent = len(keys) > 2 and len({row.get("latent") for row in rows}) == 1
+        keys = [name for name in keys if name != "latent" or not one_latent]
 
         def key(row: Row) -> tuple[str, ...]:
             return tuple(names.field(row, name) for name in keys)
@@ -73,34 +74,30 @@ def _heading(name: str) -> str:
 
 INTERVAL = ("estimate", "se", "low", "high")
 SECTIONS = (
-    Section(
+    SectionTable(
         "derived",
         "Derived values",
-        ("name",),
         INTERVAL,
         "Errors by the delta method, and 95% intervals.",
         show=number,
     ),
-    Section(
+    SectionTable(
         "shares",
         "Shares of the products",
-        ("scenario", "product", "class"),
         INTERVAL,
         "The chance of being chosen first, with its 95% interval.",
         most=300,
     ),
-    Section(
+    SectionTable(
         "wald_power",
         "Power of the Wald tests",
-        ("term", "hypothesis"),
         ("df", "cases", "power"),
         "At the 5% level, that a term is zero, or equal under all its conditions.",
         show=lambda value: "." if value is None else f"{round(value, 3):,.10g}",
     ),
-    Section(
+    SectionTable(
         "scoring_equations",
         "Scoring equations",
-        ("term",),
         ("coefficient",),
         "A class's score is the sum of its coefficients times their terms, and its posterior is "
         "exp(score) over the sum of these. A term with a gap counts as 0, unless it is "
@@ -109,158 +106,139 @@ SECTIONS = (
         lambda value: number(value, 6),
         most=500,
     ),
-    Section(
+    SectionTable(
         "posterior_profile",
         "Profile by posteriors",
-        ("latent", "variable", "category"),
         ("estimate",),
         "The share of each category, or the mean, with cases weighted by their posteriors.",
         "class",
         number,
     ),
-    Section(
+    SectionTable(
         "class_profile",
         "Classes within classes",
-        ("latent", "given"),
         ("estimate",),
         "The probability of each class, given one of the variable that predicts it.",
         "class",
     ),
-    Section(
+    SectionTable(
         "longitudinal_profile",
         "Profile over time",
-        ("variable", "category", "class"),
         ("estimate",),
         "The model's shares and means at each time point, and those observed.",
         "time",
         lambda value: fixed(value, 3),
     ),
-    Section(
+    SectionTable(
         "transitions",
         "Transitions",
-        ("latent", "from"),
         ("probability",),
         "The probability of each next state, averaged over the moves.",
         "to",
     ),
-    Section(
+    SectionTable(
         "coefficient_covariances",
         "Covariances of the coefficients over classes",
-        ("labels",),
         ("covariance", "correlation"),
         "Strongest correlation first.",
         show=number,
         order=lambda row: -round(abs(row["correlation"] or 0), 6),
         most=15,
     ),
-    Section(
+    SectionTable(
         "importance",
         "Attribute importance",
-        ("attribute",),
         ("share",),
         "Each attribute's range of utility, as a share of all the ranges.",
         "class",
     ),
-    Section(
+    SectionTable(
         "intraclass_correlations",
         "Intraclass correlations",
-        ("outcome", "level"),
         ("estimate", "se"),
         "On the scale of the linear predictor; a logit is against the first category.",
     ),
-    Section(
+    SectionTable(
         "loadings",
         "Loadings",
-        ("variable",),
         ("loading",),
         "Standardised, from each variable's linear regression on the factors.",
         "factor",
     ),
-    Section(
+    SectionTable(
         "bivariate_residuals",
         "Bivariate residuals",
-        ("variables",),
         ("value", "bootstrap_p", "monte_carlo_se"),
         "Largest first. Values above about 4 point to association that the model misses.",
         show=lambda value: fixed(value, 3),
         order=lambda row: -round(row["value"] or 0, 6),
     ),
-    Section(
+    SectionTable(
         "marginal_effects",
         "Marginal effects",
-        ("predictor", "outcome"),
         ("estimate", "se"),
         "Averaged over the sample.",
         show=number,
     ),
-    Section(
+    SectionTable(
         "probability_means",
         "Probability means",
-        ("variable", "category"),
         ("mean",),
         "The mean class probabilities and factor scores of those in each category.",
         "quantity",
     ),
-    Section(
+    SectionTable(
         "groups",
         "Groups",
-        ("group",),
         ("mean",),
         "Posterior means; their SDs are in the JSON report.",
         "quantity",
         lambda value: fixed(value, 3),
     ),
-    Section(
+    SectionTable(
         "estimated_values",
         "Estimated values",
-        ("variable", "pattern", "category"),
         ("estimate",),
         across="class",
     ),
-    Section(
+    SectionTable(
         "set_profile",
         "Set profile",
-        ("set", "alternative"),
         ("share",),
         "Shares of first choices, also for sets that were not shown.",
         "class",
     ),
-    Section(
+    SectionTable(
         "set_probability_means",
         "Set probability means",
-        ("set", "position"),
         ("mean",),
         "The mean posterior of those who chose each position first.",
         "quantity",
     ),
-    Section(
+    SectionTable(
         "prediction_statistics",
         "Prediction statistics",
-        ("variable", "error"),
         ("baseline_0", "baseline", "model", "r_squared_0", "r_squared"),
         "Mean errors with equal probabilities, with one prediction for everyone, and of the model.",
     ),
-    Section(
+    SectionTable(
         "prediction_table",
         "Prediction table",
-        ("variable", "observed"),
         ("count",),
         "Columns are the predicted categories.",
         "predicted",
         lambda value: fixed(value, 1),
     ),
-    Section(
+    SectionTable(
         "frequencies",
         "Frequencies",
-        ("answers", "given"),
         ("observed", "expected", "residual"),
         "The commonest patterns.",
         show=lambda value: number(value, 2),
     ),
-    Section(
+    SectionTable(
         "iterations",
         "Iteration details",
-        ("iteration", "algorithm"),
         ("objective", "gain"),
         "The climb to the best solution.",
         show=number,

@@ -1,0 +1,1 @@
+"""Did the results change? Two models' reports, compared figure by figure."""
