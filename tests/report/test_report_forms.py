@@ -116,5 +116,5 @@ def test_an_item_may_be_named_step3(folder):
         command("m.lgs", "--data", "d.csv", "--output", "m.txt", "--listing")
         text = (folder / "m.txt").read_text("utf-8").partition("Inputs")[0]
         text += (folder / "m.lst").read_text("latin-1")
-        outputs.append(re.sub(r"\b[0-9a-f]{64}\b", "", text).replace(name, "a"))
+        outputs.append(re.sub(r"\b[0-9a-f]{64}\b|\d\d:\d\d:\d\d", "", text).replace(name, "a"))
     assert outputs[0] == outputs[1]
