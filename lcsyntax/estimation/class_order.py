@@ -11,8 +11,8 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
 from lcsyntax.graph.model import Reference, Variable
-from lcsyntax.sample.class_names import saved_order_error
 from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.steps.class_names import saved_order_error
 from lcsyntax.support.arrays import Floats
 from lcsyntax.syntax.tree import Word, fold
 

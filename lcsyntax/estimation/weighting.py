@@ -4,7 +4,7 @@ With n_j cases in cell j of the table of answers, n_j^(w) their total weight, an
 probability under the model:
 
 pseudo-ML      maximises Σ n_j^(w) log P_j(θ). The weights enter the E-step as frequencies, and the
-               errors are design-based (inference/linearisation.py).
+               errors are design-based (inference/uncertainty/linearisation.py).
 cell weights   is ML for the unweighted counts, with E(n_j) ∝ z_j P_j(θ) and z_j = n_j / n_j^(w)
                (sample/cell_weights.py). L² and the usual errors stay valid.
 two steps      fits the model without weights, holds its measurement part, and maximises the
@@ -13,7 +13,7 @@ single step    replaces that maximisation by one M-step: the class sizes become 
                the unweighted fit's posteriors.
 
 A sample says itself whether it has cell weights, so only the last two need code here. Their
-covariance is `_two_step_weighting` in inference/covariance.py.
+covariance is `_two_step_weighting` in inference/uncertainty/covariance.py.
 """
 
 from __future__ import annotations

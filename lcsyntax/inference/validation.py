@@ -12,7 +12,7 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
-from lcsyntax.inference.replication import resampling_seed
+from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.records import Validation
 from lcsyntax.sample.sample import Sample

@@ -9,18 +9,18 @@ import numpy as np
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice, Problems
 from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
-from lcsyntax.sample import attribute_gaps, choice_data
-from lcsyntax.sample.codings import Codings, in_one_coding
-from lcsyntax.sample.known_classes import add_known_classes
-from lcsyntax.sample.panels import lengthened
-from lcsyntax.sample.rows import gaps_in, nest, weights_in
+from lcsyntax.sample.choices import attribute_gaps, choice_data
+from lcsyntax.sample.choices.wide_choices import answer_notices, wide_records
+from lcsyntax.sample.reading.codings import Codings, in_one_coding
+from lcsyntax.sample.reading.known_classes import add_known_classes
+from lcsyntax.sample.reading.panels import lengthened
+from lcsyntax.sample.reading.rows import gaps_in, nest, weights_in
+from lcsyntax.sample.reading.selection import RowUse, Selection, compared_columns, select_rows
+from lcsyntax.sample.reading.survey import with_design
+from lcsyntax.sample.reading.time import intervals
+from lcsyntax.sample.reading.variables import with_variables
 from lcsyntax.sample.sample import INTERVAL, RANK, REPLICATION_WEIGHT, Sample
 from lcsyntax.sample.scales import Observed, Scale
-from lcsyntax.sample.selection import RowUse, Selection, compared_columns, select_rows
-from lcsyntax.sample.survey import with_design
-from lcsyntax.sample.time import intervals
-from lcsyntax.sample.variables import with_variables
-from lcsyntax.sample.wide_choices import answer_notices, wide_records
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.syntax.tree import Word, fold
 

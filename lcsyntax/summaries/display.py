@@ -8,8 +8,8 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model
 from lcsyntax.results.records import ClassDisplay
 from lcsyntax.results.sections import FactorScores
-from lcsyntax.summaries.classification import Moments
-from lcsyntax.summaries.odds_ratios import reference_class
+from lcsyntax.summaries.classes.classification import Moments
+from lcsyntax.summaries.effects.odds_ratios import reference_class
 
 MOST_DRAWN_CASES = 1_000
 MOST_DRAWN_CATEGORIES = 7

@@ -7,7 +7,7 @@ import numpy as np
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.options import DEFAULT_SEED
-from lcsyntax.inference.interest import of_interest
+from lcsyntax.inference.fixed_terms.interest import of_interest
 from lcsyntax.results.records import MaximumRow, SearchSummary
 from lcsyntax.results.sections import IterationRow
 

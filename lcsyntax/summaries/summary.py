@@ -16,17 +16,17 @@ from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.tangent import tangent_if_quicker
-from lcsyntax.inference import estimates
-from lcsyntax.inference.covariance import Covariance
 from lcsyntax.inference.fit_statistics import fit_row
-from lcsyntax.inference.interest import of_interest
-from lcsyntax.inference.paired import paired_rows
-from lcsyntax.inference.pooling import Pooled
-from lcsyntax.inference.power import power_rows
+from lcsyntax.inference.fixed_terms.interest import of_interest
+from lcsyntax.inference.hypotheses import estimates
+from lcsyntax.inference.hypotheses.paired import paired_rows
+from lcsyntax.inference.hypotheses.power import power_rows
+from lcsyntax.inference.hypotheses.vuong import vuong_test
 from lcsyntax.inference.residuals.bivariate import residual_rows
-from lcsyntax.inference.step_one import classified_variable, error_logits
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.pooling import Pooled
+from lcsyntax.inference.uncertainty.step_one import classified_variable, error_logits
 from lcsyntax.inference.validation import cross_validate
-from lcsyntax.inference.vuong import vuong_test
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import coefficient_order
 from lcsyntax.results.records import (
@@ -43,17 +43,9 @@ from lcsyntax.results.sections import (
     SetShareRow,
 )
 from lcsyntax.sample.sample import ChoiceSets, Sample
-from lcsyntax.summaries import (
-    descriptions,
-    estimated_values,
-    loadings,
-    marginal_effects,
-    markets,
-    predictions,
-    random_effects,
-)
-from lcsyntax.summaries.class_differences import difference_sections
-from lcsyntax.summaries.classification import (
+from lcsyntax.summaries.classes import descriptions, loadings
+from lcsyntax.summaries.classes.class_differences import difference_sections
+from lcsyntax.summaries.classes.classification import (
     Moments,
     all_factor_scores,
     classification_row,
@@ -61,24 +53,26 @@ from lcsyntax.summaries.classification import (
     model_classification,
     total_entropy,
 )
-from lcsyntax.summaries.coefficients import coefficient_sections
-from lcsyntax.summaries.derived_values import derived_rows
-from lcsyntax.summaries.display import class_displays, drawn_scores
-from lcsyntax.summaries.holdout import Holdout
-from lcsyntax.summaries.marginal_effects import covariates_of_classes
-from lcsyntax.summaries.maxima import best_solutions, iteration_rows, search_summary
-from lcsyntax.summaries.odds_ratios import odds_ratio_rows
-from lcsyntax.summaries.profiles import Profiles
-from lcsyntax.summaries.scoring_equations import scoring_rows
-from lcsyntax.summaries.structure_profiles import (
+from lcsyntax.summaries.classes.profiles import Profiles
+from lcsyntax.summaries.classes.structure_profiles import (
     class_profile_rows,
     longitudinal_rows,
     transition_rows,
 )
+from lcsyntax.summaries.classes.waves import wave_sections
+from lcsyntax.summaries.display import class_displays, drawn_scores
+from lcsyntax.summaries.effects import marginal_effects, random_effects
+from lcsyntax.summaries.effects.coefficients import coefficient_sections
+from lcsyntax.summaries.effects.derived_values import derived_rows
+from lcsyntax.summaries.effects.marginal_effects import covariates_of_classes
+from lcsyntax.summaries.effects.odds_ratios import odds_ratio_rows
+from lcsyntax.summaries.maxima import best_solutions, iteration_rows, search_summary
+from lcsyntax.summaries.prediction import estimated_values, markets, predictions
+from lcsyntax.summaries.prediction.holdout import Holdout
+from lcsyntax.summaries.prediction.scoring_equations import scoring_rows
 from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
 from lcsyntax.summaries.warnings.quadrature import quadrature_notices
-from lcsyntax.summaries.waves import wave_sections
 
 LISTED_GROUPS = 2_000
 LARGEST_UNASKED_COVARIANCE = 400
@@ -226,7 +220,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         means = descriptions.set_mean_rows(evaluation, analysis.set_profile, shares)
         report["set_probability_means"] = means
     if options.bootstraps:
-        from lcsyntax.inference.bootstrap import bootstrap_rows
+        from lcsyntax.inference.hypotheses.bootstrap import bootstrap_rows
 
         report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers, analysis.named)
         _add_bootstrap_p(report["bivariate_residuals"], by_pair)
@@ -249,8 +243,12 @@ def _distal(profiles: Profiles) -> list[str]:
 def _add_score_tests(
     report: Results, analysis: Analysis, estimated: set[str], workers: Workers
 ) -> list[Notice]:
-    from lcsyntax.inference.invariance import Tested, invariance_notices, partial_invariance
-    from lcsyntax.inference.score_tests import score_test_rows
+    from lcsyntax.inference.fixed_terms.invariance import (
+        Tested,
+        invariance_notices,
+        partial_invariance,
+    )
+    from lcsyntax.inference.fixed_terms.score_tests import score_test_rows
 
     fit, model = analysis.fit, analysis.evaluation.model
     tests, notices = score_test_rows(

@@ -7,8 +7,8 @@ def test_scipys_kernels_load_without_their_packages_and_leave_scipy_whole():
 import sys
 from lcsyntax.cli.startup import load_scipy_kernels
 load_scipy_kernels()
-from lcsyntax.inference.tails import gammaincc
 assert "scipy.linalg.cython_blas" in sys.modules and "scipy.linalg" not in sys.modules
+from lcsyntax.inference.hypotheses.tails import gammaincc
 import scipy
 if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 16):
     assert "scipy.special" not in sys.modules, "gammaincc has left _special_ufuncs"

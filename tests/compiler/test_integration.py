@@ -192,7 +192,7 @@ def test_each_pooled_outcome_is_listed_by_its_own_predictors():
 
 
 def test_factor_scores_in_runs_of_cases_are_the_posterior_means(monkeypatch):
-    monkeypatch.setattr("lcsyntax.summaries.classification.MOST_POSTERIOR_CELLS", 500)
+    monkeypatch.setattr("lcsyntax.summaries.classes.classification.MOST_POSTERIOR_CELLS", 500)
     frame = pd.read_csv(ROOT / "data" / "protest.csv")[:300]
     result = lcsyntax.fit(
         "options output parameters=first; variables dependent y1 - y5 nominal;"

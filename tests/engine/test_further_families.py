@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from lcsyntax.compiler.blocks import DesignPoints
-from lcsyntax.inference.simulation import Simulator
+from lcsyntax.inference.drawing.simulation import Simulator
 
 GAPS = "missing includedependent; quadrature nodes=3;"
 NUMBERS = [

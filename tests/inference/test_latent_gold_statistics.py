@@ -13,7 +13,7 @@ from scipy.stats import chi2, f
 from support import NO_PRIORS, by_label, fitted
 
 import lcsyntax
-from lcsyntax.inference.tails import weighted_chi_squared_tail
+from lcsyntax.inference.hypotheses.tails import weighted_chi_squared_tail
 
 ITEMS = list("abcde")
 

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 from support import NO_PRIORS, by_label, exact_model, exact_table, fitted, warning_codes
 
 import lcsyntax
-from lcsyntax.inference.tails import benjamini_hochberg, chi_squared_test
+from lcsyntax.inference.hypotheses.tails import benjamini_hochberg, chi_squared_test
 
 DATA = hand.draw(600)
 ANSWERS = DATA[hand.ITEMS].to_numpy(float)

@@ -10,10 +10,10 @@ from lcsyntax.errors import Notice
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.weighting import structural_mask
 from lcsyntax.graph.model import Weighting
-from lcsyntax.inference.covariance import MODEL_BASED, Covariance
-from lcsyntax.inference.expected import enumerable
 from lcsyntax.inference.fit_statistics import frequencies, penalised_by_records
-from lcsyntax.inference.linearisation import score_variance
+from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
+from lcsyntax.inference.uncertainty.expected import enumerable
+from lcsyntax.inference.uncertainty.linearisation import score_variance
 
 UNSTABLE_RATIO = 3
 FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more often with fewer

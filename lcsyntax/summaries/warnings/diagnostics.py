@@ -14,8 +14,8 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
-from lcsyntax.inference.covariance import Covariance
-from lcsyntax.inference.identification import (
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.identification import (
     Directions,
     find_directions,
     fraction_that_priors_explain,
@@ -23,7 +23,7 @@ from lcsyntax.inference.identification import (
 )
 from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
-from lcsyntax.summaries.profiles import Profiles
+from lcsyntax.summaries.classes.profiles import Profiles
 from lcsyntax.summaries.warnings.classes import class_notices
 from lcsyntax.support.arrays import Floats
 

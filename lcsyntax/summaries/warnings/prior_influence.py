@@ -8,7 +8,7 @@ import numpy as np
 
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.inference.covariance import MODEL_BASED, Covariance
+from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 
 DECISIVE_SHIFT = 1.0  # standard errors
 SHRUNKEN_ERROR = 0.5  # of the model-based one

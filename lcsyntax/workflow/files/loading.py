@@ -14,8 +14,8 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice, Problems, listing
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
-from lcsyntax.sample.class_names import naming_columns, with_stored_names
 from lcsyntax.sample.model_frame import Data, stored_columns
+from lcsyntax.sample.steps.class_names import naming_columns, with_stored_names
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
 from lcsyntax.workflow.files.model_file import Input, ModelSource

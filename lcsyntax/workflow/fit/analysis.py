@@ -18,18 +18,18 @@ from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.graph.options import Outfile
-from lcsyntax.inference.covariance import Covariance, estimate_covariance
-from lcsyntax.inference.pooling import pool
+from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
+from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import file_order
 from lcsyntax.results.document import plain
 from lcsyntax.results.records import FitStatistics, ModelReport, SampleSummary, VariableRow
-from lcsyntax.sample.accounting import empty_cases, filled_values
-from lcsyntax.sample.bch import failure_notice
+from lcsyntax.sample.checks.accounting import empty_cases, filled_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT
-from lcsyntax.summaries.holdout import Holdout
+from lcsyntax.sample.steps.bch import failure_notice
 from lcsyntax.summaries.maxima import search_summary
+from lcsyntax.summaries.prediction.holdout import Holdout
 from lcsyntax.summaries.summary import Analysis, summarise
 from lcsyntax.support.codes import factorise, pick
 from lcsyntax.workflow.fit.first_step import inherited

@@ -9,11 +9,11 @@ from lcsyntax.errors import InputError, Place
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.options import Outfile
-from lcsyntax.inference.covariance import Covariance
-from lcsyntax.inference.expected import LARGEST_TABLE, enumerable, expected_tables
-from lcsyntax.sample.bch import bch_weights
-from lcsyntax.summaries.classification import modal_errors
-from lcsyntax.summaries.estimated_values import estimated_value_rows
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.expected import LARGEST_TABLE, enumerable, expected_tables
+from lcsyntax.sample.steps.bch import bch_weights
+from lcsyntax.summaries.classes.classification import modal_errors
+from lcsyntax.summaries.prediction.estimated_values import estimated_value_rows
 from lcsyntax.workflow.fit.preparation import Prepared
 
 

@@ -12,14 +12,18 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model, Restriction
-from lcsyntax.inference.covariance import Covariance, StepOne
-from lcsyntax.inference.estimates import free_covariance
-from lcsyntax.inference.linearisation import psu_totals
-from lcsyntax.inference.step_one import FixedEstimates, classified_variable, error_logits
+from lcsyntax.inference.hypotheses.estimates import free_covariance
+from lcsyntax.inference.uncertainty.covariance import Covariance, StepOne
+from lcsyntax.inference.uncertainty.linearisation import psu_totals
+from lcsyntax.inference.uncertainty.step_one import (
+    FixedEstimates,
+    classified_variable,
+    error_logits,
+)
 from lcsyntax.parameters.latent_gold_order import free_order
 from lcsyntax.sample.sample import Sample
-from lcsyntax.sample.step_three import with_step_three
-from lcsyntax.summaries.classification import modal_errors
+from lcsyntax.sample.steps.step_three import with_step_three
+from lcsyntax.summaries.classes.classification import modal_errors
 from lcsyntax.support.arrays import Floats
 from lcsyntax.workflow.files.numbers import step_one_text
 from lcsyntax.workflow.fit.preparation import Prepared

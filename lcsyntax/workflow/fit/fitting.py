@@ -17,13 +17,13 @@ from lcsyntax.estimation.initial import initial_values
 from lcsyntax.estimation.start_order import written_order_notices
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED, FIGURE_SECTIONS
-from lcsyntax.inference.interest import named_coefficients
-from lcsyntax.inference.simulation import check_simulated_size
+from lcsyntax.inference.drawing.simulation import check_simulated_size
+from lcsyntax.inference.fixed_terms.interest import named_coefficients
 from lcsyntax.inference.validation import check_folds
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.document import FORMAT
 from lcsyntax.results.records import InputFile, ModelReport, Report
-from lcsyntax.summaries.scoring_equations import scoring_terms
+from lcsyntax.summaries.prediction.scoring_equations import scoring_terms
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import Input, ModelSource
@@ -71,7 +71,7 @@ def check_models(prepared: Prepared) -> list[Structure]:
             theta = initial_values(structure, prepared.sample)
             scoring_terms(structure, structure.values(theta), prepared.sample)
         if model.options.bootstrap_difference:
-            from lcsyntax.inference.bootstrap import smaller_structure
+            from lcsyntax.inference.hypotheses.bootstrap import smaller_structure
 
             smaller_structure(structure, prepared.sample)
     return structures

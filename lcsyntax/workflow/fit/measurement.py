@@ -14,12 +14,12 @@ from lcsyntax.parameters.coding import CodedTerm, code_term
 from lcsyntax.parameters.table import build_table
 from lcsyntax.results.document import read_report
 from lcsyntax.results.records import ModelReport
-from lcsyntax.sample.class_names import saved_order_error, with_names
-from lcsyntax.sample.codings import Codings
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
-from lcsyntax.sample.other_data import with_own_moments
+from lcsyntax.sample.reading.codings import Codings
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Scale, used_by_category
+from lcsyntax.sample.steps.class_names import saved_order_error, with_names
+from lcsyntax.sample.steps.other_data import with_own_moments
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.textfile import read_bytes

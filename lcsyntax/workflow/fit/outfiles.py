@@ -11,8 +11,8 @@ from lcsyntax.dataset.table import Column
 from lcsyntax.dataset.writer import encode_table
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
-from lcsyntax.inference.imputation import imputed
-from lcsyntax.inference.simulation import Simulator, one_by_one
+from lcsyntax.inference.drawing.imputation import imputed
+from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import ModelFrame, needed_columns
 from lcsyntax.summaries.summary import Analysis
 from lcsyntax.support.streams import Stream

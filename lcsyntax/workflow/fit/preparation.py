@@ -9,14 +9,14 @@ from lcsyntax.errors import Notice
 from lcsyntax.estimation.start_order import in_better_order
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model
-from lcsyntax.sample.accounting import accounting_notices
-from lcsyntax.sample.codings import in_one_coding
+from lcsyntax.sample.checks.accounting import accounting_notices
+from lcsyntax.sample.checks.suspicious import data_notices
+from lcsyntax.sample.choices.products import market_notices, read_market
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
-from lcsyntax.sample.other_data import knot_notices
-from lcsyntax.sample.products import market_notices, read_market
+from lcsyntax.sample.reading.codings import in_one_coding
 from lcsyntax.sample.sample import ChoiceSets, Sample
-from lcsyntax.sample.step_three import with_step_three
-from lcsyntax.sample.suspicious import data_notices
+from lcsyntax.sample.steps.other_data import knot_notices
+from lcsyntax.sample.steps.step_three import with_step_three
 from lcsyntax.workflow.fit.measurement import Measurement
 
 

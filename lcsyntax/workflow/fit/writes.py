@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
-from lcsyntax.inference.parameter_draws import parameter_draws
+from lcsyntax.inference.drawing.parameter_draws import parameter_draws
 from lcsyntax.workflow.files.outputs import Outputs
 from lcsyntax.workflow.fit.analysis import Outcome, Outfiles
 

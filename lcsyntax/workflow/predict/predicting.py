@@ -15,15 +15,15 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.sample.accounting import filled_values
+from lcsyntax.sample.checks.accounting import filled_values
 from lcsyntax.sample.model_frame import (
     ModelFrame,
     build_model_frame,
     own_columns,
     stored_columns,
 )
-from lcsyntax.sample.other_data import knot_notices
 from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.steps.other_data import knot_notices
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
 from lcsyntax.workflow.predict.scoring import (

@@ -17,8 +17,8 @@ from lcsyntax.graph.model import Model
 from lcsyntax.graph.printer import specification
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport, SavedScale, SavedState
-from lcsyntax.sample.codings import Codings
 from lcsyntax.sample.model_frame import Data, ModelFrame
+from lcsyntax.sample.reading.codings import Codings
 from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats

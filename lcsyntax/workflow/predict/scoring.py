@@ -13,11 +13,11 @@ from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model, Variable
-from lcsyntax.inference.covariance import Covariance
+from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.sample.model_frame import ModelFrame
-from lcsyntax.summaries.classification import class_posterior, factor_scores
-from lcsyntax.summaries.individual import individual_coefficients
-from lcsyntax.summaries.predictions import predicted
+from lcsyntax.summaries.classes.classification import class_posterior, factor_scores
+from lcsyntax.summaries.effects.individual import individual_coefficients
+from lcsyntax.summaries.prediction.predictions import predicted
 from lcsyntax.syntax.tree import fold
 
 ScoredColumns = dict[str, np.ndarray]  # per record

@@ -10,7 +10,7 @@ import pandas as pd
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model
-from lcsyntax.inference.simulation import check_simulated_size
+from lcsyntax.inference.drawing.simulation import check_simulated_size
 from lcsyntax.sample.scales import Scale
 from lcsyntax.syntax.tree import Word
 from lcsyntax.workflow.simulate.simulated_rows import widened

@@ -10,7 +10,7 @@ import pandas as pd
 from lcsyntax.dataset.table import Column
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
-from lcsyntax.inference.simulation import Simulator, check_simulated_size, one_by_one
+from lcsyntax.inference.drawing.simulation import Simulator, check_simulated_size, one_by_one
 from lcsyntax.sample.model_frame import ModelFrame, needed_columns, own_columns
 from lcsyntax.sample.sample import RANK, Sample
 from lcsyntax.sample.scales import Observed, Scale

@@ -18,13 +18,13 @@ from lcsyntax.estimation.start_order import in_order_of_file
 from lcsyntax.estimation.starts import given_values, structure_for
 from lcsyntax.graph.model import Model, SampleDesign
 from lcsyntax.graph.options import DEFAULT_SEED
-from lcsyntax.inference.simulation import Simulator
+from lcsyntax.inference.drawing.simulation import Simulator
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.model_frame import Data, build_model_frame, stored_columns
-from lcsyntax.sample.other_data import knot_notices
-from lcsyntax.sample.rows import weights_in
+from lcsyntax.sample.reading.rows import weights_in
+from lcsyntax.sample.reading.survey import with_design
 from lcsyntax.sample.scales import Scale
-from lcsyntax.sample.survey import with_design
+from lcsyntax.sample.steps.other_data import knot_notices
 from lcsyntax.support.streams import Stream
 from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import ModelSource

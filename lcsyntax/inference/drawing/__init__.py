@@ -1,0 +1,1 @@
+"""Data and parameters drawn from a fitted model."""

@@ -1,0 +1,1 @@
+"""What freeing a fixed term would do: score tests, EPC, refits and invariance."""

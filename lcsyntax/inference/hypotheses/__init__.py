@@ -1,0 +1,1 @@
+"""Wald, likelihood-ratio and bootstrap tests, with their p-values and power."""

@@ -1,0 +1,102 @@
+"""The Vuong-Lo-Mendell-Rubin test of a model against the one with a class fewer.
+
+If the smaller model 0 does as well as the larger model 1, the likelihood ratio is distributed as
+Σ λ χ²₁, over the eigenvalues λ of
+
+    [  B₁₁ V₁    B₁₀ V₀ ]        V the inverse of the observed information
+    [ -B₀₁ V₁   -B₀₀ V₀ ]        B the sums of the products of the units' scores
+
+The adjusted statistic divides the ratio by 1 + 1 / (Δparameters × log N). With ω² the variance of
+the units' differences in log-likelihood, N ω² is distributed as Σ λ² χ²₁.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.inference.hypotheses.tails import weighted_chi_squared_tail
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.results.records import VuongTest
+from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.linear import cholesky_factor
+
+MOST_PARAMETERS = 4000  # of both models
+
+
+def _unit_of_case(evaluation: Evaluation) -> Indices:
+    sample = evaluation.sample
+    return sample.unit if sample.grouped else evaluation.compiled.pattern_of_case
+
+
+def _score_runs(larger: Evaluation, smaller: Evaluation, within: Indices) -> Iterator[Floats]:
+    """Both models' scores side by side, for runs of the larger one's units.
+
+    Those are the units `within` of the smaller. Mostly they are the same, and need not be kept.
+    """
+    same = np.array_equal(within, np.arange(len(within)))
+    theirs = (scores for _, scores in smaller.unit_scores())
+    waiting = np.zeros((0, len(smaller.theta)))
+    if not same:
+        waiting = np.vstack([waiting, *theirs])[within]
+    for _, scores in larger.unit_scores():
+        while len(waiting) < len(scores):
+            waiting = np.vstack([waiting, next(theirs, np.zeros((len(scores), 0)))])
+        yield np.hstack([scores, waiting[: len(scores)]])
+        waiting = waiting[len(scores) :]
+
+
+def _eigenvalues(
+    larger: Covariance, smaller: Covariance, within: Indices, weight: Floats
+) -> Floats:
+    """Those of L' J L, where L L' = R' B R, R R' = V, and J is 1 for model 1 and -1 for model 0."""
+    first, second = larger.directions.root, smaller.directions.root
+    products, done = np.zeros((first.shape[1] + second.shape[1],) * 2), 0
+    for scores in _score_runs(larger.evaluation, smaller.evaluation, within):
+        scores *= np.sqrt(weight[done : done + len(scores), None])
+        scaled = np.hstack([scores[:, : len(first)] @ first, scores[:, len(first) :] @ second])
+        products += scaled.T @ scaled
+        done += len(scores)
+    factor = cholesky_factor(products + 1e-11 * np.trace(products) * np.eye(len(products)) / done)
+    if factor is None:
+        values, vectors = np.linalg.eigh(products)
+        factor = vectors * np.sqrt(np.maximum(values, 0))
+    ours, theirs = factor[: first.shape[1]], factor[first.shape[1] :]
+    return np.linalg.eigvalsh(ours.T @ ours - theirs.T @ theirs)
+
+
+def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTest | None:
+    """None where the likelihood is not a sum over units, or the models are too large."""
+    one, null = larger.evaluation, smaller.evaluation
+    more = len(one.theta) - len(null.theta)
+    irregular = one.compiled.cells or one.model.design.weighting.in_two_steps
+    weight = one.compiled.program.unit_weight
+    if irregular or more < 1 or len(one.theta) + len(null.theta) > MOST_PARAMETERS:
+        return None
+    if (weight < 0).any() or cases <= 1 or not len(null.theta):
+        return None
+    within = np.zeros(len(weight), int)
+    within[_unit_of_case(one)] = _unit_of_case(null)
+    weights = _eigenvalues(larger, smaller, within, weight)
+    ratio = 2 * (one.log_likelihood - null.log_likelihood)
+    adjusted = ratio / (1 + 1 / (more * math.log(cases)))
+    gains = one.unit_log_likelihoods() - null.unit_log_likelihoods()[within]
+    scatter = float(weight @ (gains - np.average(gains, weights=weight)) ** 2)
+    z = ratio / 2 / math.sqrt(scatter) if scatter > 1e-12 else math.nan
+    return {
+        "statistic": ratio,
+        "mean": float(weights.sum()),
+        "sd": math.sqrt(2 * weights @ weights),
+        "p": weighted_chi_squared_tail(ratio, weights),
+        "adjusted_statistic": adjusted,
+        "adjusted_p": weighted_chi_squared_tail(adjusted, weights),
+        "null_log_likelihood": null.log_likelihood,
+        "parameter_difference": more,
+        "variance": scatter / weight.sum(),
+        "variance_p": weighted_chi_squared_tail(scatter, weights**2),
+        "z": z,
+        "z_p": math.erfc(z / math.sqrt(2)) / 2,
+    }

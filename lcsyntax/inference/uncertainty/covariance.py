@@ -1,0 +1,242 @@
+"""The covariance of the estimates, by the chosen method, and the errors of functions of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from lcsyntax.compiler.centring import extended_centring
+from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.compiler.structure import Structure
+from lcsyntax.estimation.adaptation import carried_over, evaluate_at
+from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.evaluation import Evaluation, MStepEvaluation
+from lcsyntax.estimation.search.planning import stopping_rule
+from lcsyntax.estimation.weighting import second_step, structural_mask
+from lcsyntax.graph.model import Term, Weighting
+from lcsyntax.inference.uncertainty.expected import expected_information
+from lcsyntax.inference.uncertainty.identification import Directions, find_directions
+from lcsyntax.inference.uncertainty.linearisation import (
+    psu_totals,
+    score_variance,
+    variance_of_totals,
+)
+from lcsyntax.inference.uncertainty.step_one import FixedEstimates
+from lcsyntax.parallel.workers import Workers
+from lcsyntax.parameters.table import TermParameters, build_table
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+
+Function = Callable[[Floats], Floats]
+MODEL_BASED = ("standard", "expected", "fast")
+STEP = 1e-4  # of a predictor, in the differences that give a function's gradient
+RELEASED_VARIANCE = 100  # times its lower bound, for one fixed at zero, where it has no derivative
+
+
+@dataclass(frozen=True)
+class StepOne:
+    """The covariance of the parameters that a saved measurement model holds fixed."""
+
+    labels: list[str]
+    covariance: Floats
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` is that of the working parameters."""
+
+    evaluation: Evaluation
+    directions: Directions
+    matrix: Floats
+    method: str
+    details: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return self.evaluation.structure.working.jacobian(self.evaluation.theta)
+
+    @cached_property
+    def simple_random(self) -> Floats:
+        """The covariance that a simple random sample of as many units would give."""
+        sample, inverse = self.evaluation.sample, self.directions.inverse
+        if self.evaluation.compiled.cells:
+            return inverse
+        return np.average(sample.weight, weights=sample.frequency) * inverse
+
+    @property
+    def design_effect(self) -> float | None:
+        """trace(Σ I) / parameters: how much larger the variances are than the model's own."""
+        rank, basis = self.directions.root.shape[1], self.evaluation
+        if self.method in MODEL_BASED or not rank or basis.model.design.weighting.in_two_steps:
+            return None
+        return float((self.matrix * basis.observed_information()).sum() / rank)
+
+    def term_gradients(self, entry: TermParameters) -> tuple[np.ndarray, Floats]:
+        """The working parameters that a term's coefficients depend on, and their gradients."""
+        free, slopes = entry.slopes
+        working = self.evaluation.structure.working
+        if working.plain:
+            return free, slopes
+        used = np.union1d(free, np.flatnonzero(self.jacobian[free].any(axis=0)))
+        return used, slopes @ self.jacobian[np.ix_(free, used)]
+
+    def errors(
+        self, gradients: Floats, parameters: np.ndarray, matrix: Floats | None = None
+    ) -> Floats:
+        """NaN for a function that is constant, or that the data do not determine."""
+        matrix = self.matrix if matrix is None else matrix
+        variances = ((gradients @ matrix[np.ix_(parameters, parameters)]) * gradients).sum(1)
+        loose = self.directions.involves(gradients, self.directions.undetermined, parameters)
+        return np.sqrt(np.where(~loose & (variances > 0), variances, np.nan))
+
+    @cached_property
+    def _steps(self) -> Floats:
+        steps = STEP * self.directions.unit * np.sqrt(self.evaluation.sample.case_weight.sum())
+        return np.maximum(steps, 1e-12 * np.abs(self.evaluation.theta))  # not lost in rounding
+
+    def nudged(self, parameter: int) -> tuple[Floats, Floats, float]:
+        """The parameters a small step up and down, and the distance between the two."""
+        evaluation = self.evaluation
+        step = self._steps[parameter]
+        up, down = evaluation.theta.copy(), evaluation.theta.copy()
+        up[parameter] += step
+        down[parameter] = max(down[parameter] - step, evaluation.structure.working.lower[parameter])
+        return up, down, float(up[parameter] - down[parameter])
+
+    def gradients(self, function: Function, parameters: np.ndarray) -> Floats:
+        """Of a function of the working parameters, by central differences."""
+        columns = []
+        for parameter in parameters:
+            up, down, distance = self.nudged(parameter)
+            columns.append((function(up) - function(down)).ravel() / distance)
+        return np.array(columns, ndmin=2).T
+
+    def delta(self, function: Function, parameters: np.ndarray) -> tuple[Floats, Floats]:
+        """A function of the working parameters, and its errors by the delta method."""
+        value = function(self.evaluation.theta)
+        gradients = self.gradients(function, parameters).reshape(value.size, len(parameters))
+        return value, self.errors(gradients, parameters).reshape(value.shape)
+
+
+def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Floats:
+    if evaluation.model.options.standard_errors == "expected":
+        return expected_information(evaluation)
+    if evaluation.model.options.standard_errors == "fast":
+        return evaluation.outer_products()
+    return evaluation.observed_information(workers)
+
+
+def extended_evaluation(evaluation: Evaluation, release: list[Term]) -> Evaluation:
+    """The same solution in a model where the held parameters and these fixed terms are free."""
+    structure, sample = evaluation.structure, evaluation.sample
+    integration = choose_integration(structure.model.freeing(release), sample)
+    integration = integration.as_fine_as(structure.integration)
+    model, held = structure.model, structure.held
+    table = build_table(model, structure.scales, held, release)
+    centring = extended_centring(structure.centring, model, table, sample, release)
+    larger = Structure(model, structure.scales, integration, held, release, centring)
+    extra = [held.get(label, 0.0) for label in table.labels[len(evaluation.theta) :]]
+    least = larger.working.lower.copy()
+    for entry in table.terms:
+        if entry.term in release and model.variables[entry.term.outcome.name].latent:
+            least[entry.free] *= RELEASED_VARIANCE
+    theta = np.maximum(np.append(structure.working.to_centred(evaluation.theta), extra), least)
+    return evaluate_at(larger, sample, theta)
+
+
+def _roughly(evaluation: Evaluation) -> Evaluation:
+    """Under the coarsest automatic rule: enough for the yardsticks of the information."""
+    integration = evaluation.structure.integration
+    if not (integration.fineness and integration.adaptive):
+        return evaluation
+    structure = evaluation.structure.with_integration(replace(integration, fineness=0))
+    adapted = carried_over(evaluation, structure)
+    return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, np.inf)
+
+
+def estimate_covariance(
+    fit: Fit, workers: Workers, inherited: Sequence[StepOne | FixedEstimates] = ()
+) -> Covariance:
+    """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
+    evaluation, method = fit.evaluation, fit.evaluation.model.options.standard_errors
+    basis = fit.step_one or evaluation
+    directions = find_directions(_roughly(basis), information_at(basis, workers))
+    covariance = inverse = directions.inverse
+    details: dict[str, int] = {}
+    if method in ("jackknife", "npbootstrap") and fit.status != "evaluated":
+        from lcsyntax.inference.uncertainty.replication import replicate_covariance
+
+        covariance, details = replicate_covariance(fit, workers)
+    elif fit.step_one:
+        first = Covariance(fit.step_one, directions, inverse, method)
+        covariance, method = _two_step_weighting(evaluation, first), "complex"
+    elif method not in MODEL_BASED:
+        covariance = inverse @ score_variance(evaluation) @ inverse
+        method = method if method == "robust" else "complex"
+    for earlier in inherited:
+        if isinstance(earlier, StepOne):
+            covariance = covariance + _from_step_one(evaluation, inverse, earlier)
+        else:
+            covariance = covariance + _from_fixed_estimates(evaluation, inverse, earlier)
+    return Covariance(evaluation, directions, covariance, method, details)
+
+
+def _from_fixed_estimates(evaluation: Evaluation, inverse: Floats, fixed: FixedEstimates) -> Floats:
+    """G Σ G', with Σ the values' covariance and G = I⁻¹ ∂score/∂values the estimates' derivative.
+
+    Where each unit's influence on the values is known, the covariance between the steps is added.
+    """
+    derivative = inverse @ fixed.slopes()
+    added = derivative @ fixed.covariance @ derivative.T
+    if fixed.influence is not None:
+        scores = psu_totals(evaluation) * evaluation.sample.frequency[:, None]
+        between = inverse @ scores.T @ fixed.influence @ derivative.T
+        added += between + between.T
+    return added
+
+
+def _from_step_one(evaluation: Evaluation, inverse: Floats, step_one: StepOne) -> Floats:
+    """What the measurement model's own errors add: I₂₂⁻¹ I₂₁ Σ₁ I₁₂ I₂₂⁻¹.
+
+    Σ₁ is the covariance of the held parameters, and I the information of the model in which they
+    (1) and those of this step (2) are all free.
+    """
+    larger, size = extended_evaluation(evaluation, []), len(evaluation.theta)
+    rows = [step_one.labels.index(label) for label in larger.structure.table.labels[size:]]
+    jacobian = evaluation.structure.working.centred_jacobian(evaluation.theta)
+    cross = jacobian.T @ information_at(larger)[:size, size:]
+    return inverse @ cross @ step_one.covariance[np.ix_(rows, rows)] @ cross.T @ inverse
+
+
+def _two_step_weighting(evaluation: Evaluation, first: Covariance) -> Floats:
+    """A PSU moves the weighted step directly, and through its influence on the unweighted fit.
+
+    Its influence on the measurement parameters β is I⁻¹ g, from its unweighted score g. That on
+    the structural parameters γ is I_γγ⁻¹ g_γ^(w) + (∂γ/∂β) I⁻¹ g, where ∂γ/∂β = -I_γγ⁻¹ I_γβ in the
+    weighted information. The covariance is the design's variance of the sum of these influences.
+    """
+    structural = structural_mask(evaluation.structure)
+    if evaluation.model.design.weighting is Weighting.TWO_STEP:
+        scored, information = evaluation, evaluation.observed_information()
+    else:  # one M-step, from the posteriors of the first step
+        scored = MStepEvaluation(evaluation.compiled, evaluation.theta, first.evaluation.theta)
+        information = scored.complete_information()
+    inverse = np.linalg.pinv(information[np.ix_(structural, structural)], hermitian=True)
+    direct = psu_totals(scored)[:, structural] @ inverse
+    if scored is evaluation:
+        passed_on = -inverse @ (information[structural] * ~structural)
+    else:
+        step = partial(_second_step, first.evaluation, evaluation.sample)
+        passed_on = first.gradients(step, np.arange(len(structural)))[structural]
+    influence = psu_totals(first.evaluation) @ first.matrix
+    influence[:, structural] = direct + influence @ passed_on.T
+    return variance_of_totals(influence, evaluation.sample)
+
+
+def _second_step(first: Evaluation, sample: Sample, theta: Floats) -> Floats:
+    return second_step(replace(first, theta=theta), sample, stopping_rule(first.model.options))[
+        0
+    ].theta

@@ -1,0 +1,1 @@
+"""Warnings about the data, and the account of what became of them."""

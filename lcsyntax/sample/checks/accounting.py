@@ -1,0 +1,153 @@
+"""What became of the data: the values that were filled in, and warnings where that may mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcsyntax.errors import Notice, listing
+from lcsyntax.graph.model import Model, Reference
+from lcsyntax.sample.choices import attribute_gaps
+from lcsyntax.sample.choices.choice_data import row_tasks
+from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
+from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
+from lcsyntax.sample.reading.time import spacing_notices
+from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of
+from lcsyntax.support.codes import combine
+
+
+def _offers(sample: Sample) -> np.ndarray:
+    assert sample.choice_sets
+    set_of_task = sample.observed[CHOICE_SET].codes[sample.observed[RANK].codes == 0]
+    return attribute_gaps.offers(sample.choice_sets, set_of_task)
+
+
+def filled_values(model: Model, sample: Sample) -> dict[str, int]:
+    """The gaps in predictors, by variable and by what stands in for them."""
+    counts = {}
+    for name in (name for name in model.variables if name in model.predicting):
+        if name in sample.observed:
+            how = "the mean effect" if sample.scales[name].nominal else "its mean"
+            how = (
+                "no effect"
+                if how == "its mean" and model.variables[name].role == "attribute"
+                else how
+            )
+            counts[f"{name}, by {how}"] = int((sample.observed[name].codes < 0).sum())
+    if sample.choice_sets:
+        offered = _offers(sample).sum(axis=1)
+        for name, gap in attribute_gaps.gaps_by_attribute(model, sample.choice_sets).items():
+            counts[f"{name}, by no effect"] = int(offered[gap].sum())
+    return {what: count for what, count in counts.items() if count}
+
+
+def empty_cases(model: Model, sample: Sample) -> float:
+    """The cases without any answer. An assigned or known class counts as one."""
+    if model.options.step3:
+        return 0
+    answers = [y.name for y in model.dependents] + list(
+        map(class_information_of, sample.class_information)
+    )
+    answered = np.zeros(sample.records, bool)
+    for name in answers:
+        answered |= sample.observed[name].codes >= 0
+        if answered.all():
+            return 0
+    return float(sample.case_count[np.bincount(sample.case, answered) == 0].sum())
+
+
+def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
+    if count := empty_cases(model, model_frame.sample):
+        message = (
+            f"{count:,.10g} of the cases gave no answer that the model uses. They count in N, "
+            "and so in BIC and the classification statistics. Use 'select' to leave them out."
+        )
+        yield Notice("empty-cases", message)
+    if count := model_frame.set_aside.get(INCOMPLETE_TIME_POINTS, 0):
+        keeping = "includeall" if filled_values(model, model_frame.sample) else "includedependent"
+        message = (
+            f"The answers at {count:,} of the {model_frame.sample.records:,} time points were set "
+            f"aside, because each has a gap and the option is 'missing {model.options.missing}'. "
+            f"'missing {keeping}' uses them."
+        )
+        yield Notice("answers-set-aside", message)
+    if model.dynamic:
+        yield from _chain_gaps(model, model_frame)
+        yield from spacing_notices(model, model_frame.data.table, model_frame.sample)
+    if model.choice:
+        yield from _attribute_gaps(model, model_frame.sample)
+        yield from _position_constants(model, model_frame)
+
+
+def _chain_gaps(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
+    """A dropped row between two used ones makes them neighbours in time."""
+    table, use = model_frame.data.table, model_frame.use
+    ordered_by_time = (
+        "timeid" in model.design.columns and "timeinterval" not in model.design.columns
+    )
+    if not use.reasons or ordered_by_time:
+        return
+    ids = [id_codes(table, w) for role, w in nesting_ids(model).items() if role != "choicesetid"]
+    ids += copy_codes(model, table)
+    case, rows, kept = combine(ids, len(table))[0], np.arange(len(table)), use.kept
+    first, last = np.full(case.max() + 1, len(table)), np.full(case.max() + 1, -1)
+    np.minimum.at(first, case[kept], kept)
+    np.maximum.at(last, case[kept], kept)
+    inner = (use.status > 0) & (first[case] < rows) & (rows < last[case])
+    if model_frame.position_of_row is not None:  # a time point is a whole set
+        task = row_tasks(model, table)
+        inner &= ~np.isin(task, task[kept])
+    if inner.any():
+        reasons = listing(use.reasons[k - 1] for k in np.unique(use.status[inner]))
+        message = (
+            f"{inner.sum():,} rows were dropped ({reasons}) from within the chains of "
+            f"{len(np.unique(case[inner])):,} cases, so their neighbours now count as one step "
+            "apart. To keep the spacing, keep the rows with blank answers and use "
+            "'missing includedependent'."
+        )
+        yield Notice("chain-gaps", message)
+
+
+def _attribute_gaps(model: Model, sample: Sample) -> Iterator[Notice]:
+    sets = sample.choice_sets
+    assert sets
+    gaps = attribute_gaps.gaps_by_attribute(model, sets)
+    if model.options.attribute_gaps or not any(gap.any() for gap in gaps.values()):
+        return
+    offered = _offers(sample)
+    if stray := [
+        f"{name} ({offered[gap].sum():,} offers)"
+        for name, gap in gaps.items()
+        if not attribute_gaps.by_design(name, gaps, sets, offered)
+    ]:
+        message = (
+            f"Blank attributes were read as adding nothing, as in Latent GOLD, so a blank price is "
+            f"a price of 0: {listing(stray)}. Add to the option 'missing': attributes=unavailable "
+            "if those alternatives were not offered, attributes=exclude to drop their sets, or "
+            "attributes=zero if this is meant."
+        )
+        yield Notice("attribute-gaps", message)
+
+
+def _position_constants(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
+    """In one file, nothing but the order of its rows says which alternative a constant is for."""
+    if model_frame.position_of_row is None or not model.choice:
+        return
+    by_position = [
+        f"'{term}'"
+        for term in model.terms
+        if term.outcome == Reference(model.choice.name)
+        and term.fixed is None
+        and all(model.variables[parent.name].role != "attribute" for parent in term.parents)
+    ]
+    sizes = np.bincount(model_frame.record_of_row[model_frame.record_of_row >= 0])
+    sizes = sizes[sizes > 0]
+    if by_position and sizes.min() < sizes.max():
+        message = (
+            f"In {listing(by_position)} each coefficient belongs to a row's position in its set, "
+            f"but the sets have {sizes.min()} to {sizes.max()} rows, so one position may stand for "
+            "different alternatives. Declare the column that names them a nominal attribute, and "
+            "use that in place of the constant."
+        )
+        yield Notice("position-constants", message)

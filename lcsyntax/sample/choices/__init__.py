@@ -1,0 +1,1 @@
+"""Choice sets and their answers, from each layout of the data."""

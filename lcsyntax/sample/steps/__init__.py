@@ -1,0 +1,1 @@
+"""The samples of later steps, which build on an earlier fit."""

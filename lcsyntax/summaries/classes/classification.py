@@ -1,0 +1,244 @@
+"""How well the data place each group, case or time point in a class, and on a factor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.forms import DISTURBANCE, Form
+from lcsyntax.compiler.predictors import disturbance
+from lcsyntax.engine.estep.posteriors import cross_classify, entropy, modal_classes
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.graph.model import LEVELS, Variable
+from lcsyntax.results.records import ClassificationStatistics, LatentSummary
+from lcsyntax.sample.steps.step_three import classification_errors
+from lcsyntax.support.arrays import Floats
+
+MOST_POSTERIOR_CELLS = 6_000_000  # cases × states, at once
+Moments = tuple[Floats, Floats]
+
+
+def _distinct(evaluation: Evaluation, axes: tuple[int, ...], level: str) -> tuple[Floats, Floats]:
+    """The distinct posteriors, and how many groups, cases or time points have each."""
+    posterior, weight = evaluation.distinct_posterior(axes), evaluation.sample.level_weight(level)
+    return posterior, np.bincount(evaluation.posterior_rows(level), weight, len(posterior)).astype(
+        float
+    )
+
+
+def class_posterior(evaluation: Evaluation, latent: Variable) -> Floats:
+    return evaluation.posterior((evaluation.structure.states.axis_of(latent),), latent.level)
+
+
+def modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
+    """The one variable with classes, and P(modal class of the column | true class of the row)."""
+    (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
+    posterior = class_posterior(evaluation, latent)
+    assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
+    weight = evaluation.sample.level_weight(latent.level)
+    return latent.name, classification_errors(posterior, assigned, weight)
+
+
+def _statistics(posterior: Floats, weight: Floats, sizes: Floats) -> ClassificationStatistics:
+    """Each R² is 1 - error(posteriors) / error(class sizes), for one measure of error.
+
+    These are 1 - max p, the entropy -Σ p log p, and 1 - Σ p². One class leaves no error.
+    """
+    modal, proportional = cross_classify(posterior, weight)
+    total, prior_entropy = weight.sum(), entropy(sizes[None], np.ones(1))
+
+    def explained(left: float, total: float) -> float:
+        return 1 - left / total if total > 1e-12 else 1.0
+
+    error = max(0.0, 1 - float(modal.trace() / total))
+    return {
+        "classification_error": error,
+        "reduction_of_errors": explained(error, 1 - sizes.max()),
+        "entropy_r_squared": explained(entropy(posterior, weight) / total, prior_entropy),
+        "standard_r_squared": explained(1 - proportional.trace() / total, 1 - float(sizes @ sizes)),
+    }
+
+
+def _answering_weight(evaluation: Evaluation, level: str, rows: int) -> Floats:
+    """As in `_distinct`, of those who gave any answer."""
+    sample, weight = evaluation.sample, evaluation.sample.level_weight(level)
+    answered = np.full(sample.records, not evaluation.model.dependents)
+    for y in evaluation.model.dependents:
+        answered |= sample.observed[y.name].codes >= 0
+    if level != "dynamic":
+        weight = weight * (np.bincount(sample.owner(level), answered) > 0)
+    return np.bincount(evaluation.posterior_rows(level), weight, rows).astype(float)
+
+
+def classification_row(
+    evaluation: Evaluation, latent: Variable, sizes: list[float]
+) -> LatentSummary:
+    """The relative entropy is 1 - entropy / (N log K). A class's odds of correct classification
+    are those of the average posterior of its members, over those of its size.
+    """
+    axes, overall = (evaluation.structure.states.axis_of(latent),), np.array(sizes)
+    posterior, weight = _distinct(evaluation, axes, latent.level)
+    modal, proportional = cross_classify(posterior, weight)
+    answering = _answering_weight(evaluation, latent.level, len(weight))
+    sure = cross_classify(posterior, answering)[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = 1 - entropy(posterior, answering) / (answering.sum() * np.log(len(sizes)))
+        average = sure.diagonal() / sure.sum(axis=0)
+        odds = average / (1 - average) * (1 - overall) / overall
+    return {
+        **_statistics(posterior, weight, overall),
+        "relative_entropy": relative if len(sizes) > 1 else None,
+        "average_posteriors": average.tolist(),
+        "odds_of_correct_classification": odds.tolist() if len(sizes) > 1 else [None],
+        "modal_log_posterior": weight @ np.log(posterior.max(axis=1)),
+        "modal_table": modal.tolist(),
+        "proportional_table": proportional.tolist(),
+    }
+
+
+def model_classification(
+    population: LatentDistribution, table: Floats, latent: Variable
+) -> ClassificationStatistics:
+    """How well the covariates alone classify."""
+    chances, weight = table @ population.membership(latent), population.row_weights[latent.level]
+    return _statistics(np.ascontiguousarray(chances), weight, population.sizes(table, latent))
+
+
+def factor_reliability(mean: Floats, spread: Floats, weight: Floats) -> float:
+    """The standard R²: 1 - the mean posterior variance over the total posterior variance."""
+    between = np.average((mean - np.average(mean, weights=weight)) ** 2, weights=weight)
+    total = between + np.average(spread**2, weights=weight)
+    return float(between / total) if total > 0 else np.nan
+
+
+def _path_entropy(evaluation: Evaluation) -> float:
+    """Of the classes and the whole path, given any nodes: log P(y) - E[log P(y, states) | y]."""
+    if evaluation.compiled.cells:
+        sample = evaluation.sample.without_cell_weights()
+        evaluation = evaluate_at(evaluation.structure, sample, evaluation.theta)
+    total, states = (
+        evaluation.objective - evaluation.complete_objective(),
+        evaluation.structure.states,
+    )
+    for level in ("group", "case"):
+        if nodes := tuple(axis for axis in states.at(level) if axis in states.continuous):
+            total -= entropy(*_distinct(evaluation, nodes, level))
+    return max(total, 0.0)
+
+
+def total_entropy(evaluation: Evaluation) -> float | None:
+    """Of the classes of groups, plus that of the classes of cases given those."""
+    if evaluation.model.dynamic:
+        return _path_entropy(evaluation)
+    states, total = evaluation.structure.states, 0.0
+    above: tuple[int, ...] = ()
+    for level in ("group", "case"):
+        own = tuple(axis for axis in states.at(level) if axis not in states.continuous)
+        if own:
+            posterior, weight = _distinct(evaluation, above + own, level)
+            total += entropy(posterior, weight)
+            if above:
+                given = posterior.reshape(len(posterior), states.count(above), -1).sum(axis=2)
+                total -= entropy(given, weight)
+            above += own
+    return max(total, 0.0) if above else None
+
+
+def _in_runs(evaluation: Evaluation) -> Iterator[Evaluation]:
+    """On runs of units, where a table of all cases by all nodes would be too large.
+
+    Adaptive nodes have such tables anyway.
+    """
+    structure, sample, states = evaluation.structure, evaluation.sample, evaluation.structure.states
+    cells = sample.cases * states.count(states.at("group", "case"))
+    runs = min(sample.units, math.ceil(cells / MOST_POSTERIOR_CELLS))
+    if runs < 2 or structure.integration.adaptive or not states.continuous:
+        yield evaluation
+        return
+    for units in np.array_split(np.arange(sample.units), runs):
+        part = sample.with_units(units, sample.frequency[units]).without_cell_weights()
+        yield evaluate_at(structure, part, evaluation.theta)
+
+
+def posterior_moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Floats]:
+    """The posterior mean and SD, per group, case or record, of a form in the latent variables.
+
+    The mean is Σ_x form(x) P(x | y) (Vermunt 2003, equations 15 and 16; 2005, equation 8).
+    """
+    return _moments_of_each(evaluation, [form], level)[0]
+
+
+def _moments_of_each(evaluation: Evaluation, forms: list[Form], level: str) -> list[Moments]:
+    """The forms share the posteriors."""
+    runs = []
+    for part in _in_runs(evaluation):
+        posterior = cache(partial(part.posterior, level=level))
+        exact = part.structure.exact_factors
+        disturbances = (
+            cache(partial(exact.disturbances, part.values, part.sample)) if exact else None
+        )
+        runs.append([_moments(part, form, level, posterior, disturbances) for form in forms])
+    return [(mean, spread) for mean, spread in np.concatenate(runs, axis=2)]
+
+
+def _moments(
+    evaluation: Evaluation,
+    form: Form,
+    level: str,
+    posterior_over: Callable[[tuple[int, ...]], Floats],
+    disturbances: Callable[[tuple[int, ...]], Moments] | None,
+) -> Moments:
+    structure, states = evaluation.structure, evaluation.structure.states
+    records = evaluation.sample.first_records(level)
+    slopes = [form.coefficient_of(disturbance(name)) for name in structure.exact]
+    informative = disturbances if any(slopes) else None
+    axes = states.at("group", "case") if informative else tuple(sorted(form.axes))
+    plain = form.substitute(lambda atom: Form() if atom.level == DISTURBANCE else None)
+    evaluated = DesignPoints(evaluation.sample, records).evaluate(
+        [plain, *slopes], evaluation.values, states.shape(axes)
+    )
+    mean, loadings = evaluated[:, 0], evaluated[:, 1:]
+    variance = (loadings**2).sum(axis=1)
+    if informative:
+        centre, spread = informative(states.shape(axes))
+        mean = mean + np.einsum("nds,nsd->ns", loadings, centre[records])
+        variance = np.einsum("nds,nsde,nes->ns", loadings, spread[records], loadings)
+    posterior = posterior_over(axes)
+    overall = (posterior * mean).sum(axis=1)
+    total = (posterior * (variance + (mean - overall[:, None]) ** 2)).sum(axis=1)
+    return overall, np.sqrt(np.maximum(total, 0))
+
+
+def factor_scores(evaluation: Evaluation, latent: Variable) -> tuple[Floats, Floats]:
+    """Of a continuous or an ordinal latent variable."""
+    return posterior_moments(evaluation, evaluation.structure.score_of(latent), latent.level)
+
+
+def all_factor_scores(evaluation: Evaluation) -> dict[str, Moments]:
+    found: dict[str, Moments] = {}
+    for level in LEVELS:
+        if factors := [
+            x for x in evaluation.model.latents if x.family.ordered and x.level == level
+        ]:
+            forms = list(map(evaluation.structure.score_of, factors))
+            found |= zip((x.name for x in factors), _moments_of_each(evaluation, forms, level))
+    return found
+
+
+def posterior_summary(
+    evaluation: Evaluation, latent: Variable
+) -> dict[str, tuple[Floats, Floats | None]]:
+    """Each class's posterior, and unless the variable is nominal, its score's mean and SD."""
+    found: dict[str, tuple[Floats, Floats | None]] = {}
+    if latent.discrete_latent:
+        for k, posterior in enumerate(class_posterior(evaluation, latent).T, 1):
+            found[f"{latent.name}({k})"] = posterior, None
+    if latent.family.ordered:
+        found[latent.name] = factor_scores(evaluation, latent)
+    return found

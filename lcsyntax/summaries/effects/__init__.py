@@ -1,0 +1,1 @@
+"""What predictors do: coefficients, odds ratios, marginal and random effects."""

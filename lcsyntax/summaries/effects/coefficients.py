@@ -1,0 +1,211 @@
+"""Class-specific regression coefficients as random coefficients, and what follows from them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.graph.model import LEVELS, Reference
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.parameters.table import TermParameters
+from lcsyntax.results.sections import (
+    ClassCoefficientRow,
+    CoefficientCovarianceRow,
+    ImportanceRow,
+    Sections,
+)
+from lcsyntax.support.arrays import Floats
+
+MOST_COVARYING = 40  # coefficients whose pairs are listed
+
+
+@dataclass(frozen=True)
+class ClassCoefficients:
+    """An outcome's coefficients by joint class: `weights[label, class] @ [free, 1]`."""
+
+    labels: list[str]
+    axes: tuple[int, ...]
+    parameters: np.ndarray
+    weights: Floats
+
+    def at(self, free: Floats) -> Floats:
+        return self.weights @ np.append(free[self.parameters], 1)
+
+
+def _class_coefficients(
+    latent_distribution: LatentDistribution, outcome: str
+) -> ClassCoefficients | None:
+    """None unless the outcome has observed predictors, and coefficients that differ by class."""
+    structure, states = latent_distribution.structure, latent_distribution.states
+    variables = structure.model.variables
+    entries = [
+        entry
+        for entry in structure.predictors.regressions(Reference(outcome))
+        if entry.term.coding != "wei"
+        and not any(variables[p.name].continuous_latent for p in entry.term.parents)
+    ]
+    parents = {parent for entry in entries for parent in entry.term.parents}
+    axes = tuple(sorted(states.axis(parent) for parent in parents if variables[parent.name].latent))
+    if len(axes) in (0, len(parents)):
+        return None
+    parameters = structure.table.parameters_of(entries)
+    rows: dict[str, Floats] = {}
+    for entry in entries:
+        for label, weights in _contributions(latent_distribution, entry, axes, parameters):
+            rows[label] = rows.get(label, 0) + weights
+    return ClassCoefficients(list(rows), axes, parameters, np.array(list(rows.values())))
+
+
+def _contributions(
+    latent_distribution: LatentDistribution,
+    entry: TermParameters,
+    axes: tuple[int, ...],
+    parameters: np.ndarray,
+) -> list[tuple[str, Floats]]:
+    term, states, predictors = (
+        entry.term,
+        latent_distribution.states,
+        latent_distribution.structure.predictors,
+    )
+    latent = {p for p in term.parents if predictors.model.variables[p.name].latent}
+    observed = replace(
+        term,
+        factors=tuple(f for f in term.factors if f not in latent),
+        given=tuple(g for g in term.given if g not in latent),
+    )
+    slopes = np.zeros((len(entry.coded.cells), len(parameters) + 1))
+    slopes[:, np.searchsorted(parameters, entry.slopes[0])] = entry.slopes[1]
+    slopes[:, -1] = entry.coded.coding @ entry.fixed
+    scored = np.ones(states.count(axes))
+    for factor in term.factors:
+        if factor in latent and all(axis.reference != factor for axis in entry.coded.axes):
+            classes = states.index([states.axis(factor)], axes)
+            scored *= np.array(predictors.scale(factor).scores)[classes]
+    found = []
+    for cell, row in zip(entry.coded.cells, slopes):
+        holds = scored.copy()
+        for axis, level in zip(entry.coded.axes, cell):
+            if axis.reference in latent:
+                holds *= states.index([states.axis(axis.reference)], axes) == level
+        found.append(
+            (replace(entry.coded, term=observed, declared=()).label(cell), np.outer(holds, row))
+        )
+    return found
+
+
+def coefficient_sections(
+    covariance: Covariance, latent_distribution: LatentDistribution
+) -> Sections:
+    """Coefficients by class, their means, SDs and covariances over the classes, and importance."""
+    model, theta = latent_distribution.structure.model, covariance.evaluation.theta
+    moments, covariances = [], []
+    for found in filter(
+        None, (_class_coefficients(latent_distribution, y.name) for y in model.dependents)
+    ):
+        shares = _shares(latent_distribution, found.axes, theta)
+        moments += _moment_rows(found, shares, covariance, latent_distribution)
+        covariances += _covariance_rows(found.labels, found.at(covariance.evaluation.free), shares)
+    return {
+        "class_coefficients": moments,
+        "coefficient_covariances": covariances,
+        "importance": _importance(latent_distribution, model.choice.name, theta)
+        if model.choice
+        else [],
+    }
+
+
+def _shares(
+    latent_distribution: LatentDistribution, axes: tuple[int, ...], theta: Floats
+) -> Floats:
+    level = max(
+        (latent_distribution.states.levels[axis] for axis in axes), key=LEVELS.index, default="case"
+    )
+    return latent_distribution.margin(
+        latent_distribution.table(latent_distribution.structure.values(theta)), axes, level
+    )
+
+
+def _centred(values: Floats, shares: Floats) -> Floats:
+    """Exactly zero for a coefficient that is the same in every class."""
+    return (values - (values @ shares)[:, None]) * (np.ptp(values, axis=1, keepdims=True) > 0)
+
+
+def _moment_rows(
+    found: ClassCoefficients,
+    shares: Floats,
+    covariance: Covariance,
+    latent_distribution: LatentDistribution,
+) -> list[ClassCoefficientRow]:
+    """Σ_x P(x) β_x, and the SD of β_x over the classes (Vermunt, Applications, section 3)."""
+    evaluation, sizing = covariance.evaluation, latent_distribution.parameters
+
+    def moments(theta: Floats) -> Floats:
+        same_sizes = (theta[sizing] == evaluation.theta[sizing]).all()
+        sizes = shares if same_sizes else _shares(latent_distribution, found.axes, theta)
+        values = found.at(latent_distribution.structure.working.to_free(theta))
+        spread = np.sqrt(_centred(values, sizes) ** 2 @ sizes)
+        return np.column_stack([values @ sizes, spread, values])
+
+    estimates, errors = covariance.delta(moments, np.union1d(found.parameters, sizing))
+    names = latent_distribution.states.names(found.axes)
+    return [
+        {
+            "label": label,
+            "by_class": dict(zip(names, values)),
+            "by_class_se": dict(zip(names, own_errors)),
+            "mean": mean,
+            "mean_se": mean_error,
+            "sd": sd,
+            "sd_se": sd_error,
+        }
+        for label, (mean, sd, *values), (mean_error, sd_error, *own_errors) in zip(
+            found.labels, estimates.tolist(), errors.tolist()
+        )
+    ]
+
+
+def _covariance_rows(
+    labels: list[str], values: Floats, shares: Floats
+) -> list[CoefficientCovarianceRow]:
+    centred = _centred(values, shares)
+    covariance = (centred * shares) @ centred.T
+    sds = np.sqrt(np.diag(covariance))
+    return [
+        {
+            "labels": [labels[a], labels[b]],
+            "covariance": covariance[a, b],
+            "correlation": covariance[a, b] / (sds[a] * sds[b]),
+        }
+        for a, b in itertools.combinations(np.flatnonzero(sds > 0)[:MOST_COVARYING], 2)
+    ]
+
+
+def _importance(
+    latent_distribution: LatentDistribution, outcome: str, theta: Floats
+) -> list[ImportanceRow]:
+    """The range of utility that each attribute's main effect spans, and its share of all ranges."""
+    structure, sets = latent_distribution.structure, latent_distribution.sample.choice_sets
+    assert sets
+    form = structure.predictors.mean(Reference(outcome))
+    coefficients, states = form.coefficients(structure.values(theta)), latent_distribution.states
+    axes = tuple(sorted(form.axes))
+    ranges = {}
+    for name, column in sets.attributes.items():
+        own = [atoms for atoms in coefficients if {atom.name for atom in atoms} == {name}]
+        codes = np.unique(column.codes[column.codes >= 0])
+        utilities = np.zeros((len(codes), *states.shape(axes)))
+        for atoms in own:
+            value = math.prod(codes == k if k >= 0 else column.levels[codes] for _, k, _ in atoms)
+            utilities += np.multiply.outer(value, coefficients[atoms] * np.ones(states.shape(axes)))
+        if own and not structure.model.variables[name].none:
+            ranges[name] = np.ptp(utilities.reshape(len(codes), -1), axis=0)
+    total = np.maximum(sum(ranges.values()), 1e-300)
+    return [
+        {"attribute": name, "class": label or "all", "range": span, "share": span / whole}
+        for name, spans in ranges.items()
+        for label, span, whole in zip(states.names(axes), spans, total)
+    ]

@@ -1,0 +1,1 @@
+"""What the model predicts, for its own data and for new cases and products."""

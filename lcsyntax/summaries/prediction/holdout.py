@@ -1,0 +1,72 @@
+"""How well the model predicts the answers that it was not fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.results.records import HoldoutSummary
+from lcsyntax.sample.cells import outcomes_per_record
+from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.sample.sample import RANK, REPLICATION_WEIGHT
+from lcsyntax.sample.scales import Observed
+from lcsyntax.summaries.prediction.predictions import predicted, prediction_sections
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """`blind` has all the records, but gaps for the answers that were held out."""
+
+    model_frame: ModelFrame
+    blind: Evaluation
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, whole: ModelFrame) -> Holdout:
+        sample, model = whole.sample.without_cell_weights(), evaluation.model
+        integration = choose_integration(model, sample).as_fine_as(evaluation.structure.integration)
+        hidden = {
+            y.name: Observed(np.where(whole.held, np.int32(-1), column.codes), column.levels)  # type: ignore[arg-type]
+            for y in model.dependents
+            if (column := sample.observed[y.name])
+        }
+        blind = replace(sample, observed=sample.observed | hidden)
+        return cls(
+            whole,
+            evaluate_at(
+                evaluation.structure.with_integration(integration), blind, evaluation.theta
+            ),
+        )
+
+    def summary(self) -> HoldoutSummary:
+        """The log-likelihood is log P(held-out answers | the others)."""
+        sample, held, model = (
+            self.model_frame.sample.without_cell_weights(),
+            self.model_frame.held,
+            self.blind.model,
+        )
+        assert held is not None
+        seen = evaluate_at(self.blind.structure, sample, self.blind.theta)
+        counts, value = sample.case_count, seen.log_likelihood - self.blind.log_likelihood
+        sections = prediction_sections(self.blind, sample, held)
+        found: HoldoutSummary = {
+            "of": model.design.held_out,
+            "cases": counts[np.bincount(sample.case, held) > 0].sum(),
+            "records": counts[sample.case[held]].sum(),
+            "log_likelihood": value,
+            "prediction_statistics": sections["prediction_statistics"],
+            "prediction_table": sections["prediction_table"],
+        }
+        if choice := model.choice:
+            weight, chosen = sample.record_weight * held, sample.observed[choice.name].codes
+            if REPLICATION_WEIGHT in sample.observed:
+                weight = weight * sample.observed[REPLICATION_WEIGHT].values
+            first = weight * (chosen >= 0) * (sample.observed[RANK].codes == 0)
+            hits = predicted(self.blind, choice.name).argmax(axis=1) == chosen
+            found["hit_rate"] = first @ hits / max(first.sum(), 1e-300)
+            null = -weight @ np.log(outcomes_per_record(model, sample, choice.name))
+            found["rho_squared"] = 1 - value / null if len(model.dependents) == 1 and null else None
+        return found

@@ -1,0 +1,172 @@
+"""What the model predicts for each record, given the posteriors, and how well."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.families.base import ExactFactors
+from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.graph.model import Variable
+from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
+from lcsyntax.sample.sample import RANK, Sample, exposure_of
+from lcsyntax.summaries.classes.profiles import expectations
+from lcsyntax.support.arrays import Floats, Mask
+
+
+def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
+    sample = evaluation.sample.without_cell_weights()
+    gaps = {
+        y: replace(sample.observed[y], codes=np.full(sample.records, -1, np.int32)) for y in names
+    }
+    blind = replace(sample, observed=sample.observed | gaps)
+    return evaluate_at(evaluation.structure.coarse, blind, evaluation.theta)
+
+
+def predicted(
+    evaluation: Evaluation, name: str, variant: str = "posterior", answers: Sample | None = None
+) -> Floats:
+    """Records × (categories, then the mean): the expectation under each record's posterior.
+
+    `marginal` takes the classes given the covariates alone, and `conditional` given the other
+    outcomes too. `hblike` predicts from the record's own mean coefficients. `answers` has the
+    earlier ranks of a set, where the evaluation has not seen them.
+    """
+    sample, model = answers or evaluation.sample, evaluation.model
+    if variant in ("marginal", "conditional"):
+        hidden = [y.name for y in model.dependents if variant == "marginal" or y.name == name]
+        evaluation = _without_answers(evaluation, hidden)
+    distribution, member = evaluation.structure.outcomes[name]
+    seen = replace(
+        evaluation.sample, observed=evaluation.sample.observed | {name: sample.observed[name]}
+    )
+    posterior = evaluation.posterior(distribution.axes, "dynamic")
+    if variant == "hblike":
+        pattern, frame = (
+            sample.all_records,
+            DesignPoints(seen, sample.all_records, posterior=posterior),
+        )
+    else:
+        pattern, frame = distribution.patterns(seen, sample.all_records)
+    parts = expectations(distribution, member, evaluation.values, frame).swapaxes(0, 1)
+    result = np.column_stack([np.einsum("ns,ns->n", p[pattern], posterior) for p in parts])
+    if (exact := distribution.exact_factors) and any(exact.loadings[member]):
+        result[:, 0] += sample.scales[name].sd * _shift_by_exact_factors(evaluation, exact, member)
+    if exposure_of(name) in sample.observed:
+        result *= sample.observed[exposure_of(name)].values[:, None]
+    return result
+
+
+def _shift_by_exact_factors(
+    evaluation: Evaluation, distribution: ExactFactors, member: int
+) -> Floats:
+    """In SDs of the outcome."""
+    states, everyone = (
+        evaluation.structure.states,
+        DesignPoints(evaluation.sample, evaluation.sample.all_records),
+    )
+    axes = states.at("group", "case")
+    means = distribution.disturbances(evaluation.values, evaluation.sample, states.shape(axes))[0]
+    loadings = everyone.evaluate(
+        distribution.loadings[member], evaluation.values, states.shape(axes)
+    )
+    return np.einsum("nds,nsd,ns->n", loadings, means, evaluation.posterior(axes, "dynamic"))
+
+
+def prediction_sections(
+    evaluation: Evaluation, answers: Sample | None = None, among: Mask | None = None
+) -> Sections:
+    """The errors of the predictions, against those of one prediction for everyone.
+
+    That one's share of misclassified answers is what it expects itself, as in Latent GOLD. The
+    `answers` may be others than the evaluation saw, and count only `among` some records.
+    """
+    variant = evaluation.model.options.variant_of("predictionstatistics")
+    sample, statistics, tables = answers or evaluation.sample, [], []
+    for y in evaluation.model.dependents:
+        prediction, column = (
+            predicted(evaluation, y.name, variant, answers),
+            sample.observed[y.name],
+        )
+        for name, records in _answers(sample, y, among):
+            weight = sample.record_weight[records]
+            share = weight / weight.sum()
+            errors: Mapping[str, tuple[float, ...]]
+            if y.family.numeric:
+                errors = _numeric_errors(sample, y, records, prediction[records, 0], share)
+            else:
+                labels = sample.scales[y.name].categories
+                model, seen = prediction[records, : len(labels)], column.codes[records]
+                baseline = (weight @ model) * (model > 0)
+                baseline /= baseline.sum(axis=1, keepdims=True)
+                base, left = (_categorical_errors(p, seen, share) for p in (baseline, model))
+                even = (model > 0) / (model > 0).sum(axis=1, keepdims=True)
+                blind = _categorical_errors(even, seen, share)
+                for found, chances in ((base, baseline), (blind, even)):
+                    found["misclassified"] = share @ (1 - chances.max(axis=1))
+                errors = {kind: (base[kind], left[kind], blind[kind]) for kind in base}
+                tables += _confusion_rows(name, labels, seen, model.argmax(axis=1), weight)
+            statistics += [_error_row(name, kind, *pair) for kind, pair in errors.items()]
+    return {"prediction_statistics": statistics, "prediction_table": tables}
+
+
+def _answers(sample: Sample, y: Variable, among: Mask | None) -> list[tuple[str, np.ndarray]]:
+    """The records that have an answer, named; a ranking's by rank."""
+    seen = (sample.observed[y.name].codes >= 0) & (True if among is None else among)
+    parts = {y.name: seen}
+    if y.family.sequential:
+        ranks = sample.observed[RANK].codes
+        parts = {f"{y.name}[rank {r + 1}]": seen & (ranks == r) for r in range(ranks.max() + 1)}
+    return [(name, np.flatnonzero(part)) for name, part in parts.items() if part.any()]
+
+
+def _error_row(name: str, kind: str, *errors: float) -> PredictionErrorRow:
+    baseline, model, *even = errors
+    row: PredictionErrorRow = {
+        "variable": name,
+        "error": kind,
+        "baseline": baseline,
+        "model": model,
+    }
+    row["r_squared"] = 1 - model / baseline if baseline > 0 else None
+    if even:
+        row |= {"baseline_0": even[0], "r_squared_0": 1 - model / even[0] if even[0] > 0 else None}
+    return row
+
+
+def _confusion_rows(
+    name: str, labels: tuple[str, ...], seen: np.ndarray, modal: np.ndarray, weight: Floats
+) -> list[PredictionCountRow]:
+    counts = np.bincount(seen * len(labels) + modal, weight, len(labels) ** 2)
+    return [
+        {"variable": name, "observed": observed, "predicted": predicted, "count": count}
+        for (observed, predicted), count in zip(itertools.product(labels, repeat=2), counts)
+    ]
+
+
+def _categorical_errors(probabilities: Floats, seen: np.ndarray, share: Floats) -> dict[str, float]:
+    of_seen = probabilities[np.arange(len(seen)), seen]
+    return {
+        "squared": share @ (1 - 2 * of_seen + np.einsum("nm,nm->n", probabilities, probabilities)),
+        "minus log-likelihood": -share @ np.log(np.maximum(of_seen, 1e-300)),
+        "absolute": 2 * share @ (1 - of_seen),
+        "misclassified": share @ (probabilities.argmax(axis=1) != seen),
+    }
+
+
+def _numeric_errors(
+    sample: Sample, y: Variable, records: np.ndarray, model: Floats, share: Floats
+) -> dict[str, tuple[float, float]]:
+    seen, exposure = sample.observed[y.name].values[records], np.ones(len(records))
+    if exposure_of(y.name) in sample.observed:
+        exposure = sample.observed[exposure_of(y.name)].values[records]
+    base, left = seen - exposure * (share @ seen) / (share @ exposure), seen - model
+    return {
+        "squared": (share @ base**2, share @ left**2),
+        "absolute": (share @ np.abs(base), share @ np.abs(left)),
+    }
