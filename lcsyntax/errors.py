@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from lcsyntax.support.escaping import printable
+from lcsyntax.warning_codes import Code
 
 WIDEST_EXCERPT = 100
 
@@ -118,7 +119,7 @@ class Problems:
 class Notice:
     """A warning for the report; `code` is stable, the message is for people."""
 
-    code: str
+    code: Code
     message: str
 
     def __str__(self) -> str:

@@ -13,6 +13,9 @@ import pytest
 from daily import shell
 from nbclient import NotebookClient
 from support import ROOT
+from warnings_page import PAGE, warnings_page
+
+from lcsyntax.warning_codes import Code
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```$|^#+ ", re.MULTILINE | re.DOTALL)
@@ -97,3 +100,9 @@ def test_the_table_of_equations_names_code_that_exists():
     for file, name in rows:
         source = (ROOT / "lcsyntax" / file).read_text("utf-8")
         assert re.search(rf"(def|class)[ \w]* {name}\b", source), (file, name)
+
+
+def test_the_page_of_warnings_is_current_and_each_can_be_given():
+    assert PAGE.read_text("utf-8") == warnings_page()
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "lcsyntax").rglob("*.py"))
+    assert set(re.findall(r"\bCode\.([A-Z0-9_]+)", source)) == set(Code.__members__)

@@ -17,6 +17,7 @@ from lcsyntax.dataset.table import DataTable, tidy
 from lcsyntax.errors import InputError, Notice, Place
 from lcsyntax.support.extras import require
 from lcsyntax.support.textfile import Contents
+from lcsyntax.warning_codes import Code
 
 
 @dataclass
@@ -86,7 +87,9 @@ def read_excel(
         table.notices += summary_notices(rows.last_label, int(lines[-1]))
     if len(candidates) > 1:
         message = f"the workbook has {len(candidates)} sheets; '{title}' was read"
-        table.notices.append(Notice("sheet-chosen", message + ", which is hidden" * (not visible)))
+        table.notices.append(
+            Notice(Code.SHEET_CHOSEN, message + ", which is hidden" * (not visible))
+        )
     return table
 
 

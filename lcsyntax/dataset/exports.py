@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from lcsyntax.errors import Notice
+from lcsyntax.warning_codes import Code
 
 _QUALTRICS_HEADINGS = {
     "StartDate": "Start Date",
@@ -42,4 +43,4 @@ def export_notices(skipped: int) -> list[Notice]:
         f"The {'row' if skipped == 1 else f'{skipped} rows'} under the names held a survey tool's "
         f"headings, not answers, and {'was' if skipped == 1 else 'were'} skipped."
     )
-    return [Notice("header-rows", message)] if skipped else []
+    return [Notice(Code.HEADER_ROWS, message)] if skipped else []

@@ -12,6 +12,7 @@ from lcsyntax.dataset.table import Column, tidy
 from lcsyntax.errors import InputError, Notice, Place
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import fold
+from lcsyntax.warning_codes import Code
 
 TextRow = tuple[int, list[str]]  # the line on which it starts, and its cells
 LINES_SEARCHED = 30
@@ -101,7 +102,7 @@ def summary_notices(first_cell: str, line: int) -> list[Notice]:
     if label.casefold() not in _SUMMARY_WORDS:
         return []
     message = f"The last row (line {line}) starts with '{label}'. If it is not a case, remove it."
-    return [Notice("total-row", message)]
+    return [Notice(Code.TOTAL_ROW, message)]
 
 
 def _ragged(row: TextRow, expected: int, locate: Callable[[int, int], Place]) -> InputError:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.syntax.tree import fold
+from lcsyntax.warning_codes import Code
 
-RECODED, REWORDED = "labels-recoded", "labels-differ"
+RECODED, REWORDED = Code.LABELS_RECODED, Code.LABELS_DIFFER
 _ADVICE = {
     RECODED: (
         "The same value labels have different codes: {}. These answers were recoded by their "
@@ -27,7 +28,7 @@ class Match:
     """A column in the codes of another, and the first difference that was found, if any."""
 
     column: Column
-    warning: str = ""
+    warning: Code | None = None
     example: str = ""
 
 
@@ -77,7 +78,8 @@ def match_labels(
 
 
 def label_notices(matches: Iterable[Match]) -> list[Notice]:
-    examples: dict[str, list[str]] = {}
-    for match in (match for match in matches if match.warning):
-        examples.setdefault(match.warning, []).append(match.example)
+    examples: dict[Code, list[str]] = {}
+    for match in matches:
+        if match.warning:
+            examples.setdefault(match.warning, []).append(match.example)
     return [Notice(code, _ADVICE[code].format(listing(each, 3))) for code, each in examples.items()]

@@ -14,6 +14,7 @@ from lcsyntax.graph.model import Model
 from lcsyntax.parameters.latent_gold_order import file_order, free_order
 from lcsyntax.parameters.table import build_table
 from lcsyntax.sample.sample import Sample
+from lcsyntax.warning_codes import Code
 
 
 def _from_latent_gold(model: Model, sample: Sample, held: Mapping[str, float] | None) -> Model:
@@ -80,4 +81,4 @@ def written_order_notices(structure: Structure) -> list[Notice]:
         "has a 'version' line. Without that line they go equation by equation, as in lcfit 1.0. "
         "'lcfit check' prints the order."
     )
-    return [Notice("parameter-order", message)]
+    return [Notice(Code.PARAMETER_ORDER, message)]

@@ -19,6 +19,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import factorise
 from lcsyntax.support.streams import Stream
+from lcsyntax.warning_codes import Code
 
 
 @dataclass(frozen=True)
@@ -86,4 +87,4 @@ def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation
         "log_likelihood": parts.sum(),
         "by_fold": parts.tolist(),
     }
-    return found, [Notice("replicates-failed", message)] * bool(failed)
+    return found, [Notice(Code.REPLICATES_FAILED, message)] * bool(failed)

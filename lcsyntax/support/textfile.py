@@ -15,6 +15,7 @@ from typing import BinaryIO
 
 from lcsyntax.errors import InputError, Notice, Place
 from lcsyntax.support import limits
+from lcsyntax.warning_codes import Code
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -119,7 +120,7 @@ def decode(contents: Contents, encoding: str | None = None) -> tuple[str, list[N
             f"{Path(contents.name).name} is not UTF-8 (line {line}) and was read as Windows-1252; "
             "if its letters look wrong, name its code page with --encoding"
         )
-        notices.append(Notice("encoding-assumed", message))
+        notices.append(Notice(Code.ENCODING_ASSUMED, message))
     if "\r" in text:
         text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")

@@ -50,8 +50,11 @@ class _Voice:
             self.said.add(message)
             warnings.warn_explicit(printable(message), UserWarning, *self.place)
 
-    def warn(self, notice: Notice, model: str = "") -> None:
-        text = f"({notice.code}) {notice.message}"
+    def forewarn(self, notice: Notice) -> None:
+        self.warn({"code": notice.code, "message": notice.message})
+
+    def warn(self, warning: WarningRow, model: str = "") -> None:
+        text = f"({warning['code']}) {warning['message']}"
         self.note(text if text in self.said or not model else f"{model}: {text}")
 
 
@@ -255,13 +258,15 @@ def fit(
     given = model if isinstance(model, str) and (";" in model or "\n" in model) else Path(model)
     voice, outputs = _Voice(), Outputs()
     source = read_source(given, voice.note, changes, encoding)
-    request = FitRequest(_data(data), _settings(missing, encoding, decimal), forewarn=voice.warn)
+    request = FitRequest(
+        _data(data), _settings(missing, encoding, decimal), forewarn=voice.forewarn
+    )
     report = run(lambda workers: fit_sources([source], request, outputs, workers), threads)
     outputs.commit()
     for number, fitted in enumerate(report["models"], 1):
         name = text.model_heading(fitted, number, 2) if len(report["models"]) > 1 else ""
         for warning in fitted["warnings"]:
-            voice.warn(Notice(**warning), name)
+            voice.warn(warning, name)
     return Result(report)
 
 

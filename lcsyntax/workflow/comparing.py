@@ -17,17 +17,12 @@ from lcsyntax.results.catalogue import ALL, RESULTS, Identified, Release, Sectio
 from lcsyntax.results.document import model_name, read_report, release_of
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.sections import ProfileRow
+from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.aligning import aligned
 from lcsyntax.workflow.files.yaml_file import read_yaml
 from lcsyntax.workflow.predict.saved import SavedModel
 
-_OF_THE_SEARCH = (
-    "best-not-replicated",
-    "unstable-replicates",
-    "collapsed-starts",
-    "replicates-failed",
-    "start-order",
-)
+_NO_RESULTS = {code for code in Code if not code.result}
 
 
 class Side(NamedTuple):
@@ -65,7 +60,7 @@ def _by_name(path: Path) -> dict[str, Side]:
     for model in report["models"]:
         name = model_name(model) or "Model"
         seen[name] += 1
-        warnings = [w for w in model["warnings"] if w["code"] not in _OF_THE_SEARCH]
+        warnings = [w for w in model["warnings"] if w["code"] not in _NO_RESULTS]
         side = Side(model | {"warnings": warnings}, str(path), release_of(report))
         models[name if seen[name] == 1 else f"{name} {seen[name]}"] = side
     return models
@@ -186,19 +181,19 @@ def _codes(model: ModelReport) -> set[str]:
 
 def _identified(model: ModelReport) -> Identified:
     found, warned = model.get("identification", {}), [w["code"] for w in model["warnings"]]
-    if "not-identified" not in warned:
+    if Code.NOT_IDENTIFIED not in warned:
         return Identified.COEFFICIENTS
     only_collinear = 0 < found.get("collinear", 0) == found.get("not_identified")
     return (
         Identified.CLASSES
-        if only_collinear and warned.count("not-identified") == 1
+        if only_collinear and warned.count(Code.NOT_IDENTIFIED) == 1
         else Identified.NOTHING
     )
 
 
 def _identified_part(model: ModelReport, other: ModelReport) -> ModelReport:
     """Twin or empty classes can be split in many ways, even where an estimate has an error."""
-    arbitrary = {"twin-classes", "empty-class"} & (_codes(model) | _codes(other))
+    arbitrary = {Code.TWIN_CLASSES, Code.EMPTY_CLASS} & (_codes(model) | _codes(other))
     labels = {row["label"] for row in other["parameters"] if row["se"] and not arbitrary}
     overall: list[ProfileRow] = [
         {**row, "se": None} for row in model.get("profile", []) if row["latent"] is None

@@ -28,6 +28,7 @@ from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.derived import Z_95, leading_changes, without_mirrors
 from lcsyntax.results.records import FreedTerm, ParameterRow, PartialInvariance, ScoreTestRow
 from lcsyntax.results.sections import InvarianceRow
+from lcsyntax.warning_codes import Code
 
 LEVEL = 0.05
 LEAST_SHIFT = 0.5  # standard errors; a smaller change only tips what was on the edge already
@@ -141,7 +142,7 @@ def invariance_notices(model: Model) -> Iterator[Notice]:
             f"look like bias in every item. Add it to the equation, as in "
             f"'{latent} <- 1 + {group.name};'."
         )
-        yield Notice("invariance-unadjusted", message)
+        yield Notice(Code.INVARIANCE_UNADJUSTED, message)
     if untested := untested_parts(model):
         first, by_group = untested[0], (Reference(group.name),)
         freed = replace(first, given=first.given + by_group, label=None)
@@ -151,7 +152,7 @@ def invariance_notices(model: Model) -> Iterator[Notice]:
             f"{listing(repr(str(term)) for term in untested)}. To test one, write '{freed}' in its "
             "place and compare the two fits."
         )
-        yield Notice("invariance-means-only", message)
+        yield Notice(Code.INVARIANCE_MEANS_ONLY, message)
 
 
 def _tested(fit: Fit, covariance: Covariance, workers: Workers) -> Tested:
@@ -177,7 +178,7 @@ def partial_invariance(
             message = (
                 f"The freeing of terms stopped at '{term}', because with it the model {fault}."
             )
-            notices.append(Notice("invariance-stopped", message))
+            notices.append(Notice(Code.INVARIANCE_STOPPED, message))
             break
         figures = fit_row(evaluation, cases, None, covariance.directions.uninformed)
         steps.append(

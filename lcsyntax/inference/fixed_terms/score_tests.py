@@ -34,6 +34,7 @@ from lcsyntax.results.records import ParameterRow, Refit, ReportedTest, ScoreTes
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
+from lcsyntax.warning_codes import Code
 
 UNITS_PER_PARAMETER = 10  # with fewer, the outer products are too rough to compare with
 SMALLEST_BATCH = 300  # parameters; a smaller one saves less than it costs to compile
@@ -69,7 +70,7 @@ def score_test_rows(
     ]
     if not fixed:
         message = "'scoretest' was asked for, but no term is fixed at (0)."
-        return [], [Notice("no-score-tests", message)]
+        return [], [Notice(Code.NO_SCORE_TESTS, message)]
     # The weighted step is no maximum in the measurement model, so it has no score test.
     at_maximum = replace(covariance, evaluation=step_one) if step_one else covariance
     directs = {term: direct for term in fixed if (direct := freed_with(evaluation.model, term))}
@@ -99,7 +100,7 @@ def _partial_notices(tests: Iterable[ScoreTest]) -> list[Notice]:
         "The log-likelihood curves upward along part of some fixed terms. Only the other "
         f"directions enter their score tests and EPC: {listing(partial)}. Use their refits."
     )
-    return [Notice("not-positive-definite", message)] if partial else []
+    return [Notice(Code.NOT_POSITIVE_DEFINITE, message)] if partial else []
 
 
 def _row(
@@ -292,7 +293,7 @@ def _notices(rows: list[ScoreTestRow], two_step: bool) -> list[Notice]:
             "With two-step weighting the score tests and EPC describe the unweighted first step. "
             "'scoretest=refit' gives the change in the weighted estimates."
         )
-        notices.append(Notice("first-step-tests", message))
+        notices.append(Notice(Code.FIRST_STEP_TESTS, message))
     if unreliable := [row for row in rows if not row["reliable"]]:
         terms = listing(f"'{row['term']}'" for row in unreliable)
         message = (
@@ -302,5 +303,5 @@ def _notices(rows: list[ScoreTestRow], two_step: bool) -> list[Notice]:
         )
         if stuck := [r["term"] for r in unreliable if r["refit"]["status"] != "converged"]:
             message += f" These refits did not converge: {listing(stuck)}."
-        notices.append(Notice("unreliable-score-test", message))
+        notices.append(Notice(Code.UNRELIABLE_SCORE_TEST, message))
     return notices

@@ -38,6 +38,7 @@ from lcsyntax.sample.cells import Cells, find_cells
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.streams import Stream
+from lcsyntax.warning_codes import Code
 
 SMALL_TABLE = 5_000
 WEIGHTED_TABLE = 70_000
@@ -379,8 +380,8 @@ def bootstrap_rows(
             "The cells cannot be listed, so the replicates were drawn without the cell weights "
             "and structural zeros. The bootstrap p-values are approximate."
         )
-    notices = [Notice("bootstrap", message) for message in messages]
+    notices = [Notice(Code.BOOTSTRAP, message) for message in messages]
     if failed := max((row["failed"] for row in rows), default=0):
         message = f"{failed} bootstrap replicates failed and were left out."
-        notices.append(Notice("replicates-failed", message))
+        notices.append(Notice(Code.REPLICATES_FAILED, message))
     return rows, tests, notices

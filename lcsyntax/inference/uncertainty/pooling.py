@@ -22,6 +22,7 @@ from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.records import Pooling
 from lcsyntax.sample.sample import COPY
+from lcsyntax.warning_codes import Code
 
 FEWEST_DF = 30
 
@@ -80,7 +81,7 @@ def pool(fit: Fit, covariance_of: Callable[[Fit], Covariance]) -> Pooled:
         f"copies its error is then itself uncertain, and its p-value too small. Use at least "
         f"{int(FEWEST_DF * largest**2) + 2} copies."
     )
-    notices = [Notice("few-imputations", message)] * bool(count - 1 < FEWEST_DF * largest**2)
+    notices = [Notice(Code.FEW_IMPUTATIONS, message)] * bool(count - 1 < FEWEST_DF * largest**2)
     return Pooled(
         replace(fit, evaluation=at_mean),
         replace(stacked, evaluation=at_mean, matrix=matrix),

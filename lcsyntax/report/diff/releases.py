@@ -6,19 +6,8 @@ from typing import Any, cast
 
 from lcsyntax.results.catalogue import RESULTS, Release
 from lcsyntax.results.records import ModelReport
+from lcsyntax.warning_codes import Code
 
-_WARNINGS_SINCE = {
-    (1, 1): (
-        *("answers-set-aside", "attribute-gaps", "bic-on-records", "chain-gaps", "empty-cases"),
-        *("few-groups", "gaps-by-class", "header-rows", "negative-bch", "position-constants"),
-        *("prior-influence", "selected-errors", "small-class"),
-        *("unequal-categories", "unreliable-score-test"),
-    ),
-    (1, 2): (
-        *("beyond-knots", "invariance-means-only", "labels-differ", "labels-recoded"),
-        *("shares-by-position", "shares-scenarios"),
-    ),
-}
 _RETIRED_WARNINGS = ("variant-replaced",)
 _RESIDUALS_SINCE_1_1 = ("(time)", "(lag 1)", "(lag 2)")
 
@@ -28,7 +17,7 @@ def as_of(release: Release, model: ModelReport, old: ModelReport) -> tuple[Model
 
     Also gives the codes of those warnings.
     """
-    later = {code for since, codes in _WARNINGS_SINCE.items() if since > release for code in codes}
+    later = {code for code in Code if code.since > release}
     absent = {key for key, section in RESULTS.items() if section.since > release}
     known: dict[str, Any] = {key: value for key, value in model.items() if key not in absent}
     known["warnings"] = [w for w in model["warnings"] if w["code"] not in later]

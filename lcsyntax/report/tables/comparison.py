@@ -8,6 +8,7 @@ from dataclasses import replace
 from lcsyntax.report.tables.layout import PrintedTable, fixed
 from lcsyntax.results.document import Row, comparison_rows, lowest_bics
 from lcsyntax.results.records import ModelReport
+from lcsyntax.warning_codes import Code
 
 COLUMNS = {
     "log_likelihood": ("Log-lik.", 2),
@@ -45,7 +46,7 @@ WEIGHTED = (
 
 def comparison_table(models: list[ModelReport]) -> PrintedTable:
     table = comparison_of(comparison_rows(models))
-    if any(w["code"] == "pseudo-ml" for model in models for w in model["warnings"]):
+    if any(w["code"] == Code.PSEUDO_ML for model in models for w in model["warnings"]):
         return replace(table, note=f"{WEIGHTED} {table.note.replace(BOOTSTRAP_HINT, '')}".strip())
     return table
 

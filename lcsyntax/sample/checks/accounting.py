@@ -15,6 +15,7 @@ from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
 from lcsyntax.sample.reading.time import spacing_notices
 from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of
 from lcsyntax.support.codes import combine
+from lcsyntax.warning_codes import Code
 
 
 def _offers(sample: Sample) -> np.ndarray:
@@ -63,7 +64,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
             f"{count:,.10g} of the cases gave no answer that the model uses. They count in N, "
             "and so in BIC and the classification statistics. Use 'select' to leave them out."
         )
-        yield Notice("empty-cases", message)
+        yield Notice(Code.EMPTY_CASES, message)
     if count := model_frame.set_aside.get(INCOMPLETE_TIME_POINTS, 0):
         keeping = "includeall" if filled_values(model, model_frame.sample) else "includedependent"
         message = (
@@ -71,7 +72,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
             f"aside, because each has a gap and the option is 'missing {model.options.missing}'. "
             f"'missing {keeping}' uses them."
         )
-        yield Notice("answers-set-aside", message)
+        yield Notice(Code.ANSWERS_SET_ASIDE, message)
     if model.dynamic:
         yield from _chain_gaps(model, model_frame)
         yield from spacing_notices(model, model_frame.data.table, model_frame.sample)
@@ -106,7 +107,7 @@ def _chain_gaps(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
             "apart. To keep the spacing, keep the rows with blank answers and use "
             "'missing includedependent'."
         )
-        yield Notice("chain-gaps", message)
+        yield Notice(Code.CHAIN_GAPS, message)
 
 
 def _attribute_gaps(model: Model, sample: Sample) -> Iterator[Notice]:
@@ -127,7 +128,7 @@ def _attribute_gaps(model: Model, sample: Sample) -> Iterator[Notice]:
             "if those alternatives were not offered, attributes=exclude to drop their sets, or "
             "attributes=zero if this is meant."
         )
-        yield Notice("attribute-gaps", message)
+        yield Notice(Code.ATTRIBUTE_GAPS, message)
 
 
 def _position_constants(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
@@ -150,4 +151,4 @@ def _position_constants(model: Model, model_frame: ModelFrame) -> Iterator[Notic
             "different alternatives. Declare the column that names them a nominal attribute, and "
             "use that in place of the constant."
         )
-        yield Notice("position-constants", message)
+        yield Notice(Code.POSITION_CONSTANTS, message)

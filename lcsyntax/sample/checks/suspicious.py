@@ -15,6 +15,7 @@ from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Indices
 from lcsyntax.support.codes import distinct, occurring, pick
+from lcsyntax.warning_codes import Code
 
 MANY_CATEGORIES = 50
 _REPEATED_DIGITS = [int(digit * n) for digit in "987" for n in range(2, 7)]
@@ -22,19 +23,21 @@ _NINES = [10**digits - k for digits in range(2, 7) for k in range(2, 6)]  # 95 â
 _MISSING_CODES = [sign * code for sign in (1, -1) for code in (66, 666, *_NINES, *_REPEATED_DIGITS)]
 _GAP_WORDS = {word.casefold() for word in NOT_AVAILABLE} | {"n/a", "#n/a", "null", "<na>"}
 _ADVICE = {
-    "ambiguous-missing": ("These are categories: {}. If they mark a gap, pass --missing {word}."),
-    "mixed-column": (
+    Code.AMBIGUOUS_MISSING: (
+        "These are categories: {}. If they mark a gap, pass --missing {word}."
+    ),
+    Code.MIXED_COLUMN: (
         "Words among numbers make every value a text category: {}. Correct them, or pass --missing."
     ),
-    "similar-categories": "These count as different categories: {}.",
-    "text-order": (
+    Code.SIMILAR_CATEGORIES: "These count as different categories: {}.",
+    Code.TEXT_ORDER: (
         "The text categories of {} are taken to be in alphabetical order. "
         "List them in order with categories=(â€¦) or in an ordered categorical, "
         "or declare them nominal."
     ),
-    "constant-variable": "These have one value only: {}.",
-    "many-categories": "Is this an id, or a measured value that should be continuous? {}.",
-    "suspect-missing-code": (
+    Code.CONSTANT_VARIABLE: "These have one value only: {}.",
+    Code.MANY_CATEGORIES: "Is this an id, or a measured value that should be continuous? {}.",
+    Code.SUSPECT_MISSING_CODE: (
         "These values stand apart from the others and look like codes for a gap: {}. "
         "If so, pass --missing CODE."
     ),
@@ -42,14 +45,14 @@ _ADVICE = {
 
 
 class Finding(NamedTuple):
-    code: str
+    code: Code
     what: str
     word: str = ""  # findings share a notice only if they share this
 
 
 def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
     sample = model_frame.sample
-    found: dict[tuple[str, str], list[str]] = {}
+    found: dict[tuple[Code, str], list[str]] = {}
     for variable in (*model.dependents, *model.having("independent"), *model.having("attribute")):
         if variable.family.over_alternatives or variable.none:
             continue
@@ -74,26 +77,26 @@ def _findings(
 
     for word in words:
         if word.casefold() in _GAP_WORDS:
-            yield Finding("ambiguous-missing", f"'{word}' in {name}", word)
+            yield Finding(Code.AMBIGUOUS_MISSING, f"'{word}' in {name}", word)
     if words and (len(numbers) > len(words) or 2 * values.words[codes].sum() < seen[codes].sum()):
         line = table.first_place(column, int(np.argmax(column.texts == words[0]))).line
-        yield Finding("mixed-column", f"'{words[0]}' in {name} (line {line})")
+        yield Finding(Code.MIXED_COLUMN, f"'{words[0]}' in {name} (line {line})")
     spellings: dict[str, str] = {}
     for word in words:
         other = spellings.setdefault(" ".join(word.casefold().split()), word)
         if other != word:
-            yield Finding("similar-categories", f"'{other}' and '{word}' in {name}")
+            yield Finding(Code.SIMILAR_CATEGORIES, f"'{other}' and '{word}' in {name}")
     unordered = not (variable.order or column.order)
     if len(words) > 2 and variable.family.ordered_categories and unordered:
-        yield Finding("text-order", name)
+        yield Finding(Code.TEXT_ORDER, name)
     constant = len(scale.categories) == 1 if scale.categories else scale.sd == 0
     if constant and not variable.inactive:
-        yield Finding("constant-variable", name)
+        yield Finding(Code.CONSTANT_VARIABLE, name)
     if len(scale.categories) > MANY_CATEGORIES and (scale.nominal or variable.family.categorical):
-        yield Finding("many-categories", f"{name} has {len(scale.categories)} categories")
+        yield Finding(Code.MANY_CATEGORIES, f"{name} has {len(scale.categories)} categories")
     stated = variable.order or variable.scores
     for code in () if stated else _stray_codes(numbers, bool(scale.categories)):
-        yield Finding("suspect-missing-code", f"{spell(code)} in {name}")
+        yield Finding(Code.SUSPECT_MISSING_CODE, f"{spell(code)} in {name}")
 
 
 def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:

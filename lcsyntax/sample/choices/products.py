@@ -18,6 +18,7 @@ from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Indices, Mask
 from lcsyntax.support.codes import combine, factorise
 from lcsyntax.syntax.tree import fold
+from lcsyntax.warning_codes import Code
 
 
 def _real(model: Model, attributes: dict[str, Observed]) -> Mask:
@@ -131,13 +132,13 @@ def market_notices(
             "their rows in each scenario, which must be that of the study's sets. With wide data, "
             "a column 'alternative' can name them instead."
         )
-        notices.append(Notice("shares-by-position", message))
+        notices.append(Notice(Code.SHARES_BY_POSITION, message))
     if doubts := listing(_scenario_doubts(model, table, market), 3):
         message = (
             f"The scenarios in {table.file} may not be those that were meant: {doubts}. Products "
             "compete if their cells in the column 'scenario' are the same."
         )
-        notices.append(Notice("shares-scenarios", message))
+        notices.append(Notice(Code.SHARES_SCENARIOS, message))
     return table.notices + notices + _extrapolation_notices(model, market, sample)
 
 
@@ -175,4 +176,4 @@ def _extrapolation_notices(model: Model, market: ChoiceSets, sample: Sample) -> 
         f"Some products lie beyond what respondents were shown: {listing(beyond)}. Their shares "
         "assume that the effect goes on in the same way, and their intervals do not allow for that."
     )
-    return [Notice("shares-extrapolated", message)] if beyond else []
+    return [Notice(Code.SHARES_EXTRAPOLATED, message)] if beyond else []

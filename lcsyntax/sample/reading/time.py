@@ -13,6 +13,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed, numbers_in
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import position_in_run
+from lcsyntax.warning_codes import Code
 
 
 def _steps(model: Model, table: DataTable, sample: Sample) -> Floats:
@@ -49,4 +50,4 @@ def spacing_notices(model: Model, table: DataTable, sample: Sample) -> Iterator[
             "but each counts as one step of the chain. Add rows with blank answers for the time "
             "points between them, or give the distances as a 'timeinterval'."
         )
-        yield Notice("chain-gaps", message)
+        yield Notice(Code.CHAIN_GAPS, message)

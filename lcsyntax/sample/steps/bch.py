@@ -15,6 +15,7 @@ from lcsyntax.graph.model import Model, Term, Variable
 from lcsyntax.sample.sample import Sample, exposure_of
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import combine
+from lcsyntax.warning_codes import Code
 
 MOST_SWEEPS = 200
 CAUSE = (
@@ -108,7 +109,7 @@ def admissible_weights(
         f"The BCH weights imply a negative count: {cells}. It was raised to 0, so its probability "
         f"is on the boundary and its test means little. {CAUSE}"
     )
-    return assigned, [Notice("negative-bch", message)] if found else []
+    return assigned, [Notice(Code.NEGATIVE_BCH, message)] if found else []
 
 
 def variance_notices(
@@ -133,11 +134,11 @@ def variance_notices(
                     f"class means are {', '.join(f'{mean:.3f}' for mean in means)}. A common "
                     f"variance, '{name};', gives these means with their errors. {CAUSE}"
                 )
-                notices.append(Notice("negative-bch", message))
+                notices.append(Notice(Code.NEGATIVE_BCH, message))
     return notices
 
 
 def failure_notice() -> Notice:
     """For what the checks above cannot foresee, such as a numeric predictor's extreme values."""
     message = f"The BCH weights imply a negative probability or variance for some cases. {CAUSE}"
-    return Notice("negative-bch", message)
+    return Notice(Code.NEGATIVE_BCH, message)

@@ -13,6 +13,7 @@ from lcsyntax.sample.reading.variables import check_spread
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed, moments
 from lcsyntax.support.tallying import tally
+from lcsyntax.warning_codes import Code
 
 
 def knot_notices(sample: Sample) -> list[Notice]:
@@ -31,7 +32,7 @@ def knot_notices(sample: Sample) -> list[Notice]:
         "on there as a polynomial, which may be far off. Leave these rows out, or refit with "
         "data that cover them."
     )
-    return [Notice("beyond-knots", message)] if beyond else []
+    return [Notice(Code.BEYOND_KNOTS, message)] if beyond else []
 
 
 def with_own_moments(model: Model, sample: Sample, names: Iterable[str]) -> Sample:

@@ -18,6 +18,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import numbers_in
 from lcsyntax.sample.steps.bch import admissible_weights, bch_weights, variance_notices
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.warning_codes import Code
 
 LEAST_ERROR_SHIFT = 0.02  # in a probability of misclassification, for a warning
 
@@ -226,7 +227,7 @@ def _selection_notices(
                 "is biased: add errors=all to 'step3'. If the file stacks separate analyses, add "
                 "errors=selected."
             )
-            return [Notice("selected-errors", message)]
+            return [Notice(Code.SELECTED_ERRORS, message)]
     return []
 
 
@@ -248,7 +249,7 @@ def _gap_notices(latent: Variable, model: Model, model_frame: ModelFrame) -> lis
         f"The gaps in {listing(uneven)} depend on the class of {latent.name}, which biases the ML "
         "correction while those cases are kept. Use 'missing excludeall;', or bch."
     )
-    return [Notice("gaps-by-class", message)] if uneven else []
+    return [Notice(Code.GAPS_BY_CLASS, message)] if uneven else []
 
 
 def _with_assignments(

@@ -14,6 +14,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.sections import DerivedRow
 from lcsyntax.support.arrays import Floats
+from lcsyntax.warning_codes import Code
 
 
 def _value(structure: Structure, derived: Derived, theta: Floats) -> Floats:
@@ -47,4 +48,4 @@ def derived_rows(covariance: Covariance) -> tuple[list[DerivedRow], list[Notice]
         f"At the estimates, {listing(undefined)} has no value: its formula divides by zero, or "
         "takes the logarithm or a root of a number that is not positive."
     )
-    return rows, [Notice("undefined-value", message)] * bool(undefined)
+    return rows, [Notice(Code.UNDEFINED_VALUE, message)] * bool(undefined)

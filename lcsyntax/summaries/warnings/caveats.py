@@ -14,6 +14,7 @@ from lcsyntax.inference.fit_statistics import frequencies, penalised_by_records
 from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.uncertainty.expected import enumerable
 from lcsyntax.inference.uncertainty.linearisation import score_variance
+from lcsyntax.warning_codes import Code
 
 UNSTABLE_RATIO = 3
 FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more often with fewer
@@ -22,7 +23,7 @@ FEWEST_GROUPS = 20  # a t on 19 df exceeds 1.96 in 6.5% of samples, and more oft
 def method_notices(covariance: Covariance) -> Iterator[Notice]:
     evaluation = covariance.evaluation
     if evaluation.model.start_order:
-        yield Notice("start-order", evaluation.model.start_order)
+        yield Notice(Code.START_ORDER, evaluation.model.start_order)
     if evaluation.compiled.cells:
         yield from _cell_weights(evaluation)
     elif "samplingweight" in evaluation.model.design.columns:
@@ -39,7 +40,7 @@ def method_notices(covariance: Covariance) -> Iterator[Notice]:
             f"There are too few cases to give BIC a penalty, so its N, and that of CAIC and the "
             f"adjusted BIC, is the {evaluation.sample.counted_records:,.0f} records."
         )
-        yield Notice("bic-on-records", message)
+        yield Notice(Code.BIC_ON_RECORDS, message)
 
 
 def _few_groups(evaluation: Evaluation, method: str) -> Iterator[Notice]:
@@ -60,7 +61,7 @@ def _few_groups(evaluation: Evaluation, method: str) -> Iterator[Notice]:
             "distributions, so their p-values are too small and their intervals too short. "
             f"Compare z with a t distribution on at most {count:g} df."
         )
-        yield Notice("few-groups", message)
+        yield Notice(Code.FEW_GROUPS, message)
 
 
 def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
@@ -73,7 +74,7 @@ def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
         message += (
             " The standard errors are model-based and ignore the design: use standarderrors=robust."
         )
-    yield Notice("pseudo-ml", message)
+    yield Notice(Code.PSEUDO_ML, message)
     if (
         evaluation.model.design.weighting is not Weighting.PSEUDO_ML
         and not structural_mask(evaluation.structure).any()
@@ -82,7 +83,7 @@ def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
             "The second step weights the equations of latent variables, and this model has none "
             "to estimate, so its estimates are unweighted. Leave out 'twostep' to weight them."
         )
-        yield Notice("weights-unused", message)
+        yield Notice(Code.WEIGHTS_UNUSED, message)
 
 
 def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
@@ -92,7 +93,7 @@ def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
             "Most cells hold one case, and cell weights then change the estimates little. "
             "For a sparse table, pseudo-ML corrects for the sampling and cell weights do not."
         )
-        yield Notice("sparse-cells", message)
+        yield Notice(Code.SPARSE_CELLS, message)
     marked = np.bincount(table.cells.table, zeros) > 0
     if marked.any() and not marked.all():
         message = (
@@ -100,7 +101,7 @@ def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
             f"{(~marked).sum()} of the {len(marked)} have no structural zero. Add a row for each "
             "table in which a cell is impossible."
         )
-        yield Notice("structural-zeros", message)
+        yield Notice(Code.STRUCTURAL_ZEROS, message)
 
 
 def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
@@ -110,12 +111,12 @@ def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
             "These errors treat the weights of step three as frequencies. "
             "Use standarderrors=robust."
         )
-        yield Notice("step3-errors", message)
+        yield Notice(Code.STEP3_ERRORS, message)
     if method == "expected" and not enumerable(evaluation):
         message = "The outcomes cannot be listed, so the expected information was simulated."
         if evaluation.compiled.cells:
             message += " It leaves out the cell weights."
-        yield Notice("simulated-information", message)
+        yield Notice(Code.SIMULATED_INFORMATION, message)
 
 
 def _few_psus(evaluation: Evaluation) -> Iterator[Notice]:
@@ -125,14 +126,14 @@ def _few_psus(evaluation: Evaluation) -> Iterator[Notice]:
             f"The design has {df} degrees of freedom (PSUs less strata) for {size} parameters. "
             "The errors are rough, and a joint test may cover only part of its term."
         )
-        yield Notice("few-psus", message)
+        yield Notice(Code.FEW_PSUS, message)
 
 
 def _replicates(covariance: Covariance) -> Iterator[Notice]:
     if failed := covariance.details["failed"]:
         count = covariance.details["replicates"]
         message = f"{failed} of {count} replicates for the standard errors failed."
-        yield Notice("replicates-failed", message)
+        yield Notice(Code.REPLICATES_FAILED, message)
     # One replicate with a probability of 0 has a logit far out, which swamps the variance.
     evaluation, directions, jacobian = (
         covariance.evaluation,
@@ -149,4 +150,4 @@ def _replicates(covariance: Covariance) -> Iterator[Notice]:
             f"replicates reach a boundary: {evaluation.structure.table.listed(inflated)}. "
             "Use priors, or standarderrors=robust."
         )
-        yield Notice("unstable-replicates", message)
+        yield Notice(Code.UNSTABLE_REPLICATES, message)

@@ -15,6 +15,7 @@ from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.model import Variable
 from lcsyntax.results.records import LatentSummary
 from lcsyntax.results.sections import ProfileRow
+from lcsyntax.warning_codes import Code
 
 EMPTY_CLASS = 0.01  # expected members
 TWIN_DISTANCE = 0.01  # in probability, or in SDs
@@ -33,9 +34,9 @@ def class_notices(
         empty = np.flatnonzero(members < EMPTY_CLASS * min(1, members.sum() / 10))
         if len(empty):
             classes = listing(f"{name}({k + 1})" for k in empty)
-            yield Notice("empty-class", f"Nobody is in {classes}. Use fewer classes.")
+            yield Notice(Code.EMPTY_CLASS, f"Nobody is in {classes}. Use fewer classes.")
             message = f"The parameters of {classes}, which is empty, are not identified."
-            yield Notice("not-identified", message)
+            yield Notice(Code.NOT_IDENTIFIED, message)
         if len(sizes) > 1 and latent.family.unordered_categories:
             yield from _small_classes(evaluation, latent, sizes, members, empty, search)
         rows = [
@@ -48,7 +49,7 @@ def class_notices(
             and (twins := _twins(evaluation, name, rows, unidentified))
         ):
             message = f"These classes give the same answers: {listing(twins)}. Use fewer classes."
-            yield Notice("twin-classes", message)
+            yield Notice(Code.TWIN_CLASSES, message)
 
 
 def _small_classes(
@@ -75,7 +76,7 @@ def _small_classes(
                 f" The best maximum without such a class is {solid.objective:.2f}, "
                 f"which is {behind:.2f} lower."
             )
-        yield Notice("small-class", message)
+        yield Notice(Code.SMALL_CLASS, message)
 
 
 def _twins(

@@ -26,6 +26,7 @@ from lcsyntax.results.sections import ProfileRow
 from lcsyntax.summaries.classes.profiles import Profiles
 from lcsyntax.summaries.warnings.classes import class_notices
 from lcsyntax.support.arrays import Floats
+from lcsyntax.warning_codes import Code
 
 OUTRANKED = 2  # of log-likelihood
 
@@ -67,7 +68,7 @@ def identification_notices(
             "no standard error, and the others' are conditional on them: "
             f"{_names(covariance, directions, directions.boundary)}."
         )
-        notices.append(Notice("boundary", message))
+        notices.append(Notice(Code.BOUNDARY, message))
     if directions.collinear.size:
         notices.append(_collinearity_notice(covariance))
     hiding = directions if directions.hidden.size else None
@@ -85,11 +86,11 @@ def identification_notices(
         )
         if hiding is not directions:
             message += " Their errors come from the priors."
-        notices.append(Notice("not-identified", message))
+        notices.append(Notice(Code.NOT_IDENTIFIED, message))
     if directions.rising.size:
         names = _names(covariance, directions, directions.rising)
         message = f"This is not a maximum: the log-likelihood curves upward along {names}."
-        notices.append(Notice("not-positive-definite", message))
+        notices.append(Notice(Code.NOT_POSITIVE_DEFINITE, message))
     return notices + list(class_notices(evaluation, latents, profile, bool(hiding), fit.search))
 
 
@@ -105,7 +106,7 @@ def _collinearity_notice(covariance: Covariance) -> Notice:
             f" The number of parameters leaves out {count} that no record can inform; start "
             f"values still list all {len(covariance.evaluation.theta)}."
         )
-    return Notice("not-identified", message)
+    return Notice(Code.NOT_IDENTIFIED, message)
 
 
 def _unequal_categories(structure: Structure) -> Iterator[Notice]:
@@ -133,7 +134,7 @@ def _unequal_categories(structure: Structure) -> Iterator[Notice]:
             f"{listing(clashes.values())}. If one has a category that nobody chose, declare the "
             "number of categories, as in 'y ordinal 5'."
         )
-        yield Notice("unequal-categories", message)
+        yield Notice(Code.UNEQUAL_CATEGORIES, message)
 
 
 def equation_notices(structure: Structure) -> Iterator[Notice]:
@@ -143,7 +144,7 @@ def equation_notices(structure: Structure) -> Iterator[Notice]:
     for x in model.latents:
         if (x.categories or 1) > 1 and x.name not in explained:
             message = f"'{x.name}' has no equation, so its classes are taken to be of equal size."
-            yield Notice("no-equation", message)
+            yield Notice(Code.NO_EQUATION, message)
 
 
 def _outranked_by_priors(search: Search, unit: float) -> Iterator[Notice]:
@@ -168,7 +169,7 @@ def _outranked_by_priors(search: Search, unit: float) -> Iterator[Notice]:
             f"{best.objective - other.objective:.2f} lower. Weaker priors, set with 'bayes', "
             "would favour it."
         )
-        yield Notice("prior-influence", message)
+        yield Notice(Code.PRIOR_INFLUENCE, message)
 
 
 def search_notices(fit: Fit) -> Iterator[Notice]:
@@ -178,7 +179,7 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"The estimates have not converged within emiterations={options.em_iterations} and "
             f"nriterations={options.newton_iterations}. Allow more iterations before using them."
         )
-        yield Notice("not-converged", message)
+        yield Notice(Code.NOT_CONVERGED, message)
     if search.unconverged_lead > 0.05 * fit.evaluation.compiled.weight_unit:
         message = (
             f"A climb that had not converged stood {search.unconverged_lead:.2f} above this "
@@ -186,7 +187,7 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"see which, set 'algorithm emiterations={4 * options.em_iterations} "
             f"nriterations={4 * options.newton_iterations}'."
         )
-        yield Notice("best-not-replicated", message)
+        yield Notice(Code.BEST_NOT_REPLICATED, message)
     elif fit.was_searched_for and search.doubt > WORRYING_DOUBT:
         best = search.maxima[0]
         message = (
@@ -196,11 +197,11 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"{f' moves={max(64, 4 * search.moves)}' * (options.moves is not None)}' "
             "to search longer."
         )
-        yield Notice("best-not-replicated", message)
+        yield Notice(Code.BEST_NOT_REPLICATED, message)
     yield from _outranked_by_priors(search, fit.evaluation.compiled.weight_unit)
     if search.collapsed:
         message = (
             f"In {search.collapsed} of {search.starts} starts a variance collapsed to zero. "
             "Other starts took their place. The prior 'bayes variances=1' prevents this."
         )
-        yield Notice("collapsed-starts", message)
+        yield Notice(Code.COLLAPSED_STARTS, message)

@@ -9,6 +9,7 @@ import numpy as np
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
+from lcsyntax.warning_codes import Code
 
 DECISIVE_SHIFT = 1.0  # standard errors
 SHRUNKEN_ERROR = 0.5  # of the model-based one
@@ -57,7 +58,7 @@ def prior_notices(covariance: Covariance, evaluation: Evaluation) -> Iterator[No
             f"The priors move these estimates by up to {shift.max():.1f} standard errors: "
             f"{table.listed(moved)}. {remedy}"
         )
-        yield Notice("prior-influence", message)
+        yield Notice(Code.PRIOR_INFLUENCE, message)
     # With one PSU to a stratum there is no variance at all, which `few-psus` says.
     if covariance.method in MODEL_BASED or (sample.sampled_psus <= 1).all():
         return
@@ -70,4 +71,4 @@ def prior_notices(covariance: Covariance, evaluation: Evaluation) -> Iterator[No
             f"use their tests; under 'bayes {_constants(evaluation, held)}' they are "
             "marked as bound."
         )
-        yield Notice("prior-influence", message)
+        yield Notice(Code.PRIOR_INFLUENCE, message)

@@ -21,15 +21,16 @@ from lcsyntax.estimation.integration_error import (
     on_a_fine_grid,
 )
 from lcsyntax.support import limits
+from lcsyntax.warning_codes import Code
 
 HARMLESS_SHIFT = 0.05  # of the log-likelihood, under nodes that the model names
 COARSEST_CHECK = 2  # coarser grids might agree by chance
 MOST_FINE_STATES = 4_000
 _TOO_LARGE = Notice(
-    "quadrature-unchecked", "The model is too large to check its quadrature with a finer rule."
+    Code.QUADRATURE_UNCHECKED, "The model is too large to check its quadrature with a finer rule."
 )
 _MAY_MISS = Notice(
-    "quadrature-unchecked",
+    Code.QUADRATURE_UNCHECKED,
     "In this model a posterior can have several peaks, of which adaptive nodes follow one. No grid "
     "fine enough to look for others fits in memory, so the log-likelihood may be too low. With one "
     "or two continuous latent variables it can usually be checked.",
@@ -50,7 +51,7 @@ def _missed_peaks(amount: float, advice: str) -> Notice:
         "Some posteriors have several peaks, and the adaptive nodes follow one. The others hold "
         f"about {amount:.2f} of log-likelihood, so the estimates and errors are off too. {advice}"
     )
-    return Notice("quadrature", message)
+    return Notice(Code.QUADRATURE, message)
 
 
 def _of_automatic_rule(error: IntegrationError, unit: float) -> Iterator[Notice]:
@@ -64,7 +65,7 @@ def _of_automatic_rule(error: IntegrationError, unit: float) -> Iterator[Notice]
             f"The finest quadrature that fits in memory leaves an error of up to {error.bound:.2f} "
             f"in the log-likelihood. Do not rely on smaller differences between models. {advice}"
         )
-        yield Notice("quadrature", message)
+        yield Notice(Code.QUADRATURE, message)
     elif error.missed.unchecked:
         yield _MAY_MISS
 
@@ -109,6 +110,6 @@ def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
             f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
             f"Use {nodes}'quadrature auto'."
         )
-        yield Notice("quadrature", message)
+        yield Notice(Code.QUADRATURE, message)
     elif missed.unchecked:
         yield _MAY_MISS

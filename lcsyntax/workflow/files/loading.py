@@ -18,6 +18,7 @@ from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.sample.steps.class_names import naming_columns, with_stored_names
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
+from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.files.step_one import read_step_one
 from lcsyntax.workflow.fit.measurement import Measurement, read_measurement
@@ -120,4 +121,4 @@ def _position_notices(sets: DataTable) -> list[Notice]:
         "A response counts the columns of the choice sets from the left, whatever their names. "
         f"They stand in the order {listing(match[0] for match in numbered)}."
     )
-    return [Notice("set-column-order", message)]
+    return [Notice(Code.SET_COLUMN_ORDER, message)]

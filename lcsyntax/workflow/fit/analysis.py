@@ -32,6 +32,7 @@ from lcsyntax.summaries.maxima import search_summary
 from lcsyntax.summaries.prediction.holdout import Holdout
 from lcsyntax.summaries.summary import Analysis, summarise
 from lcsyntax.support.codes import factorise, pick
+from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.fit.first_step import inherited
 from lcsyntax.workflow.fit.preparation import Prepared
 from lcsyntax.workflow.predict.saved import saved_state
@@ -188,9 +189,9 @@ def analyse(
         reason = "the estimates ran off to values too extreme to work with" if numerical else error
         if (prepared.sample.share < 0).any():
             reason = "the negative BCH weights leave its likelihood without a maximum"
-            if not any(notice.code == "negative-bch" for notice in notices):
+            if not any(notice.code == Code.NEGATIVE_BCH for notice in notices):
                 notices.insert(0, failure_notice())
-        notices.insert(0, Notice("failed", f"The model could not be fitted: {reason}."))
+        notices.insert(0, Notice(Code.FAILED, f"The model could not be fitted: {reason}."))
         if search := getattr(error, "search", None):
             report["search"] = search_summary(search, model.options.seed)
     else:
@@ -201,7 +202,9 @@ def analyse(
             "status": fit.status,
             "saved": saved_state(model, model_frame, structure.integration.automatic),
         }
-    report["warnings"] = [{"code": notice.code, "message": notice.message} for notice in notices]
+    report["warnings"] = [
+        {"code": str(notice.code), "message": notice.message} for notice in notices
+    ]
     if evaluation is None:
         return Outcome(plain(report))
     labels, values = structure.table.labels, evaluation.free.tolist()

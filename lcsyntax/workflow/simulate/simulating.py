@@ -26,6 +26,7 @@ from lcsyntax.sample.reading.survey import with_design
 from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.steps.other_data import knot_notices
 from lcsyntax.support.streams import Stream
+from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import ModelSource
 from lcsyntax.workflow.files.paths import Note
@@ -148,5 +149,5 @@ def simulate_source(source: ModelSource, request: Request, workers: Workers) -> 
             except EstimationError as error:
                 raise InputError(f"the model could not be fitted: {error}", model.place) from None
     if remark := structure.model.start_order:
-        request.note(str(Notice("start-order", remark)))
+        request.note(str(Notice(Code.START_ORDER, remark)))
     return simulate_like(Simulator(structure, theta), model_frame, request.cases, rng)
