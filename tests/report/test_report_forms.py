@@ -11,7 +11,7 @@ from daily import ITEMS, classes_model, model, pupils, two_level_model
 from support import command
 
 import lcsyntax
-from lcsyntax.report.tables.layout import PrintedTable, p_statement, p_value, ratio, table_lines
+from lcsyntax.report.tables.layout import PrintedTable, p_statement, p_value, ratios, table_lines
 from lcsyntax.report.tidy import report_tables, to_csv
 from lcsyntax.results.schema import PUBLISHED, report_schema
 
@@ -99,11 +99,16 @@ def test_a_p_value_below_the_smallest_double_is_printed():
 
 
 @pytest.mark.parametrize(
-    ("value", "text"),
-    [(0.999749, "0.99975"), (1.0042, "1.0042"), (1.05, "1.050"), (2, "2.000"), (1, "1.000")],
+    ("values", "text"),
+    [
+        ([0.999749, 0.999681, 0.999812], "0.99975 0.99968 0.99981"),
+        ([1.0063, 0.9984, 1.014], "1.006 0.998 1.014"),
+        ([1, None, None], "1.000 . ."),
+        ([0.02, 0.0004, 2], "0.020 0.000400 2.000"),
+    ],
 )
-def test_an_odds_ratio_can_be_told_from_1(value, text):
-    assert ratio(value) == text
+def test_an_odds_ratio_can_be_told_from_1_and_0(values, text):
+    assert ratios(values) == text.split()
 
 
 def test_an_item_may_be_named_step3(folder):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, p_value, ratio
+from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, p_value, ratios
 from lcsyntax.results.document import Row
 from lcsyntax.results.records import ModelReport
 
@@ -33,7 +33,7 @@ def odds_ratio_tables(model: ModelReport) -> Iterator[PrintedTable]:
         for same in grouped(own, "predictor", "category", "given").values():
             rows.append([_contrast(same[0], names), "", "", "", ""])
             for row in same:
-                figures = (ratio(row[key]) for key in ("estimate", "low", "high"))
+                figures = ratios([row["estimate"], row["low"], row["high"]])
                 pair = f"  {names.field(row, 'class')} against {names.field(row, 'reference')}"
                 rows.append([pair, *figures, p_value(row)])
         note = (

@@ -50,12 +50,11 @@ def number(value: float | None, decimals: int = 4) -> str:
     return fixed(value, decimals)
 
 
-def ratio(value: float | None) -> str:
-    """With enough digits to tell it from 1 as well as from 0."""
-    if value is None or not 0.01 < value < 1e5:
-        return number(value, 6)
-    distance = abs(value - 1)
-    return fixed(value, max(3, 1 - math.floor(math.log10(distance))) if distance > 1e-11 else 3)
+def ratios(values: list[float | None]) -> list[str]:
+    """A ratio and the ends of its interval, with enough digits to tell them from 1 and from 0."""
+    distance = max((abs(value - 1) for value in values if value is not None), default=1)
+    decimals = max(3, 1 - math.floor(math.log10(distance))) if distance > 1e-11 else 3
+    return [fixed(x, decimals) if x and 0.01 < x < 1e5 else number(x, 6) for x in values]
 
 
 def fixed(value: float | None, decimals: int = 4) -> str:
