@@ -87,16 +87,19 @@ def diff_reports(old_path: Path, new_path: Path, settings: Settings) -> tuple[st
 
 def _compare(before: Side, after: Side, settings: Settings, notes: list[str]) -> list[Change]:
     old, new = _in_common(before, after, notes)
-    relabellings: list[Relabelling] = []
+    relabellings, rescored = list[Relabelling](), False
     if "saved" in old and "saved" in new:
         was, now = (side["saved"]["specification"].splitlines() for side in (old, new))
         lines = [line for line in difflib.unified_diff(was, now, n=0) if line[:2] in ("- ", "+ ")]
         if lines:
             notes += ["The model differs:", *(" ".join(line.split()) for line in lines[:10])]
-        new, relabellings = aligned(SavedModel.of(old, before.file), SavedModel.of(new, after.file))
+        saved = SavedModel.of(new, after.file)
+        new, relabellings = aligned(SavedModel.of(old, before.file), saved)
+        reordered = (saved.model.variables[x] for step in relabellings for x in step.orders)
+        rescored = any(latent.family.ordered for latent in reordered)
     if relabellings:
         notes.append("Classes or factors were relabelled to match.")
-    sections = _comparable(old, new, relabellings, notes)
+    sections = _comparable(old, new, bool(relabellings), rescored, notes)
     if max(map(_identified, (old, new))) is Identified.NOTHING:
         old, new = _identified_part(old, new), _identified_part(new, old)
     changes: list[Change] = []
@@ -126,21 +129,22 @@ def _in_common(before: Side, after: Side, notes: list[str]) -> tuple[ModelReport
 
 
 def _comparable(
-    old: ModelReport, new: ModelReport, relabellings: list[Relabelling], notes: list[str]
+    old: ModelReport, new: ModelReport, relabelled: bool, rescored: bool, notes: list[str]
 ) -> list[Section]:
-    """The sections that would be the same at the same maximum. The notes name the others."""
+    """The sections that would be the same at the same maximum. The notes name the others.
+
+    A factor whose levels were reversed is `rescored`: its scores do not just change sign.
+    """
     identified, sections = max(map(_identified, (old, new))), list(RESULTS.values())
     if identified is Identified.NOTHING:
         notes.append(
             "The model is not identified, so only its fit and what is identified were compared."
         )
         sections = [section for section in sections if section.needs is identified]
-    reordered = (old["latent"][name] for step in relabellings for name in step.orders)
-    rescored = any(latent.get("scale") == "ordinal" for latent in reordered)
     seeds = {side.get("search", {}).get("seed") for side in (old, new)}
     reasons: dict[str, Callable[[Section], object]] = {
         "depend on the labels": lambda x: (
-            (relabellings and x.by_numbering == ALL) or (rescored and "quantity" in x.named_by)
+            (relabelled and x.by_numbering == ALL) or (rescored and "quantity" in x.named_by)
         ),
         "depend on the seed": lambda x: len(seeds) > 1 and x.by_seed,
         "are arbitrary for collinear predictors": lambda x: x.needs > identified,
