@@ -262,7 +262,7 @@ class Oracle:
         return [x for x in self.model.latents if x.level == level]
 
     def count(self, latent):
-        return latent.categories or self.nodes.get(latent.name, self.model.options.nodes)
+        return latent.categories or self.nodes.get(latent.name, self.model.options.quadrature.nodes)
 
     def log_latents(self, level, scene):
         """Also turns node numbers into values in the scene. Declare predictors first."""

@@ -127,19 +127,26 @@ def choose_integration(model: Model, sample: Sample | None, pooling: bool = True
     exact = frozenset(latent.name for latent in latents if latent.level in levels)
     rest = [latent for latent in latents if latent.name not in exact]
     normal = linear_normal(model, terms, ("group", "case"))
-    nodes = options.nodes
+    nodes = options.quadrature.nodes
     if normal:
         nodes = NODES_FOR_NORMAL if len(rest) > 1 else max(nodes, 3)
     integration = Integration(
-        nodes, exact, bool(rest) and (options.adaptive or normal), pooled=pooled if exact else ""
+        nodes,
+        exact,
+        bool(rest) and (options.quadrature.adaptive or normal),
+        pooled=pooled if exact else "",
     )
     too_many = _classes(model) * nodes ** len(rest) > limits.JOINT_STATES
     if not (
-        rest and (options.automatic or (too_many and (normal or "nodes" not in options.written)))
+        rest
+        and (
+            options.quadrature.automatic
+            or (too_many and (normal or "quadrature.nodes" not in options.written))
+        )
     ):
         return integration
     grid = suits_a_grid(model, exact, sample)
-    seed = options.seed or DEFAULT_SEED
+    seed = options.starts.seed or DEFAULT_SEED
     return replace(integration, fineness=0, grid=grid, adaptive=not grid, seed=seed)
 
 

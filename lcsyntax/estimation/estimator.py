@@ -75,11 +75,13 @@ class Fit:
         """From starts, among the maxima that classes make."""
         model = self.evaluation.model
         classes = any((latent.categories or 1) > 1 for latent in model.latents)
-        return classes and model.options.start_sets > 0 and not model.options.evaluate_only
+        return (
+            classes and model.options.starts.sets > 0 and not model.options.algorithm.evaluate_only
+        )
 
     @property
     def status(self) -> Literal["converged", "not-converged", "evaluated"]:
-        if self.evaluation.model.options.evaluate_only:
+        if self.evaluation.model.options.algorithm.evaluate_only:
             return "evaluated"
         return (
             "converged" if self.solution.termination == Termination.CONVERGED else "not-converged"
@@ -91,7 +93,7 @@ def estimate(
 ) -> Fit:
     model = structure.model
     counted = first_step_sample(model, sample)
-    if model.options.evaluate_only:
+    if model.options.algorithm.evaluate_only:
         return _at_start_values(structure, counted, sample)
     fit = _best_maximum(structure, counted, workers, neighbours)
     if counted is sample:
@@ -168,7 +170,7 @@ def _labelled(
     theta, working = best.solution.theta, structure.working
     users_order = (best.given and given is not None) or structure.table.suggested
     asked = any(latent.class_order for latent in structure.model.latents)
-    if asked or "reorderclasses" in structure.model.options.sections or not users_order:
+    if asked or "reorderclasses" in structure.model.options.output.sections or not users_order:
         theta = _in_order(labelling, sample, theta)
     return np.maximum(working.from_free(working.to_free(theta)), working.lower)
 

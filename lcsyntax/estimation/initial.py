@@ -24,7 +24,7 @@ def initial_values(structure: Structure, sample: Sample) -> Floats:
         free = entry.free >= 0
         if free.any():
             theta[entry.free[free]] = np.resize(_guess(structure, sample, entry), len(free))[free]
-    if structure.model.options.principal_components:
+    if structure.model.options.starts.principal_components:
         _load_on_components(structure, sample, theta)
     for index, value in structure.table.suggested.items():
         theta[index] = value

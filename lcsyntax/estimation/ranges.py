@@ -56,8 +56,8 @@ class _Range:
             isinstance(fit, Fit)
             and larger
             and fit.searched
-            and options.start_sets
-            and options.moves != 0
+            and options.starts.sets
+            and options.starts.moves != 0
             and fit.search.doubt > SLIGHT_DOUBT
             and has_one_class_more(self.structures[number + 1], self.structures[number])
             and fit.searched.is_beaten_from(larger, self.workers)

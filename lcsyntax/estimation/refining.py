@@ -37,7 +37,7 @@ def one_adaptive_climb_will_do(structure: Structure) -> bool:
     return (
         integration.automatic
         and integration.adaptive
-        and "start_sets" not in model.options.written
+        and "starts.sets" not in model.options.written
         and all(latent.continuous_latent for latent in model.latents)
         and max(loadings.values(), default=0) <= 1
     )

@@ -34,7 +34,7 @@ def given_values(structure: Structure) -> Floats | None:
     """The model's start values for all parameters, as working parameters."""
     model, table = structure.model, structure.table
     if model.start_values is None:
-        if model.options.evaluate_only and len(table.suggested) < table.size:
+        if model.options.algorithm.evaluate_only and len(table.suggested) < table.size:
             hint = "give them as {…} after the equations, or allow some iterations"
             raise InputError(
                 "no iterations are allowed, but there are no start values", model.place, hint

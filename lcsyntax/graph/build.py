@@ -76,7 +76,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
 def _with_case_numbers(design: SampleDesign, options: Options, scope: Scope) -> SampleDesign:
     """A row of wide panel data is a case, so it needs no id."""
     wide = next((variable for variable in scope.variables.values() if variable.columns), None)
-    if wide is None or options.wide_alternatives or "caseid" in design.columns:
+    if wide is None or options.choice.wide_alternatives or "caseid" in design.columns:
         return design
     number = Word(CASE_NUMBER, "name", wide.place)
     return replace(design, columns=design.columns | {"caseid": number})
@@ -92,13 +92,13 @@ def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
 def _with_design_errors(options: Options, design: SampleDesign, scope: Scope) -> Options:
     """A declared survey design is always used. Split cases get robust errors by default."""
     survey = design.columns.keys() & {"stratumid", "psuid", "populationsize"}
-    if survey and options.standard_errors in ("standard", "robust"):
-        return replace(options, standard_errors="complex")
-    split = options.assignment == "proportional" or options.correction == "bch"
+    if survey and options.output.standard_errors in ("standard", "robust"):
+        return options.changed({"output.standard_errors": "complex"})
+    split = options.step3.assignment == "proportional" or options.step3.correction == "bch"
     outcomes = sum(variable.role == "dependent" for variable in scope.variables.values())
-    split |= options.correction == "ml" and outcomes > 1 and not options.simultaneous
-    if options.step3 and split and "standard_errors" not in options.written:
-        return replace(options, standard_errors="robust")
+    split |= options.step3.correction == "ml" and outcomes > 1 and not options.step3.simultaneous
+    if options.step3.asked and split and "output.standard_errors" not in options.written:
+        return options.changed({"output.standard_errors": "robust"})
     return options
 
 

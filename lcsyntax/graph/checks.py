@@ -129,7 +129,7 @@ def _coding_fault(model: Model, term: Term, outcome: Variable) -> str:
 def _equations(model: Model) -> Iterator[InputError]:
     explained = {term.outcome for term in model.terms if term.kind == "regression"}
     mentioned = {r.name for term in model.terms for r in (*term.outcomes, *term.parents)}
-    if not model.dependents and not model.options.step3:
+    if not model.dependents and not model.options.step3.asked:
         yield InputError("the model has no dependent variable", model.place)
     for variable in model.dependents:
         if Reference(variable.name) not in explained:
@@ -186,24 +186,24 @@ def _cycles(model: Model) -> Iterator[InputError]:
 
 def _step3(model: Model) -> Iterator[InputError]:
     scored = [latent for latent in model.latents if latent.posterior]
-    if model.options.step3 and not scored:
+    if model.options.step3.asked and not scored:
         hint = "write latent Class nominal posterior=(Class#1 Class#2)"
         yield InputError("'step3' needs a latent variable with posteriors", model.place, hint)
-    if (file := model.options.step_one) and (
+    if (file := model.options.step3.first_report) and (
         len(scored) != 1 or scored[0].level != "case" or scored[0].errors_differ_by
     ):
         message = "'stepone' needs one variable of cases with posteriors, and no 'dif'"
         yield InputError(message, file.word.place)
     for latent in model.latents:
-        if latent.posterior and not model.options.step3:
+        if latent.posterior and not model.options.step3.asked:
             hint = "add 'step3 modal ml;' to the options"
             yield InputError("'posterior' needs the option step3", latent.place, hint)
         if latent.errors_differ_by and not latent.posterior:
             yield InputError("'dif' needs 'posterior'", latent.errors_differ_by.place)
-        if latent.propensity and not (latent.posterior and model.options.correction != "ml"):
+        if latent.propensity and not (latent.posterior and model.options.step3.correction != "ml"):
             message = "'propensity' needs 'posterior', and step3 with bch or none"
             yield InputError(message, latent.propensity[0].place)
-        plain = (model.options.assignment, model.options.correction) == ("modal", "ml")
+        plain = (model.options.step3.assignment, model.options.step3.correction) == ("modal", "ml")
         if latent.posterior and latent.level != "case" and not plain:
             message = f"a {latent.level} variable in step three needs 'step3 modal ml'"
             yield InputError(message, latent.place)

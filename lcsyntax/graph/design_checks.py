@@ -28,14 +28,17 @@ def _levels(model: Model) -> Iterator[InputError]:
             yield InputError(f"'{role}' needs a {needed}", columns[role].place)
     if model.design.held_out == "replications" and "caseid" not in columns:
         yield InputError("'holdout replications' needs a caseid", model.place)
-    if model.design.holdout and model.options.step3:
+    if model.design.holdout and model.options.step3.asked:
         yield InputError("step three cannot hold anything out", model.place)
 
 
 def _weights(model: Model) -> Iterator[InputError]:
     columns = model.design.columns
     for role in ("stratumid", "psuid", "populationsize"):
-        if role in columns and (method := model.options.standard_errors) in ("expected", "fast"):
+        if role in columns and (method := model.options.output.standard_errors) in (
+            "expected",
+            "fast",
+        ):
             yield InputError(f"'standarderrors={method}' cannot use a {role}", columns[role].place)
     if model.design.weighting is not Weighting.CELL:
         return
@@ -51,7 +54,7 @@ def _choices(model: Model) -> Iterator[InputError]:
     choice, columns, options = model.choice, model.design.columns, model.options
     if choice is None:
         needing = "a choice or ranking variable"
-        if options.attribute_gaps or options.wide_alternatives:
+        if options.attribute_gaps or options.choice.wide_alternatives:
             what = "missing attributes=" if options.attribute_gaps else "choice = wide"
             yield InputError(f"'{what}' needs {needing}", model.place)
         if "repscale" in columns:
@@ -61,30 +64,30 @@ def _choices(model: Model) -> Iterator[InputError]:
                 yield InputError(f"attributes need {needing}", attribute.place)
             if "choicesetid" in columns:
                 yield InputError(f"'choicesetid' needs {needing}", columns["choicesetid"].place)
-            if options.alternatives:
-                yield InputError(f"these files need {needing}", options.alternatives.word.place)
+            if options.choice.alternatives:
+                yield InputError(
+                    f"these files need {needing}", options.choice.alternatives.word.place
+                )
     for x in (x for x in model.variables.values() if x.none):
-        if not choice or options.choice_files != 1 or x is not model.none_option:
+        if not choice or options.choice.files != 1 or x is not model.none_option:
             yield InputError("one attribute of one-file choice data can be 'none'", x.place)
     if not (first := model.with_attributes):
         return
     for other in model.dependents:
         if other.family.has_attributes and other is not first and choice:
             yield InputError("a model has one choice or ranking variable", other.place)
-    alone = options.choice_files == 1 and choice and "caseid" not in columns
-    if "choicesetid" not in columns and (options.choice_files == 3 or alone):
+    alone = options.choice.files == 1 and choice and "caseid" not in columns
+    if "choicesetid" not in columns and (options.choice.files == 3 or alone):
         yield InputError(f"the {first.family} '{first.name}' needs a choicesetid", first.place)
-    elif "caseid" not in columns and options.choice_files == 3 and first.family.sequential:
+    elif "caseid" not in columns and options.choice.files == 3 and first.family.sequential:
         yield InputError(f"the {first.family} '{first.name}' needs a caseid", first.place)
 
 
 def _wide(model: Model) -> Iterator[InputError]:
-    options, alternatives = model.options, len(model.options.wide_alternatives)
-    if options.available and len(options.available) != alternatives:
-        message = (
-            f"'available' lists {len(options.available)} columns for {alternatives} alternatives"
-        )
-        yield InputError(message, options.available[0].place)
+    options, alternatives = model.options, len(model.options.choice.wide_alternatives)
+    if options.choice.available and len(options.choice.available) != alternatives:
+        message = f"'available' lists {len(options.choice.available)} columns for {alternatives} alternatives"
+        yield InputError(message, options.choice.available[0].place)
     for x in model.variables.values():
         count, message = len(x.columns), ""
         if x.role == "attribute" and alternatives and count != alternatives:

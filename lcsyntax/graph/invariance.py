@@ -12,7 +12,7 @@ from lcsyntax.syntax.tree import fold
 
 def grouping(model: Model) -> Variable | None:
     """The variable that `invariance=` names, if it can be one."""
-    word = model.options.invariance
+    word = model.options.output.invariance
     named = (x for x in model.variables.values() if word and fold(x.name) == word.key)
     return next((x for x in named if x.role == "independent" or x.discrete_latent), None)
 
@@ -88,7 +88,7 @@ def _violations(model: Model, y: Variable, group: Reference, place: Place) -> It
 
 def with_violations(model: Model) -> Model:
     """Each follows its item's own terms. What the model has already is left as it is."""
-    word, group = model.options.invariance, grouping(model)
+    word, group = model.options.output.invariance, grouping(model)
     if word is None or group is None:
         return model
     terms = list(model.terms)
@@ -102,11 +102,13 @@ def with_violations(model: Model) -> Model:
 
 
 def invariance_errors(model: Model) -> Iterator[InputError]:
-    options, word = model.options, model.options.invariance
-    if options.interest and not options.score_test:
-        yield InputError("'interest' needs invariance= or scoretest", options.interest[0].place)
+    options, word = model.options, model.options.output.invariance
+    if options.output.interest and not options.output.score_test:
+        yield InputError(
+            "'interest' needs invariance= or scoretest", options.output.interest[0].place
+        )
     if word is None:
-        if options.partial_invariance:
+        if options.output.partial_invariance:
             yield InputError("'partialinvariance' needs invariance= and a variable", model.place)
         return
     group = grouping(model)
@@ -118,10 +120,10 @@ def invariance_errors(model: Model) -> Iterator[InputError]:
             hint = f"declare 'independent {word.text} nominal;', and let it predict the classes"
         message = f"'{word.text}' is neither a covariate nor a latent variable with classes"
         yield InputError(message, word.place, hint)
-    elif options.step3 or all(latent is group for latent in model.latents):
+    elif options.step3.asked or all(latent is group for latent in model.latents):
         message = "'invariance' needs items that measure a latent variable, other than its own"
         yield InputError(message, word.place)
-    elif options.partial_invariance and (
+    elif options.output.partial_invariance and (
         options.measurement or model.design.weighting.in_two_steps
     ):
         yield InputError("'partialinvariance' needs a model that is fitted in one step", word.place)

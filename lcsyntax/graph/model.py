@@ -260,7 +260,7 @@ class Model:
     @cached_property
     def waves(self) -> int:
         """The number of records in a row of wide panel data; 0 for other data."""
-        listed = () if self.options.wide_alternatives else self.variables.values()
+        listed = () if self.options.choice.wide_alternatives else self.variables.values()
         return max((len(variable.columns) for variable in listed), default=0)
 
     @property
@@ -288,7 +288,7 @@ class Model:
         return frozenset(parent.name for term in self.terms for parent in term.parents)
 
     def coding_of(self, variable: Variable) -> str:
-        return variable.coding or self.options.coding
+        return variable.coding or self.options.output.coding
 
     def keeps_step_one_sizes(self, latent: Variable) -> bool:
         """A variable that has posteriors but no equation has their means as its class sizes."""

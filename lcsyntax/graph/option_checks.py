@@ -20,45 +20,49 @@ def option_errors(model: Model) -> Iterator[InputError]:
 
 def _quadrature(model: Model) -> Iterator[InputError]:
     options = model.options
-    if options.automatic and (options.adaptive or "nodes" in options.written):
+    if options.quadrature.automatic and (
+        options.quadrature.adaptive or "quadrature.nodes" in options.written
+    ):
         hint = "leave out 'auto', or 'nodes' and 'adaptive'"
         yield InputError("'quadrature auto' chooses its own nodes", model.place, hint)
-    if options.adaptive and options.nodes < 3:
+    if options.quadrature.adaptive and options.quadrature.nodes < 3:
         yield InputError("adaptive quadrature needs at least 3 nodes", model.place)
 
 
 def _resampling(model: Model) -> Iterator[InputError]:
     options = model.options
-    resamples = options.bootstraps or options.standard_errors == "npbootstrap"
-    simulates = options.bootstraps or options.standard_errors == "expected"
-    if options.replicates < 2 and (resamples or "simulateparameters" in options.sections):
+    resamples = options.montecarlo.has_tests or options.output.standard_errors == "npbootstrap"
+    simulates = options.montecarlo.has_tests or options.output.standard_errors == "expected"
+    if options.montecarlo.replicates < 2 and (
+        resamples or "simulateparameters" in options.output.sections
+    ):
         yield InputError("resampling needs at least 2 replicates", model.place)
-    if options.step3 and (simulates or options.wald_power):
+    if options.step3.asked and (simulates or options.output.wald_power):
         message = "step three has no model for the assignments, so nothing can be simulated from it"
         hint = "remove the montecarlo tests, waldpower and standarderrors=expected"
         yield InputError(message, model.place, hint)
-    if options.step3 and model.design.weighting is not Weighting.PSEUDO_ML:
+    if options.step3.asked and model.design.weighting is not Weighting.PSEUDO_ML:
         yield InputError("step three takes sampling weights by pseudo-ML only", model.place)
-    if options.bootstrap_l2 and not all(y.family.finite_support for y in model.dependents):
+    if options.montecarlo.l_squared and not all(y.family.finite_support for y in model.dependents):
         yield InputError("'L2' needs categorical dependent variables only", model.place)
-    if options.bootstrap_difference and not any(v.discrete_latent for v in model.latents):
+    if options.montecarlo.fewer_classes and not any(v.discrete_latent for v in model.latents):
         yield InputError("'LLdiff' needs a latent variable with classes", model.place)
-    if options.folds == 1:
+    if options.output.folds == 1:
         yield InputError("'validationLL' needs at least 2 folds", model.place)
-    if options.folds and model.design.weighting is Weighting.CELL:
+    if options.output.folds and model.design.weighting is Weighting.CELL:
         yield InputError("cell weights belong to one table, so it has no folds", model.place)
-    if 0 < options.wald_power <= 0.05:
+    if 0 < options.output.wald_power <= 0.05:
         yield InputError("a test at 5% has more power than this 'waldpower'", model.place)
 
 
 def _pooling(model: Model) -> Iterator[InputError]:
     options = model.options
     unpooled = {
-        "scoretest": options.score_test,
-        "a montecarlo test": options.bootstraps,
-        "validationLL": options.folds,
+        "scoretest": options.output.score_test,
+        "a montecarlo test": options.montecarlo.has_tests,
+        "validationLL": options.output.folds,
         "holdout": model.design.holdout,
-        "imputation": any(outfile.imputations for outfile in options.outfiles),
+        "imputation": any(outfile.imputations for outfile in options.files.outfiles),
         "twostep": model.design.weighting.in_two_steps,
     }
     if word := model.design.columns.get("imputationid"):
@@ -69,9 +73,9 @@ def _pooling(model: Model) -> Iterator[InputError]:
 
 def _files(model: Model) -> Iterator[InputError]:
     options, classes = model.options, [x for x in model.latents if x.discrete_latent]
-    for outfile in options.outfiles:
+    for outfile in options.files.outfiles:
         place = outfile.file.word.place
-        if outfile.derived in ("bch", "errors") and (len(classes) != 1 or options.step3):
+        if outfile.derived in ("bch", "errors") and (len(classes) != 1 or options.step3.asked):
             message = "this file needs a step-one model with one latent variable that has classes"
             yield InputError(message, place)
         tabular = all(y.family.categorical and not y.family.rated for y in model.dependents)
@@ -84,21 +88,27 @@ def _files(model: Model) -> Iterator[InputError]:
         if outfile.imputations and options.missing == "excludeall":
             hint = "write 'missing includedependent;'"
             yield InputError("'imputation' fills gaps, but their rows are dropped", place, hint)
-        if outfile.imputations and (model.choice or options.step3):
+        if outfile.imputations and (model.choice or options.step3.asked):
             yield InputError("choices and step three cannot be imputed from", place)
-        if (outfile.log_densities or outfile.cooks_distance) and options.step3:
+        if (outfile.log_densities or outfile.cooks_distance) and options.step3.asked:
             yield InputError(
                 "step three splits its cases, so they have no densities of their own", place
             )
         if outfile.individual_coefficients and not model.latents:
             yield InputError("without latent variables, all have the same coefficients", place)
-    if "simulateparameters" in options.sections and not (options.write or options.append):
+    if "simulateparameters" in options.output.sections and not (
+        options.files.write or options.files.append
+    ):
         hint = "add write='draws.csv' to the output option"
         yield InputError("'simulateparameters' has no file for its draws", model.place, hint)
 
 
 def _markets(model: Model) -> Iterator[InputError]:
-    choice, price, products = model.choice, model.options.price, model.options.products
+    choice, price, products = (
+        model.choice,
+        model.options.output.price,
+        model.options.output.products,
+    )
     if products and not choice:
         yield InputError("'shares' needs a choice or ranking variable", products.word.place)
     if price is None:
@@ -121,7 +131,7 @@ def _markets(model: Model) -> Iterator[InputError]:
 
 
 def _scoring_equations(model: Model) -> Iterator[InputError]:
-    if "scoringequations" not in model.options.sections:
+    if "scoringequations" not in model.options.output.sections:
         return
     plain = len(model.latents) == 1 and model.latents[0].discrete_latent and not model.choice
     nested = model.design.columns.keys() & {"groupid", "repweight"} or model.dynamic or model.waves

@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from lcsyntax.errors import InputError, nearest
-from lcsyntax.graph.options import (
-    FIGURE_SECTIONS,
-    LARGEST_SEED,
-    OTHER_STATEMENTS,
-    STATEMENTS,
-    UNSUPPORTED,
-    Options,
-    Outfile,
-)
+from lcsyntax.graph.option_words import OTHER_STATEMENTS, STATEMENTS, UNSUPPORTED
+from lcsyntax.graph.options import FIGURE_SECTIONS, LARGEST_SEED, Options, Outfile
 from lcsyntax.graph.reading import (
     FILE_SETTINGS,
     Construct,
@@ -51,29 +43,27 @@ def read_options(statements: list[Statement], overrides: list[Statement], scope:
         for statement in group:
             with scope.gather():
                 reader.read(statement)
-    options = Options(**reader.values, written=frozenset(reader.values))
-    if "figures" in options.sections:
-        options = replace(options, sections=options.sections - {"figures"} | FIGURE_SECTIONS)
-    if options.invariance and not options.score_test:
-        options = replace(options, score_test="epc")
-    if "simulateparameters" not in options.sections:
-        return options
-    # The draws are made from the report, so it must hold the covariances.
-    needed = {f"simulateparameters={options.replicates}", "parametercovariances"}
-    return replace(options, sections=options.sections | needed)
+    values, written = reader.values, frozenset(reader.values)
+    if "figures" in values["output.sections"]:
+        values["output.sections"] = values["output.sections"] - {"figures"} | FIGURE_SECTIONS
+    if "simulateparameters" in values["output.sections"]:  # the draws are made from the report
+        values["output.sections"] |= {"parametercovariances"}
+    if "output.invariance" in values:
+        values.setdefault("output.score_test", "epc")
+    return Options(written=written).changed(values)
 
 
 class _OptionReader:
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        self.values: dict[str, Any] = {"sections": frozenset(), "outfiles": ()}
+        self.values: dict[str, Any] = {"output.sections": frozenset(), "files.outfiles": ()}
         self.set_at: dict[str, Word] = {}
 
     def set(self, field: str, value: object, word: Word) -> None:
-        if field == "sections":
+        if field == "output.sections":
             self.values[field] |= {value}
             return
-        if field == "outfiles":
+        if field == "files.outfiles":
             self.values[field] += (value,)
             return
         if field in self.set_at and self.values[field] != value:
@@ -92,7 +82,7 @@ class _OptionReader:
             return
         no_value(head)
         if keyword == "step3":
-            self.set("step3", True, head.word)
+            self.set("step3.asked", True, head.word)
         for item in items:
             with self.scope.gather():
                 self.setting(keyword, item)
@@ -106,7 +96,7 @@ class _OptionReader:
             raise InputError(message, item.word.place, "put a ';' before it")
         name = self.scope.keyword(item.word, settings, f"a setting of '{keyword}'")
         if name == "lldiff" and item.value and item.value.is_name:
-            self.set("bootstrap_against", item.value, item.word)
+            self.set("montecarlo.against", item.value, item.word)
             self.scope.used("montecarlo lldiff", item.word.place)
             return
         setting = settings[name]
@@ -116,8 +106,8 @@ class _OptionReader:
             return
         self.set(setting.field, value, item.word)
         self.scope.used(f"{keyword} {name}", item.word.place)
-        if setting.field == "sections" and item.value:
-            self.values["sections"] |= {f"{name}={item.value.key}"}
+        if setting.field == "output.sections" and item.value:
+            self.values["output.sections"] |= {f"{name}={item.value.key}"}
 
     def maxthreads(self, head: Item, items: list[Item]) -> None:
         _nothing_more(items)
@@ -132,7 +122,7 @@ class _OptionReader:
     def choice(self, head: Item, items: list[Item]) -> None:
         value = value_of(head)
         layout = one_of(value, ("1", "3", "wide"), "a choice format")
-        self.set("choice_files", 0 if layout == "wide" else int(layout), head.word)
+        self.set("choice.files", 0 if layout == "wide" else int(layout), head.word)
         if layout == "wide":
             self.wide_choice(value, items)
             return
@@ -143,8 +133,10 @@ class _OptionReader:
             if file.id_column is None:
                 message = f"the {kind} file needs its id column"
                 raise InputError(message, file.word.place, "add id=… after the file's name")
-            self.set("alternatives" if kind == "alternatives" else "choice_sets", file, file.word)
-        given = [name in self.values for name in ("alternatives", "choice_sets")]
+            self.set(
+                "choice.alternatives" if kind == "alternatives" else "choice.sets", file, file.word
+            )
+        given = [name in self.values for name in ("choice.alternatives", "choice.sets")]
         if given != [value.text == "3"] * 2:
             message = (
                 "'choice = 3' needs an alternatives and a choicesets file, 'choice = 1' neither"
@@ -152,11 +144,11 @@ class _OptionReader:
             raise InputError(message, value.place)
 
     def wide_choice(self, wide: Word, items: list[Item]) -> None:
-        fields = {"alternatives": "wide_alternatives", "available": "available"}
+        fields = {"alternatives": "choice.wide_alternatives", "available": "choice.available"}
         for item in items:
             key = self.scope.keyword(item.word, fields, "a list of wide choice data")
             self.set(fields[key], listed(item), item.word)
-        if len(self.values.get("wide_alternatives", ())) < 2:
+        if len(self.values.get("choice.wide_alternatives", ())) < 2:
             hint = "list at least two, as in alternatives=(train car bus)"
             raise InputError("'choice = wide' needs its alternatives", wide.place, hint)
 
@@ -206,7 +198,7 @@ class _OptionReader:
             kind = "simulated" if "simulations" in drawn else "imputed"
             message = f"{kind} data need an outfile of their own"
             raise InputError(message, file.word.place)
-        self.values["outfiles"] += (Outfile(file, **wanted),)
+        self.values["files.outfiles"] += (Outfile(file, **wanted),)
 
 
 def _leading_file(keyword: Item, items: list[Item]) -> tuple[FileName, list[Item]]:

@@ -44,35 +44,32 @@ def spell_number(value: float) -> str:
 def specification(model: Model) -> str:
     """Values that came from files must have been read in. Choice files are only named by kind."""
     options = model.options
-    priors = (
-        options.latent_prior,
-        options.categorical_prior,
-        options.variance_prior,
-        options.poisson_prior,
-    )
+    priors = (f"{word}={spell_number(x)}" for word, x in vars(options.priors).items())
     lines = [
         "options",
-        "  bayes latent={} categorical={} variances={} poisson={};".format(
-            *map(spell_number, priors)
-        ),
+        f"  bayes {' '.join(priors)};",
         f"  missing {options.missing}{_setting('attributes', options.attribute_gaps)};",
-        f"  output parameters={options.coding} standarderrors={options.standard_errors};",
+        f"  output parameters={options.output.coding} standarderrors={options.output.standard_errors};",
     ]
     if any(latent.continuous_latent for latent in model.latents):
-        rule = f"{'adaptive ' * options.adaptive}nodes={options.nodes}"
-        lines.append(f"  quadrature {'auto' if options.automatic else rule};")
-    if options.step3:
-        together = " simultaneous" * options.simultaneous + _setting("errors", options.error_rows)
-        lines.append(f"  step3 {options.assignment} {options.correction}{together};")
-    if options.alternatives and options.choice_sets:
-        first, second = (_word(f.id_column) for f in (options.alternatives, options.choice_sets))
+        rule = f"{'adaptive ' * options.quadrature.adaptive}nodes={options.quadrature.nodes}"
+        lines.append(f"  quadrature {'auto' if options.quadrature.automatic else rule};")
+    if options.step3.asked:
+        together = " simultaneous" * options.step3.simultaneous + _setting(
+            "errors", options.step3.error_rows
+        )
+        lines.append(f"  step3 {options.step3.assignment} {options.step3.correction}{together};")
+    if options.choice.alternatives and options.choice.sets:
+        first, second = (
+            _word(f.id_column) for f in (options.choice.alternatives, options.choice.sets)
+        )
         lines.append(
             f"  choice = 3 alternatives 'alternatives' id={first} choicesets 'sets' id={second};"
         )
-    if options.wide_alternatives:
+    if options.choice.wide_alternatives:
         lists = (
-            _list("alternatives", options.wide_alternatives),
-            _list("available", options.available),
+            _list("alternatives", options.choice.wide_alternatives),
+            _list("available", options.choice.available),
         )
         lines.append(f"  choice = wide {' '.join(lists).strip()};")
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]

@@ -155,7 +155,7 @@ def fit_row(
     sample, size = evaluation.sample, len(evaluation.theta) - uninformed
     deviance, n = -2 * evaluation.log_likelihood, counted_cases(evaluation, cases)
     bic_n = counted_cases(evaluation, sample.counted_records) if penalised_by_records(sample) else n
-    bic_n = evaluation.model.options.bic_cases or bic_n
+    bic_n = evaluation.model.options.output.bic_cases or bic_n
     row: dict[str, Any] = {
         "log_likelihood": evaluation.log_likelihood,
         "log_prior": evaluation.log_prior,

@@ -74,16 +74,16 @@ def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation
     options = evaluation.model.options
     rng = np.random.default_rng(resampling_seed(options, Stream.FOLDS))
     folds = _Folds(
-        evaluation.compiled, evaluation.theta, *_deal(evaluation.sample, options.folds, rng)
+        evaluation.compiled, evaluation.theta, *_deal(evaluation.sample, options.output.folds, rng)
     )
-    parts = np.array(list(workers.map(_left_out, folds, range(options.folds), "folds")))
+    parts = np.array(list(workers.map(_left_out, folds, range(options.output.folds), "folds")))
     failed = int((~np.isfinite(parts)).sum())
     message = (
-        f"{failed} of {options.folds} folds did not converge, so there is no validation "
+        f"{failed} of {options.output.folds} folds did not converge, so there is no validation "
         "log-likelihood. Allow more iterations, or use fewer classes."
     )
     found: Validation = {
-        "folds": options.folds,
+        "folds": options.output.folds,
         "log_likelihood": parts.sum(),
         "by_fold": parts.tolist(),
     }

@@ -66,7 +66,9 @@ class ModelFrame:
         data = self.data
         tables = data.table, data.alternatives, data.choice_sets
         notices = [notice for table in tables if table for notice in table.notices]
-        notices += answer_notices(model, data.table) if model.options.wide_alternatives else []
+        notices += (
+            answer_notices(model, data.table) if model.options.choice.wide_alternatives else []
+        )
         return notices
 
 
@@ -75,9 +77,9 @@ def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
     roles = model.design.columns
     words = [word for role, word in roles.items() if not scoring or role in _FOR_SCORING]
     words += [Word(WAVE_NUMBER, "name", model.place)] * bool(model.waves)
-    words += [word for word in model.options.available if word.is_name]
+    words += [word for word in model.options.choice.available if word.is_name]
     for variable in model.variables.values():
-        elsewhere = variable.role == "attribute" and model.options.choice_files == 3
+        elsewhere = variable.role == "attribute" and model.options.choice.files == 3
         optional = scoring and variable.name not in model.predicting
         if not (variable.latent or elsewhere or optional or variable.none):
             words += (
@@ -202,7 +204,7 @@ def _choice_records(
     selection: Selection,
     scales: dict[str, Scale],
 ) -> choice_data.ChoiceRecords:
-    if model.options.wide_alternatives:
+    if model.options.choice.wide_alternatives:
         return wide_records(model, data.table, rows, scales)
     if not (data.alternatives and data.choice_sets):
         return choice_data.one_file_records(model, data.table, rows, case, scales)

@@ -21,7 +21,7 @@ def class_displays(model: Model) -> dict[str, ClassDisplay]:
     return {
         latent.name: {
             "names": list(latent.value_labels),
-            "reference": reference_class(latent, model.options.coding) + 1,
+            "reference": reference_class(latent, model.options.output.coding) + 1,
             "items": [y.name for y in model.dependents if (y.name, latent.name) in named],
         }
         for latent in model.latents

@@ -106,7 +106,7 @@ class Analysis:
     def classified(self) -> Evaluation:
         """Step three's classification is that by its own outcomes and covariates."""
         evaluation = self.evaluation
-        if not evaluation.model.options.step3:
+        if not evaluation.model.options.step3.asked:
             return evaluation
         return evaluate_at(evaluation.structure, self.whole_cases, evaluation.theta)
 
@@ -165,7 +165,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         "fit": fit_row(
             evaluation, analysis.cases, total_entropy(analysis.classified), directions.uninformed
         ),
-        "search": search_summary(fit.search, options.seed) | best_solutions(fit, estimated),
+        "search": search_summary(fit.search, options.starts.seed) | best_solutions(fit, estimated),
         "latent": latents,
         "standard_errors": cast(ErrorMethod, {"method": covariance.method, **covariance.details}),
         "identification": {
@@ -198,11 +198,13 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         report["standard_errors"]["design_effect"] = effect
     if fit.integration_error is not None:
         report["integration"] = _integration_summary(evaluation, fit.integration_error.bound)
-    if options.score_test:
+    if options.output.score_test:
         notices += _add_score_tests(report, analysis, estimated, workers)
     sections = _model_sections(analysis) | difference_sections(profiles, _distal(profiles))
     report |= cast(Sections, {k: rows for k, rows in sections.items() if rows})
-    wanted = options.sections | ({"bivariateresiduals"} if options.bootstrap_all else set())
+    wanted = options.output.sections | (
+        {"bivariateresiduals"} if options.montecarlo.all_chi_squared else set()
+    )
     if evaluation.sample.records * len(model.having("independent")) <= LARGEST_UNASKED_CURVES:
         wanted |= {"curves"} if covariates_of_classes(evaluation.structure) else set()
     for word, section in SECTIONS.items():
@@ -219,7 +221,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         shares = {f"{x}({k})": v for x in sizes for k, v in enumerate(sizes[x]["sizes"], 1)}
         means = descriptions.set_mean_rows(evaluation, analysis.set_profile, shares)
         report["set_probability_means"] = means
-    if options.bootstraps:
+    if options.montecarlo.has_tests:
         from lcsyntax.inference.hypotheses.bootstrap import bootstrap_rows
 
         report["bootstrap"], by_pair, more = bootstrap_rows(fit, workers, analysis.named)
@@ -234,7 +236,9 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
 def _distal(profiles: Profiles) -> list[str]:
     """The outcomes whose class means are compared: those that did not define the classes."""
     structure, options = profiles.structure, profiles.structure.model.options
-    if not (options.step3 or options.measurement or "classdifferences" in options.sections):
+    if not (
+        options.step3.asked or options.measurement or "classdifferences" in options.output.sections
+    ):
         return []
     outcomes = profiles.outcomes.items()
     return [name for name, (own, _) in outcomes if len(structure.parameters_of([own]))]
@@ -256,11 +260,11 @@ def _add_score_tests(
     )
     report["score_tests"] = tests
     report["parameters_of_interest"] = of_interest(analysis.evaluation.structure, estimated)
-    if model.options.invariance:
+    if model.options.output.invariance:
         tested = Tested(fit, report["parameters"], tests)
         report["invariance"] = tested.verdicts()
         notices += invariance_notices(model)
-        if model.options.partial_invariance:
+        if model.options.output.partial_invariance:
             report["partial_invariance"], more = partial_invariance(tested, analysis.cases, workers)
             notices += more
     return notices
@@ -297,7 +301,7 @@ def _add_ties_to_other_models(report: Results, analysis: Analysis) -> None:
         report["vlmr"] = test
     if (order := coefficient_order(evaluation.structure.table, model)) != sorted(order):
         report["latent_gold_order"] = order
-    scored = any(outfile.classification for outfile in model.options.outfiles)
+    scored = any(outfile.classification for outfile in model.options.files.outfiles)
     if scored and (latent := classified_variable(model)):
         slopes = (error_logits(evaluation, latent, kind)[1] for kind in ("modal", "proportional"))
         modal, proportional = ((s @ covariance.matrix @ s.T).tolist() for s in slopes)
@@ -314,17 +318,17 @@ def _add_uses(report: Results, analysis: Analysis, workers: Workers) -> list[Not
     )
     if evaluation.model.derived:
         report["derived"], notices = derived_rows(covariance)
-    if options.price:
+    if options.output.price:
         report["willingness_to_pay"] = markets.willingness_rows(covariance)
     if analysis.market:
         report["shares"] = markets.share_rows(
             covariance, analysis.latent_distribution, analysis.market
         )
-    if options.wald_power:
+    if options.output.wald_power:
         report["wald_power"] = power_rows(evaluation)
     if analysis.holdout:
         report["holdout"] = analysis.holdout.summary()
-    if options.folds:
+    if options.output.folds:
         report["validation"], more = cross_validate(evaluation, workers)
         notices += more
     if analysis.pooled:

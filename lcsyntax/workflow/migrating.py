@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lcsyntax.graph.model import Model
-from lcsyntax.graph.options import STATEMENTS
+from lcsyntax.graph.option_words import STATEMENTS
 from lcsyntax.graph.printer import equation, spell_number
 from lcsyntax.graph.reading import FileName
 from lcsyntax.syntax.tree import ModelBlock, Word
@@ -58,11 +58,11 @@ def _inputs(source: ModelSource, model: Model) -> dict[FileName, Path | None]:
         None,
         (
             model.infile,
-            options.alternatives,
-            options.choice_sets,
+            options.choice.alternatives,
+            options.choice.sets,
             options.measurement,
-            options.step_one,
-            options.products,
+            options.step3.first_report,
+            options.output.products,
             *numbers,
         ),
     )
@@ -78,10 +78,10 @@ def _paths(source: ModelSource, model: Model, folder: Path) -> Iterator[Edit]:
     outputs = filter(
         None,
         (
-            options.write,
-            options.append,
-            options.write_parameters,
-            *(o.file for o in options.outfiles),
+            options.files.write,
+            options.files.append,
+            options.files.parameters,
+            *(o.file for o in options.files.outfiles),
         ),
     )
     for file, found in (_inputs(source, model) | dict.fromkeys(outputs)).items():
@@ -110,18 +110,21 @@ def _unwritten(model: Model) -> dict[str, list[str]]:
             for word, setting in STATEMENTS[keyword].items()
             if setting.field
             and setting.field not in options.written
-            and not isinstance(value := getattr(options, setting.field), bool | None)
+            and not isinstance(value := options.value(setting.field), bool | None)
         ]
         for keyword in _SPELLED
     }
     words = {
         "missing": {"missing": options.missing},
         "output": {
-            "coding": f"parameters={options.coding}",
-            "standard_errors": f"standarderrors={options.standard_errors}",
+            "output.coding": f"parameters={options.output.coding}",
+            "output.standard_errors": f"standarderrors={options.output.standard_errors}",
         },
-        "step3": {"assignment": options.assignment, "correction": options.correction}
-        if options.step3
+        "step3": {
+            "step3.assignment": options.step3.assignment,
+            "step3.correction": options.step3.correction,
+        }
+        if options.step3.asked
         else {},
     }
     missing |= {

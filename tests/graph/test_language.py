@@ -3,7 +3,7 @@ from support import ROOT
 
 from lcsyntax.errors import InputError
 from lcsyntax.graph.build import read_models
-from lcsyntax.graph.options import STATEMENTS, UNSUPPORTED
+from lcsyntax.graph.option_words import STATEMENTS, UNSUPPORTED
 
 BODY = """variables caseid id; dependent a nominal, b, c continuous; independent x; {}
 latent X nominal 2; equations X <- 1; a b c <- 1 + X; {}"""
@@ -17,7 +17,11 @@ def read(options="", variables="", equations="", **overrides):
 def test_defaults():
     model = read()
     options = model.options
-    assert (options.start_sets, options.nodes, options.missing) == (16, 10, "excludeall")
+    assert (options.starts.sets, options.quadrature.nodes, options.missing) == (
+        16,
+        10,
+        "excludeall",
+    )
     assert model.variables["b"].family.word == "ordinal"
     assert [str(term) for term in model.terms if term.kind == "variance"] == ["c"]
 
@@ -51,15 +55,15 @@ def test_display_options_are_accepted_and_named():
 
 @pytest.mark.parametrize("keep", ["keep id, q1 - q2", "keep=id, q1 - q2", "keep = id q1 q2"])
 def test_keep_may_have_an_equals_sign(keep):
-    (outfile,) = read(f"outfile 'f' classification {keep};").options.outfiles
+    (outfile,) = read(f"outfile 'f' classification {keep};").options.files.outfiles
     assert [word.text for word in outfile.keep] == ["id", "q1", "q2"]
 
 
 def test_output_goes_on_after_an_outfile_within_it():
     options = read("output outfile 'f' simulation=2 parameters=last classification;").options
-    (outfile,) = options.outfiles
+    (outfile,) = options.files.outfiles
     assert (outfile.simulations, outfile.classification) == (2, False)
-    assert (options.coding, options.sections) == ("last", {"classification"})
+    assert (options.output.coding, options.output.sections) == ("last", {"classification"})
 
 
 def test_an_equation_activates_an_inactive_covariate():
@@ -69,7 +73,7 @@ def test_an_equation_activates_an_inactive_covariate():
 
 def test_set_changes_options_and_classes():
     model = read("startvalues sets=3;", sets="9", classes="2:4", **{"montecarlo.seed": "5"})
-    assert (model.options.start_sets, model.options.bootstrap_seed) == (9, 5)
+    assert (model.options.starts.sets, model.options.montecarlo.seed) == (9, 5)
     assert [m.variant for m in model.class_counts()] == ["X=2", "X=3", "X=4"]
 
 

@@ -68,7 +68,7 @@ class Distribution(ABC):
         self.axes, self.shape = parent_axes([*forms, self.scale], self.states)
         self.columns = self.scale.names.union(*(form.names for form in forms))
         prior = "latent" if self.latent else self.variables[0].family.prior
-        self.prior_strength = self.options.prior_strength(prior) if prior else 0.0
+        self.prior_strength = float(getattr(self.options.priors, prior)) if prior else 0.0
 
     @property
     def latent(self) -> bool:

@@ -41,26 +41,33 @@ class EstimationError(Exception):
 
 def stopping_rule(options: Options) -> StoppingRule:
     """Without Newton-Raphson, EM itself must reach the final tolerance."""
-    em_tolerance = options.em_tolerance if options.newton_iterations else options.tolerance
+    em_tolerance = (
+        options.algorithm.em_tolerance
+        if options.algorithm.newton_iterations
+        else options.algorithm.tolerance
+    )
     return StoppingRule(
-        options.em_iterations, em_tolerance, options.newton_iterations, options.tolerance
+        options.algorithm.em_iterations,
+        em_tolerance,
+        options.algorithm.newton_iterations,
+        options.algorithm.tolerance,
     )
 
 
 def plan_of(model: Model) -> Plan:
     options = model.options
     several_maxima = any(latent.categories != 1 for latent in model.latents)
-    sets = options.start_sets if several_maxima and not options.evaluate_only else 0
-    seed = (options.seed or DEFAULT_SEED,)
+    sets = options.starts.sets if several_maxima and not options.algorithm.evaluate_only else 0
+    seed = (options.starts.seed or DEFAULT_SEED,)
     return Plan(
         seed,
         sets,
-        options.start_iterations,
-        options.start_tolerance,
+        options.starts.iterations,
+        options.starts.tolerance,
         stopping_rule(options),
-        options.moves,
-        "start_sets" not in options.written and all(x.continuous_latent for x in model.latents),
-        not options.written & {"em_iterations", "newton_iterations"},
+        options.starts.moves,
+        "starts.sets" not in options.written and all(x.continuous_latent for x in model.latents),
+        not options.written & {"algorithm.em_iterations", "algorithm.newton_iterations"},
     )
 
 
@@ -115,7 +122,7 @@ def _few_cases_could_decide(compiled: Compiled) -> bool:
 
 def _pilot_size(compiled: Compiled, plan: Plan) -> int:
     """0 for no pilot. Cell weights belong to the whole table, so it cannot be sampled."""
-    program, asked = compiled.program, compiled.structure.model.options.pilot
+    program, asked = compiled.program, compiled.structure.model.options.starts.pilot
     if compiled.cells or plan.sets < FEWEST_AGREEING:
         return 0
     if asked is not None:

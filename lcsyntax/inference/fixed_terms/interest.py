@@ -19,7 +19,7 @@ def named_coefficients(structure: Structure) -> list[str]:
     """Those that `interest=` names. A name in the latent variables' equations means those alone."""
     entries, labels = [e for e in structure.table.terms if not e.vanishes], list[str]()
     structural = [entry for entry in structure.structural_terms if not entry.vanishes]
-    for word in structure.model.options.interest:
+    for word in structure.model.options.output.interest:
         named = [e for e in structural if _is_named(e, word)]
         named = named or [e for e in entries if _is_named(e, word)]
         found = [label for entry in named for label in entry.coded.labels]
@@ -37,7 +37,7 @@ def named_coefficients(structure: Structure) -> list[str]:
 
 def of_interest(structure: Structure, estimated: set[str]) -> list[str]:
     """By default the covariates' effects on latent variables; else all that describes those."""
-    if structure.model.options.interest:
+    if structure.model.options.output.interest:
         return [label for label in named_coefficients(structure) if label in estimated]
     variables, structural = structure.model.variables, structure.structural_terms
     effects = [e for e in structural if not all(variables[p.name].latent for p in e.term.parents)]

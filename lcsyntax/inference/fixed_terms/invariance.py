@@ -126,7 +126,7 @@ class Tested:
 
     def worst(self) -> InvarianceRow | None:
         """One biased item makes others fail too, so the most significant goes first."""
-        everything = self.model.options.partial_invariance == "all"
+        everything = self.model.options.output.partial_invariance == "all"
         rows = [r for r in self.verdicts() if r["verdict"] in (MATTERS, FAILS)[: 1 + everything]]
         return min(rows, key=lambda row: round(row["log10_adjusted_p"], 6), default=None)
 

@@ -19,7 +19,7 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.invariance import freed_with
 from lcsyntax.graph.model import Model, Term
-from lcsyntax.graph.options import Options
+from lcsyntax.graph.options import Algorithm
 from lcsyntax.inference.hypotheses.tails import chi_squared_test
 from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.uncertainty.identification import find_directions
@@ -70,12 +70,9 @@ def refit_rows(
 
 def _freeing(model: Model, term: Term) -> Model:
     options = model.options
-    if options.evaluate_only:
-        options = replace(
-            options,
-            em_iterations=Options.em_iterations,
-            newton_iterations=Options.newton_iterations,
-        )
+    if options.algorithm.evaluate_only:
+        limits = {"em_iterations", "newton_iterations"}
+        options = options.changed({f"algorithm.{x}": getattr(Algorithm, x) for x in limits})
     return replace(model.freeing([term]), options=options)
 
 

@@ -78,8 +78,8 @@ def score_test_rows(
     tests = [test for batch in batches for test in _score_tests(at_maximum, batch)]
     tests += [_given_direct_effect(at_maximum, direct, term) for term, direct in directs.items()]
     by_term = {test.entry.term: test for test in tests}
-    for_verdicts = bool(evaluation.model.options.invariance)
-    every_term = evaluation.model.options.score_test == "refit"
+    for_verdicts = bool(evaluation.model.options.output.invariance)
+    every_term = evaluation.model.options.output.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
     refits = dict(zip(freed, refit_rows(covariance, step_one, freed, set(errors), workers)))
     rows = [_row(by_term[term], errors, refits.get(term), for_verdicts) for term in fixed]

@@ -26,7 +26,7 @@ from lcsyntax.estimation.search.space import Engines, SearchSpace
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.model import Model, Variable
-from lcsyntax.graph.options import Options
+from lcsyntax.graph.options import Starts
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.inference.fit_statistics import frequencies, has_table
 from lcsyntax.inference.residuals.bivariate import Residuals
@@ -66,7 +66,7 @@ class _Refitter:
     @classmethod
     def of(cls, evaluation: Evaluation, full: Sample | None, starts: int) -> _Refitter:
         options = evaluation.model.options
-        stopping = replace(stopping_rule(options), tolerance=options.bootstrap_tolerance)
+        stopping = replace(stopping_rule(options), tolerance=options.montecarlo.tolerance)
         table = lower(evaluation.structure, full) if full else None
         space = None
         if starts:
@@ -80,7 +80,7 @@ class _Refitter:
         assert self.space
         options, engines = self.structure.model.options, Engines.holding(engine, compiled.program)
         axes = self.space.class_axes if self.table else class_axes(compiled)
-        opening = StoppingRule(options.start_iterations, options.start_tolerance)
+        opening = StoppingRule(options.starts.iterations, options.starts.tolerance)
         space = replace(self.space, engines=engines, class_axes=axes)
         return best_of_trials(space, self.theta, self.starts, opening, rng)
 
@@ -177,7 +177,7 @@ def _fit_statistics(
     if has_table(evaluation):
         table = frequencies(evaluation, cells)
         found |= {"l_squared": table.l_squared, "x_squared": table.x_squared}
-    if evaluation.model.options.bootstrap_all:
+    if evaluation.model.options.montecarlo.all_chi_squared:
         found |= (residuals or Residuals(evaluation)).values(evaluation).items()
     return found
 
@@ -244,15 +244,15 @@ def _job(null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
         full = draws.full
     else:
         draws, full = _CaseDraws(null.sample, Simulator(null.structure, null.theta)), None
-    refitter = _Refitter.of(null, full, options.bootstrap_sets)
+    refitter = _Refitter.of(null, full, options.montecarlo.sets)
     if larger:
         searched = any(latent.categories != 1 for latent in larger.model.latents)
-        second = _Refitter.of(larger, full, max(options.bootstrap_sets, FEWEST_TRIALS) * searched)
+        second = _Refitter.of(larger, full, max(options.montecarlo.sets, FEWEST_TRIALS) * searched)
         seed = resampling_seed(options, Stream.BOOTSTRAP_CLASSES)
         job = _Job(draws, _LikelihoodRatio(refitter, second), seed)
-        return _with_adequate_search(job, options.replicates, workers)
+        return _with_adequate_search(job, options.montecarlo.replicates, workers)
     cells, residuals = find_cells(null.model, full) if full else None, None
-    if refitter.table and options.bootstrap_all:
+    if refitter.table and options.montecarlo.all_chi_squared:
         residuals = Residuals(Evaluation(refitter.table, null.theta))
     return _Job(
         draws,
@@ -272,7 +272,7 @@ def _tests(
     )
     if not observed:
         return {}
-    numbers = range((larger or null).model.options.replicates)
+    numbers = range((larger or null).model.options.montecarlo.replicates)
     tasks = [numbers[first : first + CHUNK] for first in numbers[::CHUNK]]
     values: dict[Hashable, list[float]] = {key: [] for key in observed}
     for chunk in workers.map(_replicates, _job(null, larger, workers), tasks, "bootstrap"):
@@ -309,7 +309,7 @@ def smaller_structure(structure: Structure, sample: Sample) -> Structure | None:
     if latent.scores or latent.known_class:
         raise InputError(f"{refusal}, whose classes are listed", latent.place)
     smaller = model.with_classes({latent.name: (latent.categories or 1) - 1})
-    options = replace(model.options, start_sets=model.options.start_sets or Options.start_sets)
+    options = model.options.changed({"starts.sets": model.options.starts.sets or Starts.sets})
     try:
         return structure_for(replace(smaller, options=options, start_values=None), sample)
     except InputError as error:
@@ -356,24 +356,26 @@ def bootstrap_rows(
     """The tests of the whole model, those of the bivariate residuals by pair, and any warnings."""
     evaluation, options = fit.evaluation, fit.evaluation.model.options
     tests = (
-        _tests(evaluation, None, workers) if options.bootstrap_l2 or options.bootstrap_all else {}
+        _tests(evaluation, None, workers)
+        if options.montecarlo.l_squared or options.montecarlo.all_chi_squared
+        else {}
     )
     rows: list[BootstrapRow] = [
         {"test": k, **tests.pop(k)} for k in ("l_squared", "x_squared") if k in tests
     ]
     messages = []
-    if options.bootstrap_l2 and not has_table(evaluation):
+    if options.montecarlo.l_squared and not has_table(evaluation):
         messages.append(
             "There is no L² to bootstrap: a model with groups or known classes has none."
         )
-    if options.bootstrap_difference:
+    if options.montecarlo.fewer_classes:
         try:
             rows += _class_test_rows(evaluation, workers)
         except EstimationError as error:
             messages.append(f"The model with one class fewer failed: {error}.")
     if named:
         rows += _named_test_rows(evaluation, named, workers)
-    elif title := options.bootstrap_against:
+    elif title := options.montecarlo.against:
         messages.append(f"The model '{title.text}' failed, so there is no test against it.")
     if evaluation.compiled.cells and not _drawn_by_cell(evaluation):
         messages.append(

@@ -20,7 +20,7 @@ def power_rows(evaluation: Evaluation) -> list[PowerRow]:
     """With n cases a statistic is noncentral chi-squared, at n times its value per case."""
     from scipy.special import chdtri, chndtr, chndtrinc
 
-    wanted, given = evaluation.model.options.wald_power, given_values(evaluation.structure)
+    wanted, given = evaluation.model.options.output.wald_power, given_values(evaluation.structure)
     if given is not None:
         evaluation = evaluate_at(evaluation.structure, evaluation.sample, given)
     directions = find_directions(evaluation, expected_information(evaluation))

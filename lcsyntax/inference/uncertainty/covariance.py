@@ -122,9 +122,9 @@ class Covariance:
 
 
 def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Floats:
-    if evaluation.model.options.standard_errors == "expected":
+    if evaluation.model.options.output.standard_errors == "expected":
         return expected_information(evaluation)
-    if evaluation.model.options.standard_errors == "fast":
+    if evaluation.model.options.output.standard_errors == "fast":
         return evaluation.outer_products()
     return evaluation.observed_information(workers)
 
@@ -161,7 +161,7 @@ def estimate_covariance(
     fit: Fit, workers: Workers, inherited: Sequence[StepOne | FixedEstimates] = ()
 ) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
-    evaluation, method = fit.evaluation, fit.evaluation.model.options.standard_errors
+    evaluation, method = fit.evaluation, fit.evaluation.model.options.output.standard_errors
     basis = fit.step_one or evaluation
     directions = find_directions(_roughly(basis), information_at(basis, workers))
     covariance = inverse = directions.inverse

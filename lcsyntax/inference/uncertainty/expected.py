@@ -94,7 +94,7 @@ def expected_information(evaluation: Evaluation) -> Floats:
         expected = evaluate_at(structure, expected_tables(evaluation)[0], theta)
         return expected.observed_information()
     rng = np.random.default_rng(
-        [evaluation.model.options.seed or DEFAULT_SEED, Stream.EXPECTED_INFORMATION]
+        [evaluation.model.options.starts.seed or DEFAULT_SEED, Stream.EXPECTED_INFORMATION]
     )
     single = one_by_one(evaluation.sample, rng)
     wanted = math.ceil(SIMULATED_UNITS / single.units)

@@ -40,7 +40,7 @@ def _fit_of_copy(fit: Fit, number: int) -> Fit:
     copy = sample.observed[COPY].codes[sample.first_records(sample.unit_level)]
     own = replace(sample, frequency=sample.frequency * (copy == number) * (copy.max() + 1))
     start = Evaluation(fit.evaluation.compiled.reweighted(own), theta)
-    if start.model.options.evaluate_only:
+    if start.model.options.algorithm.evaluate_only:
         return replace(fit, evaluation=start)
     evaluation, solution = ascend(start, stopping_rule(start.model.options))
     if not solution.converged:

@@ -42,7 +42,7 @@ class _Replicates:
 
 def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
     """Each kind of replicate has a `stream` of its own, so that they are independent."""
-    return options.bootstrap_seed or options.seed or DEFAULT_SEED, stream
+    return options.montecarlo.seed or options.starts.seed or DEFAULT_SEED, stream
 
 
 def _design(fit: Fit) -> _Replicates:
@@ -121,7 +121,7 @@ def _jackknife(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[
 
 def _bootstrap(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
     options = design.compiled.structure.model.options
-    count = options.replicates
+    count = options.montecarlo.replicates
     seeds = [
         (*resampling_seed(options, Stream.BOOTSTRAP_ERRORS), replicate)
         for replicate in range(count)
@@ -132,7 +132,9 @@ def _bootstrap(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[
 def replicate_covariance(fit: Fit, workers: Workers) -> tuple[Floats, dict[str, int]]:
     """The covariance of the working parameters, and how many replicates there were and failed."""
     method = (
-        _jackknife if fit.evaluation.model.options.standard_errors == "jackknife" else _bootstrap
+        _jackknife
+        if fit.evaluation.model.options.output.standard_errors == "jackknife"
+        else _bootstrap
     )
     weights, estimates = method(_design(fit), workers)
     theta = fit.evaluation.theta

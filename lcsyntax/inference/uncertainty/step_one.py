@@ -27,7 +27,7 @@ STEP = 1e-5
 def classified_variable(model: Model) -> Variable | None:
     """The one whose posteriors step three would use, if their uncertainty can be worked out."""
     classes = [x for x in model.latents if x.discrete_latent]
-    simple = not (model.options.step3 or model.dynamic or "groupid" in model.design.columns)
+    simple = not (model.options.step3.asked or model.dynamic or "groupid" in model.design.columns)
     return classes[0] if simple and len(classes) == 1 and classes[0].categories != 1 else None
 
 

@@ -45,7 +45,7 @@ def filled_values(model: Model, sample: Sample) -> dict[str, int]:
 
 def empty_cases(model: Model, sample: Sample) -> float:
     """The cases without any answer. An assigned or known class counts as one."""
-    if model.options.step3:
+    if model.options.step3.asked:
         return 0
     answers = [y.name for y in model.dependents] + list(
         map(class_information_of, sample.class_information)

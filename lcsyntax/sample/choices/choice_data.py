@@ -101,7 +101,7 @@ def _look_up(
 def read_choice_sets(
     model: Model, alternatives: DataTable, sets: DataTable, scales: dict[str, Scale]
 ) -> ChoiceSets:
-    alternatives_file, sets_file = model.options.alternatives, model.options.choice_sets
+    alternatives_file, sets_file = model.options.choice.alternatives, model.options.choice.sets
     assert alternatives_file and alternatives_file.id_column and sets_file and sets_file.id_column
     alternative_index = _index(alternatives, alternatives_file.id_column)
     set_index, set_id = _index(sets, sets_file.id_column), sets.column(sets_file.id_column.text)
@@ -385,7 +385,9 @@ def choice_columns(
 ) -> dict[str, Observed]:
     (sets, positions), choice = choices.sets.members.shape, model.choice
     assert choice
-    labels = tuple(word.text for word in model.options.wide_alternatives) or _numbered(positions)
+    labels = tuple(word.text for word in model.options.choice.wide_alternatives) or _numbered(
+        positions
+    )
     scores = tuple(np.arange(1.0, positions + 1).tolist())
     scales[POSITION] = scales.setdefault(choice.name, Scale(True, labels, scores))
     return {
@@ -398,7 +400,7 @@ def choice_columns(
 def task_columns(model: Model, table: DataTable, rows: Indices, rank: Ints) -> dict[str, Observed]:
     """What else describes each record's task."""
     columns, found = model.design.columns, {}
-    if model.options.choice_files == 1 and "choicesetid" in columns:
+    if model.options.choice.files == 1 and "choicesetid" in columns:
         found[SET_ID] = Observed(id_codes(table, columns["choicesetid"])[rows], np.zeros(0))
     if word := columns.get("repscale"):
         column = table.column(word.text, word.place)

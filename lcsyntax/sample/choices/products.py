@@ -70,7 +70,7 @@ def _has_constants(model: Model) -> bool:
 
 def _named_positions(model: Model, table: DataTable) -> Indices | None:
     """Each row's place among the `alternatives`; None if the file does not name them."""
-    places = {word.key: k for k, word in enumerate(model.options.wide_alternatives)}
+    places = {word.key: k for k, word in enumerate(model.options.choice.wide_alternatives)}
     name = "alternative" if table.has("alternative") else "product"
     if not (places and table.has(name)):
         return None
@@ -80,7 +80,7 @@ def _named_positions(model: Model, table: DataTable) -> Indices | None:
         column.codes
     ]
     if found.min() < 0 and name == "alternative":
-        choices = listing(word.text for word in model.options.wide_alternatives)
+        choices = listing(word.text for word in model.options.choice.wide_alternatives)
         raise InputError(f"this is none of {choices}", table.place(int(found.argmin()), column))
     return found if found.min() >= 0 else None
 

@@ -26,8 +26,8 @@ def answer_columns(choice: Variable) -> tuple[Word, ...]:
 
 def _available(model: Model, table: DataTable, rows: Indices) -> Mask:
     """Tasks × alternatives."""
-    offered = np.ones((len(rows), len(model.options.wide_alternatives)), bool)
-    for k, word in enumerate(model.options.available):
+    offered = np.ones((len(rows), len(model.options.choice.wide_alternatives)), bool)
+    for k, word in enumerate(model.options.choice.available):
         if not word.is_name:
             offered[:, k] = word.text != "0"
             continue
@@ -45,7 +45,7 @@ def _available(model: Model, table: DataTable, rows: Indices) -> Mask:
 
 def _by_position(model: Model, table: DataTable, word: Word) -> Match:
     """The answers, with the codes whose labels are alternatives turned into their positions."""
-    names = model.options.wide_alternatives
+    names = model.options.choice.wide_alternatives
     positions = {str(k): x.text for k, x in enumerate(names, 1) if all(n.is_name for n in names)}
     return match_labels(table, table.column(word.text), positions, "'alternatives'")
 
@@ -53,7 +53,7 @@ def _by_position(model: Model, table: DataTable, word: Word) -> Match:
 def answer_notices(model: Model, table: DataTable) -> list[Notice]:
     """Of labels that mention another alternative than the one at their code's position."""
     assert model.choice
-    names, misfits = model.options.wide_alternatives, []
+    names, misfits = model.options.choice.wide_alternatives, []
     for word in (word for word in answer_columns(model.choice) if table.has(word.text)):
         match = _by_position(model, table, word)
         for k, name in enumerate(names, 1) if match.warning == REWORDED else ():
@@ -72,7 +72,7 @@ def _chosen(model: Model, table: DataTable, word: Word, rows: Indices, offered: 
     """
     if not table.has(word.text):
         return np.full(len(rows), -1, np.int32)
-    column, names = _by_position(model, table, word).column, model.options.wide_alternatives
+    column, names = _by_position(model, table, word).column, model.options.choice.wide_alternatives
     table = table.holding(column)
     found = np.where(table.values(column).missing, np.int32(-1), np.int32(-2))
     folded, numbered = np.array(list(map(fold, column.texts))), any(not n.is_name for n in names)

@@ -55,7 +55,7 @@ def nest(model: Model, table: DataTable, rows: Indices) -> tuple[Indices, Ints, 
     """The rows in order of group, case and time; the case of each, and the group of each case."""
     ids, copy = nesting_ids(model), [codes[rows] for codes in copy_codes(model, table)]
     case_id, group_id = ids.get("caseid"), ids.get("groupid")
-    if model.choice and model.options.choice_files == 1:
+    if model.choice and model.options.choice.files == 1:
         case_id = case_id or ids["choicesetid"]
     group = combine([id_codes(table, group_id)[rows], *copy], len(rows))[0] if group_id else None
     case = np.arange(len(rows), dtype=np.int32)

@@ -87,7 +87,7 @@ def select_rows(model: Model, table: DataTable, scoring: bool, held_too: bool = 
     if ranks:  # without the first choice, a second would pass for the first
         use.drop(ranks.after_a_gap(), NO_EARLIER_RANK)
     blanked = _apply_missing_mode(model, table, use, scoring)
-    if model.choice and model.options.choice_files == 1 and not scoring and len(use.kept):
+    if model.choice and model.options.choice.files == 1 and not scoring and len(use.kept):
         _drop_unanswered_sets(model, model.choice, table, use)
     use.require_some(table)
     held = np.zeros(len(table), bool)
@@ -108,7 +108,7 @@ def _held_rows(model: Model, condition: Comparison | Logic, table: DataTable, us
     rows, owner, _ = nest(model, table, use.kept)
     whole = "a case, but 'holdout cases' takes whole cases"
     if model.design.held_out == "replications":
-        several = model.choice and model.options.choice_files in (
+        several = model.choice and model.options.choice.files in (
             1,
             3 * model.choice.family.sequential or 1,
         )
@@ -197,7 +197,7 @@ def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bo
         name = variable.columns[0].text if variable.columns and not model.waves else variable.name
         if variable.inactive or not table.has(name):
             continue
-        if variable.family.over_alternatives and model.options.choice_files == 1:
+        if variable.family.over_alternatives and model.options.choice.files == 1:
             answered[:] = True
             continue
         gaps = gaps_in(table, table.column(name))
@@ -228,7 +228,7 @@ class _Ranks:
     @classmethod
     def of(cls, model: Model, table: DataTable, use: RowUse) -> _Ranks | None:
         ranking = model.choice
-        if not (ranking and ranking.family.sequential and model.options.choice_files == 3):
+        if not (ranking and ranking.family.sequential and model.options.choice.files == 3):
             return None
         if not table.has(ranking.name):
             return None

@@ -30,7 +30,7 @@ def with_variables(
     """The `blanked` records get gaps for their outcomes. Scales not yet known are learnt."""
     observed, scales, by_category = dict(sample.observed), sample.scales, used_by_category(model)
     problems = Problems()
-    rated = [] if model.choice or model.options.alternatives else model.having("attribute")
+    rated = [] if model.choice or model.options.choice.alternatives else model.having("attribute")
     for variable in (*model.dependents, *model.having("independent"), *rated):
         name = variable.name
         idle = variable.role != "dependent" and name not in model.predicting

@@ -46,7 +46,7 @@ class _Assignments:
     def of(cls, latent: Variable, model: Model, table: DataTable, sample: Sample) -> _Assignments:
         first = sample.rows[sample.first_records(latent.level)]
         posterior = assigned = _posteriors(latent, table, first)
-        if model.options.assignment == "modal":
+        if model.options.step3.assignment == "modal":
             assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
         subset = np.zeros(len(first), np.int32)
         if latent.errors_differ_by:
@@ -132,7 +132,7 @@ def with_step_three(
     inference/uncertainty/step_one.py.
     """
     table, sample, notices = model_frame.data.table, model_frame.sample, list[Notice]()
-    classified = _classified(model, model_frame, selected=model.options.error_rows != "all")
+    classified = _classified(model, model_frame, selected=model.options.step3.error_rows != "all")
     for latent in [latent for latent in model.latents if latent.posterior]:
         everyone = _Assignments.of(latent, model, table, classified)
         classes = everyone.posterior.shape[1]
@@ -161,7 +161,7 @@ def _sizes(
     used = _Assignments.of(latent, model, model_frame.data.table, model_frame.sample)
     weight = model_frame.sample.level_weight(latent.level)
     sizes = weight @ used.posterior / weight.sum()
-    if len(used.weight) == len(everyone.weight) or model.options.correction == "none":
+    if len(used.weight) == len(everyone.weight) or model.options.step3.correction == "none":
         return sizes
     subsets = np.unique(used.subset)
     errors = everyone.errors(subsets)
@@ -195,8 +195,8 @@ def _selection_notices(
     """If the selected rows' errors differ from those of all rows by more than chance explains."""
     options = model.options
     if (
-        options.error_rows
-        or options.correction == "none"
+        options.step3.error_rows
+        or options.step3.correction == "none"
         or NOT_SELECTED not in model_frame.use.reasons
     ):
         return []
@@ -234,7 +234,7 @@ def _selection_notices(
 def _gap_notices(latent: Variable, model: Model, model_frame: ModelFrame) -> list[Notice]:
     """ML takes a gap that it keeps for random. Not so if the gaps go with the assigned class."""
     sample = model_frame.sample
-    if model.options.correction != "ml" or latent.level != "case":
+    if model.options.step3.correction != "ml" or latent.level != "case":
         return []
     assigned = _Assignments.of(latent, model, model_frame.data.table, sample).assigned
     counts, uneven = sample.case_count, []
@@ -260,7 +260,7 @@ def _with_assignments(
     everyone: _Assignments,
     notices: list[Notice],
 ) -> Sample:
-    correction, used = model.options.correction, _Assignments.of(latent, model, table, sample)
+    correction, used = model.options.step3.correction, _Assignments.of(latent, model, table, sample)
     assigned, weight = used.assigned, np.abs(sample.level_weight(latent.level))
     subsets, subset = np.unique(used.subset, return_inverse=True)
     errors, classes = everyone.errors(subsets), assigned.shape[1]
@@ -293,7 +293,7 @@ def _one_outcome_at_a_time(model: Model, sample: Sample) -> Sample:
         term.kind == "association" or {p.name for p in term.parents} & set(names)
         for term in model.terms
     )
-    alone = model.options.correction == "ml" and not model.options.simultaneous
+    alone = model.options.step3.correction == "ml" and not model.options.step3.simultaneous
     if len(names) < 2 or linked or not alone or len(model.latents) > 1 or model.dynamic:
         return sample
     sample = sample.with_cases(np.repeat(np.arange(sample.cases), len(names)))

@@ -111,7 +111,7 @@ def probability_mean_rows(evaluation: Evaluation) -> list[ProbabilityMeanRow]:
     Applications, section 2.2). `probmeans=model` takes P(x | covariates) for the posterior.
     """
     sample, model = evaluation.sample, evaluation.model
-    quantities = _quantities(evaluation, model.options.variant_of("probmeans") == "model")
+    quantities = _quantities(evaluation, model.options.output.variant_of("probmeans") == "model")
     rows: list[ProbabilityMeanRow] = []
     for variable in (*model.dependents, *model.having("independent")):
         if not variable.family.over_alternatives:
@@ -127,7 +127,7 @@ def probability_mean_rows(evaluation: Evaluation) -> list[ProbabilityMeanRow]:
 def _class_weights(evaluation: Evaluation, latent: Variable) -> Floats:
     """Classes × records: the posteriors, or under `profile=bch` the BCH weights."""
     posterior, options = class_posterior(evaluation, latent), evaluation.model.options
-    if options.variant_of("profile") == "bch" and not options.step3:
+    if options.output.variant_of("profile") == "bch" and not options.step3.asked:
         assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
         weight = evaluation.sample.level_weight(latent.level)
         inverse = bch_weights(classification_errors(posterior, assigned, weight))
@@ -142,7 +142,7 @@ def posterior_profile_rows(evaluation: Evaluation) -> list[ProfileRow]:
     """
     sample, model, rows = evaluation.sample, evaluation.model, list[ProfileRow]()
     variables = model.having("independent")
-    if model.options.variant_of("profile") in ("posterior", "bch"):
+    if model.options.output.variant_of("profile") in ("posterior", "bch"):
         variables = [y for y in model.dependents if not y.family.over_alternatives] + variables
     for latent in (x for x in model.latents if x.discrete_latent and variables):
         shares = _class_weights(evaluation, latent)

@@ -64,11 +64,11 @@ def _rows(covariance: Covariance, entry: TermParameters) -> Iterator[OddsRatioRo
     both = np.column_stack([entry.coefficients(covariance.evaluation.free), gradients])
     both = both.reshape(entry.coded.conditions, -1, classes, 1 + len(used))
     categories: list[str | None] = [*nominal[0].labels] if nominal else [None]
-    baseline = _dummy_reference(predictor, model.options.coding, len(categories))
+    baseline = _dummy_reference(predictor, model.options.output.coding, len(categories))
     both = both - both[:, [baseline]] if nominal else both
     given = [[f"{a.reference}({x})" for x in a.labels] for a in axes if a.side == "given"]
     conditions = list(map(" ".join, itertools.product(*given)))
-    own, directions = reference_class(latent, model.options.coding), covariance.directions
+    own, directions = reference_class(latent, model.options.output.coding), covariance.directions
     flat = np.hstack([directions.collinear, directions.hidden])
     for reference in range(classes) if classes <= MOST_PAIRED_CLASSES else [own]:
         gaps = both - both[:, :, [reference]]

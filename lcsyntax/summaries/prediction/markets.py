@@ -79,8 +79,8 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
     A "none" option has no such figure: its constant depends on how the other attributes are coded.
     """
     structure, model = covariance.evaluation.structure.coarse, covariance.evaluation.model
-    assert model.choice and model.options.price
-    price = next(name for name in model.variables if fold(name) == model.options.price.key)
+    assert model.choice and model.options.output.price
+    price = next(name for name in model.variables if fold(name) == model.options.output.price.key)
     utility, states = _mean_utility(structure, model.choice.name), structure.states
     by_atom = {
         atoms[0]: Form(

@@ -86,7 +86,7 @@ def prediction_sections(
     That one's share of misclassified answers is what it expects itself, as in Latent GOLD. The
     `answers` may be others than the evaluation saw, and count only `among` some records.
     """
-    variant = evaluation.model.options.variant_of("predictionstatistics")
+    variant = evaluation.model.options.output.variant_of("predictionstatistics")
     sample, statistics, tables = answers or evaluation.sample, [], []
     for y in evaluation.model.dependents:
         prediction, column = (

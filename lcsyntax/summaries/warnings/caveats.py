@@ -106,7 +106,9 @@ def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
 
 def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
     options = evaluation.model.options
-    if options.step3 and (options.assignment == "proportional" or options.correction == "bch"):
+    if options.step3.asked and (
+        options.step3.assignment == "proportional" or options.step3.correction == "bch"
+    ):
         message = (
             "These errors treat the weights of step three as frequencies. "
             "Use standarderrors=robust."

@@ -48,7 +48,7 @@ def _hidden_by_priors(evaluation: Evaluation, directions: Directions) -> Covaria
     solution = Engine(plain.compiled.program).climb(
         evaluation.theta, stopping_rule(evaluation.model.options)
     )
-    if not solution.usable or evaluation.model.options.evaluate_only:
+    if not solution.usable or evaluation.model.options.algorithm.evaluate_only:
         return None
     plain = Evaluation(plain.compiled, solution.theta)
     found = find_directions(plain, plain.observed_information())
@@ -176,16 +176,16 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
     search, options = fit.search, fit.evaluation.model.options
     if fit.status == "not-converged":
         message = (
-            f"The estimates have not converged within emiterations={options.em_iterations} and "
-            f"nriterations={options.newton_iterations}. Allow more iterations before using them."
+            f"The estimates have not converged within emiterations={options.algorithm.em_iterations} and "
+            f"nriterations={options.algorithm.newton_iterations}. Allow more iterations before using them."
         )
         yield Notice(Code.NOT_CONVERGED, message)
     if search.unconverged_lead > 0.05 * fit.evaluation.compiled.weight_unit:
         message = (
             f"A climb that had not converged stood {search.unconverged_lead:.2f} above this "
             "maximum. It may be heading for a collapsed variance, or for a better maximum. To "
-            f"see which, set 'algorithm emiterations={4 * options.em_iterations} "
-            f"nriterations={4 * options.newton_iterations}'."
+            f"see which, set 'algorithm emiterations={4 * options.algorithm.em_iterations} "
+            f"nriterations={4 * options.algorithm.newton_iterations}'."
         )
         yield Notice(Code.BEST_NOT_REPLICATED, message)
     elif fit.was_searched_for and search.doubt > WORRYING_DOUBT:
@@ -194,7 +194,7 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"A better maximum may exist: the chance is about {search.doubt:.0%}, as only "
             f"{best.starts} of {search.completed} starts and {best.moves} of {search.moves} moves "
             f"reached this one. Set 'startvalues sets={max(64, 4 * search.starts)}"
-            f"{f' moves={max(64, 4 * search.moves)}' * (options.moves is not None)}' "
+            f"{f' moves={max(64, 4 * search.moves)}' * (options.starts.moves is not None)}' "
             "to search longer."
         )
         yield Notice(Code.BEST_NOT_REPLICATED, message)

@@ -33,7 +33,7 @@ def prior_notices(covariance: Covariance, evaluation: Evaluation) -> Iterator[No
     estimates by about V g. For a probability that they hold off zero, that is one logit.
     """
     counts, sample = evaluation.compiled.program.prior_count, evaluation.sample
-    if not counts.any() or evaluation.model.options.evaluate_only:
+    if not counts.any() or evaluation.model.options.algorithm.evaluate_only:
         return
     directions, jacobian = covariance.directions, covariance.jacobian
     influence = jacobian @ directions.inverse

@@ -49,7 +49,7 @@ class Loader:
         table = self.main_table(source, model, data)
         alternatives, sets = self.choice_tables(source, model, path) or (None, None)
         products = None
-        if file := model.options.products:
+        if file := model.options.output.products:
             names = [x.name for x in model.having("attribute") if not x.none]
             products = self._table(
                 source, "products", source.folder.require(file, path), file, names
@@ -60,7 +60,7 @@ class Loader:
 
     def main_table(self, source: ModelSource, model: Model, data: Path | pd.DataFrame) -> DataTable:
         words = stored_columns(model)
-        words += [word for outfile in model.options.outfiles for word in outfile.keep]
+        words += [word for outfile in model.options.files.outfiles for word in outfile.keep]
         words += [word for latent in model.latents for word in latent.propensity]
         names = [word.text for word in words]
         names += [name for latent in model.latents for name in naming_columns(latent)]
@@ -81,8 +81,8 @@ class Loader:
     ) -> list[DataTable]:
         attributes, tables = [x.name for x in model.having("attribute")], []
         for role, file, names in (
-            ("alternatives", model.options.alternatives, attributes),
-            ("choice sets", model.options.choice_sets, []),
+            ("alternatives", model.options.choice.alternatives, attributes),
+            ("choice sets", model.options.choice.sets, []),
         ):
             if file and file.id_column:
                 path = source.folder.require(file, data)

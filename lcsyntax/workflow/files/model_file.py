@@ -46,7 +46,7 @@ class ModelSource:
 
     def reads_earlier_outfile(self, number: int) -> bool:
         """Whether this block, from 0, reads what one above it writes, as step three does."""
-        files = [o.file for model in self.models[:number] for o in model.options.outfiles]
+        files = [o.file for model in self.models[:number] for o in model.options.files.outfiles]
         written = {self.folder.quiet.destination(file, anywhere=True).resolve() for file in files}
         return self.folder.is_among(self.models[number].infile, written)
 

@@ -17,7 +17,7 @@ from lcsyntax.workflow.files.model_file import Input, ModelSource
 
 def read_step_one(source: ModelSource, model: Model, data: Path | None) -> Floats | None:
     """The covariance of the errors' logits."""
-    file = model.options.step_one
+    file = model.options.step3.first_report
     if file is None:
         return None
     path = source.folder.require(file, data)
@@ -27,7 +27,7 @@ def read_step_one(source: ModelSource, model: Model, data: Path | None) -> Float
     require_release(report, (1, 1), "the uncertainty of step one's errors", file.word.place)
     stored = (saved.get("step_one") for saved in report["models"])
     found = [
-        s["modal" if model.options.assignment == "modal" else "proportional"]
+        s["modal" if model.options.step3.assignment == "modal" else "proportional"]
         for s in stored
         if s and s["classes"] == classes
     ]

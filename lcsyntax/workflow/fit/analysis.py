@@ -17,7 +17,7 @@ from lcsyntax.estimation.ranges import Attempt, estimate_range, has_one_class_mo
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
-from lcsyntax.graph.options import Outfile
+from lcsyntax.graph.options import Options, Outfile
 from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
 from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
@@ -75,6 +75,11 @@ def _without_fit(parameters: int) -> FitStatistics:
     }
 
 
+def _requested(options: Options) -> list[str]:
+    draws = [f"simulateparameters={options.parameter_draws}"] if options.parameter_draws else []
+    return sorted([*options.output.sections, *draws])
+
+
 def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
     sample = model_frame.sample
     survey, counts = sample.survey, sample.case_count
@@ -101,7 +106,11 @@ def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
         model.design.weighting is Weighting.CELL,
         len(prepared.sample.class_information),
     ]
-    about += [options.assignment, options.correction, options.simultaneous] * options.step3
+    about += [
+        options.step3.assignment,
+        options.step3.correction,
+        options.step3.simultaneous,
+    ] * options.step3.asked
     parts = [model_frame.use.status == 0, pick(sample.record_weight, order).astype(np.float32)]
     for y in sorted(model.dependents, key=lambda y: y.name.casefold()):
         column = sample.observed[y.name]
@@ -167,7 +176,7 @@ def analyse(
         "warnings": [],
         "data_sha256": model_frame.data.table.sha256,
         "outcomes_checksum": _outcomes_checksum(model, prepared),
-        "requested": sorted(model.options.sections),
+        "requested": _requested(model.options),
         "sample": sample_row,
         "variables": _variable_rows(model, model_frame),
         "fit": _without_fit(structure.table.size),
@@ -193,7 +202,7 @@ def analyse(
                 notices.insert(0, failure_notice())
         notices.insert(0, Notice(Code.FAILED, f"The model could not be fitted: {reason}."))
         if search := getattr(error, "search", None):
-            report["search"] = search_summary(search, model.options.seed)
+            report["search"] = search_summary(search, model.options.starts.seed)
     else:
         evaluation, notices = analysis.evaluation, found + notices
         report = {

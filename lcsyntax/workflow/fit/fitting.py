@@ -59,18 +59,18 @@ def check_models(prepared: Prepared) -> list[Structure]:
     """The block's models, each checked against the data."""
     structures = []
     check_step_one_scores(prepared.model, prepared.sample)
-    for outfile in prepared.model.options.outfiles:
+    for outfile in prepared.model.options.files.outfiles:
         records = outfile.simulations * prepared.model_frame.sample.counted_records
         check_simulated_size(records, outfile.file.word.place)
-    check_folds(prepared.sample, prepared.model.options.folds, prepared.model.place)
+    check_folds(prepared.sample, prepared.model.options.output.folds, prepared.model.place)
     for model in prepared.model.class_counts():
         structures.append(structure := prepared.structure(model))
         check_class_order(structure)
         named_coefficients(structure)
-        if "scoringequations" in model.options.sections:
+        if "scoringequations" in model.options.output.sections:
             theta = initial_values(structure, prepared.sample)
             scoring_terms(structure, structure.values(theta), prepared.sample)
-        if model.options.bootstrap_difference:
+        if model.options.montecarlo.fewer_classes:
             from lcsyntax.inference.hypotheses.bootstrap import smaller_structure
 
             smaller_structure(structure, prepared.sample)
@@ -80,9 +80,11 @@ def check_models(prepared: Prepared) -> list[Structure]:
 def _as_requested(model: Model, request: FitRequest, files: int) -> Model:
     options = model.options
     if request.figures:
-        options = replace(options, sections=options.sections | FIGURE_SECTIONS)
+        options = options.changed({"output.sections": options.output.sections | FIGURE_SECTIONS})
     if request.run:
-        options = replace(options, seed=options.seed or DEFAULT_SEED + request.run)
+        options = options.changed(
+            {"starts.seed": options.starts.seed or DEFAULT_SEED + request.run}
+        )
     return replace(
         model, options=options, title=model.title or Path(model.place.file).stem * (files > 1)
     )
@@ -107,7 +109,7 @@ def fit_sources(
     against = {
         k: named_position(title, models[:k])
         for k, model in enumerate(models)
-        if (title := model.options.bootstrap_against)
+        if (title := model.options.montecarlo.against)
     }
     plans = iter(plan_writes(variants, outputs))
     block_plans = [[next(plans) for _ in block.class_counts()] for _, block in blocks]
@@ -134,7 +136,7 @@ def fit_sources(
     for (source, block), writes in zip(blocks, block_plans):
         prepared, structures = ready.pop(0) or load(source, block, None)
         if (null := nulls.get(against.get(len(reports), -1))) and (
-            title := block.options.bootstrap_against
+            title := block.options.montecarlo.against
         ):
             check_comparable(title, prepared.model, prepared.sample, null.model, null.sample)
         jobs = [Job(structure, plan.outfiles, null) for structure, plan in zip(structures, writes)]

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from lcsyntax.graph.model import Model
-from lcsyntax.graph.options import STATEMENTS
+from lcsyntax.graph.option_words import STATEMENTS
 from lcsyntax.graph.printer import spell_number
 from lcsyntax.report.listing.document import Origin, to_listing
 from lcsyntax.results.records import Report
@@ -17,10 +17,10 @@ def _settings(model: Model) -> dict[str, str]:
     options, found = model.options, {}
     for statement in ("algorithm", "startvalues", "bayes", "quadrature"):
         for word, setting in STATEMENTS[statement].items():
-            value = getattr(options, setting.field or "", None)
+            value = options.value(setting.field) if setting.field else None
             if value is not None and not isinstance(value, bool):
                 found[f"{statement} {word}"] = spell_number(value)
-    others = {"parameters": options.coding, "standarderrors": options.standard_errors}
+    others = {"parameters": options.output.coding, "standarderrors": options.output.standard_errors}
     return found | {"missing": options.missing} | others
 
 

@@ -46,7 +46,7 @@ def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis:
 
 
 def _generator(outfile: Outfile, analysis: Analysis, stream: Stream) -> np.random.Generator:
-    seed = outfile.seed or analysis.evaluation.model.options.seed or DEFAULT_SEED
+    seed = outfile.seed or analysis.evaluation.model.options.starts.seed or DEFAULT_SEED
     return np.random.default_rng([seed, stream])
 
 

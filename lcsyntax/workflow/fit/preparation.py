@@ -48,7 +48,7 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
     sample, notices = model_frame.sample, data_notices(model, model_frame)
     notices += accounting_notices(model, model_frame)
     written = model
-    if model.options.step3:
+    if model.options.step3.asked:
         model, sample, more = with_step_three(model, model_frame)
         notices += more
     if measurement:

@@ -48,7 +48,10 @@ class Writes:
 
 
 def _own_files(model: Model) -> list[FileName]:
-    files = (*(outfile.file for outfile in model.options.outfiles), model.options.write_parameters)
+    files = (
+        *(outfile.file for outfile in model.options.files.outfiles),
+        model.options.files.parameters,
+    )
     return list(filter(None, files))
 
 
@@ -71,18 +74,18 @@ def plan_writes(models: list[tuple[Model, Destination]], outputs: Outputs) -> li
                 path = path.with_name(f"{stem}-{tag}{dot}{extensions}")
             outputs.reserve(path, file.word.place)
             paths.append(path)
-        outfiles = list(zip(model.options.outfiles, paths))
+        outfiles = list(zip(model.options.files.outfiles, paths))
         for _, path in outfiles:
             from lcsyntax.dataset.writer import check_format  # brings in pandas
 
             check_format(path)
         common: list[Path | None] = []
-        for kind, named in enumerate((model.options.write, model.options.append)):
+        for kind, named in enumerate((model.options.files.write, model.options.files.append)):
             common.append(target := destination(named) if named else None)
             if named and target and (kind, target.resolve()) not in shared:
                 outputs.reserve(target, named.word.place)
                 shared.add((kind, target.resolve()))
-        parameters = paths[-1] if model.options.write_parameters else None
-        draws = model.options.replicates if "simulateparameters" in model.options.sections else 0
+        parameters = paths[-1] if model.options.files.parameters else None
+        draws = model.options.parameter_draws
         plans.append(Writes(outfiles, parameters, common[0], common[1], draws, model.versioned))
     return plans

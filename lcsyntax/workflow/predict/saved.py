@@ -26,9 +26,8 @@ from lcsyntax.support.arrays import Floats
 
 def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> SavedState:
     """`automatic` says whether lcfit chose the quadrature, be it unasked."""
-    model = replace(
-        model, options=replace(model.options, automatic=model.options.automatic or automatic)
-    )
+    if automatic:
+        model = replace(model, options=model.options.changed({"quadrature.automatic": True}))
     scales = {
         name: cast(SavedScale, {k: v for k, v in vars(scale).items() if k != "knots" or v})
         for name, scale in model_frame.sample.scales.items()

@@ -72,7 +72,7 @@ def prediction_columns(evaluation: Evaluation) -> ScoredColumns:
     for y in evaluation.model.dependents:
         values, labels = predicted(evaluation, y.name), evaluation.sample.scales[y.name].categories
         if not y.family.ordered:
-            if y.family.over_alternatives and not evaluation.model.options.wide_alternatives:
+            if y.family.over_alternatives and not evaluation.model.options.choice.wide_alternatives:
                 labels = tuple(str(k + 1) for k in range(values.shape[1]))
             best = np.array(labels, dtype=object)[values.argmax(axis=1)]
         else:

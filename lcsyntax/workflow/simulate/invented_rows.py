@@ -64,8 +64,8 @@ def invented_rows(
     for role in sorted(roles.keys() & {"timeinterval", "repscale"}):
         raise InputError(f"the {role} cannot be made up", roles[role].place, USE_DATA)
     shown = np.zeros(model.waves or (nesting.records if "caseid" in roles else 1), dtype=object)
-    if choice and sets and model.options.choice_sets and model.options.choice_sets.id_column:
-        labels = sets.column(model.options.choice_sets.id_column.text).cells()
+    if choice and sets and model.options.choice.sets and model.options.choice.sets.id_column:
+        labels = sets.column(model.options.choice.sets.id_column.text).cells()
         ranks = (
             min(max(1, round(nesting.records / len(labels))), len(sets.columns) - 2)
             if choice.family.sequential

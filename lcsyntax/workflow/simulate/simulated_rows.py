@@ -32,7 +32,7 @@ def simulated_frame(
     rows, record, response = sample.rows, sample.all_records, None
     if model.choice and model_frame.position_of_row is not None:
         rows, record, response = _one_file_rows(model_frame, drawn, model.choice)
-    elif model.choice and model.options.wide_alternatives:
+    elif model.choice and model.options.choice.wide_alternatives:
         record = np.flatnonzero(sample.observed[RANK].codes == 0).astype(np.int32)
         rows = rows[record]
     frame = input_frame(model, columns, rows)
@@ -43,7 +43,7 @@ def simulated_frame(
 
     for y in model.dependents:
         column, scale = drawn.observed[y.name], sample.scales[y.name]
-        if y.family.over_alternatives and model.options.wide_alternatives:
+        if y.family.over_alternatives and model.options.choice.wide_alternatives:
             for rank, word in enumerate(own_columns(y)):
                 later = np.minimum(record + rank, sample.records - 1)
                 codes = np.where(
@@ -142,7 +142,7 @@ def simulate_like(
     simulator: Simulator, model_frame: ModelFrame, cases: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     model, table = simulator.structure.model, model_frame.data.table
-    if model.options.step3:
+    if model.options.step3.asked:
         raise InputError(
             "step three has no model for the assignments, so it cannot be simulated", model.place
         )

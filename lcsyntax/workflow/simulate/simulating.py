@@ -51,7 +51,7 @@ class Request:
 
     def generator(self, model: Model) -> np.random.Generator:
         return np.random.default_rng(
-            [self.seed or model.options.seed or DEFAULT_SEED, Stream.SIMULATE_COMMAND]
+            [self.seed or model.options.starts.seed or DEFAULT_SEED, Stream.SIMULATE_COMMAND]
         )
 
     def invent(
