@@ -13,8 +13,9 @@ from lcsyntax.compiler.lowering import Compiled
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Program
+from lcsyntax.estimation.search.policies import SECOND
 from lcsyntax.estimation.search.space import Engines
-from lcsyntax.estimation.search.work import SECOND, Costs
+from lcsyntax.estimation.search.work import Costs
 from lcsyntax.graph.model import Model
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample

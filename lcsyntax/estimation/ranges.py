@@ -11,10 +11,11 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.estimator import Fit, estimate
 from lcsyntax.estimation.search.neighbours import Neighbour
 from lcsyntax.estimation.search.planning import EstimationError
+from lcsyntax.estimation.search.policies import (
+    Budget,
+)
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
-
-SLIGHT_DOUBT = 0.02  # a fit that is surer than this is not tried again from a larger model
 
 Attempt = Fit | EstimationError | np.linalg.LinAlgError
 
@@ -58,7 +59,7 @@ class _Range:
             and fit.searched
             and options.starts.sets
             and options.starts.moves != 0
-            and fit.search.doubt > SLIGHT_DOUBT
+            and fit.search.doubt > Budget.doubt_for_second_try
             and has_one_class_more(self.structures[number + 1], self.structures[number])
             and fit.searched.is_beaten_from(larger, self.workers)
         )

@@ -84,10 +84,11 @@ def _choices(model: Model) -> Iterator[InputError]:
 
 
 def _wide(model: Model) -> Iterator[InputError]:
-    options, alternatives = model.options, len(model.options.choice.wide_alternatives)
-    if options.choice.available and len(options.choice.available) != alternatives:
-        message = f"'available' lists {len(options.choice.available)} columns for {alternatives} alternatives"
-        yield InputError(message, options.choice.available[0].place)
+    available = model.options.choice.available
+    alternatives = len(model.options.choice.wide_alternatives)
+    if available and len(available) != alternatives:
+        message = f"'available' lists {len(available)} columns for {alternatives} alternatives"
+        yield InputError(message, available[0].place)
     for x in model.variables.values():
         count, message = len(x.columns), ""
         if x.role == "attribute" and alternatives and count != alternatives:

@@ -43,13 +43,13 @@ def spell_number(value: float) -> str:
 
 def specification(model: Model) -> str:
     """Values that came from files must have been read in. Choice files are only named by kind."""
-    options = model.options
+    options, output = model.options, model.options.output
     priors = (f"{word}={spell_number(x)}" for word, x in vars(options.priors).items())
     lines = [
         "options",
         f"  bayes {' '.join(priors)};",
         f"  missing {options.missing}{_setting('attributes', options.attribute_gaps)};",
-        f"  output parameters={options.output.coding} standarderrors={options.output.standard_errors};",
+        f"  output parameters={output.coding} standarderrors={output.standard_errors};",
     ]
     if any(latent.continuous_latent for latent in model.latents):
         rule = f"{'adaptive ' * options.quadrature.adaptive}nodes={options.quadrature.nodes}"

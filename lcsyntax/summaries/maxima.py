@@ -35,8 +35,8 @@ def best_solutions(fit: Fit, estimated: set[str]) -> SearchSummary:
     structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
     rows: list[MaximumRow] = []
     listed = fit.search.maxima[:LISTED_MAXIMA]
-    if all(maximum.slight for maximum in listed):
-        listed += [maximum for maximum in fit.search.maxima if not maximum.slight][:1]
+    if all(maximum.has_tiny_class for maximum in listed):
+        listed += [maximum for maximum in fit.search.maxima if not maximum.has_tiny_class][:1]
     for maximum in listed:
         solution = maximum.solution
         theta = (
@@ -52,7 +52,7 @@ def best_solutions(fit: Fit, estimated: set[str]) -> SearchSummary:
                 "starts": maximum.starts,
                 "moves": maximum.moves,
                 "converged": solution.converged,
-                "small_class": maximum.slight,
+                "small_class": maximum.has_tiny_class,
                 "estimates": {label: coefficients[label] for label in labels[:LISTED_ESTIMATES]},
             }
         )

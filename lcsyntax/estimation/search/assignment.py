@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcsyntax.estimation.search.policies import (
+    Steps,
+)
 from lcsyntax.estimation.search.space import ClassAxis, SearchSpace
 from lcsyntax.support.arrays import Floats, Indices
 
@@ -72,6 +75,10 @@ def mixed(table: Floats, axes: tuple[int, ...], mixing: Floats) -> Floats:
     return table
 
 
+def blurred(mixing: Floats) -> Floats:
+    return (1 - Steps.blur) * mixing + Steps.blur / len(mixing)
+
+
 def mix_classes(space: SearchSpace, axis: ClassAxis, mixing: Floats) -> None:
     for table, axes in count_tables(space, axis):
         table[...] = mixed(table, axes, mixing)
@@ -88,7 +95,7 @@ def similar_pairs(tables: list[tuple[Floats, tuple[int, ...]]], classes: int) ->
     return pairs[np.argsort(-overlap[tuple(pairs.T)], kind="stable")]
 
 
-def early_one(count: int, rng: np.random.Generator) -> int:
+def early_position(count: int, rng: np.random.Generator) -> int:
     """A place in a list, with a chance that falls as 1 / place."""
     chances = 1 / np.arange(1, count + 1)
     return int(rng.choice(count, p=chances / chances.sum()))

@@ -8,7 +8,9 @@ import numpy as np
 
 from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.estimation.search.moves import moves_for
-from lcsyntax.estimation.search.searcher import PATIENCE
+from lcsyntax.estimation.search.policies import (
+    Screening,
+)
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.starting import at_random, starts_for
 from lcsyntax.support.arrays import Floats
@@ -25,7 +27,13 @@ def best_of_trials(
         kinds = moves if trial % 2 and best.usable else starts
         origin, tempering = kinds[trial // 2 % len(kinds)](space, best.theta, rng)
         rival = best.objective if best.usable else -np.inf
-        rule = replace(opening, rival=rival, earliest=10, patience=PATIENCE, known=(rival,))
+        rule = replace(
+            opening,
+            rival=rival,
+            earliest=Screening.protected_settling,
+            patience=Screening.patience,
+            known=(rival,),
+        )
         solution = engine.climb(origin, rule, tempering)
         best = max(best, solution, key=lambda s: (s.usable, s.objective))
     return best.theta

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from lcsyntax.estimation.search.assignment import (
+    blurred,
     case_posterior,
     class_shares,
     count_tables,
-    early_one,
+    early_position,
     fitted_to,
     log_uniform,
     mix_classes,
@@ -25,6 +26,10 @@ from lcsyntax.estimation.search.group_moves import (
     soften,
     tempering,
 )
+from lcsyntax.estimation.search.policies import (
+    Seeding,
+    Steps,
+)
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.support.arrays import Floats, Indices
 
@@ -33,10 +38,10 @@ def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Propos
     """Pull every distribution a little towards the pooled one, which frees boundary estimates."""
     engine = space.engines.get()
     engine.evaluate(theta)
-    pull = rng.uniform(0.05, 0.4)
+    pull = rng.uniform(*Steps.pooling)
     for axis in space.class_axes:
         mix_classes(space, axis, (1 - pull) * np.eye(axis.size) + pull / axis.size)
-    step = space.random_step(rng) * rng.uniform(0.3, 1)
+    step = space.random_step(rng) * rng.uniform(*Steps.shake)
     return space.valid_towards(engine.maximise(3), step), tempering(space, rng)
 
 
@@ -52,22 +57,22 @@ def split_and_merge(space: SearchSpace, theta: Floats, rng: np.random.Generator)
     axes = [axis for axis in space.class_axes if axis.size > 2]
     axis = axes[rng.integers(len(axes))]
     pairs = similar_pairs(count_tables(space, axis), axis.size)
-    kept, freed = pairs[early_one(len(pairs), rng)]
+    kept, freed = pairs[early_position(len(pairs), rng)]
     split = rng.choice([k for k in range(axis.size) if k not in (kept, freed)])
     mixing = np.eye(axis.size)
     mixing[freed] = mixing[kept]
     mixing[split, [split, freed]] = 0.5
-    mix_classes(space, axis, 0.98 * mixing + 0.02 / axis.size)
-    step = space.random_step(rng) * rng.uniform(0.2, 0.6)
+    mix_classes(space, axis, blurred(mixing))
+    step = space.random_step(rng) * rng.uniform(*Steps.split)
     if axis.level == "group":
         step *= space.structural
     return space.valid_towards(engine.maximise(3), step), tempering(space, rng)
 
 
-def _found_class(
+def _seed_class(
     space: SearchSpace, seeds: Indices, size: float, rng: np.random.Generator, least: bool = False
 ) -> Floats:
-    """Dissolve a class, more likely one that the others can stand in for; put this one there.
+    """Replace a class by one made of these seeds. One that is little missed is likelier to go.
 
     Without class k a case's likelihood falls by the factor (1 - P(k | y)) / (1 - P(k)).
     """
@@ -76,10 +81,10 @@ def _found_class(
     shares = class_shares(posterior, axis) + 1e-12
     left = np.maximum(1 - shares, 1e-12)
     loss = weight.sum() * np.log(weight @ left / weight.sum()) - weight @ np.log(left)
-    dissolved = np.argsort(loss, kind="stable")[0 if least else early_one(axis.size, rng)]
+    dissolved = np.argsort(loss, kind="stable")[0 if least else early_position(axis.size, rng)]
     shares[:, dissolved] = 0
     shares = 0.99 * shares / shares.sum(axis=1, keepdims=True) + 0.01 * shares.mean(axis=0) + 1e-4
-    shares[:, dissolved] = seeded_class(space, seeds, rng.uniform(0.6, 0.95), size)
+    shares[:, dissolved] = seeded_class(space, seeds, rng.uniform(*Seeding.pull_in_move), size)
     return fitted_to(space, with_class_shares(posterior, axis, shares), 3)
 
 
@@ -95,36 +100,37 @@ def _worst_fitting(space: SearchSpace, theta: Floats, count: int) -> Indices:
 
 def _small_share(space: SearchSpace, seeds: Indices, rng: np.random.Generator) -> float:
     weight = np.abs(space.program.case_weight)
-    return min(log_uniform(3 * weight[seeds].sum() / weight.sum() + 1e-9, 0.05, rng), 0.3)
+    least = Seeding.least_times_seeds * weight[seeds].sum() / weight.sum() + 1e-9
+    return min(log_uniform(least, Seeding.small_size, rng), Seeding.size_at_random[1])
 
 
-def found_on_worst(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+def seed_on_worst(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
     """A small class on the very few cases that fit worst, in place of the class least missed."""
-    seeds = _worst_fitting(space, theta, int(log_uniform(1, 6, rng)))
-    return _found_class(space, seeds, _small_share(space, seeds, rng), rng, True), None
+    seeds = _worst_fitting(space, theta, int(log_uniform(1, Seeding.worst_cases, rng)))
+    return _seed_class(space, seeds, _small_share(space, seeds, rng), rng, True), None
 
 
-def found_on_misfits(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+def seed_on_misfits(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
     """A small class on up to a tenth of the cases, which fit worst, or on one of them."""
-    count = int(log_uniform(1, len(space.program.case_weight) / 10, rng))
+    count = int(log_uniform(1, len(space.program.case_weight) / Seeding.misfits, rng))
     seeds = _worst_fitting(space, theta, count)[0 if rng.random() < 0.5 else -1 :]
-    return _found_class(space, seeds, _small_share(space, seeds, rng), rng), None
+    return _seed_class(space, seeds, _small_share(space, seeds, rng), rng), None
 
 
-def found_anywhere(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
+def seed_anywhere(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
     """A class on one case or a few, taken at random."""
     space.engines.get().evaluate(theta)
-    seeds = random_cases(space, int(log_uniform(1, 4, rng)), rng)
-    return _found_class(space, seeds, log_uniform(0.02, 0.3, rng), rng), None
+    seeds = random_cases(space, int(log_uniform(1, Seeding.random_cases, rng)), rng)
+    return _seed_class(space, seeds, log_uniform(*Seeding.size_at_random, rng), rng), None
 
 
 def moves_for(space: SearchSpace) -> list[Move]:
     """The moves that apply, in the order in which they take turns."""
     splits = [split_and_merge] * any(axis.size > 2 for axis in space.class_axes)
-    founding: list[Move] = [found_on_misfits, found_anywhere] * bool(space.case_axes)
-    worst: list[Move] = [found_on_worst] * bool(space.case_axes)
+    seeding: list[Move] = [seed_on_misfits, seed_anywhere] * bool(space.case_axes)
+    worst: list[Move] = [seed_on_worst] * bool(space.case_axes)
     if space.classifies_groups:
-        return [*worst, redraw_structure, reassign_groups, *splits, soften, shake, *founding]
+        return [*worst, redraw_structure, reassign_groups, *splits, soften, shake, *seeding]
     regrouping: list[Move] = [redraw_structure] * (space.program.group_states > 1)
     regrouping += [weaken_factors] * bool(space.loadings and space.case_axes)
-    return [*worst, *regrouping, *splits, *founding, shake, *splits, *founding, shake]
+    return [*worst, *regrouping, *splits, *seeding, shake, *splits, *seeding, shake]

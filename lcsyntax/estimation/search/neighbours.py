@@ -13,11 +13,11 @@ import numpy as np
 
 from lcsyntax.estimation.search.assignment import mixed, similar_pairs
 from lcsyntax.estimation.search.group_moves import Move, Proposal
+from lcsyntax.estimation.search.policies import (
+    Steps,
+)
 from lcsyntax.estimation.search.space import ClassAxis, SearchSpace
 from lcsyntax.support.arrays import Floats
-
-MOST_SPLITS = 8
-MOST_MERGES = 4
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,11 @@ def starts_from(space: SearchSpace, neighbour: Neighbour) -> list[Move]:
             continue
         start = partial(partial, _from_counts, neighbour, axis)
         if size < axis.size:
-            splits = (start(_split(size, k), 0.3) for k in range(min(size, MOST_SPLITS)))
+            splits = (
+                start(_split(size, k), Steps.split_of_neighbour)
+                for k in range(min(size, Steps.most_splits))
+            )
             return [*splits, start(_split(size, 0), 0.0)]
-        pairs = similar_pairs(neighbour.tables(theirs[axis.name]), size)[:MOST_MERGES]
-        return [start(_merged(size, *pair), 0.02) for pair in pairs]
+        pairs = similar_pairs(neighbour.tables(theirs[axis.name]), size)[: Steps.most_merges]
+        return [start(_merged(size, *pair), Steps.merge_of_neighbour) for pair in pairs]
     return []

@@ -14,13 +14,14 @@ import numpy as np
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution
 from lcsyntax.estimation.search.group_moves import Move
-from lcsyntax.estimation.search.moves import found_on_worst
+from lcsyntax.estimation.search.moves import seed_on_worst
+from lcsyntax.estimation.search.policies import (
+    Budget,
+    Pilot,
+    Screening,
+)
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.estimation.search.searcher import (
-    FEWEST_AGREEING,
-    PATIENCE,
-    RIVAL_MARGIN,
-    ROUND,
     Plan,
     Searcher,
 )
@@ -28,9 +29,6 @@ from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.trials import Outcome, Trial, unchanged
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
-
-CLEAR_LEAD = 5  # standard errors
-MOST_RIVALS = 5  # that are climbed on all the data
 
 
 def _clearly_trails(pilot: SearchSpace, other: Solution, best: Solution) -> bool:
@@ -43,7 +41,7 @@ def _clearly_trails(pilot: SearchSpace, other: Solution, best: Solution) -> bool
 
     lead = by_unit(best) - by_unit(other)
     error = np.sqrt(weight @ (lead - np.average(lead, weights=weight)) ** 2)
-    return bool(weight @ lead > pilot.program.parameters / 2 + CLEAR_LEAD * error)
+    return bool(weight @ lead > pilot.program.parameters / 2 + Pilot.clear_lead * error)
 
 
 class _PilotSearcher(Searcher):
@@ -80,10 +78,14 @@ def search_pilot(pilot: SearchSpace, size: int, plan: Plan, workers: Workers) ->
     found = searcher.result
     if not (plan.agreeing_starts_suffice and searcher.first_starts_agree()):
         searcher.run_starts()
-    if not searcher.clean() or found.maxima[0].starts < max(FEWEST_AGREEING, found.starts / 2):
+    if not searcher.clean() or found.maxima[0].starts < max(
+        Budget.agreeing_starts, found.starts / 2
+    ):
         return None
-    searcher.run_moves(ROUND // 2 * bool(pilot.class_axes) if plan.moves is None else plan.moves)
-    if not searcher.clean() or len(rivals := searcher.rivals()) > MOST_RIVALS:
+    searcher.run_moves(
+        Budget.round // 2 * bool(pilot.class_axes) if plan.moves is None else plan.moves
+    )
+    if not searcher.clean() or len(rivals := searcher.rivals()) > Pilot.most_rivals:
         return None
     return Piloted(pilot, replace(found, pilot=size), rivals)
 
@@ -108,14 +110,16 @@ def confirm(
     if not (solution.converged and 2 * share * (solution.objective - before) < 2 * size + 20):
         return None
     searcher.result.record(solution)
-    rules = [replace(rule, patience=PATIENCE / 4) for rule in searcher.rules(4)]
+    rules = [
+        replace(rule, patience=Pilot.patience) for rule in searcher.rules(Pilot.protected_steps)
+    ]
     trials = [Trial((0,), unchanged, rival.theta, *rules) for rival in piloted.rivals]
     if plan.moves != 0:
-        kinds = [*[found_on_worst] * bool(whole.case_axes), *from_neighbours[-1:]]
+        kinds = [*([seed_on_worst] if whole.case_axes else []), *from_neighbours[-1:]]
         trials += searcher.new_moves(kinds, [solution.theta] * len(kinds), *rules)
     for outcome in searcher.run(trials, "rivals"):
         lead = solution.objective - outcome.solution.objective
         same = abs(lead) < SAME_MAXIMUM or outcome.heading_for is not None
-        if outcome.solution.usable and not same and lead < RIVAL_MARGIN:
+        if outcome.solution.usable and not same and lead < Screening.margin:
             return None
     return replace(found, maxima=[replace(best, solution=solution)])

@@ -14,8 +14,13 @@ from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.group_moves import Move
 from lcsyntax.estimation.search.neighbours import Neighbour, starts_from
 from lcsyntax.estimation.search.pilot import Piloted, confirm, search_pilot
+from lcsyntax.estimation.search.policies import (
+    Budget,
+    Finishing,
+    Pilot,
+)
 from lcsyntax.estimation.search.record import Search
-from lcsyntax.estimation.search.searcher import FEWEST_AGREEING, Plan, Searcher, search
+from lcsyntax.estimation.search.searcher import Plan, Searcher, search
 from lcsyntax.estimation.search.space import Engines, SearchSpace, measure_space
 from lcsyntax.estimation.weighting import structural_mask
 from lcsyntax.graph.model import Model
@@ -24,11 +29,6 @@ from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
-
-SMALLEST_PILOT = 4_000
-PILOT_UNITS_PER_PARAMETER = 40
-LEAST_PILOT_SAVING = 4  # times fewer distinct units, so that a pilot that fails costs little
-FARTHEST_VALUE = 1.35  # times √(2 log n), which is about the largest of n standard normals
 
 
 class EstimationError(Exception):
@@ -112,7 +112,7 @@ def _few_cases_could_decide(compiled: Compiled) -> bool:
     measured = {y.name for y in model.dependents if y.family.numeric}
     attributes = sample.choice_sets.attributes if sample.choice_sets else {}
     columns = sample.observed | attributes
-    farthest = FARTHEST_VALUE * np.sqrt(2 * np.log(sample.records))
+    farthest = Pilot.farthest_value * np.sqrt(2 * np.log(sample.records))
     return any(
         np.abs(columns[name].levels[:-1] - scale.mean).max() > farthest * scale.sd
         for name, scale in sample.scales.items()
@@ -123,12 +123,12 @@ def _few_cases_could_decide(compiled: Compiled) -> bool:
 def _pilot_size(compiled: Compiled, plan: Plan) -> int:
     """0 for no pilot. Cell weights belong to the whole table, so it cannot be sampled."""
     program, asked = compiled.program, compiled.structure.model.options.starts.pilot
-    if compiled.cells or plan.sets < FEWEST_AGREEING:
+    if compiled.cells or plan.sets < Budget.agreeing_starts:
         return 0
     if asked is not None:
         return asked if asked < compiled.sample.frequency.sum() else 0
-    size = max(SMALLEST_PILOT, PILOT_UNITS_PER_PARAMETER * program.parameters)
-    large = LEAST_PILOT_SAVING * size <= len(program.unit_weight)
+    size = max(Pilot.smallest, Pilot.units_per_parameter * program.parameters)
+    large = Pilot.least_saving * size <= len(program.unit_weight)
     return size if large and not _few_cases_could_decide(compiled) else 0
 
 
@@ -161,7 +161,7 @@ def beaten_from(
     searcher.result.record(best)
     kinds = starts_from(space, neighbour)
     searcher.try_kinds(kinds, [None] * len(kinds))
-    return searcher.best > best.objective + 0.05
+    return searcher.best > best.objective + Budget.gain_for_second_try
 
 
 def _starts_from(space: SearchSpace, neighbours: Sequence[Neighbour]) -> list[Move]:
@@ -170,9 +170,12 @@ def _starts_from(space: SearchSpace, neighbours: Sequence[Neighbour]) -> list[Mo
 
 def _only_twins_survive(space: SearchSpace, found: Search) -> bool:
     """Where all classes are alike, EM stands still; that is no maximum if the others collapsed."""
-    if not space.class_axes or found.collapsed < 0.9 * found.starts:
+    if not space.class_axes or found.collapsed < Finishing.collapsed_share * found.starts:
         return False
-    return found.maxima[0].objective < space.engines.get().evaluate(space.centre) + 0.01
+    return (
+        found.maxima[0].objective
+        < space.engines.get().evaluate(space.centre) + Finishing.gain_over_alike
+    )
 
 
 def find_maxima(

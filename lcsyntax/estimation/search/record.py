@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution
 
-WORRYING_DOUBT = 0.2
-
 
 @dataclass(eq=False)
 class Maximum:
@@ -18,7 +16,7 @@ class Maximum:
     starts: int = 0
     moves: int = 0
     given: bool = False  # reached from the user's start values
-    slight: bool = False  # a class rests on a handful of cases
+    has_tiny_class: bool = False  # a class rests on a handful of cases
 
     @property
     def objective(self) -> float:
@@ -64,9 +62,9 @@ class Search:
         """How far above the best maximum a climb stood when its iterations ran out."""
         return max(maximum.objective for maximum in self.maxima) - self.maxima[0].objective
 
-    def record(self, solution: Solution, slight: bool = False) -> Maximum:
+    def record(self, solution: Solution, has_tiny_class: bool = False) -> Maximum:
         same = (m for m in self.maxima if abs(m.objective - solution.objective) < SAME_MAXIMUM)
-        maximum = next(same, None) or Maximum(solution, slight=slight)
+        maximum = next(same, None) or Maximum(solution, has_tiny_class=has_tiny_class)
         if maximum.solution is solution:
             self.maxima.append(maximum)
         elif not maximum.given and _rank(solution) > _rank(maximum.solution):
@@ -76,7 +74,7 @@ class Search:
 
     def record_again(self, before: Maximum, solution: Solution) -> Maximum:
         """Where a maximum that is no longer listed has led, with its arrivals."""
-        maximum = self.record(solution, before.slight)
+        maximum = self.record(solution, before.has_tiny_class)
         maximum.starts += before.starts
         maximum.moves += before.moves
         if before.given or _rank(solution) >= _rank(maximum.solution):

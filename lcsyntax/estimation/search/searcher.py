@@ -9,35 +9,27 @@ from dataclasses import dataclass, replace
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
 from lcsyntax.estimation.search.group_moves import Move, regroup_from
 from lcsyntax.estimation.search.moves import moves_for
-from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
+from lcsyntax.estimation.search.policies import (
+    Budget,
+    Finishing,
+    Groups,
+    Screening,
+)
+from lcsyntax.estimation.search.record import Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.starting import starts_for
 from lcsyntax.estimation.search.trials import (
-    ALL_BUT_THERE,
     Outcome,
     Trial,
+    all_but_reached,
     carry_on,
     run_trial,
     unchanged,
 )
-from lcsyntax.estimation.search.work import DEAR_NEWTON, SECOND, TRIAL
+from lcsyntax.estimation.search.work import TRIAL
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
-
-FEWEST_AGREEING = 3
-ROUND = 8  # trials that run before the best maxima are looked at again
-HEAT = 32  # starts that open together, before any is given up
-RIVALS = 3  # a climb goes on while it may end among the best few,
-RIVAL_MARGIN = 10  # and this close to the best
-DEAR_ITERATION = 0.001 * SECOND  # then only while it may end as the best
-PATIENCE = 100  # iterations
-WORTH = 16 * SECOND  # of certainty: the search ends when its work exceeds the doubt times this,
-WORTH_OF_STARTS = 4  # or times this many times the work of the first starts
-MOST_REPLACEMENTS = 100  # of each start that collapses
-RUGGED_MOVES = 280  # where groups are classified, and hardly two starts end alike
-CHEAP_NEWTON = 40  # EM iterations
-MOST_FINISHED = 8
 
 
 @dataclass(frozen=True)
@@ -65,8 +57,8 @@ class Searcher:
         self.opening = StoppingRule(min(plan.start_iterations, self.allowed), plan.start_tolerance)
         # To tell maxima apart, EM alone must go further than it need before Newton-Raphson.
         self.settling, costs = stopping, space.costs
-        if costs.newton > CHEAP_NEWTON * costs.em + TRIAL and stopping.em_iterations:
-            tolerance = min(stopping.em_tolerance, 1e-4)
+        if costs.newton > Finishing.cheap_newton * costs.em + TRIAL and stopping.em_iterations:
+            tolerance = min(stopping.em_tolerance, Finishing.em_alone_tolerance)
             self.settling = StoppingRule(stopping.em_iterations, tolerance)
 
     @property
@@ -74,19 +66,21 @@ class Searcher:
         return self.result.maxima[0].objective if self.result.maxima else -math.inf
 
     def rules(self, earliest: int) -> tuple[StoppingRule, StoppingRule]:
-        """For a trial's opening and settling. A slight maximum is no rival to a solid one."""
+        """For a trial's opening and settling. A maximum with a tiny class is no rival to others."""
         maxima = self.result.maxima
         if not maxima:
             return self.opening, self.settling
-        rivals = [m.objective for m in maxima if not m.slight] or [-math.inf]
-        last = 1 if self.space.costs.em > DEAR_ITERATION else RIVALS
-        rival = max([rivals[0] - RIVAL_MARGIN, *rivals[last - 1 : last]]) - SAME_MAXIMUM
-        known = tuple(maximum.objective for maximum in maxima[:ROUND])
+        rivals = [m.objective for m in maxima if not m.has_tiny_class] or [-math.inf]
+        last = 1 if self.space.costs.em > Screening.costly_iteration else Screening.rivals
+        rival = max([rivals[0] - Screening.margin, *rivals[last - 1 : last]]) - SAME_MAXIMUM
+        known = tuple(maximum.objective for maximum in maxima[: Budget.round])
         opening, settling = (
-            replace(rule, rival=rival, patience=PATIENCE, known=known)
+            replace(rule, rival=rival, patience=Screening.patience, known=known)
             for rule in (self.opening, self.settling)
         )
-        return replace(opening, earliest=earliest), replace(settling, earliest=10)
+        return replace(opening, earliest=earliest), replace(
+            settling, earliest=Screening.protected_settling
+        )
 
     def run(self, trials: list[Trial], what: str) -> list[Outcome]:
         outcomes = list(self.workers.map(run_trial, self.space, trials, what))
@@ -97,7 +91,7 @@ class Searcher:
         if outcome.solution.objective > self.best + SAME_MAXIMUM:
             self.failed_moves = 0
         reached = (m for m in self.result.maxima if m.objective == outcome.heading_for)
-        return next(reached, None) or self.result.record(outcome.solution, outcome.slight)
+        return next(reached, None) or self.result.record(outcome.solution, outcome.has_tiny_class)
 
     def record_start(self, outcome: Outcome) -> None:
         self.result.count_loss(outcome.solution)
@@ -122,52 +116,57 @@ class Searcher:
         ]
 
     def more_starts(self, count: int) -> None:
-        rules = self.rules(math.ceil(self.plan.start_iterations / 5))
+        rules = self.rules(math.ceil(self.plan.start_iterations / Screening.protected_steps))
         for outcome in self.run(self.new_starts(count, *rules), "starts"):
             self.record_start(outcome)
 
-    def heat(self, count: int) -> None:
-        """A few steps from each start; then the leaders go on first, to set the others a rival."""
-        steps = min(math.ceil(self.plan.start_iterations / 10), self.allowed)
+    def screen_starts(self, count: int) -> None:
+        """Take a few steps from each start. The best go on first, and the rest must match them."""
+        steps = min(math.ceil(self.plan.start_iterations / Screening.first_steps), self.allowed)
         opened = self.run(self.new_starts(count, StoppingRule(steps), None), "starts")
         for outcome in opened:
             self.result.count_loss(outcome.solution)
         waiting = sorted((o.solution for o in opened if o.solution.usable), key=_falling)
-        if len(waiting) > 2 * FEWEST_AGREEING and not self.result.maxima:
-            waiting[:3] = self.leaders_first(waiting[:3])
+        if len(waiting) > 2 * Screening.leaders and not self.result.maxima:
+            waiting[: Screening.leaders] = self.reranked(waiting[: Screening.leaders])
         size = 1
         while waiting:
             going, waiting = waiting[:size], waiting[size:]
             trials = [Trial((0,), unchanged, s.theta, *self.rules(steps)) for s in going]
             for before, outcome in zip(going, self.run(trials, "better starts")):
                 self.record_start(replace(outcome, solution=outcome.solution.after(before)))
-            size = 4 * size if self.result.maxima else 2
+            size = Screening.growth * size if self.result.maxima else 2
 
-    def leaders_first(self, leaders: list[Solution]) -> list[Solution]:
-        """The first to settle has no rival, so it had better not be one that crawls."""
-        rule = replace(self.opening, em_iterations=min(15, self.allowed), em_tolerance=0.1)
+    def reranked(self, leaders: list[Solution]) -> list[Solution]:
+        """Run the best starts further and rank them again, so that a slow one sets no bar."""
+        steps = min(Screening.leader_iterations, self.allowed)
+        rule = replace(self.opening, em_iterations=steps, em_tolerance=Screening.leader_tolerance)
         outcomes = self.run([Trial((0,), unchanged, s.theta, rule) for s in leaders], "starts")
         ends = [o.solution.after(s) if o.solution.usable else s for s, o in zip(leaders, outcomes)]
         return sorted(ends, key=_falling)
 
     def run_starts(self) -> None:
-        """Until `sets` have not collapsed. Given a maximum, moves are the better bet."""
+        """Run `sets` starts, and replace those that collapse: less often once moves can begin."""
         result, sets = self.result, self.plan.sets
         while (missing := sets - result.completed) > 0:
-            replacements = 4 if result.maxima and self.plan.moves != 0 else MOST_REPLACEMENTS
+            replacements = (
+                Budget.replacements
+                if result.maxima and self.plan.moves != 0
+                else Budget.replacements_without_maximum
+            )
             if result.starts >= replacements * sets or (
-                result.starts >= sets and self.work > WORTH
+                result.starts >= sets and self.work > Budget.work
             ):
                 return
             if result.maxima:
-                self.more_starts(min(missing, 8 * HEAT))
+                self.more_starts(min(missing, Budget.round * Screening.together))
             else:
-                self.heat(min(missing, HEAT))
+                self.screen_starts(min(missing, Screening.together))
 
     def first_starts_agree(self) -> bool:
         """For a model without classes. If they do not, they count among the `sets`."""
-        self.more_starts(FEWEST_AGREEING)
-        return [maximum.starts for maximum in self.result.maxima] == [FEWEST_AGREEING]
+        self.more_starts(Budget.agreeing_starts)
+        return [maximum.starts for maximum in self.result.maxima] == [Budget.agreeing_starts]
 
     def climb_from_given(self, given: Floats) -> None:
         settling = self.settling if self.plan.sets else self.plan.stopping
@@ -199,22 +198,24 @@ class Searcher:
 
     def try_kinds(self, kinds: Sequence[Move], origins: Sequence[Maximum | None]) -> None:
         thetas = [origin.solution.theta if origin else self.space.centre for origin in origins]
-        rules = self.rules(math.ceil(self.plan.start_iterations / 10))
+        rules = self.rules(math.ceil(self.plan.start_iterations / Screening.first_steps))
         self.record_moves(self.new_moves(kinds, thetas, *rules), origins)
 
     def mixed_round(self, size: int) -> None:
         """Every kind of move in turn: half from the best maximum, half from those after it."""
         maxima, kinds, done = self.result.maxima, moves_for(self.space), self.result.moves
-        others = maxima[1:8] + [m for m in maxima if not m.slight][:1] * maxima[0].slight or maxima
+        others = maxima[1 : Budget.round] or maxima
+        if maxima[0].has_tiny_class:
+            others = others + [m for m in maxima if not m.has_tiny_class][:1]
         origins = [
             maxima[0]
-            if k < max(ROUND // 2, size // 2)
-            else others[(done // ROUND + k) % len(others)]
+            if k < max(Budget.round // 2, size // 2)
+            else others[(done // Budget.round + k) % len(others)]
             for k in range(size)
         ]
         self.try_kinds([kinds[(done + k) % len(kinds)] for k in range(size)], origins)
 
-    def far_round(self, size: int) -> None:
+    def regroup_round(self, size: int) -> None:
         """Many short regroupings of the best maximum; one goes on if it might win."""
         maxima = self.result.maxima
         best = maxima[0].solution
@@ -226,65 +227,79 @@ class Searcher:
             solution
             for solution in tried
             if solution.usable
-            and solution.objective > best.objective - 5
-            and not any(-0.1 < solution.objective - m.objective < SAME_MAXIMUM for m in maxima)
+            and solution.objective > best.objective - Groups.promising
+            and not any(
+                -Groups.same_again < solution.objective - m.objective < SAME_MAXIMUM for m in maxima
+            )
         ]
         leaders = sorted(fresh, key=_falling)[:1]
-        trials = [Trial((0,), unchanged, s.theta, *self.rules(5)) for s in leaders]
+        trials = [
+            Trial((0,), unchanged, s.theta, *self.rules(Groups.protected_steps)) for s in leaders
+        ]
         self.record_moves(trials, maxima[:1])
 
     def run_moves(self, count: int) -> None:
         end, turn = self.result.moves + count, 0
         while (left := end - self.result.moves) > 0:
-            if self.space.classifies_groups and turn % 8 and left >= 2 * ROUND:
-                self.far_round(2 * ROUND)
+            if (
+                self.space.classifies_groups
+                and turn % Groups.rounds_per_mixed
+                and left >= 2 * Budget.round
+            ):
+                self.regroup_round(2 * Budget.round)
             else:
-                self.mixed_round(min(ROUND, left))
+                self.mixed_round(min(Budget.round, left))
             turn += 1
 
     def spend_by_doubt(self) -> None:
-        """The best must also have withstood some moves, and more if a move has ever gained."""
-        result, worth = self.result, max(WORTH, WORTH_OF_STARTS * self.work)
-        scattered = len(self.ends) > result.starts / 2 and result.doubt > WORRYING_DOUBT / 2
+        """Search on while the doubt is worth the work, and until several moves have failed."""
+        result, budget = self.result, max(Budget.work, Budget.times_first_starts * self.work)
+        scattered = len(self.ends) > result.starts / 2 and result.doubt > Budget.worrying_doubt / 2
         if self.space.classifies_groups and scattered:
-            self.run_moves(RUGGED_MOVES)
-            worth = min(worth, self.work)
-        while self.work < 2 * worth:
-            doubtful = self.work < min(result.doubt, 1 / 3) * worth
-            untried = (2 * ROUND if result.improvements else ROUND // 2) - self.failed_moves
+            self.run_moves(Budget.scattered_group_moves)
+            budget = min(budget, self.work)
+        while self.work < Budget.overrun * budget:
+            doubtful = self.work < min(result.doubt, Budget.most_doubt) * budget
+            untried = (
+                2 * Budget.round if result.improvements else Budget.round // 2
+            ) - self.failed_moves
             if not (doubtful or untried > 0):
                 return
-            self.mixed_round(ROUND if doubtful else min(ROUND, untried))
+            self.mixed_round(Budget.round if doubtful else min(Budget.round, untried))
             if doubtful and self.space.classifies_groups:
-                self.far_round(2 * ROUND)
-            if self.work < min(result.doubt, 1 / 3) * worth:
-                self.more_starts(ROUND // 2 + 1)
+                self.regroup_round(2 * Budget.round)
+            if self.work < min(result.doubt, Budget.most_doubt) * budget:
+                self.more_starts(Budget.round // 2 + 1)
 
     def move_on(self) -> None:
         if self.plan.moves is not None:
             self.run_moves(self.plan.moves)
-        elif self.allowed >= 50 and self.space.class_axes:
+        elif self.allowed >= Budget.fewest_iterations and self.space.class_axes:
             self.spend_by_doubt()
 
     def finished(self, solution: Solution, best: Maximum | None = None) -> Solution:
         """At the final tolerance.
 
-        Where EM is quick and Newton-Raphson dear, EM goes on until rounding hides its gains. The
+        Where EM is quick and Newton-Raphson is not, EM goes on until rounding hides its gains. The
         information that the errors need then shows whether that was enough. A climb that is still
         creeping up just below the finished `best` is taken to end there.
         """
-        stopping, dear = self.plan.stopping, self.space.costs.newton > DEAR_NEWTON
-        if dear and stopping.newton_iterations and stopping.em_iterations:
+        stopping, newton_is_costly = self.plan.stopping, self.space.costs.newton_is_costly
+        if newton_is_costly and stopping.newton_iterations and stopping.em_iterations:
             steps = min(int(self.space.costs.newton_in_em), stopping.em_iterations)
-            solution = carry_on(self.space, solution, StoppingRule(max(steps, 20)))
+            solution = carry_on(
+                self.space, solution, StoppingRule(max(steps, Finishing.fewest_em_instead))
+            )
             if solution.converged or not solution.usable:
                 return replace(solution, newton_iterations=0, newton_history=())
-            if best and 0 <= best.objective - solution.objective < ALL_BUT_THERE:
+            if best and all_but_reached(solution, best.objective):
                 return best.solution
         alone = replace(stopping, em_iterations=0) if stopping.newton_iterations else stopping
         solution = carry_on(self.space, solution, alone)
         if solution.usable and not solution.converged and self.plan.default_limits:
-            solution = carry_on(self.space, solution, replace(stopping, em_tolerance=1e-6))
+            solution = carry_on(
+                self.space, solution, replace(stopping, em_tolerance=Finishing.retry_tolerance)
+            )
         return solution
 
     def finish(self) -> None:
@@ -294,7 +309,7 @@ class Searcher:
         """
         result, done = self.result, list[Maximum]()
         finishes = 0
-        while finishes < MOST_FINISHED:
+        while finishes < Finishing.most_finished:
             best = next((m for m in result.maxima if m in done and m.solution.converged), None)
             ahead = [m for m in result.maxima if m not in done and _may_pass(m, best)]
             if not ahead:
@@ -313,7 +328,8 @@ class Searcher:
 
 
 def _may_pass(maximum: Maximum, best: Maximum | None) -> bool:
-    margin = 0.02 if maximum.solution.converged else 0.3
+    converged = maximum.solution.converged
+    margin = Finishing.may_pass_converged if converged else Finishing.may_pass_unconverged
     return best is None or maximum.objective > best.objective - margin
 
 

@@ -12,13 +12,12 @@ import numpy as np
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Program
 from lcsyntax.engine.solution import StoppingRule
+from lcsyntax.estimation.search.policies import (
+    Steps,
+)
 from lcsyntax.estimation.search.work import Costs
 from lcsyntax.support.arrays import Floats, Ints, Mask
 from lcsyntax.support.linear import inverse_root
-
-# The mean squared change that a random step makes to a predictor, in units of its information.
-MEASUREMENT_STEP = 0.25
-STRUCTURAL_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ class SearchSpace:
     def valid_towards(self, origin: Floats, step: Floats) -> Floats:
         """As much of the step as stays in the domain; it is reflected at a bound."""
         lower, engine = self.program.lower, self.engines.get()
-        for length in (1, 0.5, 0.2, 0.05):
+        for length in Steps.shortenings:
             theta = origin + length * step
             theta = np.where(theta < lower, 2 * np.maximum(lower, -1e300) - theta, theta)
             if engine.tabulate(theta):
@@ -109,11 +108,11 @@ class SearchSpace:
     def with_weak_factors(self, theta: Floats, rng: np.random.Generator) -> Floats:
         """The loadings are shrunk, though not to zero, from where EM could not move them."""
         step = np.zeros(len(theta))
-        step[list(self.loadings)] = -rng.uniform(0.7, 0.97) * theta[list(self.loadings)]
+        step[list(self.loadings)] = -rng.uniform(*Steps.weakening) * theta[list(self.loadings)]
         return self.valid_towards(theta, step)
 
     def random_start(self, rng: np.random.Generator) -> Floats:
-        step = self.random_step(rng) * np.exp(rng.uniform(-0.7, 0.7))
+        step = self.random_step(rng) * np.exp(rng.uniform(*Steps.log_start))
         origin = self.centre.copy()
         origin[list(self.pinned)], step[list(self.pinned)] = list(self.pinned.values()), 0
         return self.valid_towards(origin, step)
@@ -132,7 +131,7 @@ def _steps(engine: Engine, structural: Mask, steady: Mask) -> list[tuple[Ints, F
             observations += program.blocks[b].dimensions * np.abs(counts).sum()
         if len(parameters):
             root = inverse_root(metric[np.ix_(parameters, parameters)])[0]
-            size = STRUCTURAL_STEP if structural[parameters].all() else MEASUREMENT_STEP
+            size = Steps.structural if structural[parameters].all() else Steps.measurement
             steps.append((parameters, root * np.sqrt(size * observations / max(root.shape[1], 1))))
     return steps
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.estimation.search.assignment import (
+    blurred,
     case_posterior,
     class_shares,
     fitted_to,
@@ -16,6 +17,9 @@ from lcsyntax.estimation.search.assignment import (
     with_class_shares,
 )
 from lcsyntax.estimation.search.group_moves import Move, Proposal, tempering
+from lcsyntax.estimation.search.policies import (
+    Seeding,
+)
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.support.arrays import Floats
 
@@ -35,7 +39,10 @@ def _seeded(space: SearchSpace, most_seeds: int, rng: np.random.Generator) -> Fl
     space.engines.get().evaluate(theta if space.classifies_groups else space.centre)
     posterior = case_posterior(space)
     for axis in space.case_axes:
-        pull, sizes = rng.uniform(0.4, 0.9), rng.dirichlet(np.full(axis.size, 3.0))
+        pull, sizes = (
+            rng.uniform(*Seeding.pull_in_start),
+            rng.dirichlet(np.full(axis.size, Seeding.evenness)),
+        )
         seeds = (random_cases(space, int(log_uniform(1, most_seeds + 1, rng)), rng) for _ in sizes)
         shares = [seeded_class(space, cases, pull, size) for cases, size in zip(seeds, sizes)]
         posterior = with_class_shares(posterior, axis, np.column_stack(shares))
@@ -47,7 +54,7 @@ def _seeded(space: SearchSpace, most_seeds: int, rng: np.random.Generator) -> Fl
 
 def from_cases(space: SearchSpace, _: Floats, rng: np.random.Generator) -> Proposal:
     """Each class leans towards one or a few cases."""
-    return _sometimes_tempered(space, _seeded(space, 6, rng), rng)
+    return _sometimes_tempered(space, _seeded(space, Seeding.cases_in_start, rng), rng)
 
 
 def from_partition(space: SearchSpace, _: Floats, rng: np.random.Generator) -> Proposal:
@@ -60,7 +67,7 @@ def from_partition(space: SearchSpace, _: Floats, rng: np.random.Generator) -> P
         for axis in space.case_axes:
             shares = class_shares(posterior, axis)
             nearest = (shares / (shares.mean(axis=0) + 1e-300)).argmax(axis=1)
-            hard = (0.98 * np.eye(axis.size) + 0.02 / axis.size)[nearest]
+            hard = blurred(np.eye(axis.size))[nearest]
             posterior = with_class_shares(posterior, axis, hard)
         theta = fitted_to(space, posterior, 1)
     return _sometimes_tempered(space, theta, rng)

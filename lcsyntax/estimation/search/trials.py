@@ -10,12 +10,12 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
 from lcsyntax.estimation.search.assignment import count_tables
 from lcsyntax.estimation.search.group_moves import Move
+from lcsyntax.estimation.search.policies import (
+    Finishing,
+    Screening,
+)
 from lcsyntax.estimation.search.space import SearchSpace
-from lcsyntax.estimation.search.work import DEAR_NEWTON
 from lcsyntax.support.arrays import Floats
-
-COLLAPSE_STEPS = 20
-ALL_BUT_THERE = 0.04  # of log-likelihood, below a known maximum
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Trial:
 @dataclass(frozen=True)
 class Outcome:
     solution: Solution
-    slight: bool = False  # a class rests on a handful of cases
+    has_tiny_class: bool = False  # a class rests on a handful of cases
     heading_for: float | None = None  # the objective of a known maximum that it stopped short of
 
 
@@ -45,9 +45,13 @@ def carry_on(space: SearchSpace, before: Solution, stopping: StoppingRule) -> So
     after = engine.climb(before.theta, stopping)
     if after.termination == Termination.OUT_OF_ITERATIONS and after.newton_iterations:
         # Newton-Raphson only creeps towards a variance of zero, where EM gets in a few steps.
-        probe = engine.climb(after.theta, StoppingRule(COLLAPSE_STEPS, 0))
+        probe = engine.climb(after.theta, StoppingRule(Finishing.collapse_probe, 0))
         after = probe if probe.termination == Termination.COLLAPSED_VARIANCE else after
     return after.after(before)
+
+
+def all_but_reached(solution: Solution, known: float) -> bool:
+    return 0 <= known - solution.objective < Finishing.all_but_reached
 
 
 def _has_arrived(solution: Solution, stopping: StoppingRule) -> bool:
@@ -55,7 +59,7 @@ def _has_arrived(solution: Solution, stopping: StoppingRule) -> bool:
     return solution.converged and any(near)
 
 
-def _has_slight_class(space: SearchSpace) -> bool:
+def _has_tiny_class(space: SearchSpace) -> bool:
     """By the counts that the last climb left."""
     for axis in space.class_axes:
         members = np.zeros(axis.size)
@@ -67,17 +71,17 @@ def _has_slight_class(space: SearchSpace) -> bool:
 
 
 def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> Outcome:
-    """EM, then Newton-Raphson unless the climb is well short of its rival, or its end is plain."""
+    """EM, and then Newton-Raphson unless the climb trails or nears a known maximum."""
     if not solution.converged:
         solution = carry_on(space, solution, replace(settling, newton_iterations=0))
-    if solution.usable and solution.objective < settling.rival - 1:
+    if solution.usable and solution.objective < settling.rival - Screening.shortfall_after_em:
         solution = replace(solution, termination=Termination.ABANDONED)
     if solution.usable and settling.newton_iterations:
-        for known in settling.known if space.costs.newton > DEAR_NEWTON else ():
-            if 0 <= known - solution.objective < ALL_BUT_THERE:
+        for known in settling.known if space.costs.newton_is_costly else ():
+            if all_but_reached(solution, known):
                 return Outcome(solution, heading_for=known)
         solution = carry_on(space, solution, replace(settling, em_iterations=0))
-    return Outcome(solution, solution.usable and _has_slight_class(space))
+    return Outcome(solution, solution.usable and _has_tiny_class(space))
 
 
 def run_trial(space: SearchSpace, trial: Trial) -> Outcome:

@@ -11,9 +11,10 @@ import numpy as np
 
 from lcsyntax.engine.program import BlockCode, Program
 from lcsyntax.engine.solution import Solution
+from lcsyntax.estimation.search.policies import (
+    Finishing,
+)
 
-SECOND = 1e9
-DEAR_NEWTON = 0.05 * SECOND  # an iteration that is worth some trouble to avoid
 TRIAL = 600_000  # what a start or a move costs in Python
 
 
@@ -50,6 +51,10 @@ class Costs:
     def newton_in_em(self) -> float:
         """How many EM iterations cost as much as one of Newton-Raphson."""
         return self.newton / self.em
+
+    @property
+    def newton_is_costly(self) -> bool:
+        return self.newton > Finishing.costly_newton
 
     def of_climb(self, solution: Solution) -> float:
         iterations = solution.em_iterations + 3  # with those that proposing its start takes

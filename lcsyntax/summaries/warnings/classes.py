@@ -70,7 +70,7 @@ def _small_classes(
             "class describes outliers or its prior, and its errors and tests mean little. Use "
             "fewer classes, or let them share parameters."
         )
-        if solid := next((m for m in search.maxima[1:] if not m.slight), None):
+        if solid := next((m for m in search.maxima[1:] if not m.has_tiny_class), None):
             behind = search.maxima[0].objective - solid.objective
             message += (
                 f" The best maximum without such a class is {solid.objective:.2f}, "

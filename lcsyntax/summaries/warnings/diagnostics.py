@@ -13,7 +13,10 @@ from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.search.planning import stopping_rule
-from lcsyntax.estimation.search.record import WORRYING_DOUBT, Maximum, Search
+from lcsyntax.estimation.search.policies import (
+    Budget,
+)
+from lcsyntax.estimation.search.record import Maximum, Search
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.inference.uncertainty.identification import (
     Directions,
@@ -158,7 +161,7 @@ def _outranked_by_priors(search: Search, unit: float) -> Iterator[Notice]:
         maximum
         for maximum in search.maxima[1:]
         if maximum.solution.converged
-        and not maximum.slight
+        and not maximum.has_tiny_class
         and log_likelihood(maximum) > log_likelihood(best) + OUTRANKED * unit
     ]
     if higher:
@@ -174,21 +177,22 @@ def _outranked_by_priors(search: Search, unit: float) -> Iterator[Notice]:
 
 def search_notices(fit: Fit) -> Iterator[Notice]:
     search, options = fit.search, fit.evaluation.model.options
+    em, newton = options.algorithm.em_iterations, options.algorithm.newton_iterations
     if fit.status == "not-converged":
         message = (
-            f"The estimates have not converged within emiterations={options.algorithm.em_iterations} and "
-            f"nriterations={options.algorithm.newton_iterations}. Allow more iterations before using them."
+            f"The estimates have not converged within emiterations={em} and "
+            f"nriterations={newton}. Allow more iterations before using them."
         )
         yield Notice(Code.NOT_CONVERGED, message)
     if search.unconverged_lead > 0.05 * fit.evaluation.compiled.weight_unit:
         message = (
             f"A climb that had not converged stood {search.unconverged_lead:.2f} above this "
             "maximum. It may be heading for a collapsed variance, or for a better maximum. To "
-            f"see which, set 'algorithm emiterations={4 * options.algorithm.em_iterations} "
-            f"nriterations={4 * options.algorithm.newton_iterations}'."
+            f"see which, set 'algorithm emiterations={4 * em} "
+            f"nriterations={4 * newton}'."
         )
         yield Notice(Code.BEST_NOT_REPLICATED, message)
-    elif fit.was_searched_for and search.doubt > WORRYING_DOUBT:
+    elif fit.was_searched_for and search.doubt > Budget.worrying_doubt:
         best = search.maxima[0]
         message = (
             f"A better maximum may exist: the chance is about {search.doubt:.0%}, as only "
