@@ -157,13 +157,18 @@ def for_search(integration: Integration, model: Model, sample: Sample) -> Integr
     """
     if not integration.adaptive:
         return integration
-    rest = [x for x in model.latents if x.continuous_latent and x.name not in integration.exact]
+    rest = _integrated(model, integration.exact)
     fixed = replace(integration, adaptive=False, nodes=min(integration.nodes, SEARCH_NODES))
     if suits_a_grid(model, integration.exact, sample) and (fineness := SEARCH_GRIDS.get(len(rest))):
         points = len(rung(len(rest), fineness, True, integration.seed).weights)
         if _classes(model) * points <= limits.JOINT_STATES:
             return replace(fixed, fineness=fineness, grid=True)
     return fixed
+
+
+def _integrated(model: Model, exact: frozenset[str]) -> list[Variable]:
+    """The continuous latent variables that need nodes."""
+    return [x for x in model.latents if x.continuous_latent and x.name not in exact]
 
 
 def _classes(model: Model) -> int:
@@ -234,7 +239,7 @@ def _small(model: Model, terms: list[Term], sample: Sample, level: str) -> bool:
 
 def suits_a_grid(model: Model, exact: frozenset[str], sample: Sample | None) -> bool:
     """Whether the cases have few distinct answers and predictors, as in a test or a scale."""
-    integrated = [x for x in model.latents if x.continuous_latent and x.name not in exact]
+    integrated = _integrated(model, exact)
     if sample is None or any(y.family.has_density for y in model.dependents):
         return False
     if len(integrated) > GRID_DIMENSIONS or any(x.level != "case" for x in integrated):

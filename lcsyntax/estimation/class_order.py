@@ -28,12 +28,11 @@ def check_class_order(structure: Structure) -> None:
 
     The classes of a saved measurement model cannot move, but may turn out to be in order.
     """
+    symmetries = Symmetries(structure)
     for latent in (x for x in structure.model.latents if x.class_order):
         classes = tuple(range(latent.categories or 1))
-        for order in (
-            ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)) if not structure.held else ()
-        ):
-            if Symmetries(structure).transformation(Relabelling({latent.name: order})) is None:
+        for order in () if structure.held else ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)):
+            if symmetries.transformation(Relabelling({latent.name: order})) is None:
                 raise _fixed_order(latent)
         if isinstance(word := latent.class_order, Word) and _attribute(structure, word):
             _by_rising_coefficient(structure, np.ones(structure.table.size), latent, word)

@@ -66,7 +66,7 @@ class Fit:
     solution: Solution
     search: Search
     labelling: Labelling
-    step_one: Evaluation | None = None  # the unweighted fit of the two-step weighting methods
+    unweighted: Evaluation | None = None  # the first fit of the two-step weighting methods
     integration_error: IntegrationError | None = None  # under `quadrature auto`
     searched: Searched | None = None
 
@@ -100,18 +100,17 @@ def estimate(
         return fit
     weighted, second = second_step(fit.evaluation, sample, stopping_rule(model.options))
     solution = replace(fit.solution, termination=max(fit.solution.termination, second.termination))
-    return replace(fit, evaluation=weighted, solution=solution, step_one=fit.evaluation)
+    return replace(fit, evaluation=weighted, solution=solution, unweighted=fit.evaluation)
 
 
 def _at_start_values(structure: Structure, counted: Sample, sample: Sample) -> Fit:
     given, error = given_values(structure), None
     theta = initial_values(structure, sample) if given is None else given
+    if any(latent.class_order for latent in structure.model.latents):
+        theta = _in_order(Labelling(structure), counted, theta)
     evaluation = evaluate_at(structure, counted, theta)
     if not np.isfinite(evaluation.objective):
         raise EstimationError("the likelihood cannot be evaluated at the start values")
-    if any(latent.class_order for latent in structure.model.latents):
-        theta = _in_order(Labelling(structure), counted, theta)
-        evaluation = evaluate_at(structure, counted, theta)
     solution = Solution(theta, evaluation.objective, Termination.OUT_OF_ITERATIONS)
     if structure.integration.automatic:
         evaluation, solution, error = with_adequate_rule(evaluation, solution, None)

@@ -98,7 +98,7 @@ def _in_chunks(
         owners = {"group": part, "case": gather_lists(sample.case_start, part)[0]}
         yield evaluate_at(
             structure,
-            sample.without_cell_weights().with_units(part, sample.frequency[part]),
+            sample.part(part),
             evaluation.theta,
             {level: adaptation.of(owners[level]) for level, adaptation in adapted.items()},
             tolerance,

@@ -62,8 +62,11 @@ class LatentDistribution:
         cells = joint[:, self.states.index(distribution.own + distribution.axes, axes)]
         return cells[pattern].reshape(len(self.frame), *self.states.shape(axes))
 
-    def table(self, values: Floats, moves: Floats | None = None) -> Floats:
-        """`moves` may be given, where they are at hand."""
+    def table(self, values: Floats) -> Floats:
+        return self.table_and_moves(values)[0]
+
+    def table_and_moves(self, values: Floats) -> tuple[Floats, Floats]:
+        """The moves are empty unless some case has several time points."""
         states, rows = self.states, len(self.records)
         nodes = tuple(sorted(states.continuous))
         table = np.ones((rows, *states.shape(self.axes)))
@@ -71,11 +74,11 @@ class LatentDistribution:
         for distribution in self.structure.class_distributions:
             if distribution.level != "transition":
                 table *= self._factor(distribution, values)
-        if self.time.any():
-            moves = self.moves(values) if moves is None else moves
+        moves = self.moves(values) if self.time.any() else np.zeros(0)
+        if moves.size:
             table = table.reshape(moves.shape[:3])
             propagate(table, moves, self.time)
-        return table.reshape(rows, -1)
+        return table.reshape(rows, -1), moves
 
     def moves(self, values: Floats) -> Floats:
         """Rows × static states × previous states × current states."""
@@ -88,10 +91,10 @@ class LatentDistribution:
 
     def flows(self, values: Floats) -> Floats:
         """The expected number of moves in each joint state of all the axes."""
-        moves, later = self.moves(values), np.flatnonzero(self.time)
+        (table, moves), later = self.table_and_moves(values), np.flatnonzero(self.time)
         if intervals := self.sample.observed.get(INTERVAL):
             later = later[intervals.take(self.records[later]).values > 0]
-        before = self.table(values, moves).reshape(moves.shape[:3])[later - 1]
+        before = table.reshape(moves.shape[:3])[later - 1]
         return np.einsum(
             "n,nsi,nsij->sij", self.row_weights["dynamic"][later], before, moves[later]
         ).ravel()

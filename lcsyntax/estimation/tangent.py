@@ -72,7 +72,7 @@ class Tangent(LatentDistribution):
             total = total + np.einsum("rsmc,mcs->rs", slopes, by_state)
         return total
 
-    def table(self, values: Floats, moves: Floats | None = None) -> Floats:
+    def table(self, values: Floats) -> Floats:
         return self._intercept + self._linear_part(values)
 
     def mass(self, table: Floats, names: Iterable[str]) -> tuple[DesignPoints, Floats]:

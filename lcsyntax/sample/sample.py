@@ -202,6 +202,10 @@ class Sample:
         observed = {name: column.take(records) for name, column in self.observed.items()}
         return replace(self, observed=observed, rows=self.rows[records], case=case, **fields)  # type: ignore[arg-type]
 
+    def part(self, units: Indices) -> Sample:
+        """Some of the units, with their frequencies. Cell weights belong to the whole table."""
+        return self.without_cell_weights().with_units(units, self.frequency[units])
+
     def with_units(self, units: Indices, frequency: Floats | None = None) -> Sample:
         """Each listed unit as a unit of its own, once unless `frequency` says otherwise."""
         cases, unit = gather_lists(self.case_start, units)

@@ -31,7 +31,7 @@ def search_summary(search: Search, seed: int) -> SearchSummary:
 
 def best_solutions(fit: Fit, estimated: set[str]) -> SearchSummary:
     """The distinct maxima, with their structural estimates after aligning the classes."""
-    evaluation = fit.step_one or fit.evaluation
+    evaluation = fit.unweighted or fit.evaluation
     structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
     rows: list[MaximumRow] = []
     listed = fit.search.maxima[:LISTED_MAXIMA]

@@ -189,7 +189,7 @@ def summarise(analysis: Analysis, workers: Workers) -> tuple[Results, list[Notic
         *diagnostics.identification_notices(fit, covariance, latents, profile),
         *quadrature_notices(fit),
         *caveats.method_notices(covariance),
-        *prior_notices(covariance, fit.step_one or evaluation),
+        *prior_notices(covariance, fit.unweighted or evaluation),
         *diagnostics.equation_notices(evaluation.structure),
     ]
     _add_ties_to_other_models(report, analysis)
@@ -256,7 +256,7 @@ def _add_score_tests(
 
     fit, model = analysis.fit, analysis.evaluation.model
     tests, notices = score_test_rows(
-        analysis.covariance, fit.step_one, report["parameters"], workers
+        analysis.covariance, fit.unweighted, report["parameters"], workers
     )
     report["score_tests"] = tests
     report["parameters_of_interest"] = of_interest(analysis.evaluation.structure, estimated)

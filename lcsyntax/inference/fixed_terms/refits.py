@@ -48,7 +48,7 @@ class _Restricted:
 
 def refit_rows(
     covariance: Covariance,
-    step_one: Evaluation | None,
+    unweighted: Evaluation | None,
     terms: list[Term],
     estimated: set[str],
     workers: Workers,
@@ -63,7 +63,7 @@ def refit_rows(
         len(evaluation.theta) - covariance.directions.collinear.shape[1],
         estimated,
         covariance.method not in MODEL_BASED,
-        step_one.log_likelihood if step_one else None,
+        unweighted.log_likelihood if unweighted else None,
     )
     return workers.map(_free_term, restricted, terms, "refits")
 

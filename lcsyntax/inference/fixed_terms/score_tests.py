@@ -57,7 +57,7 @@ class ScoreTest:
 
 def score_test_rows(
     covariance: Covariance,
-    step_one: Evaluation | None,
+    unweighted: Evaluation | None,
     parameters: Iterable[ParameterRow],
     workers: Workers,
 ) -> tuple[list[ScoreTestRow], list[Notice]]:
@@ -72,7 +72,7 @@ def score_test_rows(
         message = "'scoretest' was asked for, but no term is fixed at (0)."
         return [], [Notice(Code.NO_SCORE_TESTS, message)]
     # The weighted step is no maximum in the measurement model, so it has no score test.
-    at_maximum = replace(covariance, evaluation=step_one) if step_one else covariance
+    at_maximum = replace(covariance, evaluation=unweighted) if unweighted else covariance
     directs = {term: direct for term in fixed if (direct := freed_with(evaluation.model, term))}
     batches = _batches(evaluation.model, table, [term for term in fixed if term not in directs])
     tests = [test for batch in batches for test in _score_tests(at_maximum, batch)]
@@ -81,13 +81,13 @@ def score_test_rows(
     for_verdicts = bool(evaluation.model.options.output.invariance)
     every_term = evaluation.model.options.output.score_test == "refit"
     freed = [term for term in fixed if every_term or by_term[term].doubtful]
-    refits = dict(zip(freed, refit_rows(covariance, step_one, freed, set(errors), workers)))
+    refits = dict(zip(freed, refit_rows(covariance, unweighted, freed, set(errors), workers)))
     rows = [_row(by_term[term], errors, refits.get(term), for_verdicts) for term in fixed]
     for row in rows:
         if row["reliable"] and not every_term:
             row.pop("refit", None)
     _adjust(rows)
-    return rows, _notices(rows, step_one is not None) + _partial_notices(by_term.values())
+    return rows, _notices(rows, unweighted is not None) + _partial_notices(by_term.values())
 
 
 def _partial_notices(tests: Iterable[ScoreTest]) -> list[Notice]:

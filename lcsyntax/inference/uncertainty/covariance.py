@@ -162,7 +162,7 @@ def estimate_covariance(
 ) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.output.standard_errors
-    basis = fit.step_one or evaluation
+    basis = fit.unweighted or evaluation
     directions = find_directions(_roughly(basis), information_at(basis, workers))
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
@@ -170,8 +170,8 @@ def estimate_covariance(
         from lcsyntax.inference.uncertainty.replication import replicate_covariance
 
         covariance, details = replicate_covariance(fit, workers)
-    elif fit.step_one:
-        first = Covariance(fit.step_one, directions, inverse, method)
+    elif fit.unweighted:
+        first = Covariance(fit.unweighted, directions, inverse, method)
         covariance, method = _two_step_weighting(evaluation, first), "complex"
     elif method not in MODEL_BASED:
         covariance = inverse @ score_variance(evaluation) @ inverse

@@ -32,9 +32,10 @@ def _check_gaps(
     model: Model, table: DataTable, rows: Indices, ours: dict[str, Observed], shown: ChoiceSets
 ) -> None:
     """A blank adds nothing to the utility, so it may stand only where the study had blanks too."""
+    offered, studied_ones = _real(model, ours), _real(model, shown.attributes)
     for x in (x for x in model.having("attribute") if x.name in model.predicting and not x.none):
-        blank = (ours[x.name].codes < 0) & _real(model, ours)
-        studied = shown.attributes[x.name].codes[_real(model, shown.attributes)]
+        blank = (ours[x.name].codes < 0) & offered
+        studied = shown.attributes[x.name].codes[studied_ones]
         if blank.any() and studied.min() >= 0:
             place = table.place(int(rows[blank.argmax()]), table.column(x.name))
             raise InputError(f"this product has no '{x.name}'", place)

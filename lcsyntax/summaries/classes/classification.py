@@ -162,8 +162,7 @@ def _in_runs(evaluation: Evaluation) -> Iterator[Evaluation]:
         yield evaluation
         return
     for units in np.array_split(np.arange(sample.units), runs):
-        part = sample.with_units(units, sample.frequency[units]).without_cell_weights()
-        yield evaluate_at(structure, part, evaluation.theta)
+        yield evaluate_at(structure, sample.part(units), evaluation.theta)
 
 
 def posterior_moments(evaluation: Evaluation, form: Form, level: str) -> tuple[Floats, Floats]:

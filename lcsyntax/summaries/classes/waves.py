@@ -74,7 +74,7 @@ def _shares_and_transitions(
         table = population.table(values)
         flows = _chain_flows(population, chain, table)
     else:
-        table = population.table(values, moves := population.moves(values))
+        table, moves = population.table_and_moves(values)
         flows = _markov_flows(population, chain[0], table, moves)
     result = np.zeros((len(flows) + 1, flows.shape[1] + 1, flows.shape[2]))
     result[0, 0], result[1:, 0] = _with_first_wave(population, chain[0], table), flows.sum(axis=1)

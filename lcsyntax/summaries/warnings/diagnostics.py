@@ -63,7 +63,7 @@ def _hidden_by_priors(evaluation: Evaluation, directions: Directions) -> Covaria
 def identification_notices(
     fit: Fit, covariance: Covariance, latents: dict[str, LatentSummary], profile: list[ProfileRow]
 ) -> list[Notice]:
-    evaluation, directions, notices = fit.step_one or fit.evaluation, covariance.directions, []
+    evaluation, directions, notices = fit.unweighted or fit.evaluation, covariance.directions, []
     size = len(evaluation.theta)
     if directions.boundary.size:
         message = (

@@ -111,5 +111,5 @@ def _parts(model_frame: ModelFrame, size: int) -> Iterator[tuple[slice, Sample, 
     borders = [*np.unique(unit[::size]).tolist(), sample.units]
     rows = [0, *used[np.searchsorted(unit, borders[1:-1])].tolist(), None]
     for k, (first, end) in enumerate(itertools.pairwise(borders)):
-        part = sample.with_units(np.arange(first, end), sample.frequency[first:end])
+        part = sample.part(np.arange(first, end))
         yield slice(rows[k], rows[k + 1]), part, int(sample.record_start[sample.case_start[first]])
