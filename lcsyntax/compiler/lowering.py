@@ -193,10 +193,8 @@ def _fixed_blocks(
         blocks.append(Lowered(BlockCode.fixed(logs), axes, records, rows, rule.level))
     for name, logs in sample.class_information.items():
         level = structure.model.variables[name].level
-        records, codes = (
-            sample.first_records(level),
-            sample.observed[class_information_of(name)].codes,
-        )
+        records = sample.first_records(level)
+        codes = sample.observed[class_information_of(name)].codes
         records = records[codes[records] >= 0]
         axes = (structure.states.axis(Reference(name)),)
         level = "record" if level == "dynamic" else level
@@ -228,10 +226,8 @@ def _layers(
         elif block.level == "record" and chained:
             layer, owner = "emission", block.records
         else:
-            layer, owner = (
-                "wide" if "group" in levels else "narrow",
-                pick(sample.case, block.records),
-            )
+            layer = "wide" if "group" in levels else "narrow"
+            owner = pick(sample.case, block.records)
         if len(owner):
             layers[layer].add(number, owner, block.rows)
     return layers

@@ -88,7 +88,7 @@ def read_excel(
     if len(candidates) > 1:
         message = f"the workbook has {len(candidates)} sheets; '{title}' was read"
         table.notices.append(
-            Notice(Code.SHEET_CHOSEN, message + ", which is hidden" * (not visible))
+            Notice(Code.SHEET_CHOSEN, message + (", which is hidden" if not visible else ""))
         )
     return table
 
@@ -102,7 +102,8 @@ def _refuse_uncalculated(contents: Contents, title: str, blank: set[tuple[int, i
         if cell.data_type == "f" and (cell.row, cell.column - 1) in blank
     ]
     if formulas:
-        first, more = formulas[0], f", nor have {len(formulas) - 1:,} more" * (len(formulas) > 1)
+        first = formulas[0]
+        more = f", nor have {len(formulas) - 1:,} more" if len(formulas) > 1 else ""
         raise InputError(
             f"the formula in {first.coordinate} of '{title}' has no saved result{more}",
             Place(contents.name, first.row, first.column),

@@ -122,11 +122,9 @@ def _best_maximum(
     structure: Structure, sample: Sample, workers: Workers, neighbours: Sequence[Neighbour]
 ) -> Fit:
     """Search with fixed nodes, refine with adaptive ones, and put the classes in order."""
-    integration, given, plan = (
-        structure.integration,
-        given_values(structure),
-        plan_of(structure.model),
-    )
+    integration = structure.integration
+    given = given_values(structure)
+    plan = plan_of(structure.model)
     searched = for_search(integration, structure.model, sample)
     compiled, labelling = lower(structure.with_integration(searched), sample), Labelling(structure)
     unit, adapted, error, top = compiled.weight_unit, None, None, None

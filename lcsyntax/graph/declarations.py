@@ -200,7 +200,7 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
         variable = _checked_latent(variable) if variable.latent else variable
         if name.key in scope.variables:
             first = scope.variables[name.key]
-            hint = "letter case does not tell names apart" * (first.name != name.text)
+            hint = "letter case does not tell names apart" if first.name != name.text else ""
             also = ("the first declaration", first.place)
             raise InputError(f"'{name.text}' is declared twice", name.place, hint, also)
         scope.variables[name.key] = variable

@@ -97,8 +97,10 @@ def _wide(model: Model) -> Iterator[InputError]:
             )
         elif alternatives and x.family.sequential:
             most = 2 if x.family.best_and_worst else alternatives
-            message = f"'{x.name}' needs columns=(…) with 1 to {most} answers" * (
-                not 0 < count <= most
+            message = (
+                f"'{x.name}' needs columns=(…) with 1 to {most} answers"
+                if not 0 < count <= most
+                else ""
             )
         elif count and alternatives and x.role != "attribute":
             message = "in wide choice data, only attributes and rankings have 'columns'"

@@ -126,7 +126,7 @@ class Term:
         return self.factors + self.given
 
     def spell(self, outcomes: list[str], factors: list[str], given: list[str]) -> Label:
-        arrow, right = "<->" * (len(outcomes) > 1), " <-> ".join(outcomes[1:])
+        arrow, right = "<->" if len(outcomes) > 1 else "", " <-> ".join(outcomes[1:])
         if self.kind == "regression":
             arrow = "<<-" if self.outcome.part == "scale" else "<-"
             right = (" * " if self.starred else " ").join(factors) or "1"

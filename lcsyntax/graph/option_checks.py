@@ -104,11 +104,9 @@ def _files(model: Model) -> Iterator[InputError]:
 
 
 def _markets(model: Model) -> Iterator[InputError]:
-    choice, price, products = (
-        model.choice,
-        model.options.output.price,
-        model.options.output.products,
-    )
+    choice = model.choice
+    price = model.options.output.price
+    products = model.options.output.products
     if products and not choice:
         yield InputError("'shares' needs a choice or ranking variable", products.word.place)
     if price is None:

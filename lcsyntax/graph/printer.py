@@ -153,7 +153,9 @@ def _variable(variable: Variable) -> str:
             f"{quoted(value)}: {' '.join(str(int(m)) for m in mask)}"
             for value, mask in known.allowed
         ]
-        words.append(f"knownclass={_word(known.variable)}" + f"({', '.join(masks)})" * bool(masks))
+        words.append(
+            f"knownclass={_word(known.variable)}" + (f"({', '.join(masks)})" if masks else "")
+        )
     return " ".join(filter(None, words))
 
 

@@ -84,11 +84,9 @@ def frequencies(evaluation: Evaluation, cells: Cells | None = None) -> Frequenci
 
 def untruncated(evaluation: Evaluation) -> Sample:
     """The sample with its structural zeros filled in at the counts that the model expects."""
-    sample, cells, zeros = (
-        evaluation.sample,
-        evaluation.compiled.cells,
-        evaluation.sample.structural_zero,
-    )
+    sample = evaluation.sample
+    cells = evaluation.compiled.cells
+    zeros = evaluation.sample.structural_zero
     if not cells or zeros is None or not zeros.any():
         return sample
     empty = cells.first[inverse_weights(sample, cells) == 0]

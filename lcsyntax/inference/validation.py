@@ -87,4 +87,4 @@ def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation
         "log_likelihood": parts.sum(),
         "by_fold": parts.tolist(),
     }
-    return found, [Notice(Code.REPLICATES_FAILED, message)] * bool(failed)
+    return found, [Notice(Code.REPLICATES_FAILED, message)] if failed else []

@@ -22,12 +22,12 @@ def _table(table: PrintedTable) -> str:
 
     body = "".join(row(cells, "td") for cells in table.rows[: table.most])
     hidden = len(table.rows) - len(table.rows[: table.most])
-    note = table.note + f" {hidden:,} more rows are in .tables." * bool(hidden)
+    note = table.note + (f" {hidden:,} more rows are in .tables." if hidden else "")
     return (
         f"<h4>{escape(table.title)}</h4>"
         f"<table><thead>{row(table.header, 'th')}</thead><tbody>{body}</tbody></table>"
         f"<p><small>{escape(note)}</small></p>"
-    ) + f"<pre>{escape(table.verbatim)}</pre>" * bool(table.verbatim)
+    ) + (f"<pre>{escape(table.verbatim)}</pre>" if table.verbatim else "")
 
 
 def to_fragment(report: Report, model: ModelReport) -> str:

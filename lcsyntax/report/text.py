@@ -48,7 +48,7 @@ def summary(model: ModelReport) -> list[str]:
         f"BIC {fixed(fit['bic'], 2)}.",
         " ".join([f"{count(sample['cases'])} cases{groups}.", *sizes[:1]]),
         *sizes[1:],
-        *[left_out] * bool(dropped),
+        *([left_out] if dropped else []),
     ]
 
 
@@ -107,7 +107,7 @@ def to_text(report: Report) -> str:
     if len(models) > 1:
         lines += ["", *table_lines(comparison_table(models))]
         warned = [line for text in warned_models(models) for line in paragraph(text, rest="  ")]
-        lines += ["", *warned] * bool(warned)
+        lines += ["", *warned] if warned else []
     for number, model in enumerate(models, 1):
         lines += ["", *paragraph(model_heading(model, number, len(models))), "=" * WIDTH]
         lines += [line for text in summary(model) for line in paragraph(text)]

@@ -60,8 +60,8 @@ def model_tables(model: ModelReport) -> dict[str, list[Row]]:
             tables[name] = list(map(_flat, rows))
     for name in ("holdout", "validation", "vlmr"):
         figures = cast(Row, model.get(name, {}))
-        tables[name] = [{k: v for k, v in figures.items() if not isinstance(v, list)}] * bool(
-            figures
+        tables[name] = (
+            [{k: v for k, v in figures.items() if not isinstance(v, list)}] if figures else []
         )
     tables["holdout_prediction_statistics"] = (
         list(model["holdout"]["prediction_statistics"]) if "holdout" in model else []

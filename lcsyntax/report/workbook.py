@@ -28,7 +28,7 @@ def _number_format(text: str) -> str:
     """As the text report shows it."""
     decimals = len(text.partition(".")[2].partition("e")[0])
     whole = "#,##0" if "," in text else "0"
-    return whole + ("." + "0" * decimals) * bool(decimals) + "E+00" * ("e" in text)
+    return whole + ("." + "0" * decimals) * bool(decimals) + ("E+00" if "e" in text else "")
 
 
 def _put(sheet: Any, row: int, column: int, content: str) -> Any:
@@ -44,7 +44,7 @@ def _put(sheet: Any, row: int, column: int, content: str) -> Any:
 
 def _fill(sheet: Any, heading: str, table: PrintedTable) -> None:
     _put(sheet, 1, 1, heading).font = BOLD
-    lines = [table.header] * any(table.header) + table.rows
+    lines = ([table.header] if any(table.header) else []) + table.rows
     for number, line in enumerate(lines, 3):
         for column, content in enumerate(line, 1):
             cell = _put(sheet, number, column, content)
@@ -79,7 +79,7 @@ def _contents(report: Report) -> Iterator[tuple[str, str, PrintedTable | None]]:
         yield from ((text, "", None) for text in (*summary(model), *warnings))
         for table in model_tables(model):
             title = table.title or table.header[0]
-            yield title, f"{number} " * (len(models) > 1) + title, table
+            yield title, (f"{number} " if len(models) > 1 else "") + title, table
 
 
 def to_workbook(report: Report) -> bytes:

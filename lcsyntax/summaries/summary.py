@@ -292,11 +292,9 @@ def _latent_summaries(
 
 def _add_ties_to_other_models(report: Results, analysis: Analysis) -> None:
     """The test against the model before it, and what step three or Latent GOLD's scripts need."""
-    covariance, evaluation, model = (
-        analysis.covariance,
-        analysis.evaluation,
-        analysis.evaluation.model,
-    )
+    covariance = analysis.covariance
+    evaluation = analysis.evaluation
+    model = analysis.evaluation.model
     if analysis.smaller and (test := vuong_test(covariance, analysis.smaller, analysis.cases)):
         report["vlmr"] = test
     if (order := coefficient_order(evaluation.structure.table, model)) != sorted(order):

@@ -117,7 +117,7 @@ class _Translator:
             elif key == "maxthreads" and value:
                 own.append(setting)
             elif key == "out" and value:
-                kept = f" keep {', '.join(keep)}" * bool(keep)
+                kept = f" keep {', '.join(keep)}" if keep else ""
                 own.append(f"outfile {value[0]} classification{kept}")
             elif key not in _DISPLAY:
                 self.refuse(f"the setting '{'='.join([word, *value])}'", word)

@@ -169,7 +169,11 @@ class Result:
             else:
                 charts = list(PER_MODEL[kind](self._model)) if self.status != "failed" else []
         if not 1 <= number <= len(charts):
-            hint = "; some figures need overrides={'output': 'figures'} in the fit" * (not charts)
+            hint = (
+                "; some figures need overrides={'output': 'figures'} in the fit"
+                if not charts
+                else ""
+            )
             if not charts and document.release_of(self._report) < (1, 1):
                 hint += f", and lcfit {self._report['version']} stored the numbers of few"
             raise ValueError(f"this result has {len(charts)} figures of the kind '{kind}'{hint}")

@@ -63,7 +63,7 @@ class Checker:
             for number, model in enumerate(source.models):
                 for construct in model.constructs:
                     names = checked.constructs.setdefault(construct.support, [])
-                    names += [construct.name] * (construct.name not in names)
+                    names += [construct.name] if construct.name not in names else []
                 data = None if source.reads_earlier_outfile(number) else self.data
                 data = data or (source.folder.find(model.infile) if model.infile else None)
                 with problems.gather():
@@ -90,8 +90,8 @@ class Checker:
             structure = prepared.structure(variant)
             order = file_order(structure.table, variant)
             checked.parameters.append((name, tuple(structure.table.labels[k] for k in order)))
-            checked.notes += [f"note: {structure.model.start_order}"] * bool(
-                structure.model.start_order
+            checked.notes += (
+                [f"note: {structure.model.start_order}"] if structure.model.start_order else []
             )
 
 

@@ -80,11 +80,13 @@ def _form(form: Form, structure: Structure, shape: tuple[int, ...]) -> str:
     size, terms = structure.table.size, []
     for (atoms, nodes), weight in form.terms.items():
         factors = [f"θ{node}" if node <= size else f"t{node - size}" for node in nodes]
-        factors += [a.name.strip() + f"[code {a.level}]" * (a.level > VALUE) for a in atoms]
+        factors += [
+            a.name.strip() + (f"[code {a.level}]" if a.level > VALUE else "") for a in atoms
+        ]
         scale = (
             _array(np.broadcast_to(weight, shape)) if np.size(weight) > 1 else f"{np.sum(weight):g}"
         )
-        terms.append(" ".join([scale] * (scale != "1" or not factors) + factors))
+        terms.append(" ".join(([scale] if scale != "1" or not factors else []) + factors))
     return " + ".join(terms) or "0"
 
 
@@ -92,7 +94,7 @@ def _predictors(structure: Structure, sample: Sample) -> Iterator[str]:
     for distribution in structure.distributions:
         parents = " × ".join(str(structure.states.axes[axis]) for axis in distribution.axes)
         names = ", ".join(map(str, distribution.members))
-        yield f"{names}: {type(distribution).__name__}" + f", by {parents}" * bool(parents)
+        yield f"{names}: {type(distribution).__name__}" + (f", by {parents}" if parents else "")
         for number, form in enumerate(distribution.forms, 1):
             yield f"  η{number} = {_form(form, structure, distribution.shape)}"
 

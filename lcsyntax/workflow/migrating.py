@@ -144,9 +144,9 @@ def _defaults(block: ModelBlock, model: Model, text: str) -> Iterator[Edit]:
         end = _end_of([w for item in statement.items for w in (item.word, item.value) if w])
         head = statement.items[0].word
         added = "".join(f" {s}" for s in missing.pop(model.misspelt.get(head, head.key), []))
-        yield end, end, added + ";" * (statement.end is None)
-    lines = ["options"] * (block.options_keyword is None)
-    lines += ["   maxthreads=all;"] * ("threads" not in model.options.written)
+        yield end, end, added + (";" if statement.end is None else "")
+    lines = ["options"] if block.options_keyword is None else []
+    lines += ["   maxthreads=all;"] if "threads" not in model.options.written else []
     lines += [f"   {keyword} {' '.join(settings)};" for keyword, settings in missing.items()]
     keyword = block.variables_keyword
     start = keyword.start - (keyword.place.column - 1)

@@ -45,10 +45,8 @@ def with_reference(report: Report, wanted: str, file: str) -> Report:
             own = [
                 r for r in model.get("odds_ratios", []) if r["latent"].removesuffix("[=0]") == name
             ]
-            number, known = (
-                numbers.get(wanted.casefold()),
-                known + (shown["names"] or list(numbers)) * bool(own),
-            )
+            number = numbers.get(wanted.casefold())
+            known = known + (shown["names"] or list(numbers)) * bool(own)
             if number and any(row["reference"] == number for row in own):
                 classes[name], found = shown | {"reference": number}, True
         models.append(model | {"classes": classes} if classes else model)
@@ -91,7 +89,7 @@ def unsaved_figures(report: Report) -> str:
     fitted = (model for model in report["models"] if model["status"] != "failed")
     absent = dict.fromkeys(figure for model in fitted for figure in _unsaved(model))
     hint = "add 'figures' to the model's output option, and fit it again"
-    return f"note: the report lacks the numbers for {listing(absent)}; {hint}" * bool(absent)
+    return f"note: the report lacks the numbers for {listing(absent)}; {hint}" if absent else ""
 
 
 def later_sections(report: Report) -> str:

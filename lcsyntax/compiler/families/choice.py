@@ -38,10 +38,8 @@ class Choice(Distribution):
     """
 
     def __init__(self, members: list[Reference], context: Context) -> None:
-        utility, model = (
-            context.integrate(context.predictors.mean(members[0])),
-            context.predictors.model,
-        )
+        utility = context.integrate(context.predictors.mean(members[0]))
+        model = context.predictors.model
         self.name, variable = members[0].name, model.variables[members[0].name]
         self.signed = "repscale" in model.design.columns or variable.family.best_and_worst
         self.unsigned = utility

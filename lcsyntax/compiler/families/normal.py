@@ -231,10 +231,8 @@ class Normal(Distribution):
     def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
         """Those of each set of members that a case may have answered, unless there are too many."""
         mean, covariance = self._mean_and_covariance(self.predictors(values, frame)[0].T)
-        mean, covariance = (
-            self.centre + self.unit * mean,
-            covariance * np.outer(self.unit, self.unit),
-        )
+        mean = self.centre + self.unit * mean
+        covariance = covariance * np.outer(self.unit, self.unit)
         names = np.array([member.name for member in self.members], object)
         if len(names) > MOST_SCORED_WITH_GAPS:
             needed = {(Factor(name, "needed"),): np.zeros(len(mean)) for name in names}

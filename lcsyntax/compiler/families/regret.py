@@ -41,15 +41,11 @@ class Regret(Choice):
         return points.column((Atom(REPLICATION_SCALE),) * self.signed)
 
     def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "regret") -> BlockCode:
-        forms, shared = (
-            [*self.coefficients.values(), self.scale, self.utility],
-            len(self.coefficients) + 1,
-        )
+        forms = [*self.coefficients.values(), self.scale, self.utility]
+        shared = len(self.coefficients) + 1
         owner = np.repeat(np.arange(len(sizes)), sizes + shared)
-        place, alternative = (
-            position_in_run(owner),
-            position_in_run(np.repeat(np.arange(len(sizes)), sizes)),
-        )
+        place = position_in_run(owner)
+        alternative = position_in_run(np.repeat(np.arange(len(sizes)), sizes))
         point = starts_of(sizes)[owner] + np.maximum(place - shared, 0)
         outcome = np.column_stack(
             [alternative, self._sign(points), *map(points.column, self.coefficients)]

@@ -101,10 +101,8 @@ class Intensities(Timed):
         from scipy.linalg import expm
 
         logs = frame.evaluate(self.log_rates, values, self.states.shape(self.static)).swapaxes(1, 2)
-        rates, moving = (
-            np.zeros((*logs.shape[:2], self.size, self.size)),
-            ~np.eye(self.size, dtype=bool),
-        )
+        rates = np.zeros((*logs.shape[:2], self.size, self.size))
+        moving = ~np.eye(self.size, dtype=bool)
         rates[..., moving] = np.exp(np.minimum(logs + np.log(np.maximum(interval, 1e-300)), 20))
         rates[..., ~moving] = -rates.sum(axis=3)
         return np.moveaxis(np.maximum(expm(rates), 0), 1, 3)

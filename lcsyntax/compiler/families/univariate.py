@@ -111,10 +111,8 @@ class Univariate(Distribution):
         constant[row] = self.constant(y[row], exposure[row])
         zeros = np.zeros(len(y))  # as engine/families/zeros.pxd numbers them
         zeros[row] = self.family.truncated + 2 * self.family.inflated
-        outcome, forms = (
-            np.column_stack([*self.kernel_columns(y, exposure), zeros]),
-            self.kernel_forms(),
-        )
+        outcome = np.column_stack([*self.kernel_columns(y, exposure), zeros])
+        forms = self.kernel_forms()
         layout = Layout.regular(len(frame), len(forms), per_pattern, outcome, constant)
         code = assemble(self.kernel, forms, frame, layout, self.shape, self.tape)
         return [Lowered(code, self.axes, records, row[distinct])]

@@ -126,11 +126,11 @@ def seed_anywhere(space: SearchSpace, theta: Floats, rng: np.random.Generator) -
 
 def moves_for(space: SearchSpace) -> list[Move]:
     """The moves that apply, in the order in which they take turns."""
-    splits = [split_and_merge] * any(axis.size > 2 for axis in space.class_axes)
-    seeding: list[Move] = [seed_on_misfits, seed_anywhere] * bool(space.case_axes)
-    worst: list[Move] = [seed_on_worst] * bool(space.case_axes)
+    splits = [split_and_merge] if any(axis.size > 2 for axis in space.class_axes) else []
+    seeding: list[Move] = [seed_on_misfits, seed_anywhere] if space.case_axes else []
+    worst: list[Move] = [seed_on_worst] if space.case_axes else []
     if space.classifies_groups:
         return [*worst, redraw_structure, reassign_groups, *splits, soften, shake, *seeding]
-    regrouping: list[Move] = [redraw_structure] * (space.program.group_states > 1)
-    regrouping += [weaken_factors] * bool(space.loadings and space.case_axes)
+    regrouping: list[Move] = [redraw_structure] if space.program.group_states > 1 else []
+    regrouping += [weaken_factors] if space.loadings and space.case_axes else []
     return [*worst, *regrouping, *splits, *seeding, shake, *splits, *seeding, shake]

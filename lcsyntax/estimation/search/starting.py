@@ -39,10 +39,8 @@ def _seeded(space: SearchSpace, most_seeds: int, rng: np.random.Generator) -> Fl
     space.engines.get().evaluate(theta if space.classifies_groups else space.centre)
     posterior = case_posterior(space)
     for axis in space.case_axes:
-        pull, sizes = (
-            rng.uniform(*Seeding.pull_in_start),
-            rng.dirichlet(np.full(axis.size, Seeding.evenness)),
-        )
+        pull = rng.uniform(*Seeding.pull_in_start)
+        sizes = rng.dirichlet(np.full(axis.size, Seeding.evenness))
         seeds = (random_cases(space, int(log_uniform(1, most_seeds + 1, rng)), rng) for _ in sizes)
         shares = [seeded_class(space, cases, pull, size) for cases, size in zip(seeds, sizes)]
         posterior = with_class_shares(posterior, axis, np.column_stack(shares))
@@ -83,4 +81,4 @@ def starts_for(space: SearchSpace) -> list[Move]:
     """The kinds that apply, in the order in which they take turns."""
     if space.pinned or not space.case_axes:
         return [at_random]
-    return [at_random, from_cases, from_partition, *[classes_first] * bool(space.loadings)]
+    return [at_random, from_cases, from_partition, *([classes_first] if space.loadings else [])]

@@ -10,10 +10,8 @@ from lcsyntax.support.streams import Stream
 
 def parameter_draws(model: ModelReport, count: int) -> list[list[float]]:
     """θ + Σ^½ z, for standard normal z. A parameter without an error stays put."""
-    free, estimates = (
-        model["covariance"]["labels"],
-        {row["label"]: row["estimate"] for row in model["parameters"]},
-    )
+    free = model["covariance"]["labels"]
+    estimates = {row["label"]: row["estimate"] for row in model["parameters"]}
     covariance = np.array(model["covariance"]["matrix"], float).reshape(len(free), len(free))
     variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
     root = (axes * np.sqrt(variances.clip(0))) @ axes.T

@@ -218,10 +218,8 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
     )
     observed, products = Quadratic.of(information_at(larger), basis), _outer_products(larger)
     positive = None if products is None else Quadratic.of(products, basis)
-    to_free, probe = (
-        larger.structure.working.jacobian(larger.theta),
-        Engine(larger.compiled.program),
-    )
+    to_free = larger.structure.working.jacobian(larger.theta)
+    probe = Engine(larger.compiled.program)
     per_weight = evaluation.sample.mean_weight**-0.5
     for entry in (entry for entry in larger.structure.table.terms if entry.term in terms):
         freed = entry.free

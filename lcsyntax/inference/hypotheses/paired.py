@@ -34,10 +34,8 @@ def paired_rows(covariance: Covariance) -> list[PairedRow]:
         used, gradients = covariance.term_gradients(entry)
         values, shape = entry.coefficients(evaluation.free), entry.coded.shape
         for position, axis in enumerate(entry.coded.axes if len(used) else ()):
-            classes, latent = (
-                shape[position],
-                evaluation.model.variables[axis.reference.name].latent,
-            )
+            classes = shape[position]
+            latent = evaluation.model.variables[axis.reference.name].latent
             small = 1 < classes <= MOST_CLASSES and len(values) <= MOST_COEFFICIENTS * classes
             if not (latent and small) or axis.side == "outcomes":
                 continue

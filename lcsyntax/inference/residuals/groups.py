@@ -32,20 +32,14 @@ def group_residuals(
     evaluation: Evaluation, sources: list[Answers], rows: Indices, weight: Floats
 ) -> dict[tuple[str, str], float]:
     """`rows` are records in the order of their groups, each with its `weight`."""
-    sample, latent_distribution = (
-        evaluation.sample,
-        LatentDistribution(evaluation.structure, evaluation.sample),
-    )
-    structure, values = (
-        latent_distribution.structure,
-        latent_distribution.structure.values(evaluation.theta),
-    )
+    sample = evaluation.sample
+    latent_distribution = LatentDistribution(evaluation.structure, evaluation.sample)
+    structure = latent_distribution.structure
+    values = latent_distribution.structure.values(evaluation.theta)
     if evaluation.structure.integration.adaptive:
         evaluation = evaluate_at(structure, sample.without_cell_weights(), evaluation.theta)
-    group, posterior = (
-        sample.owner("group")[rows],
-        evaluation.posterior(structure.states.at("group"), "group"),
-    )
+    group = sample.owner("group")[rows]
+    posterior = evaluation.posterior(structure.states.at("group"), "group")
     # Rows × group states × the states below, given the group's state.
     prior = latent_distribution.table(values)[latent_distribution.row_of_record[rows]]
     prior = prior.reshape(len(rows), posterior.shape[1], -1)

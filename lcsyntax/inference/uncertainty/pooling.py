@@ -81,7 +81,7 @@ def pool(fit: Fit, covariance_of: Callable[[Fit], Covariance]) -> Pooled:
         f"copies its error is then itself uncertain, and its p-value too small. Use at least "
         f"{int(FEWEST_DF * largest**2) + 2} copies."
     )
-    notices = [Notice(Code.FEW_IMPUTATIONS, message)] * bool(count - 1 < FEWEST_DF * largest**2)
+    notices = [Notice(Code.FEW_IMPUTATIONS, message)] if count - 1 < FEWEST_DF * largest**2 else []
     return Pooled(
         replace(fit, evaluation=at_mean),
         replace(stacked, evaluation=at_mean, matrix=matrix),

@@ -46,11 +46,9 @@ def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
 
 
 def _design(fit: Fit) -> _Replicates:
-    compiled, sample, survey = (
-        fit.evaluation.compiled,
-        fit.evaluation.sample,
-        fit.evaluation.sample.survey,
-    )
+    compiled = fit.evaluation.compiled
+    sample = fit.evaluation.sample
+    survey = fit.evaluation.sample.survey
     if survey.psu is not None:
         cluster, first = factorise(survey.psu)
     elif sample.grouped or sample.cases > sample.units:

@@ -132,5 +132,7 @@ def describe_changes(title: str, notes: list[str], changes: list[Change]) -> str
     lines = paragraph(f"{title}: {len(changes) or 'no'} difference{'s' * (len(changes) != 1)}")
     lines += [line for note in notes for line in paragraph(note, "  ", "  ")]
     lines += table_lines(PrintedTable("", ["", "Old", "New", "In s.e."], rows)) if rows else []
-    lines += [f"... and {len(changes) - MOST_SHOWN} smaller ones"] * (len(changes) > MOST_SHOWN)
+    lines += (
+        [f"... and {len(changes) - MOST_SHOWN} smaller ones"] if len(changes) > MOST_SHOWN else []
+    )
     return "\n".join(lines) + "\n"

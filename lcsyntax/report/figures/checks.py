@@ -149,7 +149,7 @@ def epc_charts(model: ModelReport) -> Iterator[Chart]:
         leading = leading_changes(test)
         changes = in_standard_errors(model, {label: leading.get(label) for label in labels})
         if changes and test.get("log10_adjusted_p") is not None:
-            name = test["term"] + " (refit)" * (not test.get("reliable", True))
+            name = test["term"] + (" (refit)" if not test.get("reliable", True) else "")
             terms.append((name, -test["log10_adjusted_p"], changes))
     if not terms:
         return
@@ -194,7 +194,10 @@ def maxima_charts(model: ModelReport) -> Iterator[Chart]:
     if any(moves):
         bars = axes.barh(ys, moves, 0.6, left=starts, color=COLOURS[4], hatch="///")
         entries.append((bars, "By a move"))
-    labels = [f"{row['objective']:.3f}" + "*" * (not row.get("converged", True)) for row in maxima]
+    labels = [
+        f"{row['objective']:.3f}" + ("*" if not row.get("converged", True) else "")
+        for row in maxima
+    ]
     axes.set_yticks(ys, labels)
     axes.set_ylim(len(maxima) - 0.3, -0.7)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -203,5 +206,9 @@ def maxima_charts(model: ModelReport) -> Iterator[Chart]:
     caption = (
         f"Best first, from {search['starts']} starts. "
         "If the best was reached only once, a better one may exist."
-    ) + " * Still climbing when stopped." * any(not row.get("converged", True) for row in maxima)
+    ) + (
+        " * Still climbing when stopped."
+        if any(not row.get("converged", True) for row in maxima)
+        else ""
+    )
     yield Chart("maxima", "Maxima found", caption, figure)

@@ -48,7 +48,7 @@ def figure_files(report: Report) -> dict[str, bytes]:
     with house_style():
         files = _files(class_count_charts(models), "")
         for number, model in enumerate(models, 1):
-            files |= _files(model_charts(model), f"model{number}-" * (len(models) > 1))
+            files |= _files(model_charts(model), f"model{number}-" if len(models) > 1 else "")
     return files
 
 
@@ -57,6 +57,6 @@ def _files(charts: Iterable[Chart], prefix: str) -> dict[str, bytes]:
     seen: Counter[str] = Counter()
     for chart in charts:
         seen[chart.name] += 1
-        stem = prefix + chart.name + f"-{seen[chart.name]}" * (seen[chart.name] > 1)
+        stem = prefix + chart.name + (f"-{seen[chart.name]}" if seen[chart.name] > 1 else "")
         files |= {f"{stem}.{kind}": chart.image(kind) for kind in ("pdf", "png")}
     return files

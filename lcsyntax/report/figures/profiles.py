@@ -232,7 +232,7 @@ def _pages(profile: Profile, latent: str, classes: dict[str, str]) -> Iterator[C
         else:
             name_ticks(axes, labels)
             legend(axes, entries, latent)
-        part = f", part {number} of {len(pages)}" * (len(pages) > 1)
+        part = f", part {number} of {len(pages)}" if len(pages) > 1 else ""
         yield Chart("profile", f"Profile of {latent}{part}", profile.caption, figure)
 
 
@@ -248,7 +248,7 @@ def _coefficient_charts(model: ModelReport, names: Names) -> Iterator[Chart]:
             if x is not None
         }
         plain = title == names.variable(term)
-        label = level or ("per unit" * (term in slopes) if plain else title)
+        label = level or (("per unit" if term in slopes else "") if plain else title)
         positions.append(Position(term, label, values))
     sized = {
         f"{latent}({k})": label
@@ -271,6 +271,6 @@ def _coefficient_charts(model: ModelReport, names: Names) -> Iterator[Chart]:
         grid[-1, 0].set_xlabel("Coefficient")
         if len(classes) > 1:
             legend_above(figure, entries)
-        title = "Coefficients" + " of the classes" * (len(classes) > 1)
-        title += f", part {number} of {len(pages)}" * (len(pages) > 1)
+        title = "Coefficients" + (" of the classes" if len(classes) > 1 else "")
+        title += f", part {number} of {len(pages)}" if len(pages) > 1 else ""
         yield Chart("profile", title, "With 95% intervals. Each panel has its own scale.", figure)

@@ -130,7 +130,9 @@ def distinct_short(names: Sequence[str], most: int = 28) -> list[str]:
     for group in alike.values():
         same = next((k for k, letters in enumerate(zip(*group)) if len(set(letters)) > 1), 0)
         shared = min(group)[:same].rstrip("0123456789")
-        labels |= {name: short("…" * bool(shared) + name[len(shared) :], most) for name in group}
+        labels |= {
+            name: short(("…" if shared else "") + name[len(shared) :], most) for name in group
+        }
     return [labels[name] for name in names]
 
 

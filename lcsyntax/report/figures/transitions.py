@@ -23,10 +23,8 @@ def _ribbons(axes: Axes, wave: int, before: Floats, after: Floats, moves: Floats
     arriving = flows * after / np.maximum(flows.sum(axis=0), 1e-300)  # the same, but for drop-out
     starts = (flows.cumsum() - flows.ravel()).reshape(flows.shape)
     ends = (arriving.T.cumsum() - arriving.T.ravel()).reshape(flows.shape).T
-    xs, rise = (
-        np.linspace(wave - 1 + BAR / 2, wave - BAR / 2, 30),
-        (1 - np.cos(np.linspace(0, np.pi, 30))) / 2,
-    )
+    xs = np.linspace(wave - 1 + BAR / 2, wave - BAR / 2, 30)
+    rise = (1 - np.cos(np.linspace(0, np.pi, 30))) / 2
     for i, j in np.argwhere(flows > 1e-3):
         top = starts[i, j] + rise * (ends[i, j] - starts[i, j])
         width = flows[i, j] + rise * (arriving[i, j] - flows[i, j])

@@ -45,7 +45,7 @@ def test_cells(test: Row | None) -> Line:
 def term_cells(label: str, conditions: bool) -> Line:
     assert isinstance(label, Label)  # a listing is written from the fit, never from a saved report
     cells = [label.left, label.arrow, label.right]
-    return cells + ["|" * bool(label.given), label.given_as_declared] * conditions
+    return cells + ["|" if label.given else "", label.given_as_declared] * conditions
 
 
 def with_classes(model: ModelReport) -> dict[str, LatentSummary]:
@@ -72,6 +72,8 @@ def _clean(cell: str) -> str:
 def as_text(lines: Iterable[Line]) -> str:
     """Every cell of a table is followed by a tab."""
     return "".join(
-        "\t".join(map(_clean, line)) + "\t" * (bool(line) and not isinstance(line, Title)) + "\n"
+        "\t".join(map(_clean, line))
+        + ("\t" if bool(line) and not isinstance(line, Title) else "")
+        + "\n"
         for line in lines
     )

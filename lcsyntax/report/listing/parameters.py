@@ -46,7 +46,9 @@ def parameter_lines(model: ModelReport) -> Iterator[Line]:
     equality = any("equality" in test for test in model["wald_tests"])
     scores = {test["term"]: test for test in model["score_tests"]}
     header = ["term", "coef", "s.e.", "z-value", "p-value", "Wald(0)", "df", "p-value"]
-    header += ["Wald(=)", "df", "p-value"] * equality + ["EPC(self)", "Score", "df"] * bool(scores)
+    header += ["Wald(=)", "df", "p-value"] * equality + (
+        ["EPC(self)", "Score", "df"] if scores else []
+    )
 
     def block(title: str, chosen: Sequence[ParameterRow], roots: bool) -> Iterator[Line]:
         tests, before = {test["term"]: test for test in model["wald_tests"]}, None

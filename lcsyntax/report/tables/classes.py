@@ -65,13 +65,13 @@ def profile_tables(model: ModelReport) -> Iterator[PrintedTable]:
     for name, latent, classes in _with_classes(model):
         own = own_profile(model, name)
         sizes = [
-            ["Size", "", *map(fixed, latent["sizes"]), *[""] * bool(own)],
-            ["", "s.e.", *map(fixed, latent["sizes_se"]), *[""] * bool(own)],
+            ["Size", "", *map(fixed, latent["sizes"]), *([""] if own else [])],
+            ["", "s.e.", *map(fixed, latent["sizes_se"]), *([""] if own else [])],
         ]
         yield from _mean_tables(own, names, name, classes, latent["sizes"])
         rows, keys = _by_class(own, names, "estimate", sizes)
-        header = [*[""] * keys, *classes, *["Overall"] * bool(own)]
-        note = "The probability of each answer, or the mean, in each class." * bool(own)
+        header = [*[""] * keys, *classes, *(["Overall"] if own else [])]
+        note = "The probability of each answer, or the mean, in each class." if own else ""
         yield PrintedTable(f"Profile of {name}", header, rows, keys, note, most=400)
         yield from _outcome_tables(model, names, name, classes)
 
@@ -121,8 +121,8 @@ def _outcome_tables(
     }
     means, differences = [], []
     for (variable, category), own in grouped(pairs, "variable", "category").items():
-        title = names.variable(variable) + f": {names.category(variable, category)}" * (
-            category is not None
+        title = names.variable(variable) + (
+            f": {names.category(variable, category)}" if category is not None else ""
         )
         test, cells = tests.pop(variable, None), profile[variable, category]
         wald = (

@@ -60,16 +60,18 @@ def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     cells = [
         [
             row[name]
-            + " *" * (row.get("bic") == lowest.get(row.get("outcomes", ""), ""))
-            + f" ({row['status']})" * (row["status"] != "converged"),
-            *[number_of.get(row.get("outcomes", ""), "")] * bool(number_of),
+            + (" *" if row.get("bic") == lowest.get(row.get("outcomes", ""), "") else "")
+            + (f" ({row['status']})" if row["status"] != "converged" else ""),
+            *([number_of.get(row.get("outcomes", ""), "")] if number_of else []),
             *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
         ]
         for row in rows
     ]
-    header = ["* lowest BIC" * bool(lowest), *["Data"] * bool(number_of)]
+    header = ["* lowest BIC" if lowest else "", *(["Data"] if number_of else [])]
     differ = "These models differ in their data or outcomes. Compare only those of one Data number."
-    notes = [differ] * bool(number_of) + [note for key, note in NOTES.items() if key in columns]
+    notes = ([differ] if number_of else []) + [
+        note for key, note in NOTES.items() if key in columns
+    ]
     if "vlmr_p" in columns and "fewer_classes_p" not in columns:
         notes.append(BOOTSTRAP_HINT)
     titles = (title for title, _ in columns.values())

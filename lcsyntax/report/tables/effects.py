@@ -14,7 +14,7 @@ def _contrast(row: Row, names: Names) -> str:
     title = names.field(row, "predictor")
     if row["category"] is not None:
         title += f": {names.field(row, 'category')} against {names.field(row, 'baseline')}"
-    return title + f", given {names.field(row, 'given')}" * bool(row["given"])
+    return title + (f", given {names.field(row, 'given')}" if row["given"] else "")
 
 
 def _is_shown(model: ModelReport, row: Row) -> bool:
@@ -63,7 +63,7 @@ def wave_tables(model: ModelReport) -> Iterator[PrintedTable]:
         )
         before, rows = dict(zip((w for (w,) in list(waves)[1:]), (w for (w,) in waves))), []
         for (wave, origin), same in grouped(moves[latent,], "wave", "from").items():
-            step = f"{before[wave]} to {wave}" * (origin == 1)
+            step = f"{before[wave]} to {wave}" if origin == 1 else ""
             rows += _with_errors([step, names.field(same[0], "from")], same, "probability")
         note = "The probability of each class at the later wave, for those in the class of the row."
         header = ["Waves", "From", *classes]

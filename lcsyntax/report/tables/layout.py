@@ -155,9 +155,9 @@ def table_lines(table: PrintedTable) -> list[str]:
         panels[-1].append(column)
     lines = [printable(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
     lines += paragraph(table.note)
-    lines += ["", *map(printable, table.verbatim.splitlines())] * bool(table.verbatim)
+    lines += ["", *map(printable, table.verbatim.splitlines())] if table.verbatim else []
     for index, panel in enumerate(panels if table.rows or table.header else ()):
-        lines += [""] * bool(index or table.note)
+        lines += [""] if index or table.note else []
         for row in rows if any(table.header) else rows[1:]:
             if index and any(row[table.keys :]) and not any(row[c] for c in panel):
                 continue

@@ -160,7 +160,7 @@ def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
     best, rows = search["maxima"][0], []
     with_prior = bool(model["fit"]["log_prior"]) and "log_prior" in best
     for maximum in search["maxima"]:
-        value = fixed(maximum["objective"]) + "*" * (not maximum["converged"])
+        value = fixed(maximum["objective"]) + ("*" if not maximum["converged"] else "")
         value += "†" * maximum.get("small_class", False)
         rows.append(
             [
@@ -193,7 +193,11 @@ def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
             "The last column is the largest difference in a structural estimate "
             "from the best solution, in its standard errors."
         )
-        + " * Still climbing when stopped." * any(not m["converged"] for m in search["maxima"])
+        + (
+            " * Still climbing when stopped."
+            if any(not m["converged"] for m in search["maxima"])
+            else ""
+        )
     )
     if any(maximum.get("small_class") for maximum in search["maxima"]):
         note += " † A class rests on a handful of cases."
@@ -245,7 +249,7 @@ def parameter_tables(model: ModelReport) -> Iterator[PrintedTable]:
         note += f" The mean design effect is {fixed(method['design_effect'], 2)}."
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
     note += f" Free parameters per equation: {listing(per_equation, 30)}."
-    note += f" Fixed at zero: {listing(zero, 12)}." * bool(zero)
+    note += f" Fixed at zero: {listing(zero, 12)}." if zero else ""
     if any(hide and row["term"] in present for hide, row in zip(hidden, model["parameters"])):
         note += " Reference categories and other fixed zeros are not shown."
     yield PrintedTable(

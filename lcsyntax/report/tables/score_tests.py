@@ -76,12 +76,12 @@ def _epc_interest(model: ModelReport, tests: list[ScoreTestRow], refitted: bool)
                 show = number if error < 0.001 else fixed  # a covariate in small units
                 cells = [f"  {label}", number(estimate), number(error), show(leading.get(label))]
                 cells += [fixed(change / error, 1) + flips]
-                cells += [show(real.get(label))] * ("Real" in header)
+                cells += [show(real.get(label))] if "Real" in header else []
                 epc = "" if _reliable(test) else f"({show(test['epc_interest'].get(label))})"
                 changes.append((abs(change) / error, cells + [epc] * mixed))
         changes.sort(key=lambda change: -round(change[0], 6))
         if changes:
-            title = f"Freeing {test['term']}" + " (refit)" * (not _reliable(test))
+            title = f"Freeing {test['term']}" + (" (refit)" if not _reliable(test) else "")
             heading = [title, *[""] * (len(header) - 1)]
             by_term.append((changes[0][0], [heading, *(cells for _, cells in changes[:6])]))
     rows = [row for _, block in sorted(by_term, key=lambda pair: -pair[0]) for row in block]

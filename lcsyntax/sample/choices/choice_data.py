@@ -50,10 +50,8 @@ class ChoiceRecords:
 def read_attributes(
     model: Model, table: DataTable, rows: Indices, scales: dict[str, Scale]
 ) -> dict[str, Observed]:
-    by_category, attributes = (
-        used_by_category(model),
-        [x for x in model.having("attribute") if not x.none],
-    )
+    by_category = used_by_category(model)
+    attributes = [x for x in model.having("attribute") if not x.none]
     for variable in attributes:
         if variable.name not in scales:
             weight = np.ones(len(rows))
@@ -313,7 +311,7 @@ def one_file_records(
 def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task: Ints) -> None:
     ranked = bool(model.choice and model.choice.family.sequential)  # each rank has its own scale
     roles = ("caseweight", "samplingweight", "groupweight", "timeinterval")
-    for role in (*roles, *["repscale", "repweight"] * (not ranked)):
+    for role in (*roles, *(["repscale", "repweight"] if not ranked else [])):
         if (word := model.design.columns.get(role)) and table.has(word.text):
             column = table.column(word.text)
             weights = np.nan_to_num(table.values(column).numbers)[column.codes[rows]]

@@ -48,7 +48,7 @@ class RowUse:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         rows = rows[self.status[rows] == 0]
         if len(rows):
-            self.reasons += [reason] * (reason not in self.reasons)
+            self.reasons += [reason] if reason not in self.reasons else []
             self.status[rows] = 1 + self.reasons.index(reason)
 
     def dropped_for(self, reason: str) -> Mask:

@@ -244,7 +244,7 @@ def _gap_notices(latent: Variable, model: Model, model_frame: ModelFrame) -> lis
         if sizes.min() > 0:
             apart = counts * np.where(seen, 1 / sizes[0], -1 / sizes[1]) @ assigned
             error = np.sqrt(assigned.var(axis=0) * (1 / sizes).sum())
-            uneven += [y.name] * bool((np.abs(apart) > 4 * error + LEAST_ERROR_SHIFT).any())
+            uneven += [y.name] if (np.abs(apart) > 4 * error + LEAST_ERROR_SHIFT).any() else []
     message = (
         f"The gaps in {listing(uneven)} depend on the class of {latent.name}, which biases the ML "
         "correction while those cases are kept. Use 'missing excludeall;', or bch."

@@ -122,10 +122,8 @@ def _path_entropy(evaluation: Evaluation) -> float:
     if evaluation.compiled.cells:
         sample = evaluation.sample.without_cell_weights()
         evaluation = evaluate_at(evaluation.structure, sample, evaluation.theta)
-    total, states = (
-        evaluation.objective - evaluation.complete_objective(),
-        evaluation.structure.states,
-    )
+    total = evaluation.objective - evaluation.complete_objective()
+    states = evaluation.structure.states
     for level in ("group", "case"):
         if nodes := tuple(axis for axis in states.at(level) if axis in states.continuous):
             total -= entropy(*_distinct(evaluation, nodes, level))

@@ -20,10 +20,8 @@ def loading_rows(evaluation: Evaluation) -> list[LoadingRow]:
     structure = _with_nodes(evaluation.structure.coarse) if factors else None
     if structure is None:
         return []
-    latent_distribution, values = (
-        LatentDistribution(structure, evaluation.sample),
-        structure.values(evaluation.theta),
-    )
+    latent_distribution = LatentDistribution(structure, evaluation.sample)
+    values = structure.values(evaluation.theta)
     forms = [structure.score_of(factor) for factor in factors]
     rows: list[LoadingRow] = []
     for y in (y for y in evaluation.model.dependents if not y.family.over_alternatives):

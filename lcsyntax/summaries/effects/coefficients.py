@@ -66,11 +66,9 @@ def _contributions(
     axes: tuple[int, ...],
     parameters: np.ndarray,
 ) -> list[tuple[str, Floats]]:
-    term, states, predictors = (
-        entry.term,
-        latent_distribution.states,
-        latent_distribution.structure.predictors,
-    )
+    term = entry.term
+    states = latent_distribution.states
+    predictors = latent_distribution.structure.predictors
     latent = {p for p in term.parents if predictors.model.variables[p.name].latent}
     observed = replace(
         term,

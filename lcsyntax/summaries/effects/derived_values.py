@@ -33,7 +33,7 @@ def derived_rows(covariance: Covariance) -> tuple[list[DerivedRow], list[Notice]
         with np.errstate(all="ignore"):
             values, errors = covariance.delta(partial(_value, structure, derived), parameters)
         for k, (value, error) in enumerate(zip(values.tolist(), errors.tolist()), 1):
-            name, half = derived.name + f"[{k}]" * (len(values) > 1), Z_95 * error
+            name, half = derived.name + (f"[{k}]" if len(values) > 1 else ""), Z_95 * error
             rows.append(
                 {
                     "name": name,
@@ -48,4 +48,4 @@ def derived_rows(covariance: Covariance) -> tuple[list[DerivedRow], list[Notice]
         f"At the estimates, {listing(undefined)} has no value: its formula divides by zero, or "
         "takes the logarithm or a root of a number that is not positive."
     )
-    return rows, [Notice(Code.UNDEFINED_VALUE, message)] * bool(undefined)
+    return rows, [Notice(Code.UNDEFINED_VALUE, message)] if undefined else []

@@ -142,10 +142,8 @@ def class_value_rows(
         records = distribution.records_in(sample)
         pattern, frame = distribution.patterns(sample, records)
         shown = np.sort(commonest(np.bincount(pattern, sample.record_weight[records])))
-        frame, parameters = (
-            DesignPoints(sample, frame.records[shown]),
-            structure.parameters_of([distribution]),
-        )
+        frame = DesignPoints(sample, frame.records[shown])
+        parameters = structure.parameters_of([distribution])
         parents = population.states.names(distribution.axes) if distribution.axes else ["overall"]
         patterns = [_described(sample, distribution.columns, record) for record in frame.records]
         for member, reference in enumerate(distribution.members):
@@ -192,11 +190,9 @@ def set_profile_rows(
 
     Covariates and other latent variables are averaged over by the posteriors, or by the model.
     """
-    sample, structure, choice = (
-        evaluation.sample,
-        latent_distribution.structure,
-        evaluation.model.choice,
-    )
+    sample = evaluation.sample
+    structure = latent_distribution.structure
+    choice = evaluation.model.choice
     if not (choice and sample.choice_sets):
         return []
     sets, values = sample.choice_sets, structure.values(evaluation.theta)

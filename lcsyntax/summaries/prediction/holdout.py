@@ -43,11 +43,9 @@ class Holdout:
 
     def summary(self) -> HoldoutSummary:
         """The log-likelihood is log P(held-out answers | the others)."""
-        sample, held, model = (
-            self.model_frame.sample.without_cell_weights(),
-            self.model_frame.held,
-            self.blind.model,
-        )
+        sample = self.model_frame.sample.without_cell_weights()
+        held = self.model_frame.held
+        model = self.blind.model
         assert held is not None
         seen = evaluate_at(self.blind.structure, sample, self.blind.theta)
         counts, value = sample.case_count, seen.log_likelihood - self.blind.log_likelihood

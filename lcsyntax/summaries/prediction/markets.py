@@ -106,10 +106,8 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
             for c, form in zip(structure.scales[shown].categories[1:], others)
         }
     forms = [*gains.values(), by_atom.get(Atom(price), Form()) * -1.0]
-    axes, parameters = (
-        tuple(sorted(set().union(*(f.axes for f in forms)))),
-        structure.parameters_in(forms),
-    )
+    axes = tuple(sorted(set().union(*(f.axes for f in forms))))
+    parameters = structure.parameters_in(forms)
     anywhere = DesignPoints(covariance.evaluation.sample, np.zeros(1, int))
 
     def coefficients(theta: Floats) -> Floats:
@@ -153,10 +151,8 @@ def share_rows(
     def by_class(theta: Floats) -> tuple[list[str], Floats]:
         values = structure.values(theta)
         frame, mass = population.mass(population.table(values), names)
-        frame, total = (
-            DesignPoints(replace(frame.sample, choice_sets=market), frame.records),
-            mass.sum(axis=0, keepdims=True),
-        )
+        frame = DesignPoints(replace(frame.sample, choice_sets=market), frame.records)
+        total = mass.sum(axis=0, keepdims=True)
         chances = (
             distribution.probabilities(0, values, offering(frame, k))
             for k in range(len(market.members))

@@ -47,10 +47,8 @@ def predicted(
     )
     posterior = evaluation.posterior(distribution.axes, "dynamic")
     if variant == "hblike":
-        pattern, frame = (
-            sample.all_records,
-            DesignPoints(seen, sample.all_records, posterior=posterior),
-        )
+        pattern = sample.all_records
+        frame = DesignPoints(seen, sample.all_records, posterior=posterior)
     else:
         pattern, frame = distribution.patterns(seen, sample.all_records)
     parts = expectations(distribution, member, evaluation.values, frame).swapaxes(0, 1)
@@ -66,10 +64,8 @@ def _shift_by_exact_factors(
     evaluation: Evaluation, distribution: ExactFactors, member: int
 ) -> Floats:
     """In SDs of the outcome."""
-    states, everyone = (
-        evaluation.structure.states,
-        DesignPoints(evaluation.sample, evaluation.sample.all_records),
-    )
+    states = evaluation.structure.states
+    everyone = DesignPoints(evaluation.sample, evaluation.sample.all_records)
     axes = states.at("group", "case")
     means = distribution.disturbances(evaluation.values, evaluation.sample, states.shape(axes))[0]
     loadings = everyone.evaluate(
@@ -89,10 +85,8 @@ def prediction_sections(
     variant = evaluation.model.options.output.variant_of("predictionstatistics")
     sample, statistics, tables = answers or evaluation.sample, [], []
     for y in evaluation.model.dependents:
-        prediction, column = (
-            predicted(evaluation, y.name, variant, answers),
-            sample.observed[y.name],
-        )
+        prediction = predicted(evaluation, y.name, variant, answers)
+        column = sample.observed[y.name]
         for name, records in _answers(sample, y, among):
             weight = sample.record_weight[records]
             share = weight / weight.sum()

@@ -73,10 +73,8 @@ def _class_terms(structure: Structure, values: Floats, sample: Sample) -> Terms:
 
 
 def scoring_terms(structure: Structure, values: Floats, sample: Sample) -> Terms:
-    terms, anywhere = (
-        _class_terms(structure, values, sample),
-        DesignPoints(sample, np.zeros(1, int)),
-    )
+    terms = _class_terms(structure, values, sample)
+    anywhere = DesignPoints(sample, np.zeros(1, int))
     for distribution in (d for d in structure.distributions if not d.latent and d.axes):
         if (found := distribution.scoring_terms(values, anywhere)) is None:
             y = distribution.variables[0]

@@ -137,11 +137,9 @@ def _replicates(covariance: Covariance) -> Iterator[Notice]:
         message = f"{failed} of {count} replicates for the standard errors failed."
         yield Notice(Code.REPLICATES_FAILED, message)
     # One replicate with a probability of 0 has a logit far out, which swamps the variance.
-    evaluation, directions, jacobian = (
-        covariance.evaluation,
-        covariance.directions,
-        covariance.jacobian,
-    )
+    evaluation = covariance.evaluation
+    directions = covariance.directions
+    jacobian = covariance.jacobian
     influence = jacobian @ directions.inverse
     linearised = ((influence @ score_variance(evaluation)) * influence).sum(axis=1)
     replicated = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)

@@ -38,7 +38,7 @@ def read_runs(path: Path) -> tuple[list[Run], Path]:
     runs: dict[str, Run] = {}
     for node, own in grids:
         for run in _grid(node, top, own, path.parent, limits.BATCH_RUNS - len(runs)):
-            names = (run.name + f"-{copy}" * (copy > 1) for copy in itertools.count(1))
+            names = (run.name + (f"-{copy}" if copy > 1 else "") for copy in itertools.count(1))
             name = next(
                 name for name in names if name.lower() not in (*runs, "comparison", "finished")
             )

@@ -95,10 +95,8 @@ def invented_rows(
             if x.name in (p.name for p in t.parents)
         ]
         levels = {y.level for y in predicted if y.latent}
-        owner, scale = (
-            owners[next((level for level in ("group", "case") if level in levels), "dynamic")],
-            scales[x.name],
-        )
+        owner = owners[next((level for level in ("group", "case") if level in levels), "dynamic")]
+        scale = scales[x.name]
         if scale.categories:
             values = rng.choice(
                 scale.categories, owner[-1] + 1, p=np.divide(scale.shares, sum(scale.shares))

@@ -89,10 +89,8 @@ def simulate_saved(saved: SavedModel, request: Request) -> pd.DataFrame:
         request.refuse_nesting()
         names = [word.text for word in stored_columns(model)]
         table = read_table(request.data, names, saved.reading(request.settings))
-    model_frame, structure = (
-        build_model_frame(model, saved.data(table), saved.scales),
-        saved.structure(),
-    )
+    model_frame = build_model_frame(model, saved.data(table), saved.scales)
+    structure = saved.structure()
     table = model_frame.data.table
     for notice in model_frame.reading_notices(model) + knot_notices(model_frame.sample):
         request.note(str(notice))
