@@ -13,7 +13,6 @@ import pytest
 from daily import shell
 from nbclient import NotebookClient
 from support import ROOT
-from warnings_page import PAGE, warnings_page
 
 from lcsyntax.warning_codes import Code
 
@@ -102,7 +101,11 @@ def test_the_table_of_equations_names_code_that_exists():
         assert re.search(rf"(def|class)[ \w]* {name}\b", source), (file, name)
 
 
-def test_the_page_of_warnings_is_current_and_each_can_be_given():
-    assert PAGE.read_text("utf-8") == warnings_page()
+def test_the_generated_files_are_current():
+    stale = [name for name, text in generated().items() if (ROOT / name).read_text("utf-8") != text]
+    assert not stale, "run python tests/generated.py"
+
+
+def test_each_warning_can_be_given():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "lcsyntax").rglob("*.py"))
     assert set(re.findall(r"\bCode\.([A-Z0-9_]+)", source)) == set(Code.__members__)

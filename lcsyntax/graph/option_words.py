@@ -15,6 +15,7 @@ from lcsyntax.graph.reading import (
     value_of,
     whole_number,
 )
+from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item
 
@@ -123,6 +124,11 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         "errors": _one_of("step3.error_rows", "selected", "all"),
     },
     "output": {
+        **{
+            x.asked_by: _section(x.asked_by)
+            for x in SECTIONS.values()
+            if isinstance(x.asked_by, str)
+        },
         "parameters": _choice("output.coding", "effect", "first", "last"),
         "standarderrors": _choice(
             "output.standard_errors",
@@ -156,22 +162,8 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
             "predictionstatistics", "posterior", "marginal", "conditional", "hblike"
         ),
         **{
-            name: _section(name)
-            for name in (
-                "frequencies",
-                "setprofile",
-                "setprobmeans",
-                "iterationdetails",
-                "identification",
-                "reorderclasses",
-                "loadings",
-                "marginaleffects",
-                "parametercovariances",
-                "simulateparameters",
-                "scoringequations",
-                "classdifferences",
-                "figures",
-            )
+            x: _section(x)
+            for x in ("identification", "reorderclasses", "simulateparameters", "figures")
         },
         "marchi2": _section("bivariateresiduals"),
         "writebch": _derived("bch"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
-from lcsyntax.results.records import FitStatistics
+from lcsyntax.results.sections.solution import FitStatistics
 from lcsyntax.sample.cell_weights import inverse_weights
 from lcsyntax.sample.cells import Cells, find_cells, table_sizes
 from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT, Sample

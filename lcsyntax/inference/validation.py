@@ -14,7 +14,7 @@ from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
-from lcsyntax.results.records import Validation
+from lcsyntax.results.sections.checks import Validation
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import factorise
@@ -69,7 +69,7 @@ def _left_out(folds: _Folds, number: int) -> float:
     ).log_likelihood
 
 
-def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation, list[Notice]]:
+def cross_validate(evaluation: Evaluation, workers: Workers, notices: list[Notice]) -> Validation:
     """Each fit starts from the solution for all the data."""
     options = evaluation.model.options
     rng = np.random.default_rng(resampling_seed(options, Stream.FOLDS))
@@ -82,9 +82,6 @@ def cross_validate(evaluation: Evaluation, workers: Workers) -> tuple[Validation
         f"{failed} of {options.output.folds} folds did not converge, so there is no validation "
         "log-likelihood. Allow more iterations, or use fewer classes."
     )
-    found: Validation = {
-        "folds": options.output.folds,
-        "log_likelihood": parts.sum(),
-        "by_fold": parts.tolist(),
-    }
-    return found, [Notice(Code.REPLICATES_FAILED, message)] if failed else []
+    if failed:
+        notices.append(Notice(Code.REPLICATES_FAILED, message))
+    return {"folds": options.output.folds, "log_likelihood": parts.sum(), "by_fold": parts.tolist()}

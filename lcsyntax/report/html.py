@@ -14,20 +14,12 @@ from lcsyntax.report.figures.style import Chart, house_style
 from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary, warned_models
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import Report
+from lcsyntax.results.catalogue import SECTIONS
+from lcsyntax.results.records import Report, Row
 from lcsyntax.support.escaping import printable
 
 TEMPLATE = Path(__file__).with_name("page.html")
 COLUMNS_PER_PANEL = 9  # what a printed page holds
-TABLE_OF_FIGURE: dict[str, str | tuple[str, ...]] = {
-    "profile": ("Item means", "Profile of", "Coefficients by class", "Fit"),
-    "covariate": ("Odds ratios", "Fit"),
-    "transitions": "Class shares by wave",
-    "epc": ("Measurement invariance", "Score tests"),
-    "residuals": "Bivariate residuals",
-    "maxima": "Maxima found",
-}
 
 
 def to_html(report: Report) -> str:
@@ -68,11 +60,14 @@ def to_html(report: Report) -> str:
 def _in_reading_order(figures: list[Row], tables: Iterable[PrintedTable]) -> list[Row]:
     """A figure stands before the table that it draws, and those without one before the fit."""
     parts: list[Row] = []
+    tables = list(tables)
+    placed = {name for table in tables for name in SECTIONS[table.section].figures}
     for table in tables:
+        names = SECTIONS[table.section].figures
         due = [
             figure
             for figure in figures
-            if table.title.startswith(TABLE_OF_FIGURE.get(figure["name"], "Fit"))
+            if figure["name"] in names or (table.section == "fit" and figure["name"] not in placed)
         ]
         figures = [figure for figure in figures if figure not in due]
         parts += [

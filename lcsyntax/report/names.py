@@ -6,12 +6,8 @@ import re
 from collections import Counter
 from functools import cached_property
 
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport
-
-VARIABLE_FIELDS = ("variable", "predictor", "covariate", "attribute")
-CLASS_FIELDS = ("class", "reference", "from", "to", "first", "second")
-
+from lcsyntax.results.glossary import Naming
+from lcsyntax.results.records import ModelReport, Row
 
 _DENIAL = re.compile(r"(no|not|never|none|false|nein|non|nee|nej|não|nie)\b", re.IGNORECASE)
 
@@ -24,6 +20,7 @@ def _told_apart(labels: dict[str, str]) -> dict[str, str]:
 
 class Names:
     def __init__(self, model: ModelReport | None = None) -> None:
+        self.labelled = model is not None
         variables = model.get("variables", []) if model else []
         self.of_variables = _told_apart({x["name"]: x.get("label", "") for x in variables})
         self.of_categories = {
@@ -86,15 +83,15 @@ class Names:
 
     def field(self, row: Row, key: str) -> str:
         """A field that helps to name a tidy row."""
-        value, owner = row[key], next((row[k] for k in VARIABLE_FIELDS if k in row), "")
+        value, owner = row[key], next((row[k] for k in Naming.VARIABLE.columns if k in row), "")
         if isinstance(value, list):
             return ", ".join(map(self.term, value))
-        if key in ("category", "baseline", "observed", "predicted", "value"):
+        if key in Naming.CATEGORY.columns:
             return self.category(owner, value)
-        if key in CLASS_FIELDS and isinstance(value, int):
+        if key in Naming.CLASS.columns and isinstance(value, int):
             unlike = "wave" in row and row["latent"] in self._unlike_waves
             return str(value) if unlike else self.category(row.get("latent") or "", value)
-        if key in VARIABLE_FIELDS and value in self.of_variables:
+        if key in Naming.VARIABLE.columns and value in self.of_variables:
             return self.variable(value)
         if key in ("class", "quantity") and value:
             return self.joint_class(value)

@@ -6,7 +6,7 @@ from html import escape
 
 from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.report.text import answer_tables, model_heading, summary
+from lcsyntax.report.text import model_heading, model_tables, summary
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.support.escaping import printable
 
@@ -39,6 +39,6 @@ def to_fragment(report: Report, model: ModelReport) -> str:
         parts.append(
             f"<p><b>Warning ({escape(warning['code'])}):</b> {escape(warning['message'])}</p>"
         )
-    parts += map(_table, answer_tables(model))
+    parts += map(_table, model_tables(model, answers_only=True))
     # These classes keep a label with dollar signs from being set as a formula.
     return printable(f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>')

@@ -6,15 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables import classes, coefficients, effects
-from lcsyntax.report.tables import main as main_tables
 from lcsyntax.report.tables.comparison import comparison_table
-from lcsyntax.report.tables.further import further_tables, leading_tables
-from lcsyntax.report.tables.invariance import invariance_tables
-from lcsyntax.report.tables.layout import WIDTH, PrintedTable, count, fixed, paragraph, table_lines
-from lcsyntax.report.tables.score_tests import score_test_tables
+from lcsyntax.report.tables.further import declared_tables
+from lcsyntax.report.tables.layout import WIDTH, PrintedTable, paragraph, table_lines
 from lcsyntax.results.document import model_name
+from lcsyntax.results.formatting import count, fixed
 from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.section import FIT, Layout, Section, Table
 
 _STATUS = {
     "converged": "Converged",
@@ -57,41 +55,15 @@ def _labelled(table: PrintedTable, names: Names) -> PrintedTable:
     return replace(table, header=list(map(names.term, table.header)), rows=rows)
 
 
-def answer_tables(model: ModelReport) -> list[PrintedTable]:
-    """What the model says: these come first."""
-    if model["status"] == "failed":
-        return []
+def model_tables(model: ModelReport, answers_only: bool = False) -> Iterator[PrintedTable]:
+    """In reading order: first what the model says. One that failed shows only its inputs."""
+
+    def wanted(section: Section, table: Table | Layout) -> bool:
+        shown = model["status"] != "failed" or not section.compute
+        return shown and (table.place < FIT or not answers_only)
+
     names = Names(model)
-    tables = (
-        *classes.profile_tables(model),
-        *invariance_tables(model),
-        *coefficients.coefficient_tables(model),
-        *effects.odds_ratio_tables(model),
-        *effects.wave_tables(model),
-        *coefficients.willingness_tables(model),
-        *leading_tables(model, names),
-        *classes.classification_tables(model),
-    )
-    return [_labelled(table, names) for table in tables if table.rows or table.verbatim]
-
-
-def model_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    """In reading order, without the empty ones."""
-    names, tables = Names(model), list(main_tables.sample_tables(model))
-    if model["status"] != "failed":
-        tables = [
-            *main_tables.fit_tables(model),
-            *coefficients.interval_tables(model),
-            *main_tables.parameter_tables(model),
-            *score_test_tables(model),
-            *further_tables(model, names),
-            *classes.profile_error_tables(model),
-            *classes.assignment_tables(model),
-            *main_tables.search_tables(model),
-            *tables,
-        ]
-    yield from answer_tables(model)
-    yield from (_labelled(table, names) for table in tables if table.rows)
+    return (_labelled(table, names) for table in declared_tables(model, names, wanted))
 
 
 def warned_models(models: list[ModelReport]) -> Iterator[str]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import csv
 import io
-from typing import cast
 
-from lcsyntax.report.names import CLASS_FIELDS, VARIABLE_FIELDS, Names
+from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import interval_rows
-from lcsyntax.results.document import Row, comparison_rows, model_name
-from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.catalogue import SECTIONS
+from lcsyntax.results.document import comparison_rows, model_name
+from lcsyntax.results.glossary import Naming
+from lcsyntax.results.records import ModelReport, Report, Row
+from lcsyntax.results.section import function_named
 from lcsyntax.support.escaping import spreadsheet_safe
 
 
@@ -28,60 +30,78 @@ def _flat(row: Row) -> Row:
     return flat
 
 
-def model_tables(model: ModelReport) -> dict[str, list[Row]]:
-    counts = {key: value for key, value in model["sample"].items() if not isinstance(value, dict)}
-    tables: dict[str, list[Row]] = {"fit": [{"status": model["status"], **counts, **model["fit"]}]}
-    tables["sizes"] = [
-        {"latent": name, "class": k, "size": size, "se": error}
-        for name, latent in model["latent"].items()
-        for k, (size, error) in enumerate(
-            zip(latent.get("sizes", []), latent.get("sizes_se", [])), 1
-        )
-    ]
-    tables["classification"] = [
-        {
-            "latent": name,
-            "class": k,
-            "average_posterior": average,
-            "odds_of_correct_classification": odds,
-        }
-        | {key: latent[key] for key in ("relative_entropy", "entropy_r_squared")}
-        for name, latent in model["latent"].items()
-        for k, (average, odds) in enumerate(
-            zip(
-                latent.get("average_posteriors", []),
-                latent.get("odds_of_correct_classification", []),
-            ),
-            1,
-        )
-    ]
-    for name, rows in model.items():
-        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
-            tables[name] = list(map(_flat, rows))
-    for name in ("holdout", "validation", "vlmr"):
-        figures = cast(Row, model.get(name, {}))
-        tables[name] = (
-            [{k: v for k, v in figures.items() if not isinstance(v, list)}] if figures else []
-        )
-    tables["holdout_prediction_statistics"] = (
-        list(model["holdout"]["prediction_statistics"]) if "holdout" in model else []
-    )
-    tables["epc"] = [
+Tables = dict[str, list[Row]]
+
+
+def own_table(model: ModelReport, key: str) -> Tables:
+    """A section's rows; or of a record, its single figures as one row."""
+    content = model.get(key)
+    if isinstance(content, dict):
+        return {key: [{k: v for k, v in content.items() if not isinstance(v, list | dict)}]}
+    return {key: list(map(_flat, content))} if isinstance(content, list) else {}
+
+
+def fit_tables(model: ModelReport, key: str) -> Tables:
+    counts = own_table(model, "sample")["sample"][0]
+    return {key: [{"status": model["status"], **counts, **model[key]}]}
+
+
+def maxima_tables(model: ModelReport, key: str) -> Tables:
+    return own_table(model.get(key, {}), "maxima")
+
+
+def class_tables(model: ModelReport, key: str) -> Tables:
+    def by_class(columns: dict[str, str], shared: tuple[str, ...] = ()) -> list[Row]:
+        return [
+            {"latent": name, "class": k}
+            | dict(zip(columns, values))
+            | {x: latent[x] for x in shared}
+            for name, latent in model[key].items()
+            for k, values in enumerate(zip(*(latent.get(x, []) for x in columns.values())), 1)
+        ]
+
+    odds = "odds_of_correct_classification"
+    return {
+        "sizes": by_class({"size": "sizes", "se": "sizes_se"}),
+        "classification": by_class(
+            {"average_posterior": "average_posteriors", odds: odds},
+            ("relative_entropy", "entropy_r_squared"),
+        ),
+    }
+
+
+def holdout_tables(model: ModelReport, key: str) -> Tables:
+    errors = model.get(key, {}).get("prediction_statistics", [])
+    return own_table(model, key) | {"holdout_prediction_statistics": errors}
+
+
+def epc_tables(model: ModelReport, key: str) -> Tables:
+    changes: list[Row] = [
         {"term": test["term"], "kind": kind, "label": label, "change": change}
         | {"reliable": test.get("reliable", True), "real": real.get(label)}
-        for test in model["score_tests"]
+        for test in model[key]
         for kind, expected, real in (
             ("self", test["epc_self"], test.get("refit", {}).get("estimates", {})),
             ("interest", test["epc_interest"], test.get("refit", {}).get("changes", {})),
         )
         for label, change in expected.items()
     ]
-    tables["coefficient_intervals"] = interval_rows(model)
-    tables["maxima"] = list(map(_flat, model.get("search", {}).get("maxima", [])))
-    if partial := model.get("partial_invariance"):
-        tables |= {
-            f"partial_{key}": list(partial[key]) for key in ("steps", "estimates", "invariance")
-        }
+    return own_table(model, key) | {"epc": changes}
+
+
+def coefficient_tables(model: ModelReport, key: str) -> Tables:
+    return own_table(model, key) | {"coefficient_intervals": interval_rows(model)}
+
+
+def partial_invariance_tables(model: ModelReport, key: str) -> Tables:
+    parts = ("steps", "estimates", "invariance") if key in model else ()
+    return {f"partial_{part}": model[key][part] for part in parts}
+
+
+def model_tables(model: ModelReport) -> Tables:
+    tables: Tables = {}
+    for key, section in SECTIONS.items():
+        tables |= function_named(f"report.tidy.{section.tidy}")(model, key) if section.tidy else {}
     names = Names(model)
     return {name: _with_labels(rows, names) for name, rows in tables.items() if rows}
 
@@ -90,7 +110,15 @@ def _with_labels(rows: list[Row], names: Names) -> list[Row]:
     """Each column that has labels gets one more for them, at the end."""
     if not (names.of_variables or any(names.of_categories.values())):
         return rows
-    known = (*VARIABLE_FIELDS, *CLASS_FIELDS, "category", "baseline", "label", "given", "quantity")
+    known = (
+        *Naming.VARIABLE.columns,
+        *Naming.CLASS.columns,
+        "category",
+        "baseline",
+        "label",
+        "given",
+        "quantity",
+    )
     for key in (key for key in known if key in rows[0]):
         shown = [None if row.get(key) is None else names.field(row, key) for row in rows]
         if any(text not in (None, str(row.get(key))) for text, row in zip(shown, rows)):

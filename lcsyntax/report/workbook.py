@@ -14,8 +14,9 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
 from lcsyntax.report.tables.comparison import comparison_table
-from lcsyntax.report.tables.layout import Cell, PrintedTable
+from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary
+from lcsyntax.results.formatting import Cell
 from lcsyntax.results.records import Report
 from lcsyntax.support.escaping import printable
 

@@ -9,8 +9,8 @@ from lcsyntax.report.listing.cells import with_classes
 from lcsyntax.report.listing.parameters import in_latent_gold_order
 from lcsyntax.report.listing.statistics import CLASSIFICATION
 from lcsyntax.results.derived import classification_log_likelihood, log_posterior
-from lcsyntax.results.document import Row, model_name
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.document import model_name
+from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.escaping import spreadsheet_safe
 
 WRITE_HEADER = "ModelLabel,ModelID,ReplicateNR,OutputNR,OutputName\n"

@@ -7,7 +7,9 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from lcsyntax.results.records import MaximumRow, ModelReport, ScoreTestRow
+from lcsyntax.results.records import ModelReport
+from lcsyntax.results.sections.fixed_terms import ScoreTestRow
+from lcsyntax.results.sections.solution import MaximumRow
 
 Z_95 = 1.959964
 

@@ -6,22 +6,20 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Final
 
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.results.catalogue import Release
 from lcsyntax.results.json_text import layout
-from lcsyntax.results.records import ModelReport, Report
-from lcsyntax.results.schema import first_fault, report_schema
+from lcsyntax.results.records import ModelReport, Report, Row
+from lcsyntax.results.section import Release
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import decode, read_bytes
 from lcsyntax.version import VERSION
 
 FORMAT: Final = 1
 SUCCEEDED = ("converged", "evaluated")
-Row = Mapping[str, Any]  # any row, for code that handles every section alike
 
 
 def plain(value: Any) -> Any:
@@ -68,7 +66,9 @@ def read_report(path: Path) -> Report:
     ):
         message = f"the report has format {report['format']}, and this lcfit reads up to {FORMAT}"
         raise InputError(message, place, "install a newer lcfit")
-    if fault := first_fault(report, report_schema()):
+    from lcsyntax.results.schema import first_fault  # a fit need not wait for its library
+
+    if fault := first_fault(report):
         raise InputError(f"this is not an lcfit report: {fault}", place)
     return report
 

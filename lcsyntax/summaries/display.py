@@ -6,8 +6,7 @@ import numpy as np
 
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model
-from lcsyntax.results.records import ClassDisplay
-from lcsyntax.results.sections import FactorScores
+from lcsyntax.results.sections.classes import ClassDisplay, FactorScores
 from lcsyntax.summaries.classes.classification import Moments
 from lcsyntax.summaries.effects.odds_ratios import reference_class
 

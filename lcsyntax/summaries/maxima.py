@@ -8,8 +8,7 @@ from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.fixed_terms.interest import of_interest
-from lcsyntax.results.records import MaximumRow, SearchSummary
-from lcsyntax.results.sections import IterationRow
+from lcsyntax.results.sections.solution import IterationRow, MaximumRow, SearchSummary
 
 LISTED_MAXIMA = 10
 LISTED_ESTIMATES = 100  # per maximum

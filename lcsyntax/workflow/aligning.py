@@ -7,8 +7,8 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.symmetry import Relabelling
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport, ParameterRow
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.parameters import ParameterRow
 from lcsyntax.support.arrays import Floats
 from lcsyntax.workflow.predict.saved import SavedModel
 

@@ -18,7 +18,8 @@ from lcsyntax.errors import InputError, Notice
 from lcsyntax.report import notebook, text, tidy
 from lcsyntax.report.names import Names
 from lcsyntax.results import document
-from lcsyntax.results.records import ModelReport, Report, WarningRow
+from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.sections.inputs import WarningRow
 from lcsyntax.support.escaping import printable
 from lcsyntax.support.extras import require
 from lcsyntax.workflow.files.model_file import read_source

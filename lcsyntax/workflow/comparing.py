@@ -13,10 +13,10 @@ from lcsyntax.estimation.symmetry import Relabelling
 from lcsyntax.report.diff.changes import Change, Settings, describe_changes, section_changes
 from lcsyntax.report.diff.figures import Rows, named_figures, unnumbered_figures
 from lcsyntax.report.diff.releases import as_of
-from lcsyntax.results.catalogue import ALL, RESULTS, Identified, Release, Section
+from lcsyntax.results.catalogue import RESULTS
 from lcsyntax.results.document import model_name, read_report, release_of
 from lcsyntax.results.records import ModelReport
-from lcsyntax.results.sections import ProfileRow
+from lcsyntax.results.section import ALL, Identified, Release, Section
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.aligning import aligned
 from lcsyntax.workflow.files.yaml_file import read_yaml
@@ -199,9 +199,7 @@ def _identified_part(model: ModelReport, other: ModelReport) -> ModelReport:
     """Twin or empty classes can be split in many ways, even where an estimate has an error."""
     arbitrary = {Code.TWIN_CLASSES, Code.EMPTY_CLASS} & (_codes(model) | _codes(other))
     labels = {row["label"] for row in other["parameters"] if row["se"] and not arbitrary}
-    overall: list[ProfileRow] = [
-        {**row, "se": None} for row in model.get("profile", []) if row["latent"] is None
-    ]
+    overall = [{**row, "se": None} for row in model.get("profile", []) if row["latent"] is None]
     return {
         **model,
         "parameters": [row for row in model["parameters"] if row["se"] and row["label"] in labels],

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.document import release_of, require_release
-from lcsyntax.results.records import ClassDisplay, ModelReport, Report
+from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.sections.classes import ClassDisplay
 
 
 def with_names(report: Report, listed: str, file: str) -> Report:

@@ -11,9 +11,10 @@ from daily import ITEMS, classes_model, model, pupils, two_level_model
 from support import command
 
 import lcsyntax
-from lcsyntax.report.tables.layout import PrintedTable, p_statement, p_value, ratios, table_lines
+from lcsyntax.report.tables.layout import PrintedTable, table_lines
 from lcsyntax.report.tidy import report_tables, to_csv
-from lcsyntax.results.schema import PUBLISHED, report_schema
+from lcsyntax.results.formatting import p_statement, p_value, ratios
+from lcsyntax.results.schema import report_schema
 
 OUTPUT = """startvalues sets=3; output parameters=first profile probmeans bivariateresiduals
 classification estimatedvalues frequencies predictionstatistics iterationdetails identification
@@ -44,11 +45,7 @@ def result(request):
 
 
 def test_the_json_report_follows_its_schema(result):
-    jsonschema.validate(json.loads(result.to_json()), json.loads(PUBLISHED.read_text("utf-8")))
-
-
-def test_the_published_schema_is_that_of_the_types():
-    assert json.loads(PUBLISHED.read_text("utf-8")) == report_schema()
+    jsonschema.validate(json.loads(result.to_json()), report_schema())
 
 
 def test_the_json_report_has_no_name_that_its_types_lack(result):

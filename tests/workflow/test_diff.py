@@ -174,7 +174,7 @@ def test_a_malformed_configuration_has_place_and_cause(config, place, cause):
         (lambda text: text[:300], r"new.json:\d+:\d+.*not valid JSON"),
         (lambda text: "[]", "not an lcfit report"),
         (lambda text: text.replace('"format": 1', '"format": 9'), "format 9"),
-        (lambda text: text.replace('"estimate"', '"x"', 1), r"parameters\[0\] has no 'estimate'"),
+        (lambda text: text.replace('"estimate"', '"x"', 1), r"`estimate`.*parameters\[0\]"),
     ],
 )
 def test_a_malformed_report_has_place_and_cause(damage, message):

@@ -3,7 +3,6 @@
 import copy
 import json
 from pathlib import Path
-from typing import get_type_hints
 
 import pytest
 from kinds import KINDS
@@ -11,8 +10,7 @@ from released.record import SECTIONS as EVERY_SECTION
 from support import command
 
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
-from lcsyntax.results.catalogue import RESULTS, SECTIONS
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.catalogue import RESULTS
 from lcsyntax.workflow.comparing import diff_reports, read_settings
 from lcsyntax.workflow.predict.saved import SavedModel
 
@@ -40,10 +38,6 @@ def fit(name, text, *arguments):
 
 def diff():
     return diff_reports(Path("old.json"), Path("new.json"), read_settings(None, None, None))
-
-
-def test_every_part_of_a_report_is_declared():
-    assert SECTIONS.keys() == get_type_hints(ModelReport).keys()
 
 
 @pytest.mark.parametrize("kind", KINDS)

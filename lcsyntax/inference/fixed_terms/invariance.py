@@ -26,8 +26,13 @@ from lcsyntax.inference.hypotheses.estimates import parameter_rows
 from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.derived import Z_95, leading_changes, without_mirrors
-from lcsyntax.results.records import FreedTerm, ParameterRow, PartialInvariance, ScoreTestRow
-from lcsyntax.results.sections import InvarianceRow
+from lcsyntax.results.sections.fixed_terms import (
+    FreedTerm,
+    InvarianceRow,
+    PartialInvariance,
+    ScoreTestRow,
+)
+from lcsyntax.results.sections.parameters import ParameterRow
 from lcsyntax.warning_codes import Code
 
 LEVEL = 0.05

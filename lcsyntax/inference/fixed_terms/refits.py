@@ -26,7 +26,7 @@ from lcsyntax.inference.uncertainty.identification import find_directions
 from lcsyntax.inference.uncertainty.linearisation import score_variance
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters
-from lcsyntax.results.records import Refit, ReportedTest
+from lcsyntax.results.sections.fixed_terms import Refit, ReportedTest
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root

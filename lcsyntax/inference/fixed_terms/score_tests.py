@@ -30,7 +30,8 @@ from lcsyntax.inference.uncertainty.identification import HIDDEN_FRACTION, find_
 from lcsyntax.inference.uncertainty.linearisation import score_variance
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import ParameterTable, TermParameters
-from lcsyntax.results.records import ParameterRow, Refit, ReportedTest, ScoreTestRow
+from lcsyntax.results.sections.fixed_terms import Refit, ReportedTest, ScoreTestRow
+from lcsyntax.results.sections.parameters import ParameterRow
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root

@@ -33,7 +33,7 @@ from lcsyntax.inference.residuals.bivariate import Residuals
 from lcsyntax.inference.uncertainty.expected import enumerable, expected_tables
 from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
-from lcsyntax.results.sections import BootstrapRow, BootstrapTest
+from lcsyntax.results.sections.solution import BootstrapRow, BootstrapTest
 from lcsyntax.sample.cells import Cells, find_cells
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints

@@ -8,7 +8,8 @@ from lcsyntax.inference.hypotheses.tails import chi_squared_test, log_chi_square
 from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.uncertainty.identification import INVOLVED
 from lcsyntax.parameters.table import TermParameters
-from lcsyntax.results.records import ChiSquaredTest, EquationRow, ParameterRow, State, WaldRow
+from lcsyntax.results.records import ChiSquaredTest
+from lcsyntax.results.sections.parameters import EquationRow, ParameterRow, State, WaldRow
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
 

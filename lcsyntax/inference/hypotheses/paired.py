@@ -9,7 +9,8 @@ import numpy as np
 from lcsyntax.inference.hypotheses.estimates import can_vanish, wald_test
 from lcsyntax.inference.hypotheses.tails import chi_squared_test
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.records import ChiSquaredTest, PairedRow
+from lcsyntax.results.records import ChiSquaredTest
+from lcsyntax.results.sections.parameters import PairedRow
 from lcsyntax.support.arrays import Floats
 
 MOST_CLASSES = 20

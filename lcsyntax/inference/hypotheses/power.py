@@ -11,7 +11,7 @@ from lcsyntax.inference.hypotheses.estimates import wald_rows
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.inference.uncertainty.expected import expected_information
 from lcsyntax.inference.uncertainty.identification import find_directions
-from lcsyntax.results.sections import PowerRow
+from lcsyntax.results.sections.parameters import PowerRow
 
 LEVEL = 0.05
 

@@ -20,7 +20,7 @@ import numpy as np
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.inference.hypotheses.tails import weighted_chi_squared_tail
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.records import VuongTest
+from lcsyntax.results.sections.solution import VuongTest
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.linear import cholesky_factor
 

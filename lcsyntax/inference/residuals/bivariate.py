@@ -21,7 +21,7 @@ from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
 from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson
 from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals, shares_states
-from lcsyntax.results.sections import ResidualRow
+from lcsyntax.results.sections.checks import ResidualRow
 from lcsyntax.sample.sample import CHOICE_SET, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import combine

@@ -20,7 +20,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.planning import EstimationError, stopping_rule
 from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.records import Pooling
+from lcsyntax.results.sections.parameters import Pooling
 from lcsyntax.sample.sample import COPY
 from lcsyntax.warning_codes import Code
 

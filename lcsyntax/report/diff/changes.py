@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from lcsyntax.report.diff.figures import Figure, Rows
-from lcsyntax.report.tables.layout import PrintedTable, number, paragraph, table_lines
-from lcsyntax.results.catalogue import Section
+from lcsyntax.report.tables.layout import PrintedTable, paragraph, table_lines
+from lcsyntax.results.formatting import number
+from lcsyntax.results.section import Section
 
 MOST_SHOWN = 40
 _ABSENT = Figure(None)

@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from lcsyntax.results.catalogue import Section
-from lcsyntax.results.document import Row
+from lcsyntax.results import glossary
+from lcsyntax.results.glossary import kind_of
+from lcsyntax.results.records import Row
+from lcsyntax.results.section import Section
 
-_RESTATING = re.compile(r"z|low|high|monte_carlo_se|(.*_)?p")
-_ERROR = re.compile(r"(.*_)?se")
-_CLASS_FIELDS = ("class", "reference", "from", "to", "first", "second")
+_RESTATING = (glossary.Figure.Z, glossary.Figure.LIMIT, glossary.Figure.P)
 
 
 class Figure(NamedTuple):
@@ -56,12 +56,14 @@ def _figures(
             if simulated is not None and key in ("p", "bootstrap_p"):
                 found[name] = Figure(value, noise=simulated)
                 continue
-            power = 2 if field in section.wald else any(map(_ERROR.fullmatch, (field, key)))
+            power = (
+                2 if field in section.wald else glossary.Figure.ERROR in map(kind_of, (field, key))
+            )
             found[name] = Figure(
                 value,
                 row.get("se") if name == "estimate" else None,
                 noise * power * value if isinstance(value, float) else 0,
-                bool(_RESTATING.fullmatch(key)),
+                kind_of(key) in _RESTATING or key == "monte_carlo_se",
             )
     return found
 
@@ -128,7 +130,9 @@ def unnumbered_figures(model: Row, section: Section, swapped: Iterable[str]) -> 
         return either.sub("*", name) if swapped else name
 
     def row_of(row: Row) -> Row:
-        classes = {key: "*" for key in _CLASS_FIELDS if isinstance(row.get(key), int)}
+        classes = {
+            key: "*" for key in glossary.Naming.CLASS.columns if isinstance(row.get(key), int)
+        }
         if (
             row.get("variable", "").removesuffix("[=0]") in model["latent"]
         ):  # its categories are classes

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any, cast
 
-from lcsyntax.results.catalogue import RESULTS, Release
+from lcsyntax.results.catalogue import RESULTS
 from lcsyntax.results.records import ModelReport
+from lcsyntax.results.section import Release
 from lcsyntax.warning_codes import Code
 
 _RETIRED_WARNINGS = ("variant-replaced",)

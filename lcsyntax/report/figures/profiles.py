@@ -30,8 +30,7 @@ from lcsyntax.report.tables.classes import own_profile
 from lcsyntax.report.tables.coefficients import coefficients
 from lcsyntax.report.tables.layout import grouped
 from lcsyntax.results.derived import Interval, normal_interval, probability_interval
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.records import ModelReport, Row
 
 POINTS_PER_PROFILE = 24
 MEANS_PER_PROFILE = 60

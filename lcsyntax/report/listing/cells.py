@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from lcsyntax.report.tables.layout import SMALLEST_EXPONENT, fixed
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import LatentSummary, ModelReport
+from lcsyntax.results.formatting import SMALLEST_EXPONENT, fixed
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.classes import LatentSummary
 from lcsyntax.support.escaping import printable, spreadsheet_safe
 from lcsyntax.support.labels import Label
 

@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lcsyntax.report.listing import parameters, profiles, statistics
 from lcsyntax.report.listing.cells import Line, Title, Verbatim, as_text, padded, two_digit_p
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.coefficients import coefficient_tables, willingness_tables
-from lcsyntax.report.tables.further import further_tables, leading_tables
-from lcsyntax.report.tables.layout import fixed
+from lcsyntax.report.tables.further import declared_tables
 from lcsyntax.results.derived import is_step_three
-from lcsyntax.results.document import Row, model_name
-from lcsyntax.results.records import ModelReport, Report
-
-_ELSEWHERE = (
-    "Probability means",
-    "Bivariate residuals",
-    "Estimated values",
-    "Iteration details",
-    "Profile by posteriors",
-    "Classes within classes",
-    "Profile over time",
-)
+from lcsyntax.results.document import model_name
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.records import ModelReport, Report, Row
 
 
 @dataclass(frozen=True)
@@ -156,12 +144,5 @@ def _additions(name: str, model: ModelReport) -> Iterator[Line]:
         yield from ([], Title(["Paired Comparisons"]))
     if "profile" not in model["requested"]:
         yield from profiles.profile_lines(model)
-    further = (
-        coefficient_tables(model, labelled=False),
-        willingness_tables(model),
-        leading_tables(model, Names()),
-        further_tables(model, Names()),
-    )
-    for table in itertools.chain(*further):
-        if table.rows and table.title not in _ELSEWHERE:
-            yield from ([], Title([table.title]), table.header, *table.rows)
+    for table in declared_tables(model, Names(), lambda _, table: table.in_listing):
+        yield from ([], Title([table.title]), table.header, *table.rows)

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lcsyntax.report.listing.cells import Line, Title, term_cells, test_cells, two_digit_p
-from lcsyntax.report.tables.layout import fixed
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport, ParameterRow
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.parameters import ParameterRow
 
 _BLOCKS = {
     "<-": "Regression Parameters",

@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 from lcsyntax.report.listing.cells import BLANK, Line, Title, Verbatim, class_numbers, with_classes
-from lcsyntax.report.tables.layout import fixed, pivot
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport
+from lcsyntax.report.tables.layout import pivot
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.records import ModelReport, Row
 
 _BLOCKS_OF_RESIDUALS = {
     "Twolevel": {"(groups)": "Group", "(pairs in groups)": "Pairs"},

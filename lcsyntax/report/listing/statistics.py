@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Iterator, Mapping
 
 from lcsyntax.report.listing.cells import Line, Verbatim, class_numbers, two_digit_p, with_classes
-from lcsyntax.report.tables.layout import fixed
 from lcsyntax.results.derived import classification_log_likelihood, is_step_three, log_posterior
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import LatentSummary, ModelReport
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.classes import LatentSummary
 
 CRITERIA = ("bic", "aic", "aic3", "caic", "sabic")
 CLASSIFICATION = {

@@ -5,18 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import (
-    PrintedTable,
-    count,
-    fixed,
-    grouped,
-    number,
-    p_value,
-    pivot,
-)
+from lcsyntax.report.tables.layout import PrintedTable, grouped, pivot
 from lcsyntax.results.derived import is_step_three
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import LatentSummary, ModelReport
+from lcsyntax.results.formatting import count, fixed, number, p_value
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.classes import LatentSummary
 
 _STEP_THREE_NOTE = (
     "As in Latent GOLD, these figures and the entropy say how well this step's own outcomes and "
@@ -60,8 +53,7 @@ def _by_class(
     return lines, 1
 
 
-def profile_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    names = Names(model)
+def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     for name, latent, classes in _with_classes(model):
         own = own_profile(model, name)
         sizes = [
@@ -99,9 +91,9 @@ def _mean_tables(
         )
 
 
-def profile_error_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def profile_error_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     for name, _, classes in _with_classes(model):
-        rows, keys = _by_class(own_profile(model, name), Names(model), "se", [])
+        rows, keys = _by_class(own_profile(model, name), names, "se", [])
         header = [*[""] * keys, *classes, "Overall"]
         yield PrintedTable(
             f"Standard errors of the profile of {name}", header, rows, keys, most=400
@@ -149,7 +141,7 @@ def _outcome_tables(
     )
 
 
-def classification_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     factors = [
         [name, fixed(latent["standard_r_squared"])]
         for name, latent in model["latent"].items()
@@ -188,7 +180,7 @@ def classification_tables(model: ModelReport) -> Iterator[PrintedTable]:
         yield PrintedTable(f"Classification on {name}", ["", *classes], rows, note=note.strip())
 
 
-def assignment_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def assignment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     for name, latent, classes in (each for each in _with_classes(model) if len(each[2]) > 1):
         rows = [
             [kind if k == 0 else "", classes[k], *(fixed(cell, 1) for cell in row)]

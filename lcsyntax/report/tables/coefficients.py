@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import PrintedTable, number, under_headings
+from lcsyntax.report.tables.layout import PrintedTable, under_headings
 from lcsyntax.results.derived import Z_95
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.formatting import number
+from lcsyntax.results.records import ModelReport, Row
 
 INTERVAL = ["Estimate", "s.e.", "2.5%", "97.5%"]
 
@@ -48,15 +48,15 @@ def coefficients(model: ModelReport, names: Names) -> list[Coefficient]:
     return found
 
 
-def coefficient_tables(model: ModelReport, labelled: bool = True) -> Iterator[PrintedTable]:
-    names, cells = Names(model if labelled else None), []
+def coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    cells = []
     shown = coefficients(model, names) if model.get("class_coefficients") else []
     classes = list(dict.fromkeys(name for each in shown for name in each.row["by_class"]))
     for each in shown:
         row = each.row
         estimates = [*map(row["by_class"].get, classes), row["mean"], row["sd"]]
         errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
-        name = each.name if labelled else row["label"]
+        name = each.name if names.labelled else row["label"]
         cells += [[name, *map(number, estimates)], ["  s.e.", *map(number, errors)]]
     note = "Each coefficient within the classes, and its mean and SD over them."
     header = ["", *map(names.joint_class, classes), "Mean", "SD"]
@@ -95,14 +95,14 @@ def _with_intervals(
     return under_headings(PrintedTable(title, ["", "", *INTERVAL], cells, 2, note, most=300))
 
 
-def interval_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    names = Names(model)
+def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     titles = {each.row["label"]: each.name for each in coefficients(model, names)}
     rows = [(titles[row["label"]], row) for row in interval_rows(model)]
     yield _with_intervals("Coefficients with intervals", rows, names, "")
 
 
-def willingness_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    """It has labels in the listing too."""
     names, rows = Names(model), list[tuple[str, Row]]()
     first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
     for row in model.get("willingness_to_pay", []):

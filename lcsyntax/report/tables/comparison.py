@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lcsyntax.report.tables.layout import PrintedTable, fixed
-from lcsyntax.results.document import Row, comparison_rows, lowest_bics
-from lcsyntax.results.records import ModelReport
+from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.results.document import comparison_rows, lowest_bics
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.warning_codes import Code
 
 COLUMNS = {

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import PrintedTable, fixed, grouped, p_value, ratios
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport
+from lcsyntax.report.tables.layout import PrintedTable, grouped
+from lcsyntax.results.formatting import fixed, p_value, ratios
+from lcsyntax.results.records import ModelReport, Row
 
 
 def _contrast(row: Row, names: Names) -> str:
@@ -26,8 +26,8 @@ def _is_shown(model: ModelReport, row: Row) -> bool:
     )
 
 
-def odds_ratio_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    names, shown = Names(model), (r for r in model.get("odds_ratios", []) if _is_shown(model, r))
+def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    shown = (r for r in model.get("odds_ratios", []) if _is_shown(model, r))
     for (latent,), own in grouped(shown, "latent").items():
         rows = []
         for same in grouped(own, "predictor", "category", "given").values():
@@ -49,8 +49,8 @@ def _with_errors(keys: list[str], rows: list[Row], field: str) -> list[list[str]
     return [[*keys, *(fixed(row[field]) for row in rows)], errors]
 
 
-def wave_tables(model: ModelReport) -> Iterator[PrintedTable]:
-    names, moves = Names(model), grouped(model.get("wave_transitions", []), "latent")
+def wave_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    moves = grouped(model.get("wave_transitions", []), "latent")
     for (latent,), own in grouped(model.get("wave_shares", []), "latent").items():
         waves, rows = grouped(own, "wave"), []
         classes = [names.field(row, "class") for row in next(iter(waves.values()))]

@@ -5,17 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.layout import (
-    PrintedTable,
-    count,
-    fixed,
-    number,
-    p_value,
-    under_headings,
-)
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport, PartialInvariance
-from lcsyntax.results.sections import InvarianceRow
+from lcsyntax.report.tables.layout import PrintedTable, under_headings
+from lcsyntax.results.formatting import count, fixed, number, p_value
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.fixed_terms import InvarianceRow, PartialInvariance
 
 _VERDICTS = (
     "Each term would let an item differ between the groups. Invariance holds where the adjusted p "
@@ -106,9 +99,9 @@ def _partial_tables(model: ModelReport, partial: PartialInvariance) -> Iterator[
     )
 
 
-def invariance_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def invariance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows = model.get("invariance", [])
-    yield _verdict_table("Measurement invariance", rows, _VERDICTS, Names(model))
+    yield _verdict_table("Measurement invariance", rows, _VERDICTS, names)
     yield _change_table(rows)
     if partial := model.get("partial_invariance"):
         yield from _partial_tables(model, partial)

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.errors import listing
-from lcsyntax.report.tables.layout import PrintedTable, count, fixed, number, p_statement, p_value
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import largest_shift
-from lcsyntax.results.records import ChiSquaredTest, MaximumRow, ModelReport, VariableRow, WaldRow
+from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
+from lcsyntax.results.records import ChiSquaredTest, ModelReport
+from lcsyntax.results.sections.inputs import VariableRow
+from lcsyntax.results.sections.parameters import WaldRow
+from lcsyntax.results.sections.solution import MaximumRow
 
 FIT_NAMES = {
     "log_likelihood": "Log-likelihood",
@@ -50,9 +55,9 @@ def _categories(variable: VariableRow) -> str:
     return next((text for text in options if len(text) <= 36), options[-1])
 
 
-def sample_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     sample = model["sample"]
-    names = {
+    titles = {
         "rows": "Rows read",
         "groups": "Groups",
         "cases": "Cases",
@@ -61,7 +66,7 @@ def sample_tables(model: ModelReport) -> Iterator[PrintedTable]:
         "psus": "PSUs",
     }
     rows = [
-        [name, count(sample[key])] for key, name in names.items() if sample.get(key) is not None
+        [name, count(sample[key])] for key, name in titles.items() if sample.get(key) is not None
     ]
     rows += [[f"Rows dropped: {reason}", count(n)] for reason, n in sample["dropped"].items()]
     rows += [[f"Set aside: {what}", count(n)] for what, n in sample.get("set_aside", {}).items()]
@@ -91,7 +96,7 @@ def sample_tables(model: ModelReport) -> Iterator[PrintedTable]:
     yield PrintedTable("Labels", ["", ""], rows, keys=2, most=60)
 
 
-def fit_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def fit_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     fit = model["fit"]
     rows = [
         [name, fixed(fit[key]), ""] for key, name in FIT_NAMES.items() if fit.get(key) is not None
@@ -153,7 +158,7 @@ def _verdict(doubt: float | None) -> str:
     return f"The chance that the search missed a better maximum is {chance}. "
 
 
-def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def search_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     search = model["search"]
     if model["status"] == "evaluated" or search["starts"] < 2:
         return
@@ -217,7 +222,7 @@ def search_tables(model: ModelReport) -> Iterator[PrintedTable]:
         )
 
 
-def parameter_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     effects = any("design_effect" in row for row in model["parameters"])
     rows = []
     for row in model["parameters"]:

@@ -7,9 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lcsyntax.report.tables.layout import PrintedTable, fixed, number, p_value
+from lcsyntax.report.names import Names
+from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import leading_changes, shown_of_interest, without_mirrors
-from lcsyntax.results.records import ModelReport, ScoreTestRow
+from lcsyntax.results.formatting import fixed, number, p_value
+from lcsyntax.results.records import ModelReport
+from lcsyntax.results.sections.fixed_terms import ScoreTestRow
 
 _TEST_NAMES = {"score": "score", "likelihood-ratio": "LR", "scaled likelihood-ratio": "scaled LR"}
 
@@ -18,7 +21,7 @@ def _reliable(test: ScoreTestRow) -> bool:
     return bool(test.get("reliable", True))
 
 
-def score_test_tables(model: ModelReport) -> Iterator[PrintedTable]:
+def score_test_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     tests = sorted(model["score_tests"], key=lambda t: t.get("reported", t)["log10_p"] or 0)
     refitted = any("refit" in test for test in tests)
     yield _tests(tests)

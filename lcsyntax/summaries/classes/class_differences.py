@@ -11,7 +11,8 @@ from lcsyntax.inference.hypotheses.paired import MOST_CLASSES
 from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95
-from lcsyntax.results.sections import ClassDifferenceRow, ClassTestRow, Sections
+from lcsyntax.results.section import Sections
+from lcsyntax.results.sections.classes import ClassDifferenceRow, ClassTestRow
 from lcsyntax.summaries.classes.profiles import Profiles, expectation_labels
 from lcsyntax.support.arrays import Floats, Indices
 
@@ -48,10 +49,13 @@ def _pairs(
     return rows
 
 
-def difference_sections(profiles: Profiles, outcomes: list[str]) -> Sections:
+def difference_sections(profiles: Profiles) -> Sections:
+    """For the outcomes whose parameters this fit estimated, not an earlier step."""
     covariance, tests, pairs = profiles.covariance, list[ClassTestRow](), list[ClassDifferenceRow]()
     ends = np.cumsum([latent.categories or 1 for latent in profiles.latents])
-    for name in outcomes:
+    for name, (distribution, _) in profiles.outcomes.items():
+        if not len(profiles.structure.parameters_of([distribution])):
+            continue
         labels, (value, gradients, used) = (
             expectation_labels(*profiles.outcomes[name]),
             profiles.linearised[name],
@@ -67,4 +71,4 @@ def difference_sections(profiles: Profiles, outcomes: list[str]) -> Sections:
             tests.append({"variable": name, "latent": latent.name, **test})
             for c in chosen:
                 pairs += _pairs(covariance, own[c], used, (name, labels[c], latent.name))
-    return {"class_tests": tests, "class_differences": pairs}
+    return Sections(class_tests=tests, class_differences=pairs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import LEVELS, Variable
-from lcsyntax.results.records import ClassificationStatistics, LatentSummary
+from lcsyntax.results.sections.classes import ClassificationStatistics, LatentSummary
 from lcsyntax.sample.steps.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from lcsyntax.summaries.analysis import Analysis
 
 MOST_POSTERIOR_CELLS = 6_000_000  # cases × states, at once
 Moments = tuple[Floats, Floats]
@@ -115,6 +119,25 @@ def factor_reliability(mean: Floats, spread: Floats, weight: Floats) -> float:
     between = np.average((mean - np.average(mean, weights=weight)) ** 2, weights=weight)
     total = between + np.average(spread**2, weights=weight)
     return float(between / total) if total > 0 else np.nan
+
+
+def latent_summaries(analysis: Analysis) -> dict[str, LatentSummary]:
+    sizes = analysis.sizes_and_profile[0]
+    evaluation, population = analysis.evaluation, analysis.latent_distribution
+    covariates = any(d.columns for d in evaluation.structure.class_distributions)
+    table = population.table(population.structure.values(evaluation.theta)) if covariates else None
+    found: dict[str, LatentSummary] = {}
+    for x in evaluation.model.latents:
+        row: LatentSummary = {"level": x.level, "scale": x.family.word}
+        found[x.name] = row
+        if x.continuous_latent:
+            weight = evaluation.sample.level_weight(x.level)
+            row["standard_r_squared"] = factor_reliability(*analysis.factor_scores[x.name], weight)
+            continue
+        row |= sizes[x.name] | classification_row(analysis.classified, x, sizes[x.name]["sizes"])
+        if table is not None:
+            row["model_classification"] = model_classification(population, table, x)
+    return found
 
 
 def _path_entropy(evaluation: Evaluation) -> float:

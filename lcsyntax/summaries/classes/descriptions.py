@@ -16,17 +16,14 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.inference.fit_statistics import frequencies
-from lcsyntax.results.sections import (
-    FrequencyRow,
-    ProbabilityMeanRow,
-    ProfileRow,
-    SetMeanRow,
-    SetShareRow,
-)
+from lcsyntax.results.sections.checks import FrequencyRow
+from lcsyntax.results.sections.choices import SetMeanRow
+from lcsyntax.results.sections.classes import ProbabilityMeanRow, ProfileRow
 from lcsyntax.sample.cells import find_cells
 from lcsyntax.sample.sample import Sample, Survey
 from lcsyntax.sample.steps.bch import bch_weights
 from lcsyntax.sample.steps.step_three import classification_errors
+from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.classes.classification import class_posterior, posterior_summary
 from lcsyntax.summaries.prediction.estimated_values import (
     MOST_PATTERNS,
@@ -172,16 +169,16 @@ def posterior_profile_rows(evaluation: Evaluation) -> list[ProfileRow]:
     return rows
 
 
-def set_mean_rows(
-    evaluation: Evaluation, profile: list[SetShareRow], sizes: dict[str, float]
-) -> list[SetMeanRow]:
-    """The classes of those who make each first choice, by Bayes' rule from the set `profile`.
+def set_mean_rows(analysis: Analysis) -> list[SetMeanRow]:
+    """The classes of those who make each first choice, by Bayes' rule from the set profile.
 
     Latent variables that it has no columns for get their mean posteriors.
     """
-    sets, choice, sample = evaluation.sample.choice_sets, evaluation.model.choice, evaluation.sample
-    if not (choice and sets):
+    evaluation, sample, choice = analysis.evaluation, analysis.sample, analysis.model.choice
+    if not (choice and (sets := sample.choice_sets)):
         return []
+    latents, profile = analysis.sizes_and_profile[0], analysis.section("set_profile")
+    sizes = {f"{x}({k})": v for x in latents for k, v in enumerate(latents[x]["sizes"], 1)}
     labels = [
         (label, str(position + 1))
         for label in sets.set_labels[:MOST_PATTERNS]

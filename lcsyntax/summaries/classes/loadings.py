@@ -11,7 +11,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.results.sections import LoadingRow
+from lcsyntax.results.sections.classes import LoadingRow
 from lcsyntax.support.arrays import Floats
 
 

@@ -12,8 +12,7 @@ from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import Distribution
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.records import LatentSummary
-from lcsyntax.results.sections import ProfileRow
+from lcsyntax.results.sections.classes import LatentSummary, ProfileRow
 from lcsyntax.support.arrays import Floats, Indices
 
 CELLS_AT_ONCE = 100_000

@@ -11,7 +11,8 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.inference.residuals.longitudinal import Course, shares_states
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.sections import ClassProfileRow, LongitudinalRow, TransitionRow
+from lcsyntax.results.sections.classes import ClassProfileRow
+from lcsyntax.results.sections.time import LongitudinalRow, TransitionRow
 from lcsyntax.support.arrays import Floats
 
 MOST_TIME_POINTS = 100

@@ -14,7 +14,8 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model, Reference, Variable
 from lcsyntax.inference.residuals.longitudinal import shares_states
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.sections import Sections, WaveShareRow, WaveTransitionRow
+from lcsyntax.results.section import Sections
+from lcsyntax.results.sections.time import WaveShareRow, WaveTransitionRow
 from lcsyntax.support.arrays import Floats
 
 MOST_WAVES = 30
@@ -109,4 +110,4 @@ def wave_sections(covariance: Covariance, population: LatentDistribution) -> Sec
                         "se": error,
                     }
                 )
-    return {"wave_shares": shares, "wave_transitions": transitions}
+    return Sections(wave_shares=shares, wave_transitions=transitions)

@@ -8,16 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import LEVELS, Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parameters.table import TermParameters
-from lcsyntax.results.sections import (
-    ClassCoefficientRow,
-    CoefficientCovarianceRow,
-    ImportanceRow,
-    Sections,
-)
+from lcsyntax.results.section import Sections
+from lcsyntax.results.sections.choices import ImportanceRow
+from lcsyntax.results.sections.effects import ClassCoefficientRow, CoefficientCovarianceRow
 from lcsyntax.support.arrays import Floats
 
 MOST_COVARYING = 40  # coefficients whose pairs are listed
@@ -98,7 +96,7 @@ def _contributions(
 def coefficient_sections(
     covariance: Covariance, latent_distribution: LatentDistribution
 ) -> Sections:
-    """Coefficients by class, their means, SDs and covariances over the classes, and importance."""
+    """Coefficients by class, and their means, SDs and covariances over the classes."""
     model, theta = latent_distribution.structure.model, covariance.evaluation.theta
     moments, covariances = [], []
     for found in filter(
@@ -107,13 +105,7 @@ def coefficient_sections(
         shares = _shares(latent_distribution, found.axes, theta)
         moments += _moment_rows(found, shares, covariance, latent_distribution)
         covariances += _covariance_rows(found.labels, found.at(covariance.evaluation.free), shares)
-    return {
-        "class_coefficients": moments,
-        "coefficient_covariances": covariances,
-        "importance": _importance(latent_distribution, model.choice.name, theta)
-        if model.choice
-        else [],
-    }
+    return Sections(class_coefficients=moments, coefficient_covariances=covariances)
 
 
 def _shares(
@@ -182,13 +174,14 @@ def _covariance_rows(
     ]
 
 
-def _importance(
-    latent_distribution: LatentDistribution, outcome: str, theta: Floats
+def importance_rows(
+    evaluation: Evaluation, latent_distribution: LatentDistribution
 ) -> list[ImportanceRow]:
     """The range of utility that each attribute's main effect spans, and its share of all ranges."""
     structure, sets = latent_distribution.structure, latent_distribution.sample.choice_sets
-    assert sets
-    form = structure.predictors.mean(Reference(outcome))
+    choice, theta = evaluation.model.choice, evaluation.theta
+    assert sets and choice
+    form = structure.predictors.mean(Reference(choice.name))
     coefficients, states = form.coefficients(structure.values(theta)), latent_distribution.states
     axes = tuple(sorted(form.axes))
     ranges = {}

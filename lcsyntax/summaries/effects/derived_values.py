@@ -12,7 +12,7 @@ from lcsyntax.graph.formulas import evaluate
 from lcsyntax.graph.model import Derived
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95
-from lcsyntax.results.sections import DerivedRow
+from lcsyntax.results.sections.parameters import DerivedRow
 from lcsyntax.support.arrays import Floats
 from lcsyntax.warning_codes import Code
 
@@ -24,7 +24,7 @@ def _value(structure: Structure, derived: Derived, theta: Floats) -> Floats:
     return np.asarray(evaluate(derived.formula, parameters, np), float)
 
 
-def derived_rows(covariance: Covariance) -> tuple[list[DerivedRow], list[Notice]]:
+def derived_rows(covariance: Covariance, notices: list[Notice]) -> list[DerivedRow]:
     """A label of several parameters gives a row for each, as `name[1]`, `name[2]`, …"""
     structure, rows = covariance.evaluation.structure, list[DerivedRow]()
     terms = [entry for entry in structure.table.terms if entry.term.label]
@@ -48,4 +48,6 @@ def derived_rows(covariance: Covariance) -> tuple[list[DerivedRow], list[Notice]
         f"At the estimates, {listing(undefined)} has no value: its formula divides by zero, or "
         "takes the logarithm or a root of a number that is not positive."
     )
-    return rows, [Notice(Code.UNDEFINED_VALUE, message)] if undefined else []
+    if undefined:
+        notices.append(Notice(Code.UNDEFINED_VALUE, message))
+    return rows

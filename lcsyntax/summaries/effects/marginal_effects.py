@@ -11,7 +11,7 @@ from lcsyntax.compiler.families.base import Distribution
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.sections import ClassCurveRow, MarginalEffectRow
+from lcsyntax.results.sections.effects import ClassCurveRow, MarginalEffectRow
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.classes.profiles import expectation_labels, expectations

@@ -13,7 +13,7 @@ from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log1
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parameters.table import TermParameters
 from lcsyntax.results.derived import Z_95
-from lcsyntax.results.sections import OddsRatioRow
+from lcsyntax.results.sections.effects import OddsRatioRow
 
 MOST_PAIRED_CLASSES = 10  # with more, only the ratios against the reference class are reported
 

@@ -16,7 +16,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.families.family import Dispersion, Link
 from lcsyntax.graph.model import Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.sections import GroupRow, IntraclassRow
+from lcsyntax.results.sections.effects import GroupRow, IntraclassRow
 from lcsyntax.summaries.classes.classification import posterior_moments, posterior_summary
 from lcsyntax.support.arrays import Floats
 

@@ -15,7 +15,8 @@ from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.inference.uncertainty.covariance import Covariance
-from lcsyntax.results.sections import EstimatedValueRow, SetShareRow
+from lcsyntax.results.sections.choices import SetShareRow
+from lcsyntax.results.sections.classes import EstimatedValueRow
 from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.summaries.classes.profiles import expectation_labels, expectations

@@ -9,7 +9,7 @@ import numpy as np
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.results.records import HoldoutSummary
+from lcsyntax.results.sections.checks import HoldoutSummary
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import RANK, REPLICATION_WEIGHT

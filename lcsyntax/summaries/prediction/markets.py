@@ -16,7 +16,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95, probability_interval
-from lcsyntax.results.sections import ShareRow, WillingnessRow
+from lcsyntax.results.sections.choices import ShareRow, WillingnessRow
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.sample import POSITION, RANK, REPLICATION_SCALE, REPLICATION_WEIGHT, ChoiceSets
 from lcsyntax.summaries.prediction.estimated_values import averaged_by_class, offering

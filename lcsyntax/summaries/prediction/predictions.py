@@ -13,7 +13,8 @@ from lcsyntax.compiler.families.base import ExactFactors
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Variable
-from lcsyntax.results.sections import PredictionCountRow, PredictionErrorRow, Sections
+from lcsyntax.results.section import Sections
+from lcsyntax.results.sections.checks import PredictionCountRow, PredictionErrorRow
 from lcsyntax.sample.sample import RANK, Sample, exposure_of
 from lcsyntax.summaries.classes.profiles import expectations
 from lcsyntax.support.arrays import Floats, Mask
@@ -106,7 +107,7 @@ def prediction_sections(
                 errors = {kind: (base[kind], left[kind], blind[kind]) for kind in base}
                 tables += _confusion_rows(name, labels, seen, model.argmax(axis=1), weight)
             statistics += [_error_row(name, kind, *pair) for kind, pair in errors.items()]
-    return {"prediction_statistics": statistics, "prediction_table": tables}
+    return Sections(prediction_statistics=statistics, prediction_table=tables)
 
 
 def _answers(sample: Sample, y: Variable, among: Mask | None) -> list[tuple[str, np.ndarray]]:

@@ -17,7 +17,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.results.sections import ScoringRow
+from lcsyntax.results.sections.classes import ScoringRow
 from lcsyntax.sample.sample import Sample
 from lcsyntax.summaries.prediction.sql_columns import SqlColumn
 from lcsyntax.support.arrays import Floats

@@ -13,8 +13,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.search.class_axes import least_share
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.model import Variable
-from lcsyntax.results.records import LatentSummary
-from lcsyntax.results.sections import ProfileRow
+from lcsyntax.results.sections.classes import LatentSummary, ProfileRow
 from lcsyntax.warning_codes import Code
 
 EMPTY_CLASS = 0.01  # expected members

@@ -24,8 +24,7 @@ from lcsyntax.inference.uncertainty.identification import (
     fraction_that_priors_explain,
     without_priors,
 )
-from lcsyntax.results.records import LatentSummary
-from lcsyntax.results.sections import ProfileRow
+from lcsyntax.results.sections.classes import LatentSummary, ProfileRow
 from lcsyntax.summaries.classes.profiles import Profiles
 from lcsyntax.summaries.warnings.classes import class_notices
 from lcsyntax.support.arrays import Floats

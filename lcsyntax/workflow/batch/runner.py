@@ -16,8 +16,8 @@ from lcsyntax.report.tables.comparison import comparison_of
 from lcsyntax.report.tables.layout import table_lines
 from lcsyntax.report.text import to_text
 from lcsyntax.report.tidy import to_csv
-from lcsyntax.results.document import SUCCEEDED, Row, comparison_rows, read_report, to_json
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.document import SUCCEEDED, comparison_rows, read_report, to_json
+from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.sample.model_frame import Data
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.batch.batch_file import Run

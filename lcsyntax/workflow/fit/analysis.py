@@ -23,14 +23,17 @@ from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import file_order
 from lcsyntax.results.document import plain
-from lcsyntax.results.records import FitStatistics, ModelReport, SampleSummary, VariableRow
+from lcsyntax.results.records import ModelReport
+from lcsyntax.results.sections.inputs import SampleSummary, VariableRow
+from lcsyntax.results.sections.solution import FitStatistics
 from lcsyntax.sample.checks.accounting import empty_cases, filled_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT
 from lcsyntax.sample.steps.bch import failure_notice
+from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.maxima import search_summary
 from lcsyntax.summaries.prediction.holdout import Holdout
-from lcsyntax.summaries.summary import Analysis, summarise
+from lcsyntax.summaries.summary import summarise
 from lcsyntax.support.codes import factorise, pick
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.fit.first_step import inherited
@@ -192,7 +195,7 @@ def analyse(
         if not isinstance(fit, Fit):
             raise fit
         analysis = _analysis(prepared, job, fit, smaller, sample_row["cases"], workers)
-        results, found = summarise(analysis, workers)
+        results, found = summarise(analysis)
     except (EstimationError, np.linalg.LinAlgError) as error:
         numerical = isinstance(error, np.linalg.LinAlgError)
         reason = "the estimates ran off to values too extreme to work with" if numerical else error
@@ -236,6 +239,7 @@ def _analysis(
     return Analysis(
         pooled.fit if pooled else fit,
         pooled.covariance if pooled else covariance_of(fit),
+        workers,
         cases,
         [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
         prepared.model_frame.sample,

@@ -14,7 +14,7 @@ from lcsyntax.graph.options import DEFAULT_SEED, Outfile
 from lcsyntax.inference.drawing.imputation import imputed
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import ModelFrame, needed_columns
-from lcsyntax.summaries.summary import Analysis
+from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.support.streams import Stream
 from lcsyntax.workflow.fit.derived_files import derived_frame
 from lcsyntax.workflow.fit.first_step import step_one_file

@@ -15,8 +15,8 @@ from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.graph.build import read_models
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.printer import specification
-from lcsyntax.results.document import Row
-from lcsyntax.results.records import ModelReport, SavedScale, SavedState
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.inputs import SavedScale, SavedState
 from lcsyntax.sample.model_frame import Data, ModelFrame
 from lcsyntax.sample.reading.codings import Codings
 from lcsyntax.sample.sample import POSITION, Sample

@@ -1,0 +1,1 @@
+"""The sections of a report, by subject. results/catalogue.py lists them."""

@@ -1,0 +1,196 @@
+"""What covariates and groups do."""
+
+from functools import partial
+from typing import NotRequired, Required, TypedDict
+
+from lcsyntax.results.formatting import fixed, number
+from lcsyntax.results.records import Number, OfClass
+from lcsyntax.results.section import (
+    ANSWER,
+    DETAILS,
+    FIT,
+    Identified,
+    Layout,
+    Section,
+    Table,
+    by,
+)
+
+
+class OddsRatioRow(OfClass):
+    latent: str
+    reference: int
+    predictor: str
+    category: str | None
+    baseline: str | None
+    given: str
+    estimate: Number
+    low: Number
+    high: Number
+    log_se: Number
+    p: Number
+    log10_p: Number
+
+
+class MarginalEffectRow(TypedDict):
+    predictor: str
+    outcome: str
+    estimate: NotRequired[Number]
+    se: NotRequired[Number]
+
+
+ClassCurveRow = TypedDict(
+    "ClassCurveRow",
+    {
+        "covariate": str,
+        "latent": str,
+        "value": float | str,
+        "class": int,
+        "probability": NotRequired[Number],
+    },
+)
+
+
+class ClassCoefficientRow(TypedDict, total=False):
+    label: Required[str]
+    by_class: Required[dict[str, Number]]
+    by_class_se: dict[str, Number]
+    mean: Number
+    mean_se: Number
+    sd: Number
+    sd_se: Number
+
+
+class CoefficientCovarianceRow(TypedDict, total=False):
+    labels: Required[list[str]]
+    covariance: Number
+    correlation: Number
+
+
+class IntraclassRow(TypedDict):
+    outcome: str
+    level: str
+    estimate: NotRequired[Number]
+    se: NotRequired[Number]
+
+
+class GroupRow(TypedDict, total=False):
+    group: Required[str]
+    quantity: Required[str]
+    cases: Number
+    mean: Number
+    sd: Number
+
+
+LISTED_GROUPS = 2_000
+LARGEST_UNASKED_CURVES = 20_000  # records × covariates
+
+ODDS_RATIOS = Section(
+    "odds_ratios",
+    list[OddsRatioRow],
+    "Each class against every other; with over ten classes, against the reference alone",
+    compute=by("summaries.effects.odds_ratios.odds_ratio_rows", "covariance"),
+    applies=lambda analysis: analysis.class_covariates,
+    since=(1, 1),
+    named_by=("latent", "predictor", "category", "baseline", "given", "class", "reference"),
+    tables=[Layout("effects.odds_ratio_tables", ANSWER + 3)],
+    figures=("covariate",),
+)
+MARGINAL_EFFECTS = Section(
+    "marginal_effects",
+    list[MarginalEffectRow],
+    "The average effect of each covariate",
+    compute=by("summaries.effects.marginal_effects.marginal_effect_rows", "covariance"),
+    asked_by="marginaleffects",
+    named_by=("predictor", "outcome"),
+    in_own_units=True,
+    needs=Identified.COEFFICIENTS,
+    tables=[
+        Table(
+            "Marginal effects",
+            ("estimate", "se"),
+            "Averaged over the sample.",
+            show=number,
+            place=DETAILS + 8,
+        )
+    ],
+)
+CLASS_CURVES = Section(
+    "class_curves",
+    list[ClassCurveRow],
+    "The classes' probabilities along each covariate; unasked in small samples",
+    compute=by("summaries.effects.marginal_effects.class_curve_rows", "covariance"),
+    asked_by=lambda analysis: "curves" in analysis.options.output.sections,
+    unasked=lambda analysis: (
+        analysis.sample.records * len(analysis.model.having("independent"))
+        <= LARGEST_UNASKED_CURVES
+        and analysis.class_covariates
+    ),
+    named_by=("covariate", "value", "latent", "class"),
+    needs=Identified.COEFFICIENTS,
+)
+CLASS_COEFFICIENTS = Section(
+    "class_coefficients",
+    list[ClassCoefficientRow],
+    "Regression coefficients by class, with their means and SDs",
+    compute=by("summaries.effects.coefficients.coefficient_sections", "covariance", "averages"),
+    named_by=("label",),
+    tidy="coefficient_tables",
+    tables=[
+        Layout("coefficients.coefficient_tables", ANSWER + 2, in_listing=True),
+        Layout("coefficients.interval_tables", FIT + 1),
+    ],
+    figures=("profile",),
+)
+COEFFICIENT_COVARIANCES = Section(
+    "coefficient_covariances",
+    list[CoefficientCovarianceRow],
+    "Their covariances over the classes",
+    compute=CLASS_COEFFICIENTS.compute,
+    named_by=("labels",),
+    tables=[
+        Table(
+            "Covariances of the coefficients over classes",
+            ("covariance", "correlation"),
+            "Strongest correlation first.",
+            show=number,
+            order=lambda row: -round(abs(row["correlation"] or 0), 6),
+            most=15,
+            place=DETAILS + 5,
+        )
+    ],
+)
+INTRACLASS_CORRELATIONS = Section(
+    "intraclass_correlations",
+    list[IntraclassRow],
+    "The shares of variance between groups and between cases",
+    compute=by("summaries.effects.random_effects.intraclass_rows", "covariance", "averages"),
+    applies=lambda analysis: analysis.sample.records > analysis.sample.units,
+    named_by=("outcome", "level"),
+    tables=[
+        Table(
+            "Intraclass correlations",
+            ("estimate", "se"),
+            "On the scale of the linear predictor; a logit is against the first category.",
+            place=DETAILS + 6,
+        )
+    ],
+)
+GROUPS = Section(
+    "groups",
+    list[GroupRow],
+    f"Each group's posterior means, for up to {LISTED_GROUPS:,} groups",
+    compute=by("summaries.effects.random_effects.group_rows", "evaluation", "group_ids"),
+    applies=lambda analysis: 0 < len(analysis.group_ids) <= LISTED_GROUPS,
+    named_by=("group", "quantity"),
+    tables=[
+        Table(
+            "Groups",
+            ("mean",),
+            "Posterior means; their SDs are in the JSON report.",
+            across="quantity",
+            show=partial(fixed, decimals=3),
+            place=DETAILS + 10,
+        )
+    ],
+)

@@ -1,0 +1,110 @@
+"""What was fitted, and to which data. Even a model that failed has most of these."""
+
+from functools import partial
+from typing import Literal, NotRequired, Required, TypedDict
+
+from lcsyntax.results.records import Number
+from lcsyntax.results.section import (
+    ALL,
+    APPENDIX,
+    Identified,
+    Layout,
+    Section,
+)
+
+
+class WarningRow(TypedDict):
+    code: str
+    message: str
+
+
+class SampleSummary(TypedDict, total=False):
+    rows: Number
+    groups: Required[Number]
+    cases: Required[Number]
+    records: Required[Number]
+    strata: Number
+    psus: Number
+    dropped: dict[str, int]
+    rows_used: Number
+    set_aside: dict[str, int]
+    filled: dict[str, int]
+    empty_cases: Number
+
+
+class VariableRow(TypedDict):
+    name: str
+    role: str
+    type: str
+    categories: list[str]
+    label: NotRequired[str]
+    none: NotRequired[bool]  # the attribute that marks a "none" option
+    labelled_values: NotRequired[dict[str, str]]  # of a variable without categories
+    value_labels: NotRequired[list[str]]
+    mean: NotRequired[Number]
+    sd: NotRequired[Number]
+
+
+class SavedScale(TypedDict):
+    nominal: bool
+    categories: list[str]
+    scores: list[float]
+    value_labels: NotRequired[list[str]]
+    shares: list[float]
+    mean: float
+    sd: float
+    knots: NotRequired[list[float]]
+
+
+class SavedState(TypedDict, total=False):
+    specification: Required[str]
+    missing: list[str]
+    value_labels: dict[str, dict[str, str]]  # those of the data, by variable and code
+    scales: Required[dict[str, SavedScale]]
+    alternatives: list[list[str]]
+    choice_sets: list[list[str]]
+
+
+_of_the_job = partial(Section, compute=None, no_result=ALL)
+
+TITLE = _of_the_job("title", str, "The model's title", required=True)
+VARIANT = _of_the_job("variant", str, "Its class counts from a range, such as `Class=3`")
+STATUS = Section(
+    "status",
+    Literal["converged", "evaluated", "not-converged", "failed"],
+    "`converged`, `evaluated` (no iterations were asked for), `not-converged` or `failed`",
+    compute=None,
+    required=True,
+    needs=Identified.NOTHING,
+)
+WARNINGS = Section(
+    "warnings",
+    list[WarningRow],
+    "The [warnings](warnings.md)",
+    compute=None,
+    required=True,
+    named_by=("code",),
+    no_result=("message",),
+)
+DATA_SHA256 = _of_the_job("data_sha256", str, "The checksum of the data")
+OUTCOMES_CHECKSUM = _of_the_job(
+    "outcomes_checksum", str, "Equal for models whose information criteria can be compared"
+)
+REQUESTED = _of_the_job("requested", list[str], "The words that asked for sections", tidy=None)
+SAMPLE = Section(
+    "sample",
+    SampleSummary,
+    "Groups, cases, records and [what was left out or filled in](data.md#missing-values)",
+    compute=None,
+    required=True,
+    needs=Identified.NOTHING,
+    tidy=None,
+    tables=[Layout("main.sample_tables", APPENDIX + 3)],
+)
+VARIABLES = _of_the_job("variables", list[VariableRow], "Their types, categories and labels")
+SAVED = _of_the_job(
+    "saved",
+    SavedState,
+    "The model, its scales and any `--missing` codes, for scoring and simulation",
+    tidy=None,
+)

@@ -1,0 +1,136 @@
+"""The sections on the solution as a whole, put together from what estimation and inference give."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import cast
+
+import numpy as np
+
+from lcsyntax.inference.fit_statistics import fit_row
+from lcsyntax.inference.hypotheses.estimates import free_covariance
+from lcsyntax.inference.uncertainty.step_one import classified_variable, error_logits
+from lcsyntax.parameters.latent_gold_order import coefficient_order
+from lcsyntax.results.sections.checks import ResidualRow
+from lcsyntax.results.sections.parameters import (
+    CovarianceMatrix,
+    ErrorMethod,
+    Pooling,
+    StepOneErrors,
+)
+from lcsyntax.results.sections.solution import (
+    BootstrapRow,
+    BootstrapTest,
+    FitStatistics,
+    Identification,
+    IntegrationSummary,
+    SearchSummary,
+)
+from lcsyntax.summaries.analysis import Analysis
+from lcsyntax.summaries.classes.classification import total_entropy
+from lcsyntax.summaries.maxima import best_solutions, search_summary
+
+MOST_UNASKED_ITEMS = 100  # for the largest residual
+
+
+def fit_statistics(analysis: Analysis) -> FitStatistics:
+    model, uninformed = analysis.model, analysis.covariance.directions.uninformed
+    row = fit_row(
+        analysis.evaluation, analysis.cases, total_entropy(analysis.classified), uninformed
+    )
+    if model.choice:
+        from lcsyntax.summaries.prediction.markets import choice_fit
+
+        row |= cast(FitStatistics, choice_fit(analysis.classified, row["parameters"]))
+    items, options = {y.name for y in model.dependents}, model.options
+    asked = "bivariateresiduals" in options.output.sections or options.montecarlo.all_chi_squared
+    if model.variant and (asked or len(items) <= MOST_UNASKED_ITEMS):
+        rows = analysis.section("bivariate_residuals")
+        values = [r["value"] for r in rows if items.issuperset(r["variables"])]
+        row["largest_residual"] = max(filter(np.isfinite, values), default=None)
+    return row
+
+
+def search(analysis: Analysis) -> SearchSummary:
+    summary = search_summary(analysis.fit.search, analysis.options.starts.seed)
+    return summary | best_solutions(analysis.fit, analysis.estimated)
+
+
+def integration(analysis: Analysis) -> IntegrationSummary | None:
+    if not (error := analysis.fit.integration_error):
+        return None
+    states, rule = analysis.evaluation.structure.states, analysis.evaluation.structure.integration
+    methods = " and ".join(dict.fromkeys(x.method for x in states.cubatures.values()))
+    return {
+        "method": f"adaptive {methods}" if rule.adaptive else methods,
+        "dimensions": len(states.continuous),
+        "points": states.count(states.continuous),
+        "fineness": rule.fineness or 0,
+        "error": error.bound,
+    }
+
+
+def identification(analysis: Analysis) -> Identification:
+    directions = analysis.covariance.directions
+    return {
+        "rank": directions.root.shape[1],
+        "boundary": directions.boundary.shape[1],
+        "not_identified": directions.collinear.shape[1] + directions.hidden.shape[1],
+        "collinear": directions.collinear.shape[1],
+        "uninformed": directions.uninformed,
+    }
+
+
+def error_method(analysis: Analysis) -> ErrorMethod:
+    covariance = analysis.covariance
+    row = cast(ErrorMethod, {"method": covariance.method, **covariance.details})
+    if (effect := covariance.design_effect) is not None:
+        row["design_effect"] = effect
+    return row
+
+
+def covariance_matrix(analysis: Analysis) -> CovarianceMatrix:
+    labels = list(analysis.evaluation.structure.table.labels)
+    return {"labels": labels, "matrix": free_covariance(analysis.covariance).tolist()}
+
+
+def latent_gold_order(analysis: Analysis) -> list[int]:
+    order = coefficient_order(analysis.evaluation.structure.table, analysis.model)
+    return [] if order == sorted(order) else order
+
+
+def step_one_errors(analysis: Analysis) -> StepOneErrors | None:
+    if not (latent := classified_variable(analysis.model)):
+        return None
+    slopes = (error_logits(analysis.evaluation, latent, x)[1] for x in ("modal", "proportional"))
+    modal, proportional = ((s @ analysis.covariance.matrix @ s.T).tolist() for s in slopes)
+    return {"classes": latent.categories or 1, "modal": modal, "proportional": proportional}
+
+
+def pooling(analysis: Analysis) -> Pooling:
+    assert analysis.pooled
+    analysis.notices.extend(analysis.pooled.notices)
+    return analysis.pooled.summary
+
+
+def _resampled(analysis: Analysis) -> tuple[list[BootstrapRow], dict[Hashable, BootstrapTest]]:
+    from lcsyntax.inference.hypotheses.bootstrap import bootstrap_rows
+
+    rows, by_pair, notices = bootstrap_rows(analysis.fit, analysis.workers, analysis.named)
+    analysis.notices.extend(notices)
+    return rows, by_pair
+
+
+def bootstrap(analysis: Analysis) -> list[BootstrapRow]:
+    return analysis.once(_resampled)[0]
+
+
+def residuals(analysis: Analysis) -> list[ResidualRow]:
+    from lcsyntax.inference.residuals.bivariate import residual_rows
+
+    rows = residual_rows(analysis.evaluation)
+    tests = analysis.once(_resampled)[1] if analysis.options.montecarlo.has_tests else {}
+    for row in rows:
+        if test := tests.get(tuple(row["variables"])):
+            row |= {"bootstrap_p": test["p"], "monte_carlo_se": test["monte_carlo_se"]}
+    return rows
