@@ -186,6 +186,7 @@ def test_a_blank_or_misspelt_scenario_column_is_refused(folder, header, said):
     [
         ("scenario", four_products("now", "Now", "then", "then"), "'now' and 'Now' are two"),
         ("market", four_products("now", "now", "then", "then"), "'market' divides them"),
+        ("market", four_products("now", "then", "now", "then"), "'market' divides them"),
         ("note", four_products(*"wxyz", names="ABAB"), "'A' competes with itself"),
         ("note", four_products(*"wxyz"), ""),
         ("scenario", four_products(*"abab"), ""),
@@ -211,6 +212,9 @@ def test_products_get_the_constants_of_the_alternatives_that_they_name(folder):
             np.exp(log_softmax([car, bus])), abs=1e-4
         )
     assert warning_codes(shares_of("product", "A", "B")) == {"shares-by-position"}
+    assert warning_codes(shares_of("product", "train", "tram")) == {"shares-by-position"}
+    with pytest.raises(lcsyntax.InputError, match=r":3:1: .*'tram' is none .* 'bus' would get"):
+        shares_of("product", "bus", "tram")
     for names, said in ((["car", "tram"], "none of train, car"), (["car", "car"], "twice")):
         with pytest.raises(lcsyntax.InputError, match=f":3:1: .*{said}"):
             shares_of("alternative", *names)

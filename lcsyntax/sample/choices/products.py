@@ -70,7 +70,7 @@ def _has_constants(model: Model) -> bool:
 
 
 def _named_positions(model: Model, table: DataTable) -> Indices | None:
-    """Each row's place among the `alternatives`; None if the file does not name them."""
+    """Each row's place among the `alternatives`, or -1; None if the file names none of them."""
     places = {word.key: k for k, word in enumerate(model.options.choice.wide_alternatives)}
     name = "alternative" if table.has("alternative") else "product"
     if not (places and table.has(name)):
@@ -83,7 +83,20 @@ def _named_positions(model: Model, table: DataTable) -> Indices | None:
     if found.min() < 0 and name == "alternative":
         choices = listing(word.text for word in model.options.choice.wide_alternatives)
         raise InputError(f"this is none of {choices}", table.place(int(found.argmin()), column))
-    return found if found.min() >= 0 else None
+    return found if found.max() >= 0 else None
+
+
+def _check_partly_named(table: DataTable, rows: Indices, named: Indices, position: Indices) -> None:
+    """Rows give the constants then, which must not contradict a name."""
+    if (wrong := (named >= 0) & (named != position)).any():
+        column = table.column("product")
+        unknown, other = rows[named.argmin()], rows[wrong.argmax()]
+        message = (
+            f"'{column.cells()[unknown]}' is none of the alternatives, so constants would go by "
+            f"row, and '{column.cells()[other]}' would get another alternative's"
+        )
+        hint = "name each product's alternative in a column 'alternative'"
+        raise InputError(message, table.place(int(unknown), column), hint)
 
 
 def _check_once_in_scenario(
@@ -106,7 +119,10 @@ def read_market(model: Model, table: DataTable, sample: Sample) -> ChoiceSets:
         lacking = np.setdiff1d(task, task[~_real(model, attributes)])
         attributes, task, position = with_none_options(option, attributes, task, position, lacking)
     positions = sample.choice_sets.members.shape[1]
-    if _has_constants(model) and (named := _named_positions(model, table)) is not None:
+    named = _named_positions(model, table) if _has_constants(model) else None
+    if named is not None and named.min() < 0:
+        _check_partly_named(table, rows, named[rows], position[: len(rows)])
+    if named is not None and named.min() >= 0:
         position[: len(rows)] = named[rows]
         _check_once_in_scenario(table, rows, task, position)
     elif _has_constants(model) and position.max() >= positions:
@@ -127,7 +143,9 @@ def market_notices(
     model: Model, table: DataTable, market: ChoiceSets, sample: Sample
 ) -> list[Notice]:
     notices = []
-    if _has_constants(model) and _named_positions(model, table) is None:
+    if _has_constants(model) and (
+        (named := _named_positions(model, table)) is None or named.min() < 0
+    ):
         message = (
             f"The model has constants, and the products in {table.file} get them by the order of "
             "their rows in each scenario, which must be that of the study's sets. With wide data, "
@@ -155,8 +173,10 @@ def _scenario_doubts(model: Model, table: DataTable, market: ChoiceSets) -> Iter
             yield f"'{twice[0]}' competes with itself"
     used = {"product", "alternative", *map(fold, model.variables)}
     for column in () if table.has("scenario") else table.columns:
-        sizes, runs = np.bincount(column.codes), 1 + np.count_nonzero(np.diff(column.codes))
-        if fold(column.name) not in used and 1 < runs == np.count_nonzero(sizes > 1):
+        sizes = np.bincount(column.codes)
+        if fold(column.name) not in used and 1 < np.count_nonzero(sizes) == np.count_nonzero(
+            sizes > 1
+        ):
             yield f"all products compete, though '{column.name}' divides them"
 
 
