@@ -71,3 +71,12 @@ def test_a_level_that_only_the_test_fold_has_counts_as_a_gap():
         assert fitted.score(items[:1]) == fitted.score(items[:1].assign(a=np.nan))
     with pytest.raises(InputError, match="never seen"):
         fitted.predict(items[:1].assign(a=8))
+
+
+def test_levels_that_read_as_one_number_stay_apart():
+    codes = np.arange(600) % 3
+    scores = []
+    for levels in (["01", "1", "2"], ["x", "y", "z"]):
+        items = ratings().assign(code=pd.Categorical.from_codes(codes, levels))
+        scores.append(LatentClassCluster(1, prior=0).fit(items).score(items))
+    assert scores[0] == pytest.approx(scores[1])

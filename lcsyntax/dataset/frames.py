@@ -85,7 +85,8 @@ def _column(stored: Stored, position: int) -> Column:
     column.typed = pd.api.types.is_numeric_dtype(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
         column.typed = pd.api.types.is_numeric_dtype(series.cat.categories)
-        if series.cat.ordered:
+        numbers = pd.to_numeric(series.cat.categories.astype(str), errors="coerce").dropna()
+        if series.cat.ordered or numbers.has_duplicates:  # the levels 01 and 1 stay apart
             column.order = tuple(tidy(cell_text(level)) for level in series.cat.categories)
     labels = stored.value_labels.get(position, {})
     column.value_labels = {

@@ -100,9 +100,10 @@ def learn_scale(
         )
     mass = tally(codes, weight, len(column.texts))[:-1] * seen
     mass = mass / mass.sum() if mass.sum() > 0 else seen / seen.sum()
-    # A double cannot tell long ids apart.
+    # A double cannot tell long ids apart, nor a categorical's levels 01 and 1.
+    alike = bool(column.order) and len(distinct(values.numbers[seen])) < seen.sum()
     textual = bool((values.words & seen).any()) or (
-        variable.family.unordered_categories and any(map(is_long_id, column.texts[seen]))
+        variable.family.unordered_categories and (alike or any(map(is_long_id, column.texts[seen])))
     )
     nominal = variable.family.unordered_categories or (
         not variable.typed and variable.family.numeric and textual and not variable.scores
