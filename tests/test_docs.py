@@ -11,6 +11,7 @@ import nbformat
 import pandas as pd
 import pytest
 from daily import shell
+from generated import generated
 from nbclient import NotebookClient
 from support import ROOT
 

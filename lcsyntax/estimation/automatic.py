@@ -9,7 +9,9 @@ import numpy as np
 
 from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.states import StateSpace
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import Solution, StoppingRule
+from lcsyntax.errors import Notice
 from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at
 from lcsyntax.estimation.climbing import ascend, ascend_guided, stayed_near, with_nodes_moved
 from lcsyntax.estimation.evaluation import Evaluation
@@ -21,8 +23,12 @@ from lcsyntax.estimation.integration_error import (
     missed_by_adaptive_nodes,
     rungs_from,
 )
+from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
+from lcsyntax.warning_codes import Code
 
 ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
+ACCURACY_PER_UNIT = 0.002  # times √n: the same for other data, whose posteriors are wanted
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 
 
@@ -48,13 +54,15 @@ def _under(integration: Integration, evaluation: Evaluation) -> Evaluation:
     return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, ROUGH)
 
 
-def _refined(evaluation: Evaluation, error: float) -> tuple[Evaluation, IntegrationError]:
+def _refined(
+    evaluation: Evaluation, error: float, aim: float = ACCURACY
+) -> tuple[Evaluation, IntegrationError]:
     """The same estimates under the first rule from this one on that is accurate, and its error.
 
     The finest rule keeps the `error` of the one before it. Where adaptive nodes miss a part of the
     posteriors, a grid takes their place.
     """
-    accuracy, checked = ACCURACY * evaluation.sample.mean_weight, None
+    accuracy, checked = aim * evaluation.sample.mean_weight, None
     rungs = rungs_from(evaluation.structure.integration, evaluation)
     for finer in itertools.islice(rungs, 1, None):
         checked = integrals_under(finer, evaluation)
@@ -64,8 +72,28 @@ def _refined(evaluation: Evaluation, error: float) -> tuple[Evaluation, Integrat
         checked, evaluation = Integrals.of(evaluation), _under(finer, evaluation)
     missed = missed_by_adaptive_nodes(evaluation, checked)
     if error + missed.amount > accuracy and missed.grid and _affordable(missed.grid, evaluation):
-        return _refined(_under(missed.grid, evaluation), error + missed.amount)
+        return _refined(_under(missed.grid, evaluation), error + missed.amount, aim)
     return evaluation, IntegrationError(error, missed)
+
+
+def on_other_data(
+    structure: Structure, sample: Sample, theta: Floats
+) -> tuple[Evaluation, list[Notice]]:
+    """An automatic rule was chosen for the fitted data, so it is checked and refined for these."""
+    evaluation = evaluate_at(structure, sample, theta)
+    if not (structure.integration.automatic and np.isfinite(evaluation.objective)):
+        return evaluation, []
+    finer, error = _refined(evaluation, np.nan)
+    if finer is not evaluation:  # there is no fit to agree with, so each posterior is made exact
+        aim = ACCURACY_PER_UNIT * float(sample.frequency.sum()) ** 0.5
+        evaluation, error = _refined(finer, error.by_finer, min(ACCURACY, aim))
+    if not (error.bound > 2 * ACCURACY * sample.mean_weight or error.missed.unchecked):
+        return evaluation, []
+    message = (
+        "For the new or held-out data, no quadrature that fits in memory could be shown to be "
+        "accurate, so their posteriors and log-likelihood may be off."
+    )
+    return evaluation, [Notice(Code.QUADRATURE, message)]
 
 
 def with_adequate_rule(

@@ -11,7 +11,7 @@ from lcsyntax.inference.fit_statistics import fit_row
 from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.step_one import classified_variable, error_logits
 from lcsyntax.parameters.latent_gold_order import coefficient_order
-from lcsyntax.results.sections.checks import ResidualRow
+from lcsyntax.results.sections.checks import HoldoutSummary, ResidualRow
 from lcsyntax.results.sections.parameters import (
     CovarianceMatrix,
     ErrorMethod,
@@ -111,6 +111,12 @@ def pooling(analysis: Analysis) -> Pooling:
     assert analysis.pooled
     analysis.notices.extend(analysis.pooled.notices)
     return analysis.pooled.summary
+
+
+def held_out(analysis: Analysis) -> HoldoutSummary:
+    assert analysis.holdout
+    analysis.notices.extend(analysis.holdout.notices)
+    return analysis.holdout.summary()
 
 
 def _resampled(analysis: Analysis) -> tuple[list[BootstrapRow], dict[Hashable, BootstrapTest]]:

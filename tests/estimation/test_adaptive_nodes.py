@@ -10,6 +10,7 @@ from scipy.special import log_expit, logsumexp, ndtri
 from scipy.stats import norm, poisson, qmc
 from support import NO_PRIORS, by_label, fitted, message, warning_codes
 
+import lcsyntax
 from lcsyntax.compiler.quadrature import Adaptation, Rule
 
 GRID = np.linspace(-9, 9, 1801)
@@ -191,3 +192,32 @@ def test_effects_of_groups_and_of_cases_on_large_counts():
         latent H group continuous, F continuous; equations (1) H; (1) F; y <- 1 + H + F;"""
     frame = pd.DataFrame({"g": np.arange(72) // 6, "id": np.arange(72) // 2, "y": y.ravel()})
     assert_covered(fit_of(model, frame, f"quadrature auto; {GIVEN}", [4, 0.6, 0.5]), integral)
+
+
+@pytest.mark.parametrize(("fitted_size", "new_size"), [(25, 2), (3, 60)])
+def test_an_automatic_rule_is_refined_for_other_data(fitted_size, new_size):
+    """A small group's posterior has a peak for each class, and a large one's is narrow."""
+    rng = np.random.default_rng(3)
+    group = np.repeat(np.arange(70), [fitted_size] * 40 + [new_size] * 30)
+    y = 1.5 * rng.normal(size=70)[group] + 3 * (rng.random(len(group)) < 0.4)
+    frame = pd.DataFrame({"g": group, "y": y + 0.4 * rng.normal(size=len(group))})
+    result = lcsyntax.fit(
+        f"""options {NO_PRIORS} quadrature auto; output parameters=first;
+        variables groupid g; holdout cases g > 39; dependent y continuous;
+        latent F group continuous, K nominal 2;
+        equations (1) F; K <- 1; y <- 1 | K + F; y; {{-0.4 0 3 1.5 0.16}}""",
+        frame,
+        overrides={"startvalues.sets": 0},
+    )
+    size, first, second, loading, variance = result.parameters["estimate"][result.covariance.index]
+    new = frame[group > 39]
+    answers = new["y"].to_numpy().reshape(30, new_size, 1)
+    by_class = [
+        log_expit(side * size) + norm.logpdf(answers, mean + loading * GRID, variance**0.5)
+        for side, mean in ((-1, first), (1, second))
+    ]
+    joint = MASS + np.logaddexp(*by_class).sum(axis=1)
+    totals = logsumexp(joint, axis=1)
+    assert result.tables["holdout"]["log_likelihood"][0] == pytest.approx(totals.sum(), abs=0.05)
+    means = np.exp(joint - totals[:, None]) @ GRID
+    assert result.predict(new)["F"].to_numpy()[::new_size] == pytest.approx(means, abs=0.01)

@@ -86,7 +86,10 @@ def holdout_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         titles = {"log_likelihood": "Log-likelihood", "rho_squared": "ρ²", "hit_rate": "Hit rate"}
         rows = [[key.capitalize(), count(held[key])] for key in ("cases", "records")]
         rows += [[title, fixed(held[key])] for key, title in titles.items() if key in held]
-        note = "Each answer is predicted from the covariates and the answers that were fitted."
+        note = (
+            "The log-likelihood and ρ² are those of a case's held-out answers together. For the "
+            "rest, each is predicted from the covariates and the answers that were fitted."
+        )
         yield PrintedTable(f"Held-out {held['of']}", ["", ""], rows, note=note)
         for table in declared_tables(held, names, lambda section, _: section.key in held):
             yield replace(table, title=f"{table.title}, held out")

@@ -143,7 +143,7 @@ HOLDOUT = Section(
     "holdout",
     HoldoutSummary,
     "The fit on the [answers held out](inference.md#checking-a-model-on-other-data)",
-    compute=lambda analysis: analysis.holdout and analysis.holdout.summary(),
+    compute=by("summaries.solution.held_out"),
     asked_by=lambda analysis: analysis.holdout,
     since=(1, 1),
     tidy="holdout_tables",

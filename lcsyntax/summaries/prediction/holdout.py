@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lcsyntax.compiler.integration import choose_integration
+from lcsyntax.errors import Notice
 from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.automatic import on_other_data
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.results.sections.checks import HoldoutSummary
 from lcsyntax.sample.cells import outcomes_per_record
@@ -23,6 +25,8 @@ class Holdout:
 
     model_frame: ModelFrame
     blind: Evaluation
+    seen: Evaluation
+    notices: list[Notice]
 
     @classmethod
     def of(cls, evaluation: Evaluation, whole: ModelFrame) -> Holdout:
@@ -34,12 +38,9 @@ class Holdout:
             if (column := sample.observed[y.name])
         }
         blind = replace(sample, observed=sample.observed | hidden)
-        return cls(
-            whole,
-            evaluate_at(
-                evaluation.structure.with_integration(integration), blind, evaluation.theta
-            ),
-        )
+        structure = evaluation.structure.with_integration(integration)
+        seen, notices = on_other_data(structure, sample, evaluation.theta)
+        return cls(whole, evaluate_at(seen.structure, blind, evaluation.theta), seen, notices)
 
     def summary(self) -> HoldoutSummary:
         """The log-likelihood is log P(held-out answers | the others)."""
@@ -47,8 +48,7 @@ class Holdout:
         held = self.model_frame.held
         model = self.blind.model
         assert held is not None
-        seen = evaluate_at(self.blind.structure, sample, self.blind.theta)
-        counts, value = sample.case_count, seen.log_likelihood - self.blind.log_likelihood
+        counts, value = sample.case_count, self.seen.log_likelihood - self.blind.log_likelihood
         sections = prediction_sections(self.blind, sample, held)
         found: HoldoutSummary = {
             "of": model.design.held_out,

@@ -182,6 +182,12 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"The estimates have not converged within emiterations={em} and "
             f"nriterations={newton}. Allow more iterations before using them."
         )
+        rule = fit.evaluation.structure.integration
+        if rule.adaptive and not rule.automatic:
+            message += (
+                " If that changes nothing, the adaptive nodes are too few to settle: use more, or "
+                "'quadrature auto'."
+            )
         yield Notice(Code.NOT_CONVERGED, message)
     if search.unconverged_lead > 0.05 * fit.evaluation.compiled.weight_unit:
         message = (

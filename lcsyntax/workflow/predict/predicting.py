@@ -13,7 +13,7 @@ from lcsyntax.dataset.reader import read_table
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.automatic import on_other_data
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.sample.checks.accounting import filled_values
 from lcsyntax.sample.model_frame import (
@@ -75,10 +75,13 @@ def predict(
         gaps = listing(f"{what} ({count:,})" for what, count in filled.items())
         note(f"note: gaps were filled: {gaps}")
     structure = saved.structure(model_frame.sample)
-    theta = saved.theta(structure)
+    theta, said = saved.theta(structure), set[str]()
 
     def scored(rows: slice, sample: Sample, first_record: int) -> pd.DataFrame:
-        evaluation = evaluate_at(structure, sample.without_cell_weights(), theta)
+        evaluation, notices = on_other_data(structure, sample.without_cell_weights(), theta)
+        for notice in set(map(str, notices)) - said:
+            said.add(notice)
+            note(notice)
         if not np.isfinite(evaluation.objective):
             raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
         columns = classification_columns(evaluation)
