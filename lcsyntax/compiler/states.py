@@ -15,6 +15,7 @@ from lcsyntax.graph.checks import too_many_states
 from lcsyntax.graph.model import Model, Reference, Variable
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.labels import Label
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class StateSpace:
 
     def names(self, axes: Iterable[int]) -> list[str]:
         """Of the joint classes of these axes, such as `GClass(1) Class(2)`."""
-        each = [[f"{self.axes[a]}({k + 1})" for k in range(self.sizes[a])] for a in axes]
-        return [" ".join(parts) for parts in itertools.product(*each)]
+        each = [[self.axes[a].in_category(k + 1) for k in range(self.sizes[a])] for a in axes]
+        return list(map(Label, itertools.product(*each)))
 
     def axis_of(self, latent: Variable) -> int:
         return self.axis(Reference(latent.name))

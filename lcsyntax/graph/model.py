@@ -13,7 +13,7 @@ from lcsyntax.errors import Place
 from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import Construct, FileName
-from lcsyntax.support.labels import Label
+from lcsyntax.support.labels import Label, Part
 from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
 LEVELS = ("group", "case", "dynamic")
@@ -96,10 +96,15 @@ class Reference:
     def whole(self) -> Reference:
         return Reference(self.name, self.time) if self.part else self
 
+    def in_category(self, category: object = None) -> Part:
+        suffix = "#zero" if self.part == "zero" else f"[{self.time}]" if self.time else ""
+        return Part(self.name, suffix, None if category is None else str(category))
+
+    def label(self, category: object = None) -> Label:
+        return Label([self.in_category(category)])
+
     def __str__(self) -> str:
-        if self.part == "zero":
-            return f"{self.name}#zero"
-        return f"{self.name}[{self.time}]" if self.time else self.name
+        return self.in_category().reference
 
 
 @dataclass(frozen=True)
@@ -125,16 +130,16 @@ class Term:
     def parents(self) -> tuple[Reference, ...]:
         return self.factors + self.given
 
-    def spell(self, outcomes: list[str], factors: list[str], given: list[str]) -> Label:
-        arrow, right = "<->" if len(outcomes) > 1 else "", " <-> ".join(outcomes[1:])
-        if self.kind == "regression":
-            arrow = "<<-" if self.outcome.part == "scale" else "<-"
-            right = (" * " if self.starred else " ").join(factors) or "1"
-        return Label(outcomes[0], arrow, right, " ".join(given))
+    def spell(self, outcomes: list[Part], factors: list[Part], given: list[Part]) -> Label:
+        if self.kind != "regression":
+            return Label(outcomes[:1], "<->" if outcomes[1:] else "", outcomes[1:], given, " <-> ")
+        arrow = "<<-" if self.outcome.part == "scale" else "<-"
+        return Label(outcomes, arrow, factors, given, " * " if self.starred else " ")
 
     @property
     def spelling(self) -> Label:
-        return self.spell(*(list(map(str, r)) for r in (self.outcomes, self.factors, self.given)))
+        sides = self.outcomes, self.factors, self.given
+        return self.spell(*([reference.in_category() for reference in side] for side in sides))
 
     def __str__(self) -> str:
         return str(self.spelling)

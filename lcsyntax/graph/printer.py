@@ -98,14 +98,18 @@ def _list(name: str, words: tuple[Word, ...]) -> str:
     return f"{name}=({' '.join(map(_word, words))})" if words else ""
 
 
+def design_columns(design: SampleDesign) -> dict[str, str]:
+    """What follows each keyword, such as `caseid`."""
+    found = {role: _word(word) for role, word in design.columns.items()}
+    if "samplingweight" in found:
+        method = "" if design.weighting is Weighting.PSEUDO_ML else design.weighting
+        words = "rescale" if design.rescale else "", "ipw" if design.ipw else "", method
+        found["samplingweight"] += "".join(f" {word}" for word in words if word)
+    return found
+
+
 def _design(design: SampleDesign) -> list[str]:
-    lines = []
-    for role, word in design.columns.items():
-        line = f"{role} {_word(word)}"
-        if role == "samplingweight":
-            line += " rescale" * design.rescale + " ipw" * design.ipw
-            line += "" if design.weighting is Weighting.PSEUDO_ML else f" {design.weighting}"
-        lines.append(line)
+    lines = [f"{role} {text}" for role, text in design_columns(design).items()]
     if design.holdout:
         lines.append(f"holdout {design.held_out} {_condition(design.holdout)}")
     return lines + ([f"select {_condition(design.selection)}"] if design.selection else [])

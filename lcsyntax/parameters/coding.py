@@ -88,16 +88,13 @@ class CodedTerm:
         return [self.labels[k] for k in self.coordinate_cells]
 
     def label(self, cell: tuple[int, ...]) -> str:
-        category = {(a.side, a.reference): f"({a.labels[k]})" for a, k in zip(self.axes, cell)}
+        category = {(a.side, a.reference): a.labels[k] for a, k in zip(self.axes, cell)}
         outcomes, factors, given = (
-            [
-                f"{reference}{category.get((side, reference), '')}"
-                for reference in getattr(self.term, side)
-            ]
+            [x.in_category(category.get((side, x))) for x in getattr(self.term, side)]
             for side in ("outcomes", "factors", "given")
         )
         label = self.term.spell(outcomes, factors, given)
-        label.given_as_declared = " ".join(given[k] for k in self.declared)
+        label.declared = self.declared
         return label
 
     def differences(self) -> Floats:

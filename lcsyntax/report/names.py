@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from functools import cached_property
 
 from lcsyntax.results.glossary import Naming
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.support.labels import Label, Part, parts
 
 _DENIAL = re.compile(r"(no|not|never|none|false|nein|non|nee|nej|não|nie)\b", re.IGNORECASE)
 
@@ -55,31 +55,32 @@ class Names:
 
     def effect(self, text: str) -> tuple[str, str]:
         """`brand(2)` becomes the variable's label and the level's; a slope has no level."""
-        name, _, level = text.removesuffix(")").partition("(")
-        if name not in self.of_categories or ")" in level:
+        label = parts(text)
+        name, suffix, level = label.subject
+        if label.arrow or label.given or label.left[1:] or suffix or name not in self.of_categories:
             return self.term(text), ""
-        return self.variable(name), level and self.category(name, level)
+        return self.variable(name), "" if level is None else self.category(name, level)
 
     def category(self, variable: str, code: object) -> str:
         """Also of a class, by its number. None stands for the mean."""
-        own = self.of_categories.get(variable.removesuffix("[=0]"), {})
+        own = self.of_categories.get(parts(variable).subject.variable, {})
         return "mean" if code is None else own.get(str(code), str(code))
 
-    @cached_property
-    def _coded(self) -> re.Pattern[str] | None:
-        names = "|".join(re.escape(name) for name, own in self.of_categories.items() if own)
-        return re.compile(rf"(?<![\w.#])({names})(\[=0\]|\[-1\])?\(([^()]*)\)") if names else None
+    def _shown(self, part: Part) -> Part:
+        if part.category is None:
+            return part
+        return part._replace(category=self.category(part.variable, part.category))
 
     def term(self, text: str) -> str:
-        """`q1(2) <- Class(1)` becomes `q1(Agree) <- Class(Trusting)`."""
-        if self._coded is None:
-            return text
-        return self._coded.sub(lambda m: f"{m[1]}{m[2] or ''}({self.category(m[1], m[3])})", text)
+        """`q1(2) <- Class(1)` becomes `q1(Agree) <- Class(Trusting)`. Other text stays as it is."""
+        return str(text.changed(self._shown)) if isinstance(text, Label) else text
 
     def joint_class(self, text: str) -> str:
         """`Class(1)` becomes `Trusting`; a class of several variables keeps their names."""
-        latent, _, number = text.removesuffix(")").partition("(")
-        return self.of_categories.get(latent, {}).get(number) or self.term(text)
+        label = parts(text)
+        alone = not (label.arrow or label.left[1:] or label.subject.suffix)
+        own = self.of_categories.get(label.subject.variable, {}) if alone else {}
+        return own.get(label.subject.category or "") or self.term(text)
 
     def field(self, row: Row, key: str) -> str:
         """A field that helps to name a tidy row."""
@@ -95,4 +96,4 @@ class Names:
             return self.variable(value)
         if key in ("class", "quantity") and value:
             return self.joint_class(value)
-        return self.variable(value) if key == "product" else self.term(str(value))
+        return self.variable(value) if key == "product" else str(self.term(value))

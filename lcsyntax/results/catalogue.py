@@ -75,6 +75,7 @@ _DECLARED = (
     "solution:BOOTSTRAP",
     "parameters:COVARIANCE",
     "inputs:SAVED",
+    "inputs:LABEL_PARTS",
 )
 SECTIONS: dict[str, Section] = {
     section.key: section

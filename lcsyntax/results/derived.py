@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.sections.fixed_terms import ScoreTestRow
 from lcsyntax.results.sections.solution import MaximumRow
+from lcsyntax.support.labels import parts
 
 Z_95 = 1.959964
 
@@ -56,7 +56,8 @@ def without_mirrors(values: Mapping[str, float]) -> dict[str, float]:
     """Of two categories in effect coding, the first is minus the second. The second is kept."""
     kept: dict[tuple[str, str], list[str]] = {}
     for label in reversed([label for label in values if values[label] is not None]):
-        alike = kept.setdefault((re.sub(r"\(.*?\)", "", label), f"{abs(values[label]):.8g}"), [])
+        term = parts(label).changed(lambda part: part._replace(category=None))
+        alike = kept.setdefault((term, f"{abs(values[label]):.8g}"), [])
         if not (alike and values[label]):
             alike.append(label)
     shown = {label for labels in kept.values() for label in labels}

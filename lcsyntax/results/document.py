@@ -12,6 +12,7 @@ from typing import Any, Final
 
 from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.results.json_text import layout
+from lcsyntax.results.label_parts import with_parts
 from lcsyntax.results.records import ModelReport, Report, Row
 from lcsyntax.results.section import Release
 from lcsyntax.support import limits
@@ -70,7 +71,7 @@ def read_report(path: Path) -> Report:
 
     if fault := first_fault(report):
         raise InputError(f"this is not an lcfit report: {fault}", place)
-    return report
+    return report | {"models": list(map(with_parts, report["models"]))}
 
 
 def release_of(report: Report) -> Release:

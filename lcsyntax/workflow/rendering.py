@@ -9,6 +9,7 @@ from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.document import release_of, require_release
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.classes import ClassDisplay
+from lcsyntax.support.labels import parts
 
 
 def with_names(report: Report, listed: str, file: str) -> Report:
@@ -44,7 +45,9 @@ def with_reference(report: Report, wanted: str, file: str) -> Report:
             numbers = {str(k + 1): k + 1 for k in range(len(model["latent"][name]["sizes"]))}
             numbers |= {x.casefold(): k for k, x in enumerate(shown["names"], 1)}
             own = [
-                r for r in model.get("odds_ratios", []) if r["latent"].removesuffix("[=0]") == name
+                r
+                for r in model.get("odds_ratios", [])
+                if parts(r["latent"]).subject.variable == name
             ]
             number = numbers.get(wanted.casefold())
             known = known + (shown["names"] or list(numbers)) * bool(own)
@@ -63,12 +66,9 @@ def with_reference(report: Report, wanted: str, file: str) -> Report:
 
 def _unsaved(model: ModelReport) -> Iterator[str]:
     requested, variables = model.get("requested", []), model.get("variables", [])
-    terms = [row.get("term", "").partition(" <- ") for row in model["parameters"]]
+    terms = (parts(row["label"]) for row in model["parameters"])
     predicting = {
-        x
-        for left, _, right in terms
-        if left.removesuffix("[=0]") in model["latent"]
-        for x in right.split()
+        x.variable for t in terms if t.subject.variable in model["latent"] for x in t.right
     }
     if (
         "class_curves" not in model

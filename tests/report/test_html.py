@@ -24,6 +24,7 @@ from lcsyntax.report.figures.profiles import profile_charts
 from lcsyntax.report.figures.style import house_style
 from lcsyntax.report.html import to_html
 from lcsyntax.results.derived import probability_interval
+from lcsyntax.results.document import read_report
 
 HOSTILE = ["<script>alert(1)</script>", "$\\frac{$", "_hidden", "日本語 हिन्दी", '"><b x="\x1b']
 ITEMS = "dependent a nominal, b nominal, c nominal, d nominal, e nominal;"
@@ -65,7 +66,7 @@ def written(tmp_path_factory):
 
 @pytest.fixture
 def report(written):
-    return json.loads((written / "r.json").read_text(encoding="utf-8"))
+    return read_report(written / "r.json")
 
 
 @pytest.fixture

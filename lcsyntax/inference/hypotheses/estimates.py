@@ -92,7 +92,7 @@ def wald_rows(covariance: Covariance) -> list[WaldRow]:
             continue
         values, slopes = entry.coefficients(covariance.evaluation.free), entry.slopes[1]
         free_part = values - entry.fixed_part
-        row: WaldRow = {"term": str(entry.term), **chi_squared_test(0, 0)}
+        row: WaldRow = {"term": entry.term.spelling, **chi_squared_test(0, 0)}
         if not entry.has_constants or can_vanish(free_part, slopes):
             row |= wald_test(covariance, free_part, gradients, used)
         if entry.coded.conditions > 1:

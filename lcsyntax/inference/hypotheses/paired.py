@@ -56,7 +56,7 @@ def paired_rows(covariance: Covariance) -> list[PairedRow]:
                 tests = [
                     test if ok else chi_squared_test(0, 0) for test, ok in zip(tests, possible)
                 ]
-            name = str(axis.reference)
+            name = axis.reference.label()
             rows += [
                 {
                     "term": entry.term.spelling,

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 from lcsyntax.results import glossary
 from lcsyntax.results.glossary import kind_of
 from lcsyntax.results.records import Row
 from lcsyntax.results.section import Section
+from lcsyntax.support.labels import Part, parts
 
 _RESTATING = (glossary.Figure.Z, glossary.Figure.LIMIT, glossary.Figure.P)
 
@@ -27,14 +27,19 @@ class Figure(NamedTuple):
 Rows = dict[str, dict[str, Figure]]  # by the row's name, and then by the field's
 
 
-def _leaves(name: str, value: object, key: str) -> Iterator[tuple[str, str, Any]]:
+Mask = Callable[[str], str]  # hides what a relabelling changes in a name
+
+
+def _leaves(
+    name: str, value: object, key: str, mask: Mask | None
+) -> Iterator[tuple[str, str, Any]]:
     """Each single value in a nested one: its whole name, its own key, and itself."""
     if isinstance(value, dict):
         for inner, item in value.items():
-            yield from _leaves(f"{name} {inner}".strip(), item, inner)
+            yield from _leaves(f"{name} {(mask or str)(inner)}".strip(), item, inner, mask)
     elif isinstance(value, list):
         for index, item in enumerate(value, 1):
-            yield from _leaves(f"{name}[{index}]", item, key)
+            yield from _leaves(f"{name}[{'*' if mask else index}]", item, key, mask)
     else:
         yield name, key, value
 
@@ -46,35 +51,41 @@ def _resampling_noise(model: Row) -> float:
 
 
 def _figures(
-    section: Section, row: Row, left_out: Iterable[str], noise: float
-) -> dict[str, Figure]:
+    section: Section, row: Row, noise: float, mask: Mask | None
+) -> Iterator[tuple[str, Figure]]:
     if row.get("state") in ("boundary", "not-identified"):  # the estimate is arbitrary
-        return {"state": Figure(row["state"])}
-    found, simulated = {}, row.get("monte_carlo_se")
+        yield "state", Figure(row["state"])
+        return
+    left_out = (*section.named_by, *section.no_result, *(section.by_numbering if mask else ()))
+    simulated = row.get("monte_carlo_se")
     for field in (field for field in row if field not in left_out):
-        for name, key, value in _leaves(field, row[field], field):
+        for name, key, value in _leaves((mask or str)(field), row[field], field, mask):
             if simulated is not None and key in ("p", "bootstrap_p"):
-                found[name] = Figure(value, noise=simulated)
+                yield name, Figure(value, noise=simulated)
                 continue
-            power = (
-                2 if field in section.wald else glossary.Figure.ERROR in map(kind_of, (field, key))
-            )
-            found[name] = Figure(
-                value,
-                row.get("se") if name == "estimate" else None,
-                noise * power * value if isinstance(value, float) else 0,
-                kind_of(key) in _RESTATING or key == "monte_carlo_se",
-            )
-    return found
+            is_error = glossary.Figure.ERROR in map(kind_of, (field, key))
+            power = 2 if field in section.wald else is_error
+            error = row.get("se") if name == "estimate" else None
+            spread = noise * power * value if isinstance(value, float) else 0
+            restates = kind_of(key) in _RESTATING or key == "monte_carlo_se"
+            yield name, Figure(value, error, spread, restates)
 
 
-def _row_name(section: Section, row: Row) -> str:
-    parts = (row.get(field) for field in section.named_by)
+def _row_name(section: Section, row: Row, mask: Mask = str) -> str:
+    names = (row.get(field) for field in section.named_by)
     return " ".join(
-        " ".join(sorted(part)) if isinstance(part, list) else str(part)
-        for part in parts
-        if part not in (None, "")
+        " ".join(sorted(map(mask, name))) if isinstance(name, list) else mask(name)
+        for name in names
+        if name is not None and name != ""
     )
+
+
+def _rows(model: Row, section: Section) -> list[Row]:
+    """A section that is one record has one row, without a name."""
+    content = model.get(section.key)
+    if not content or section.named_by:
+        return content or []
+    return [content if isinstance(content, dict) else {section.key: content}]
 
 
 def _correlations(model: Row) -> Rows:
@@ -95,19 +106,14 @@ def _correlations(model: Row) -> Rows:
 
 
 def named_figures(model: Row, section: Section) -> Rows:
-    """A section that is one record has one row, without a name."""
-    content, noise = model.get(section.key), _resampling_noise(model)
-    left_out = (*section.named_by, *section.no_result)
-    if not content:
-        return {}
-    if section.key == "covariance":
+    if section.key == "covariance" and section.key in model:
         return _correlations(model)
-    if not section.named_by:
-        record = content if isinstance(content, dict) else {section.key: content}
-        return {"": _figures(section, record, left_out, noise)}
     rows: Rows = {}
-    for row in content:
-        name, figures = _row_name(section, row), _figures(section, row, left_out, noise)
+    for row in _rows(model, section):
+        name, figures = (
+            _row_name(section, row),
+            dict(_figures(section, row, _resampling_noise(model), None)),
+        )
         if figures:  # two products may have one name
             names = (name if k == 1 else f"{name} #{k}" for k in itertools.count(1))
             name = next(name for name in names if name not in rows)
@@ -115,42 +121,30 @@ def named_figures(model: Row, section: Section) -> Rows:
     return rows
 
 
-def unnumbered_figures(model: Row, section: Section, swapped: Iterable[str]) -> Rows:
+def unnumbered_figures(model: Row, section: Section, swapped: Collection[str]) -> Rows:
     """The same, whatever the numbers of the classes and the signs of the factors.
 
     Figures that differ only in their class are put in order of absolute size, and named by their
     rank. The `swapped` latent variables have changed places, so they lose their names too.
     """
-    latents = "|".join(map(re.escape, model["latent"]))
-    numbered = re.compile(rf"(?<![\w.#])((?:{latents})(?:\[.*?\])?)\(\d+\)|\[\d+\]")
-    either = re.compile(rf"(?<![\w.#])({'|'.join(map(re.escape, swapped))})(?![\w.#])")
 
-    def masked(name: str) -> str:
-        name = numbered.sub(lambda match: f"{match[1]}(*)" if match[1] else "[*]", name)
-        return either.sub("*", name) if swapped else name
+    def hidden(part: Part) -> Part:
+        numbered = part.variable in model["latent"] and part.category is not None
+        part = part._replace(category="*") if numbered else part
+        return part._replace(variable="*") if part.variable in swapped else part
 
-    def row_of(row: Row) -> Row:
-        classes = {
-            key: "*" for key in glossary.Naming.CLASS.columns if isinstance(row.get(key), int)
-        }
-        if (
-            row.get("variable", "").removesuffix("[=0]") in model["latent"]
-        ):  # its categories are classes
-            classes["category"] = "*"
-        return {
-            key: value for key, value in row.items() if key not in section.by_numbering
-        } | classes
+    def mask(name: str) -> str:
+        return parts(name).changed(hidden)
 
-    content = model.get(section.key)
-    if isinstance(content, list | dict):
-        content = list(map(row_of, content)) if isinstance(content, list) else row_of(content)
     pools: dict[tuple[str, str], list[Figure]] = defaultdict(list)
-    for name, figures in named_figures({**model, section.key: content}, section).items():
-        for field, figure in figures.items():
+    for row in _rows(model, section):
+        classes = [key for key in glossary.Naming.CLASS.columns if isinstance(row.get(key), int)]
+        if parts(row.get("variable", "")).subject.variable in model["latent"]:
+            classes.append("category")
+        name = _row_name(section, {**row, **dict.fromkeys(classes, "*")}, mask)
+        for field, figure in _figures(section, row, _resampling_noise(model), mask):
             size = abs(figure.value) if isinstance(figure.value, float) else figure.value
-            if not figure.restates:
-                pool = pools[masked(re.sub(r" #\d+$", "", name)), masked(field)]
-                pool.append(figure._replace(value=size))
+            pools[name, field] += [] if figure.restates else [figure._replace(value=size)]
     rows: Rows = defaultdict(dict)
     for (name, field), pool in pools.items():
         pool.sort(

@@ -26,6 +26,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import grouped
 from lcsyntax.results.derived import normal_interval
 from lcsyntax.results.records import ModelReport
+from lcsyntax.support.labels import Label
 
 MOST_NAMED_GROUPS = 60
 MOST_LABELLED_POINTS = 60
@@ -38,7 +39,7 @@ def _factor_pairs(model: ModelReport) -> Iterator[tuple[str, str]]:
         if latent["scale"] != "nominal":
             by_level[latent["level"]].append(name)
         elif len(latent["sizes"]) == 2:
-            by_level[latent["level"]].append(f"{name}(2)")
+            by_level[latent["level"]].append(Label.of(name, 2))
     for names in by_level.values():
         # All pairs of many factors would be too many: then each is shown once or twice.
         yield from itertools.combinations(names, 2) if len(names) < 4 else itertools.pairwise(names)

@@ -9,7 +9,7 @@ from lcsyntax.results.formatting import SMALLEST_EXPONENT, fixed
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.classes import LatentSummary
 from lcsyntax.support.escaping import printable, spreadsheet_safe
-from lcsyntax.support.labels import Label
+from lcsyntax.support.labels import parts
 
 Line = list[str]
 BLANK = " "  # an empty cell of a profile
@@ -43,9 +43,8 @@ def test_cells(test: Row | None) -> Line:
 
 
 def term_cells(label: str, conditions: bool) -> Line:
-    assert isinstance(label, Label)  # a listing is written from the fit, never from a saved report
-    cells = [label.left, label.arrow, label.right]
-    return cells + ["|" if label.given else "", label.given_as_declared] * conditions
+    *cells, given = parts(label).sides
+    return cells + (["|" if given else "", given] if conditions else [])
 
 
 def with_classes(model: ModelReport) -> dict[str, LatentSummary]:

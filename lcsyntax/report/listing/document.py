@@ -24,6 +24,7 @@ class Origin:
     data_bytes: int | None
     data_date: str
     settings: Mapping[str, str]
+    columns: Mapping[str, str]  # the ids and weights, by their keywords
 
 
 def to_listing(report: Report, origins: Sequence[Origin]) -> str:
@@ -95,7 +96,7 @@ def _model(name: str, model: ModelReport, origin: Origin) -> Iterator[Line]:
     label, key = ("LL", "log_likelihood") if fit["df"] is None else ("L²", "l_squared")
     yield from ([], Title([f"{name} - {label} = {fixed(fit[key])}"]))
     if model["status"] != "failed":
-        yield from padded(statistics.grid(model, origin.data_path, origin.settings))
+        yield from padded(statistics.grid(model, origin.data_path, origin.settings, origin.columns))
         yield from ([], Title(["Syntax"]))
         yield from (
             Title([Verbatim(line)]) for line in model["saved"]["specification"].splitlines()

@@ -9,6 +9,7 @@ from lcsyntax.report.listing.cells import Line, Title, term_cells, test_cells, t
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.parameters import ParameterRow
+from lcsyntax.support.labels import parts
 
 _BLOCKS = {
     "<-": "Regression Parameters",
@@ -24,7 +25,7 @@ def in_latent_gold_order(model: ModelReport) -> list[ParameterRow]:
 
 
 def _has_conditions(model: ModelReport) -> bool:
-    return any(term_cells(row["label"], True)[-1] for row in model["parameters"])
+    return any(parts(row["label"]).given for row in model["parameters"])
 
 
 def _as_root(row: ParameterRow) -> ParameterRow:
@@ -40,9 +41,8 @@ def _as_root(row: ParameterRow) -> ParameterRow:
 def parameter_lines(model: ModelReport) -> Iterator[Line]:
     rows, conditions = in_latent_gold_order(model), _has_conditions(model)
     factors = {name for name, latent in model["latent"].items() if "sizes" not in latent}
-    covarying = {
-        name for row in rows if "<->" in row["term"] for name in term_cells(row["term"], False)
-    }
+    terms = [parts(row["term"]) for row in rows]
+    covarying = {x.variable for t in terms if t.arrow == "<->" for x in t.left + t.right}
     equality = any("equality" in test for test in model["wald_tests"])
     scores = {test["term"]: test for test in model["score_tests"]}
     header = ["term", "coef", "s.e.", "z-value", "p-value", "Wald(0)", "df", "p-value"]
@@ -54,10 +54,8 @@ def parameter_lines(model: ModelReport) -> Iterator[Line]:
         tests, before = {test["term"]: test for test in model["wald_tests"]}, None
         yield from ([title], header)
         for row in chosen:
-            cells, (outcome, arrow, _) = (
-                term_cells(row["label"], conditions),
-                term_cells(row["term"], False),
-            )
+            cells = term_cells(row["label"], conditions)
+            outcome, arrow, *_ = parts(row["term"]).sides
             if arrow == "<-" and before not in (None, outcome):
                 yield [""] * (len(cells) + len(header) - 1)
             if roots and not arrow and outcome in factors - covarying:
@@ -70,10 +68,12 @@ def parameter_lines(model: ModelReport) -> Iterator[Line]:
 
     yield from ([], Title(["Parameters"]))
     for arrow, title in _BLOCKS.items():
-        if chosen := [row for row in rows if term_cells(row["term"], False)[1] == arrow]:
+        if chosen := [row for row, term in zip(rows, terms) if term.arrow == arrow]:
             yield from block(title, chosen, True)
     of_factors = [
-        r for r in rows if "<- " not in r["term"] and term_cells(r["term"], False)[0] in factors
+        row
+        for row, term in zip(rows, terms)
+        if term.arrow in ("", "<->") and term.subject.variable in factors
     ]
     if of_factors:
         yield from block("Variances / Covariances continuous latent", of_factors, False)

@@ -9,6 +9,7 @@ from lcsyntax.report.listing.cells import BLANK, Line, Title, Verbatim, class_nu
 from lcsyntax.report.tables.layout import pivot
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.support.labels import Label, Part, Span, parts
 
 _BLOCKS_OF_RESIDUALS = {
     "Twolevel": {"(groups)": "Group", "(pairs in groups)": "Pairs"},
@@ -54,16 +55,20 @@ def profile_lines(model: ModelReport) -> Iterator[Line]:
         rows + sorted(posterior, key=lambda r: place[r["variable"]]), 2 * len(classes) + 2
     )
     moves = [
-        {"latent": r["latent"], "given": f"{r['latent']}[-1]({r['from']})", "class": r["to"]}
+        {
+            "latent": r["latent"],
+            "given": Label([Part(r["latent"], "[-1]", str(r["from"]))]),
+            "class": r["to"],
+        }
         | {"estimate": r["probability"], "se": r["se"]}
         for r in model.get("transitions", [])
     ]
     within: list[Row] = [*model.get("class_profile", []), *moves]
     for (name, given), run in itertools.groupby(
-        within, lambda r: (r["latent"], r["given"].rpartition("(")[0])
+        within, lambda r: (r["latent"], parts(r["given"]).subject.reference)
     ):
         cells = list(run)
-        columns = list(dict.fromkeys(r["given"].rpartition("(")[2][:-1] for r in cells))
+        columns = list(dict.fromkeys(parts(r["given"]).subject.category or "" for r in cells))
         yield from (
             [],
             [BLANK, given, *[BLANK] * (2 * len(columns) - 1)],
@@ -82,7 +87,9 @@ def longitudinal_lines(model: ModelReport) -> Iterator[Line]:
         columns, cells = pivot(
             own,
             lambda row: (str(row["time"]), _category(row)),
-            lambda row: row["class"] if "(" in row["class"] else row["class"].capitalize(),
+            lambda row: (
+                row["class"] if isinstance(row["class"], Label) else row["class"].capitalize()
+            ),
             lambda row: fixed(row["estimate"]),
         )
         yield from (["Time", name, *columns], *cells)
@@ -97,10 +104,9 @@ def probability_mean_lines(model: ModelReport) -> Iterator[Line]:
         lambda r: r["quantity"],
         lambda r: fixed(r["mean"]),
     )
-    parts = [(q[:-1].rpartition("(")[::2] if q.endswith(")") else (q, "Mean")) for q in quantities]
-    latents = [
-        name if k == 0 or parts[k - 1][0] != name else BLANK for k, (name, _) in enumerate(parts)
-    ]
+    shown = [parts(quantity).subject for quantity in quantities]
+    owners = [part.variable for part in shown]
+    latents = [BLANK if k and owners[k - 1] == name else name for k, name in enumerate(owners)]
     sizes = {
         f"{x}({k})": v
         for x, row in with_classes(model).items()
@@ -111,7 +117,7 @@ def probability_mean_lines(model: ModelReport) -> Iterator[Line]:
         [],
         Title([f"ProbMeans-{kind}"]),
         [BLANK, *latents],
-        [BLANK, *(k for _, k in parts)],
+        [BLANK, *(part.category or "Mean" for part in shown)],
     )
     yield ["Overall", *(fixed(sizes.get(name)) for name in quantities)]
     roles, blanks = {x["name"]: x["role"] for x in model["variables"]}, [BLANK] * len(quantities)
@@ -123,9 +129,7 @@ def probability_mean_lines(model: ModelReport) -> Iterator[Line]:
 
 
 def _range(category: str) -> str:
-    low, to, high = category.partition(" to ")
-    numeric = to and set(low + high) <= set("0123456789.e+-")
-    return Verbatim(f"{low} - {high}") if numeric else category
+    return Verbatim(" - ".join(category.ends)) if isinstance(category, Span) else category
 
 
 def residual_lines(model: ModelReport) -> Iterator[Line]:

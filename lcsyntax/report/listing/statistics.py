@@ -10,6 +10,7 @@ from lcsyntax.results.derived import classification_log_likelihood, is_step_thre
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.classes import LatentSummary
+from lcsyntax.support.labels import parts
 
 CRITERIA = ("bic", "aic", "aic3", "caic", "sabic")
 CLASSIFICATION = {
@@ -43,7 +44,9 @@ def has_time(model: ModelReport) -> bool:
     return any(latent["level"] == "dynamic" for latent in model["latent"].values())
 
 
-def grid(model: ModelReport, data_path: str, settings: Mapping[str, str]) -> Iterator[Line]:
+def grid(
+    model: ModelReport, data_path: str, settings: Mapping[str, str], columns: Mapping[str, str]
+) -> Iterator[Line]:
     yield [Verbatim(f"{description(model)} Syntax Model".strip())]
     yield []
     if model["warnings"]:
@@ -57,7 +60,7 @@ def grid(model: ModelReport, data_path: str, settings: Mapping[str, str]) -> Ite
     yield from _predictions(model)
     yield from ([], ["Files"], ["Infile", data_path], [], ["Options"])
     yield from map(list, settings.items())
-    yield from _variables(model)
+    yield from _variables(model, columns)
 
 
 def _counts(model: ModelReport) -> Iterator[Line]:
@@ -69,7 +72,7 @@ def _counts(model: ModelReport) -> Iterator[Line]:
         records = "time points" if has_time(model) else "replications"
         yield [f"Number of {records}", str(sample["records"])]
     yield ["Number of parameters (Npar)", str(model["fit"]["parameters"])]
-    if any("<-" not in row["term"] for row in rows):
+    if any(not parts(row["term"]).arrow for row in rows):
         yield ["Activated Constraints", str(model["identification"]["boundary"])]
     if "design_effect" in errors:
         kind = "Robustness" if errors["method"] == "robust" else "Design"
@@ -182,12 +185,9 @@ def _predictions(model: ModelReport) -> Iterator[Line]:
         yield []
 
 
-def _variables(model: ModelReport) -> Iterator[Line]:
+def _variables(model: ModelReport, columns: Mapping[str, str]) -> Iterator[Line]:
     yield from ([], ["Variable Detail"])
-    for line in model["saved"]["specification"].partition("\nvariables\n")[2].splitlines():
-        role, _, rest = line.strip(" ;").partition(" ")
-        if role.endswith(("id", "weight")):
-            yield [role, rest]
+    yield from map(list, columns.items())
     yield ["Latent"]
     for name, latent in model["latent"].items():
         classes = [str(len(latent["sizes"]))] if "sizes" in latent else []

@@ -10,6 +10,7 @@ from lcsyntax.report.tables.layout import PrintedTable, under_headings
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.formatting import number
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.support.labels import Label, parts
 
 INTERVAL = ["Estimate", "s.e.", "2.5%", "97.5%"]
 
@@ -33,18 +34,22 @@ def _by_class(model: ModelReport) -> list[Row]:
     return [
         {"label": r["label"], "by_class": {"": r["estimate"]}, "by_class_se": {"": r["se"]}}
         for r in model["parameters"]
-        if r["label"].partition("<- ")[2].startswith(attributes) and (r["se"] or r["estimate"])
+        if any(x.variable in attributes for x in parts(r["label"]).right[:1])
+        and parts(r["label"]).arrow != "<->"
+        and (r["se"] or r["estimate"])
     ]
 
 
 def coefficients(model: ModelReport, names: Names) -> list[Coefficient]:
     """Named by their predictors alone, if they all have one outcome."""
     rows, found = _by_class(model), []
-    one_outcome = len({row["label"].partition("<- ")[0] for row in rows}) == 1
+    one_outcome = len({parts(row["label"]).left for row in rows}) == 1
     for row in rows:
-        short = one_outcome and not row["label"].endswith("<- 1")
-        label = row["label"].partition("<- ")[2] if short else row["label"]
-        found.append(Coefficient(label.partition("(")[0], *names.effect(label), row))
+        label = parts(row["label"])
+        if one_outcome and label.right:
+            label = Label(label.right, given=label.given)
+        term = label.changed(lambda part: part._replace(category=None))
+        found.append(Coefficient(term, *names.effect(label), row))
     return found
 
 
@@ -106,7 +111,10 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
     names, rows = Names(model), list[tuple[str, Row]]()
     first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
     for row in model.get("willingness_to_pay", []):
-        (title, level), name = names.effect(row["attribute"]), row["attribute"].partition("(")[0]
+        (title, level), name = (
+            names.effect(row["attribute"]),
+            parts(row["attribute"]).subject.variable,
+        )
         if level and name in first:
             title += f": {level} against {names.category(name, first[name])}"
         rows.append((title, row))

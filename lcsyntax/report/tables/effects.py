@@ -8,6 +8,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped
 from lcsyntax.results.formatting import fixed, p_value, ratios
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.support.labels import parts
 
 
 def _contrast(row: Row, names: Names) -> str:
@@ -19,11 +20,11 @@ def _contrast(row: Row, names: Names) -> str:
 
 def _is_shown(model: ModelReport, row: Row) -> bool:
     """A transition is against staying; all else is against the reference class."""
-    if f"{row['latent']}[-1](" in row["given"]:
-        return f"{row['latent']}[-1]({row['reference']})" in row["given"]
-    return bool(
-        row["reference"] == model["classes"][row["latent"].removesuffix("[=0]")]["reference"]
-    )
+    latent = parts(row["latent"]).subject.variable
+    for variable, suffix, category in parts(row["given"]).left:
+        if (variable, suffix) == (latent, "[-1]"):
+            return category == str(row["reference"])
+    return bool(row["reference"] == model["classes"][latent]["reference"])
 
 
 def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:

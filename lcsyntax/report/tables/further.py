@@ -58,7 +58,7 @@ def covariance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
     if "parametercovariances" in model["requested"]:
         labels, matrix = model["covariance"]["labels"], model["covariance"]["matrix"]
         cells = [
-            [f"{k} {label}", *map(number, row)]
+            [f"{k} {names.term(label)}", *map(number, row)]
             for k, (label, row) in enumerate(zip(labels, matrix), 1)
         ]
         yield PrintedTable(

@@ -9,6 +9,7 @@ from lcsyntax.report.tables.layout import PrintedTable, under_headings
 from lcsyntax.results.formatting import count, fixed, number, p_value
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.fixed_terms import InvarianceRow, PartialInvariance
+from lcsyntax.support.labels import parts
 
 _VERDICTS = (
     "Each term would let an item differ between the groups. Invariance holds where the adjusted p "
@@ -36,7 +37,7 @@ def _verdict_table(
     if any(row.get("epc_only") for row in rows):
         note += " * By its EPC only: a refit with that one term freed does not confirm it."
     header = ["", "Verdict", "Statistic", "df", "Adj. p"]
-    items = [row["term"].partition(" <-")[0] for row in rows]
+    items = [parts(row["term"]).subject.variable for row in rows]
     if names.of_variables.keys().isdisjoint(items):
         return PrintedTable(title, header, cells, 2, note, most=200)
     by_item = sorted(zip(items, cells), key=lambda pair: items.index(pair[0]))
@@ -44,13 +45,14 @@ def _verdict_table(
     return under_headings(PrintedTable(title, ["", *header], cells, 3, note, most=200))
 
 
-def _change_table(rows: Sequence[InvarianceRow]) -> PrintedTable:
+def _change_table(rows: Sequence[InvarianceRow], names: Names) -> PrintedTable:
     cells, refitted = [], any(row["test"] != "score" for row in rows)
     for row in (row for row in rows if row["verdict"] != "holds" and "moves" in row):
         figures = [number(row[key]) for key in ("estimate", "se", "by_epc")]
         figures += ["" if row["test"] == "score" else number(row["if_freed"])] * refitted
         figures.append(fixed((row["if_freed"] - row["estimate"]) / row["se"], 1))
-        cells += [[f"Freeing {row['term']}", *[""] * len(figures)], [f"  {row['moves']}", *figures]]
+        cells.append([f"Freeing {row['term']}", *[""] * len(figures)])
+        cells.append([f"  {names.term(row['moves'])}", *figures])
     note = "For each term that fails: the estimate that it bears on most, and its new value."
     header = ["", "Estimate", "s.e.", "By EPC", *["By refit"] * refitted, "In s.e."]
     return PrintedTable("What freeing a term would change", header, cells, note=note, most=60)
@@ -102,6 +104,6 @@ def _partial_tables(model: ModelReport, partial: PartialInvariance) -> Iterator[
 def invariance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows = model.get("invariance", [])
     yield _verdict_table("Measurement invariance", rows, _VERDICTS, names)
-    yield _change_table(rows)
+    yield _change_table(rows, names)
     if partial := model.get("partial_invariance"):
         yield from _partial_tables(model, partial)

@@ -26,7 +26,7 @@ def score_test_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
     refitted = any("refit" in test for test in tests)
     yield _tests(tests)
     yield _refits(tests)
-    yield _epc_interest(model, tests, refitted)
+    yield _epc_interest(model, names, tests, refitted)
     yield _epc_self(tests, refitted)
 
 
@@ -60,7 +60,9 @@ def _refits(tests: list[ScoreTestRow]) -> PrintedTable:
     )
 
 
-def _epc_interest(model: ModelReport, tests: list[ScoreTestRow], refitted: bool) -> PrintedTable:
+def _epc_interest(
+    model: ModelReport, names: Names, tests: list[ScoreTestRow], refitted: bool
+) -> PrintedTable:
     """If some terms are unreliable, one column holds the figure that leads, and the EPC is last."""
     mixed = not all(map(_reliable, tests))
     header = ["", "Estimate", "s.e.", "Change" if mixed else "EPC", "In s.e. "]
@@ -77,7 +79,12 @@ def _epc_interest(model: ModelReport, tests: list[ScoreTestRow], refitted: bool)
             if change is not None and error:
                 flips = "*" if (estimate + change) * estimate < 0 else " "
                 show = number if error < 0.001 else fixed  # a covariate in small units
-                cells = [f"  {label}", number(estimate), number(error), show(leading.get(label))]
+                cells = [
+                    f"  {names.term(label)}",
+                    number(estimate),
+                    number(error),
+                    show(leading.get(label)),
+                ]
                 cells += [fixed(change / error, 1) + flips]
                 cells += [show(real.get(label))] if "Real" in header else []
                 epc = "" if _reliable(test) else f"({show(test['epc_interest'].get(label))})"

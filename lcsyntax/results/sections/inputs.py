@@ -65,6 +65,17 @@ class SavedState(TypedDict, total=False):
     choice_sets: list[list[str]]
 
 
+PartRow = tuple[str, str, str | None]  # a variable; any [=0], [-1] or #zero; and its category
+
+
+class LabelParts(TypedDict, total=False):
+    left: list[PartRow]
+    arrow: str
+    right: list[PartRow]
+    given: list[PartRow]
+    joint: str
+
+
 _of_the_job = partial(Section, compute=None, no_result=ALL)
 
 TITLE = _of_the_job("title", str, "The model's title", required=True)
@@ -106,5 +117,12 @@ SAVED = _of_the_job(
     "saved",
     SavedState,
     "The model, its scales and any `--missing` codes, for scoring and simulation",
+    tidy=None,
+)
+LABEL_PARTS = _of_the_job(
+    "label_parts",
+    dict[str, LabelParts],
+    "The variables and categories that each label is made of",
+    since=(1, 2),
     tidy=None,
 )

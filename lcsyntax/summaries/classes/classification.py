@@ -20,6 +20,7 @@ from lcsyntax.graph.model import LEVELS, Variable
 from lcsyntax.results.sections.classes import ClassificationStatistics, LatentSummary
 from lcsyntax.sample.steps.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label
 
 if TYPE_CHECKING:
     from lcsyntax.summaries.analysis import Analysis
@@ -258,7 +259,7 @@ def posterior_summary(
     found: dict[str, tuple[Floats, Floats | None]] = {}
     if latent.discrete_latent:
         for k, posterior in enumerate(class_posterior(evaluation, latent).T, 1):
-            found[f"{latent.name}({k})"] = posterior, None
+            found[Label.of(latent.name, k)] = posterior, None
     if latent.family.ordered:
         found[latent.name] = factor_scores(evaluation, latent)
     return found

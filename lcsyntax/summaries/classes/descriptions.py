@@ -32,6 +32,7 @@ from lcsyntax.summaries.prediction.estimated_values import (
     first_choice_cells,
 )
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.labels import Label, Span
 
 RANGES = 5
 Name = TypeVar("Name")
@@ -61,7 +62,7 @@ def _quantities(evaluation: Evaluation, from_covariates: bool = False) -> dict[s
     population = LatentDistribution(evaluation.structure, sample)
     table = population.table(population.structure.values(evaluation.theta))
     return {
-        f"{latent.name}({k})": chances[population.row_of_record]
+        Label.of(latent.name, k): chances[population.row_of_record]
         for latent in latents
         if latent.discrete_latent
         for k, chances in enumerate((table @ population.membership(latent)).T, 1)
@@ -95,7 +96,7 @@ def _categories(sample: Sample, name: str, weight: Floats) -> tuple[Ints, list[s
         ends = np.unique([*(np.abs(running - fifth).argmin() for fifth in fifths), len(used) - 1])
     for first, last in zip(used[np.append(0, ends[:-1] + 1)[: len(ends)]], used[ends]):
         low, high = column.levels[[first, last]]
-        labels.append(spell(low) if low == high else f"{low:.5g} to {high:.5g}")
+        labels.append(spell(low) if low == high else Span(f"{low:.5g}", f"{high:.5g}"))
     code_of_level = np.full(len(column.levels), -1, np.int32)
     code_of_level[used] = np.searchsorted(ends, np.arange(len(used)))
     return code_of_level[column.codes], labels

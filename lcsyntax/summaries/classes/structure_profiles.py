@@ -14,6 +14,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.sections.classes import ClassProfileRow
 from lcsyntax.results.sections.time import LongitudinalRow, TransitionRow
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label
 
 MOST_TIME_POINTS = 100
 
@@ -77,7 +78,7 @@ def class_profile_rows(
                 {
                     "latent": own.name,
                     "class": k + 1,
-                    "given": f"{given.name}({j + 1})",
+                    "given": Label.of(given.name, j + 1),
                     "estimate": share,
                     "se": errors[j, k],
                 }

@@ -16,6 +16,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.classes.profiles import expectation_labels, expectations
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label
 
 CURVE_POINTS = 15
 
@@ -42,7 +43,7 @@ def _averages(latent_distribution: LatentDistribution, theta: Floats) -> dict[st
     found: dict[str, float] = {}
     for latent in (latent for latent in structure.model.latents if latent.discrete_latent):
         found |= {
-            f"{latent.name}({k + 1})": size
+            Label.of(latent.name, k + 1): size
             for k, size in enumerate(latent_distribution.sizes(table, latent))
         }
     for name, (distribution, member) in structure.outcomes.items():
@@ -51,10 +52,7 @@ def _averages(latent_distribution: LatentDistribution, theta: Floats) -> dict[st
             expected = latent_distribution.spread_out(
                 expectations(distribution, member, values, frame), distribution
             )
-            labels = [
-                name if c is None else f"{name}({c})"
-                for c in expectation_labels(distribution, member)
-            ]
+            labels = [Label.of(name, c) for c in expectation_labels(distribution, member)]
             found |= dict(zip(labels, np.einsum("ums,us->m", expected, mass)))
     return found
 
@@ -89,7 +87,7 @@ def _contrasts(structure: Structure, sample: Sample, name: str) -> Iterator[_Con
         first = _at_level(structure, sample, name, column.levels, 0)
         for code, label in enumerate(scale.categories[1:], 1):
             other = _at_level(structure, sample, name, column.levels, code)
-            yield _Contrast(f"{name}({label})", other, first)
+            yield _Contrast(Label.of(name, label), other, first)
     else:
         step = 1e-3 * (scale.sd or 1)
         high, low = (

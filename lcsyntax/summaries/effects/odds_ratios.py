@@ -14,6 +14,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parameters.table import TermParameters
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.sections.effects import OddsRatioRow
+from lcsyntax.support.labels import Label
 
 MOST_PAIRED_CLASSES = 10  # with more, only the ratios against the reference class are reported
 
@@ -66,8 +67,8 @@ def _rows(covariance: Covariance, entry: TermParameters) -> Iterator[OddsRatioRo
     categories: list[str | None] = [*nominal[0].labels] if nominal else [None]
     baseline = _dummy_reference(predictor, model.options.output.coding, len(categories))
     both = both - both[:, [baseline]] if nominal else both
-    given = [[f"{a.reference}({x})" for x in a.labels] for a in axes if a.side == "given"]
-    conditions = list(map(" ".join, itertools.product(*given)))
+    given = [[a.reference.in_category(x) for x in a.labels] for a in axes if a.side == "given"]
+    conditions = list(map(Label, itertools.product(*given)))
     own, directions = reference_class(latent, model.options.output.coding), covariance.directions
     flat = np.hstack([directions.collinear, directions.hidden])
     for reference in range(classes) if classes <= MOST_PAIRED_CLASSES else [own]:
@@ -82,7 +83,7 @@ def _rows(covariance: Covariance, entry: TermParameters) -> Iterator[OddsRatioRo
                 ratio, low, high = np.exp(log_ratio + np.array([0, -Z_95 * error, Z_95 * error]))
             p, log10_p = p_and_log10(log_chi_squared_tail((log_ratio / error) ** 2, 1))
             yield {
-                "latent": str(term.outcome),
+                "latent": term.outcome.label(),
                 "class": k + 1,
                 "reference": reference + 1,
                 "predictor": predictor.name,

@@ -19,6 +19,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.sections.effects import GroupRow, IntraclassRow
 from lcsyntax.summaries.classes.classification import posterior_moments, posterior_summary
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label, parts
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def _linear_predictors(predictors: Predictors, members: list[Reference]) -> dict
     if family.log_linear and len(members) == 1:
         base, *others = predictors.logits(members)
         labels = predictors.scale(first).categories[1:]
-        return {f"{first}({label})": form - base for label, form in zip(labels, others)}
+        return {first.label(label): form - base for label, form in zip(labels, others)}
     return {}
 
 
@@ -130,7 +131,9 @@ def group_rows(evaluation: Evaluation, ids: list[str]) -> list[GroupRow]:
     for intercept in _intercepts(structure):
         if intercept.levels == {"group"}:
             form = structure.with_nodes(intercept.form)
-            columns[f"{intercept.label} <- 1"] = posterior_moments(evaluation, form, "group")
+            columns[Label(parts(intercept.label).left, "<-")] = posterior_moments(
+                evaluation, form, "group"
+            )
     sizes = np.bincount(sample.unit, sample.share)
     return [
         {

@@ -152,7 +152,7 @@ def class_value_rows(
             values, errors = covariance.delta(chances, parameters)
             rows += [
                 {
-                    "variable": str(reference),
+                    "variable": reference.label(),
                     "pattern": patterns[u],
                     "category": str(m + 1),
                     "class": parents[k],

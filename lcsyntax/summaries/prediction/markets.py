@@ -22,6 +22,7 @@ from lcsyntax.sample.sample import POSITION, RANK, REPLICATION_SCALE, REPLICATIO
 from lcsyntax.summaries.prediction.estimated_values import averaged_by_class, offering
 from lcsyntax.summaries.prediction.predictions import predicted
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label
 from lcsyntax.syntax.tree import fold
 
 
@@ -102,7 +103,7 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
             for k in range(len(structure.scales[shown].categories))
         )
         gains |= {
-            f"{shown}({c})": form - first
+            Label.of(shown, c): form - first
             for c, form in zip(structure.scales[shown].categories[1:], others)
         }
     forms = [*gains.values(), by_atom.get(Atom(price), Form()) * -1.0]

@@ -23,6 +23,7 @@ from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import file_order
 from lcsyntax.results.document import plain
+from lcsyntax.results.label_parts import stored_parts
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.sections.inputs import SampleSummary, VariableRow
 from lcsyntax.results.sections.solution import FitStatistics
@@ -213,6 +214,7 @@ def analyse(
             **results,
             "status": fit.status,
             "saved": saved_state(model, model_frame, structure.integration.automatic),
+            "label_parts": stored_parts(results),
         }
     report["warnings"] = [
         {"code": str(notice.code), "message": notice.message} for notice in notices

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.option_words import STATEMENTS
-from lcsyntax.graph.printer import spell_number
+from lcsyntax.graph.printer import design_columns, spell_number
 from lcsyntax.report.listing.document import Origin, to_listing
 from lcsyntax.results.records import Report
 from lcsyntax.workflow.files.model_file import ModelSource
@@ -29,7 +29,10 @@ def _origin(source: ModelSource, model: Model) -> Origin:
     facts = data.path.stat() if data.path and data.path.is_file() else None
     date = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(facts.st_mtime)) if facts else "."
     path, size = str(data.path or data.name), facts.st_size if facts else None
-    return Origin(source.inputs[0].name, path, size, date, _settings(model))
+    columns = {
+        k: x for k, x in design_columns(model.design).items() if k.endswith(("id", "weight"))
+    }
+    return Origin(source.inputs[0].name, path, size, date, _settings(model), columns)
 
 
 def listing_of(report: Report, sources: Sequence[ModelSource], own: Sequence[ModelSource]) -> str:
