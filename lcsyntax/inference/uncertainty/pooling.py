@@ -37,7 +37,7 @@ class Pooled:
 
 def _fit_of_copy(fit: Fit, number: int) -> Fit:
     sample, theta = fit.evaluation.sample, fit.evaluation.theta
-    copy = sample.observed[COPY].codes[sample.first_records(sample.unit_level)]
+    copy = sample.observed[COPY].codes[sample.first_records("group")]
     own = replace(sample, frequency=sample.frequency * (copy == number) * (copy.max() + 1))
     start = Evaluation(fit.evaluation.compiled.reweighted(own), theta)
     if start.model.options.algorithm.evaluate_only:
