@@ -17,7 +17,8 @@ from lcsyntax.support.arrays import Floats, Indices
 class _Totals:
     """Of one indicator. Pairs are ordered pairs of two members of one group."""
 
-    size: Floats  # per group
+    times: Floats  # per group: how often it counts
+    size: Floats  # the same
     observed: Floats  # groups × categories
     expected: Floats
     observed_pairs: Floats  # categories × categories
@@ -25,7 +26,11 @@ class _Totals:
 
     @property
     def pairs(self) -> float:
-        return float(self.size @ self.size - self.size.sum()) / 2
+        return float(self.times @ (self.size * (self.size - 1))) / 2
+
+    @property
+    def mean_size(self) -> float:
+        return float(np.average(self.size, weights=self.times))
 
 
 def group_residuals(
@@ -46,31 +51,38 @@ def group_residuals(
     prior /= np.maximum(prior.sum(axis=2, keepdims=True), 1e-300)
     weight = weight / np.maximum(sample.level_weight("group")[group], 1e-300)
 
-    found = {}
+    found, times = {}, sample.frequency
     for source in sources:
         y = Indicator.of(source, structure, values, sample, latent_distribution.axes)
         means = y.expected().reshape(len(rows), -1, *prior.shape[1:])
-        totals = _totals(y, np.einsum("nmwx,nwx->nmw", means, prior), posterior, group, weight)
-        between, within = _categorical(totals) if y.categorical else _numeric(totals, y, weight)
+        totals = _totals(
+            y, np.einsum("nmwx,nwx->nmw", means, prior), posterior, group, weight, times
+        )
+        between, within = (
+            _categorical(totals) if y.categorical else _numeric(totals, y, weight * times[group])
+        )
         found["(groups)", y.name], found["(pairs in groups)", y.name] = between, within
     return found
 
 
 def _totals(
-    y: Indicator, means: Floats, posterior: Floats, group: Indices, weight: Floats
+    y: Indicator, means: Floats, posterior: Floats, group: Indices, weight: Floats, times: Floats
 ) -> _Totals:
     """`means` is rows × categories × group states, and `posterior` groups × group states."""
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     observed = np.add.reduceat(y.observed * weight[:, None], starts)
     expected = np.add.reduceat(means * weight[:, None, None], starts)
-    mass = posterior[group] * weight[:, None]
-    with_itself = np.einsum("nmw,nkw->mk", means * mass[:, None], means)
+    counted, mass = weight * times[group], posterior * times[:, None]
+    with_itself = np.einsum(
+        "nmw,nkw->mk", means * (posterior[group] * counted[:, None])[:, None], means
+    )
     return _Totals(
+        times=times,
         size=np.add.reduceat(y.seen * weight, starts),
         observed=observed,
         expected=np.einsum("gmw,gw->gm", expected, posterior),
-        observed_pairs=observed.T @ observed - (y.observed.T * weight) @ y.observed,
-        expected_pairs=np.einsum("gmw,gkw,gw->mk", expected, expected, posterior) - with_itself,
+        observed_pairs=(observed.T * times) @ observed - (y.observed.T * counted) @ y.observed,
+        expected_pairs=np.einsum("gmw,gkw,gw->mk", expected, expected, mass) - with_itself,
     )
 
 
@@ -82,14 +94,15 @@ def _categorical(totals: _Totals) -> tuple[float, float]:
     within = np.nan
     if df and totals.pairs > 0:
         within = ((observed - expected)[cells] ** 2 / expected[cells]).sum() / df
-    return pearson(totals.observed, totals.expected), float(within / totals.size.mean())
+    return pearson(totals.observed, totals.expected, totals.times), float(within / totals.mean_size)
 
 
 def _numeric(totals: _Totals, y: Indicator, weight: Floats) -> tuple[float, float]:
-    size, gaps = totals.size, (totals.observed - totals.expected)[:, 0]
-    mean = totals.observed.sum() / size.sum()
-    variance = max(weight @ (y.seen * (y.observed[:, 0] - mean) ** 2) / size.sum(), 1e-300)
-    between = (gaps**2 / np.maximum(size, 1e-300)).sum() / (max(len(size) - 1, 1) * variance)
-    excess = (totals.observed_pairs - totals.expected_pairs).item() / 2 - mean * ((size - 1) @ gaps)
+    times, size, gaps = totals.times, totals.size, (totals.observed - totals.expected)[:, 0]
+    mean = times @ totals.observed[:, 0] / (times @ size)
+    variance = max(weight @ (y.seen * (y.observed[:, 0] - mean) ** 2) / (times @ size), 1e-300)
+    between = times @ (gaps**2 / np.maximum(size, 1e-300)) / (max(times.sum() - 1, 1) * variance)
+    excess = (totals.observed_pairs - totals.expected_pairs).item() / 2
+    excess -= float(mean * (times @ ((size - 1) * gaps)))
     within = excess**2 / (totals.pairs * variance**2) if totals.pairs > 0 else np.nan
-    return float(between), float(within / size.mean())
+    return float(between), float(within / totals.mean_size)

@@ -116,9 +116,14 @@ class Indicator:
         return np.maximum(self.distribution.variance_at(exposure, *moments), 1e-12)
 
 
-def pearson(observed: Floats, expected: Floats) -> float:
-    """Σ (n - m)² / m over the cells of a two-way table, divided by (R - 1)(C - 1)."""
+def pearson(observed: Floats, expected: Floats, times: Floats | None = None) -> float:
+    """Σ (n - m)² / m over the cells of a two-way table, divided by (R - 1)(C - 1).
+
+    Each row may count several `times`.
+    """
     possible = expected > 1e-12
-    df = (possible.any(axis=1).sum() - 1) * (possible.any(axis=0).sum() - 1)
-    statistic = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
+    times = np.ones(len(expected)) if times is None else times
+    df = (times @ possible.any(axis=1) - 1) * (possible.any(axis=0).sum() - 1)
+    terms = (observed - expected)[possible] ** 2 / expected[possible]
+    statistic = (times[np.nonzero(possible)[0]] * terms).sum()
     return float(statistic / df) if df > 0 and possible.any() else np.nan
