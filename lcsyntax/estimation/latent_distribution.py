@@ -126,7 +126,7 @@ class LatentDistribution:
             sample = self.sample
             pattern, first = sample.patterns(key, sample.all_records)
             pair, of_pair = combine([pattern, self.row_of_record], sample.records)
-            weight = np.bincount(pair, sample.record_weight) / sample.record_weight.sum()
+            weight = np.bincount(pair, sample.answer_weight) / sample.answer_weight.sum()
             row = self.row_of_record[of_pair]
             self._mixtures[key] = DesignPoints(sample, first), pattern[of_pair], row, weight
         frame, pattern, row, weight = self._mixtures[key]

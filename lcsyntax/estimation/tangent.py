@@ -26,7 +26,7 @@ class Tangent(LatentDistribution):
 
     def __init__(self, whole: LatentDistribution, values: Floats) -> None:
         vars(self).update(vars(whole))
-        by_record = np.bincount(whole.row_of_record, self.sample.record_weight, len(whole.records))
+        by_record = np.bincount(whole.row_of_record, self.sample.answer_weight, len(whole.records))
         weights = np.array([*whole.row_weights.values(), by_record / by_record.sum()])
         vars(self)["row_weights"] = dict(zip(whole.row_weights, np.eye(len(weights))))
         table = whole.table(values)

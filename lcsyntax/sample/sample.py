@@ -136,6 +136,12 @@ class Sample:
         return self.case_weight[self.case]
 
     @cached_property
+    def answer_weight(self) -> Floats:
+        """What a record's answers count: its weight, times any replication weight."""
+        own = self.observed.get(REPLICATION_WEIGHT)
+        return self.record_weight * own.values if own else self.record_weight
+
+    @cached_property
     def case_count(self) -> Floats:
         """How many cases each one stands for, without the sampling weights."""
         return self.frequency[self.unit] * self.share

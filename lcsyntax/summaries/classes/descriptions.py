@@ -46,7 +46,7 @@ def _weights(sample: Sample, model: Model, codes: Ints) -> Floats:
         or model.dynamic
         or (codes != codes[first][sample.case]).any()
     ):
-        return sample.record_weight
+        return sample.answer_weight
     return sample.record_weight / np.diff(sample.record_start)[sample.case]
 
 
@@ -189,7 +189,7 @@ def set_mean_rows(analysis: Analysis) -> list[SetMeanRow]:
     for row in (row for row in profile if row["class"] in sizes):
         joint[row["set"], str(row["position"])][row["class"]] = sizes[row["class"]] * row["share"]
     codes = first_choice_cells(sample, choice.name)
-    means = _means_by_code(_quantities(evaluation), sample.record_weight, codes, labels)
+    means = _means_by_code(_quantities(evaluation), sample.answer_weight, codes, labels)
     return [
         {
             "set": cell[0],

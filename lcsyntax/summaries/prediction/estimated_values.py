@@ -235,7 +235,7 @@ def _first_choices(sample: Sample, name: str) -> Floats:
     """Their counts, as sets × positions."""
     assert sample.choice_sets
     members, cells = sample.choice_sets.members, first_choice_cells(sample, name)
-    counts = np.bincount(cells + 1, sample.record_weight, members.size + 1)[1:]
+    counts = np.bincount(cells + 1, sample.answer_weight, members.size + 1)[1:]
     return counts.reshape(members.shape).astype(float)
 
 

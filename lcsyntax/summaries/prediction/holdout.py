@@ -14,7 +14,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.results.sections.checks import HoldoutSummary
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.model_frame import ModelFrame
-from lcsyntax.sample.sample import RANK, REPLICATION_WEIGHT
+from lcsyntax.sample.sample import RANK
 from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.prediction.predictions import predicted, prediction_sections
 
@@ -59,9 +59,7 @@ class Holdout:
             "prediction_table": sections["prediction_table"],
         }
         if choice := model.choice:
-            weight, chosen = sample.record_weight * held, sample.observed[choice.name].codes
-            if REPLICATION_WEIGHT in sample.observed:
-                weight = weight * sample.observed[REPLICATION_WEIGHT].values
+            weight, chosen = sample.answer_weight * held, sample.observed[choice.name].codes
             first = weight * (chosen >= 0) * (sample.observed[RANK].codes == 0)
             hits = predicted(self.blind, choice.name).argmax(axis=1) == chosen
             found["hit_rate"] = first @ hits / max(first.sum(), 1e-300)

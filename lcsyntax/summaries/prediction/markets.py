@@ -18,7 +18,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95, probability_interval
 from lcsyntax.results.sections.choices import ShareRow, WillingnessRow
 from lcsyntax.sample.cells import outcomes_per_record
-from lcsyntax.sample.sample import POSITION, RANK, REPLICATION_SCALE, REPLICATION_WEIGHT, ChoiceSets
+from lcsyntax.sample.sample import POSITION, RANK, REPLICATION_SCALE, ChoiceSets
 from lcsyntax.summaries.prediction.estimated_values import averaged_by_class, offering
 from lcsyntax.summaries.prediction.predictions import predicted
 from lcsyntax.support.arrays import Floats
@@ -34,9 +34,7 @@ def choice_fit(evaluation: Evaluation, parameters: float) -> dict[str, float]:
     sample, model = evaluation.sample, evaluation.model
     if not (choice := model.choice):
         return {}
-    weight, chosen = sample.record_weight, sample.observed[choice.name].codes
-    if REPLICATION_WEIGHT in sample.observed:
-        weight = weight * sample.observed[REPLICATION_WEIGHT].values
+    weight, chosen = sample.answer_weight, sample.observed[choice.name].codes
     first = (chosen >= 0) & (sample.observed[RANK].codes == 0)
     hits = predicted(evaluation, choice.name).argmax(axis=1) == chosen
     found = {"hit_rate": float(weight[first] @ hits[first] / max(weight[first].sum(), 1e-300))}

@@ -89,7 +89,7 @@ def prediction_sections(
         prediction = predicted(evaluation, y.name, variant, answers)
         column = sample.observed[y.name]
         for name, records in _answers(sample, y, among):
-            weight = sample.record_weight[records]
+            weight = sample.answer_weight[records]
             share = weight / weight.sum()
             errors: Mapping[str, tuple[float, ...]]
             if y.family.numeric:
@@ -113,6 +113,7 @@ def prediction_sections(
 def _answers(sample: Sample, y: Variable, among: Mask | None) -> list[tuple[str, np.ndarray]]:
     """The records that have an answer, named; a ranking's by rank."""
     seen = (sample.observed[y.name].codes >= 0) & (True if among is None else among)
+    seen &= sample.answer_weight != 0
     parts = {y.name: seen}
     if y.family.sequential:
         ranks = sample.observed[RANK].codes
