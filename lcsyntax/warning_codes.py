@@ -161,6 +161,13 @@ class Code(StrEnum):
         Topic.MODEL,
         "A latent variable has no equation, so its classes are of equal size",
     )
+    LEFT_OUT = (
+        "left-out",
+        Topic.MODEL,
+        "A section is [not known to be right](sections.md#when-a-section-is-left-out) for a "
+        "feature of this model, so the report lacks it",
+        (1, 2),
+    )
     UNEQUAL_CATEGORIES = (
         "unequal-categories",
         Topic.MODEL,
@@ -252,6 +259,12 @@ class Code(StrEnum):
         Topic.DESIGN,
         "With sampling weights, the chi-squared statistics, information criteria and "
         "likelihood-ratio tests are not valid",
+    )
+    PSUS_IGNORED = (
+        "psus-ignored",
+        Topic.DESIGN,
+        "The chi-squared statistics, information criteria and residuals do not allow for PSUs",
+        (1, 2),
     )
     WEIGHTS_UNUSED = (
         "weights-unused",

@@ -7,11 +7,12 @@ fits a model. It names that code, which is imported when the section is wanted.
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum, auto
 from typing import TYPE_CHECKING, Any
 
+from lcsyntax.results.features import Feature
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import Row
 
@@ -19,9 +20,11 @@ if TYPE_CHECKING:
     from lcsyntax.summaries.analysis import Analysis
 
     Question = Callable[[Analysis], Any]
+    RowTest = Callable[[Analysis, Row], bool]
 
 Release = tuple[int, int]
 ALL = ("*",)  # stands for every field
+SPELLINGS = ("coding", "origin", "unit")  # of the categories, and of a numeric predictor
 INTERVAL = ("estimate", "se", "low", "high")
 # The parts of the text report. A table's place is one of these, plus its turn within that part.
 ANSWER, FIT, DETAILS, APPENDIX = 100, 200, 300, 400
@@ -96,6 +99,11 @@ class Section:
     applies: Question | None = None  # whether the model has such a thing; by default it does
     even_empty: bool | None = None  # by default an empty section is kept only if it was asked for
     required: bool = False  # every release has written it, even for a model that failed
+
+    # For which models it is right. The test matrix tries each claim.
+    handles: frozenset[Feature] = frozenset()
+    except_rows: Mapping[Feature, RowTest] = field(default_factory=dict)  # wrong under a feature
+    varies_with: tuple[str, ...] = ()  # the SPELLINGS that rightly change it
 
     # How it is shown.
     tables: Sequence[Table | Layout] = ()

@@ -19,12 +19,14 @@ from lcsyntax.graph.options import Options
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.catalogue import SECTIONS
+from lcsyntax.results.features import Feature
 from lcsyntax.results.section import Sections
 from lcsyntax.results.sections.classes import LatentSummary, ProfileRow
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.summaries.classes.classification import Moments, all_factor_scores
 from lcsyntax.summaries.classes.profiles import Profiles
 from lcsyntax.summaries.effects.marginal_effects import covariates_of_classes
+from lcsyntax.summaries.features import attributes_in_products, features_of
 
 if TYPE_CHECKING:
     from lcsyntax.inference.uncertainty.pooling import Pooled
@@ -75,6 +77,14 @@ class Analysis:
     @property
     def sample(self) -> Sample:
         return self.evaluation.sample
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        return features_of(self.model, self.whole_cases, self.table)
+
+    @cached_property
+    def attributes_in_products(self) -> set[str]:
+        return attributes_in_products(self.model)
 
     @cached_property
     def estimated(self) -> set[str]:

@@ -11,6 +11,7 @@ from lcsyntax.inference.fit_statistics import fit_row
 from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.step_one import classified_variable, error_logits
 from lcsyntax.parameters.latent_gold_order import coefficient_order
+from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.results.sections.checks import HoldoutSummary, ResidualRow
 from lcsyntax.results.sections.parameters import (
     CovarianceMatrix,
@@ -44,7 +45,8 @@ def fit_statistics(analysis: Analysis) -> FitStatistics:
         row |= cast(FitStatistics, choice_fit(analysis.classified, row["parameters"]))
     items, options = {y.name for y in model.dependents}, model.options
     asked = "bivariateresiduals" in options.output.sections or options.montecarlo.all_chi_squared
-    if model.variant and (asked or len(items) <= MOST_UNASKED_ITEMS):
+    right = analysis.features <= SECTIONS["bivariate_residuals"].handles
+    if model.variant and right and (asked or len(items) <= MOST_UNASKED_ITEMS):
         rows = analysis.section("bivariate_residuals")
         values = [r["value"] for r in rows if items.issuperset(r["variables"])]
         row["largest_residual"] = max(filter(np.isfinite, values), default=None)

@@ -69,12 +69,11 @@ def _eigenvalues(
 
 
 def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTest | None:
-    """None where the likelihood is not a sum over units, or the models are too large."""
+    """None where some weight is negative, or the models are too large."""
     one, null = larger.evaluation, smaller.evaluation
     more = len(one.theta) - len(null.theta)
-    irregular = one.compiled.cells or one.model.design.weighting.in_two_steps
     weight = one.compiled.program.unit_weight
-    if irregular or more < 1 or len(one.theta) + len(null.theta) > MOST_PARAMETERS:
+    if more < 1 or len(one.theta) + len(null.theta) > MOST_PARAMETERS:
         return None
     if (weight < 0).any() or cases <= 1 or not len(null.theta):
         return None

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import TRIED, Feature
 from lcsyntax.results.formatting import fixed, number
 from lcsyntax.results.records import Number
 from lcsyntax.results.section import (
@@ -85,6 +86,8 @@ BIVARIATE_RESIDUALS = Section(
         )
     ],
     figures=("residuals",),
+    handles=TRIED - {Feature.RECORD_WEIGHTS},
+    except_rows={Feature.UNEVEN_WAVES: lambda _, row: row["variables"][0] == "(time)"},
 )
 FREQUENCIES = Section(
     "frequencies",
@@ -103,6 +106,8 @@ FREQUENCIES = Section(
             place=DETAILS + 16,
         )
     ],
+    handles=TRIED - {Feature.RECORD_WEIGHTS},
+    varies_with=("origin", "unit"),
 )
 PREDICTION_STATISTICS = Section(
     "prediction_statistics",
@@ -120,6 +125,7 @@ PREDICTION_STATISTICS = Section(
             place=DETAILS + 14,
         )
     ],
+    handles=TRIED,
 )
 PREDICTION_TABLE = Section(
     "prediction_table",
@@ -138,6 +144,7 @@ PREDICTION_TABLE = Section(
             place=DETAILS + 15,
         )
     ],
+    handles=TRIED,
 )
 HOLDOUT = Section(
     "holdout",
@@ -148,6 +155,7 @@ HOLDOUT = Section(
     since=(1, 1),
     tidy="holdout_tables",
     tables=[Layout("further.holdout_tables", ANSWER + 11, in_listing=True)],
+    handles=TRIED,
 )
 VALIDATION = Section(
     "validation",
@@ -157,4 +165,5 @@ VALIDATION = Section(
     asked_by=lambda analysis: analysis.options.output.folds,
     since=(1, 1),
     by_seed=True,
+    handles=TRIED,
 )

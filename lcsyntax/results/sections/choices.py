@@ -2,8 +2,18 @@
 
 from typing import NotRequired, TypedDict
 
+from lcsyntax.results.features import TRIED, Feature
 from lcsyntax.results.records import Estimate, InClass, Number
-from lcsyntax.results.section import ANSWER, DETAILS, INTERVAL, Layout, Section, Table, by
+from lcsyntax.results.section import (
+    ANSWER,
+    DETAILS,
+    INTERVAL,
+    Layout,
+    Section,
+    Table,
+    by,
+)
+from lcsyntax.support.labels import parts
 
 ImportanceRow = TypedDict(
     "ImportanceRow",
@@ -56,6 +66,7 @@ IMPORTANCE = Section(
             place=ANSWER + 9,
         )
     ],
+    handles=TRIED - {Feature.ATTRIBUTE_PRODUCTS},
 )
 WILLINGNESS_TO_PAY = Section(
     "willingness_to_pay",
@@ -67,6 +78,13 @@ WILLINGNESS_TO_PAY = Section(
     named_by=("attribute", "class"),
     in_own_units=True,
     tables=[Layout("coefficients.willingness_tables", ANSWER + 5, in_listing=True)],
+    handles=TRIED,
+    varies_with=("unit",),
+    except_rows={
+        Feature.ATTRIBUTE_PRODUCTS: lambda analysis, row: (
+            parts(row["attribute"]).subject.variable in analysis.attributes_in_products
+        )
+    },
 )
 SHARES = Section(
     "shares",
@@ -87,6 +105,7 @@ SHARES = Section(
             place=ANSWER + 7,
         )
     ],
+    handles=TRIED,
 )
 SET_PROFILE = Section(
     "set_profile",
@@ -108,6 +127,7 @@ SET_PROFILE = Section(
             place=DETAILS + 12,
         )
     ],
+    handles=TRIED,
 )
 SET_PROBABILITY_MEANS = Section(
     "set_probability_means",
@@ -125,4 +145,5 @@ SET_PROBABILITY_MEANS = Section(
             place=DETAILS + 13,
         )
     ],
+    handles=TRIED,
 )

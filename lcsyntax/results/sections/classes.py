@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NotRequired, TypedDict
 
+from lcsyntax.results.features import ANY_MODEL, TRIED, Feature
 from lcsyntax.results.formatting import number
 from lcsyntax.results.records import Estimate, Number
 from lcsyntax.results.section import (
@@ -11,6 +12,7 @@ from lcsyntax.results.section import (
     ANSWER,
     APPENDIX,
     DETAILS,
+    SPELLINGS,
     Identified,
     Layout,
     Section,
@@ -133,6 +135,7 @@ LATENT = Section(
         Layout("classes.classification_tables", ANSWER + 13),
         Layout("classes.assignment_tables", APPENDIX + 1),
     ],
+    handles=ANY_MODEL,
 )
 CLASSES = Section(
     "classes",
@@ -142,6 +145,7 @@ CLASSES = Section(
     even_empty=True,
     no_result=ALL,
     tidy=None,
+    handles=ANY_MODEL,
 )
 FACTOR_SCORES = Section(
     "factor_scores",
@@ -150,6 +154,7 @@ FACTOR_SCORES = Section(
     compute=by("summaries.display.drawn_scores", "evaluation", "factor_scores"),
     no_result=ALL,
     tidy=None,
+    handles=TRIED,
 )
 PROFILE = Section(
     "profile",
@@ -164,6 +169,7 @@ PROFILE = Section(
         Layout("classes.profile_error_tables", APPENDIX),
     ],
     figures=("profile",),
+    handles=TRIED,
 )
 POSTERIOR_PROFILE = Section(
     "posterior_profile",
@@ -184,6 +190,8 @@ POSTERIOR_PROFILE = Section(
             in_listing=False,
         )
     ],
+    handles=TRIED,
+    varies_with=("origin", "unit"),
 )
 CLASS_PROFILE = Section(
     "class_profile",
@@ -203,6 +211,7 @@ CLASS_PROFILE = Section(
             in_listing=False,
         )
     ],
+    handles=TRIED,
 )
 CLASS_TESTS = Section(
     "class_tests",
@@ -215,6 +224,7 @@ CLASS_TESTS = Section(
     since=(1, 1),
     named_by=("variable", "latent"),
     wald=("statistic",),
+    handles=TRIED,
 )
 CLASS_DIFFERENCES = replace(
     CLASS_TESTS,
@@ -241,6 +251,8 @@ PROBABILITY_MEANS = Section(
             in_listing=False,
         )
     ],
+    handles=TRIED,
+    varies_with=("origin", "unit"),
 )
 ESTIMATED_VALUES = Section(
     "estimated_values",
@@ -258,6 +270,8 @@ ESTIMATED_VALUES = Section(
             "Estimated values", ("estimate",), across="class", place=DETAILS + 11, in_listing=False
         )
     ],
+    handles=TRIED,
+    varies_with=("origin", "unit"),
 )
 LATENT_ESTIMATED_VALUES = Section(
     "latent_estimated_values",
@@ -271,6 +285,8 @@ LATENT_ESTIMATED_VALUES = Section(
     asked_by="estimatedvalues",
     since=(1, 1),
     named_by=_VALUES,
+    handles=TRIED,
+    varies_with=("origin", "unit"),
 )
 LOADINGS = Section(
     "loadings",
@@ -288,6 +304,7 @@ LOADINGS = Section(
             place=ANSWER + 10,
         )
     ],
+    handles=TRIED - {Feature.EXPOSURE},
 )
 SCORING_EQUATIONS = Section(
     "scoring_equations",
@@ -313,4 +330,6 @@ SCORING_EQUATIONS = Section(
             place=DETAILS + 1,
         )
     ],
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )

@@ -3,12 +3,14 @@
 from functools import partial
 from typing import NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import TRIED
 from lcsyntax.results.formatting import fixed, number
 from lcsyntax.results.records import Number, OfClass
 from lcsyntax.results.section import (
     ANSWER,
     DETAILS,
     FIT,
+    SPELLINGS,
     Identified,
     Layout,
     Section,
@@ -95,6 +97,8 @@ ODDS_RATIOS = Section(
     named_by=("latent", "predictor", "category", "baseline", "given", "class", "reference"),
     tables=[Layout("effects.odds_ratio_tables", ANSWER + 3)],
     figures=("covariate",),
+    handles=TRIED,
+    varies_with=("coding", "unit"),
 )
 MARGINAL_EFFECTS = Section(
     "marginal_effects",
@@ -114,6 +118,8 @@ MARGINAL_EFFECTS = Section(
             place=DETAILS + 8,
         )
     ],
+    handles=TRIED,
+    varies_with=("unit",),
 )
 CLASS_CURVES = Section(
     "class_curves",
@@ -128,6 +134,8 @@ CLASS_CURVES = Section(
     ),
     named_by=("covariate", "value", "latent", "class"),
     needs=Identified.COEFFICIENTS,
+    handles=TRIED,
+    varies_with=("origin", "unit"),
 )
 CLASS_COEFFICIENTS = Section(
     "class_coefficients",
@@ -141,6 +149,8 @@ CLASS_COEFFICIENTS = Section(
         Layout("coefficients.interval_tables", FIT + 1),
     ],
     figures=("profile",),
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 COEFFICIENT_COVARIANCES = Section(
     "coefficient_covariances",
@@ -159,6 +169,8 @@ COEFFICIENT_COVARIANCES = Section(
             place=DETAILS + 5,
         )
     ],
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 INTRACLASS_CORRELATIONS = Section(
     "intraclass_correlations",
@@ -175,6 +187,8 @@ INTRACLASS_CORRELATIONS = Section(
             place=DETAILS + 6,
         )
     ],
+    handles=TRIED,
+    varies_with=("origin",),
 )
 GROUPS = Section(
     "groups",
@@ -193,4 +207,6 @@ GROUPS = Section(
             place=DETAILS + 10,
         )
     ],
+    handles=TRIED,
+    varies_with=("origin",),
 )

@@ -2,8 +2,9 @@
 
 from typing import NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import ANY_MODEL, TRIED
 from lcsyntax.results.records import Number
-from lcsyntax.results.section import ALL, ANSWER, FIT, Layout, Section, by
+from lcsyntax.results.section import ALL, ANSWER, FIT, SPELLINGS, Layout, Section, by
 from lcsyntax.results.sections.parameters import ParameterRow
 
 
@@ -89,6 +90,8 @@ SCORE_TESTS = Section(
     tidy="epc_tables",
     tables=[Layout("score_tests.score_test_tables", FIT + 3)],
     figures=("epc",),
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 PARAMETERS_OF_INTEREST = Section(
     "parameters_of_interest",
@@ -98,6 +101,7 @@ PARAMETERS_OF_INTEREST = Section(
     asked_by=SCORE_TESTS.asked_by,
     no_result=ALL,
     tidy=None,
+    handles=ANY_MODEL,
 )
 INVARIANCE = Section(
     "invariance",
@@ -110,6 +114,8 @@ INVARIANCE = Section(
     by_numbering=("moves", "estimate", "se", "if_freed", "by_epc", "epc_only"),
     tables=[Layout("invariance.invariance_tables", ANSWER + 1)],
     figures=("epc",),
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 PARTIAL_INVARIANCE = Section(
     "partial_invariance",
@@ -121,4 +127,6 @@ PARTIAL_INVARIANCE = Section(
     since=(1, 1),
     by_numbering=("estimates", "invariance"),
     tidy="partial_invariance_tables",
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )

@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import ANY_MODEL, TRIED, Feature
 from lcsyntax.results.formatting import number, plain_number
 from lcsyntax.results.records import ChiSquaredTest, Estimate, Number
 from lcsyntax.results.section import (
@@ -10,6 +11,7 @@ from lcsyntax.results.section import (
     DETAILS,
     FIT,
     INTERVAL,
+    SPELLINGS,
     Identified,
     Layout,
     Section,
@@ -103,6 +105,8 @@ PARAMETERS = Section(
     in_own_units=True,
     needs=Identified.NOTHING,
     tables=[Layout("main.parameter_tables", FIT + 2)],
+    handles=ANY_MODEL,
+    varies_with=SPELLINGS,
 )
 STANDARD_ERRORS = Section(
     "standard_errors",
@@ -112,6 +116,7 @@ STANDARD_ERRORS = Section(
     no_result=("replicates", "failed"),
     wald=("design_effect",),
     tidy=None,
+    handles=ANY_MODEL,
 )
 EQUATIONS = Section(
     "equations",
@@ -120,6 +125,7 @@ EQUATIONS = Section(
     compute=by("inference.hypotheses.estimates.parameters_per_equation", "covariance"),
     even_empty=True,
     named_by=("equation",),
+    handles=ANY_MODEL,
 )
 LATENT_GOLD_ORDER = Section(
     "latent_gold_order",
@@ -128,6 +134,7 @@ LATENT_GOLD_ORDER = Section(
     compute=by("summaries.solution.latent_gold_order"),
     no_result=ALL,
     tidy=None,
+    handles=ANY_MODEL,
 )
 COVARIANCE = Section(
     "covariance",
@@ -139,6 +146,8 @@ COVARIANCE = Section(
     by_numbering=ALL,
     tidy=None,
     tables=[Layout("further.covariance_tables", DETAILS + 19, in_listing=True)],
+    handles=ANY_MODEL,
+    varies_with=SPELLINGS,
 )
 DERIVED = Section(
     "derived",
@@ -159,6 +168,8 @@ DERIVED = Section(
             place=ANSWER + 6,
         )
     ],
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 WALD_TESTS = Section(
     "wald_tests",
@@ -169,6 +180,8 @@ WALD_TESTS = Section(
     named_by=("term",),
     by_numbering=ALL,
     wald=("statistic", "equality"),
+    handles=TRIED,
+    varies_with=SPELLINGS,
 )
 PAIRED_COMPARISONS = Section(
     "paired_comparisons",
@@ -179,6 +192,8 @@ PAIRED_COMPARISONS = Section(
     since=(1, 1),
     named_by=("term", "latent", "first", "second"),
     wald=("statistic",),
+    handles=TRIED,
+    varies_with=("origin",),
 )
 WALD_POWER = Section(
     "wald_power",
@@ -198,6 +213,8 @@ WALD_POWER = Section(
             place=DETAILS,
         )
     ],
+    handles=TRIED - {Feature.SAMPLING_WEIGHTS, Feature.TWO_STEP_WEIGHTS, Feature.PSUS},
+    varies_with=SPELLINGS,
 )
 IMPUTATIONS = Section(
     "imputations",
@@ -209,6 +226,8 @@ IMPUTATIONS = Section(
     by_numbering=("missing_information",),
     tidy=None,
     tables=[Layout("further.imputation_tables", ANSWER + 12, in_listing=True)],
+    handles=ANY_MODEL,
+    varies_with=SPELLINGS,
 )
 STEP_ONE = Section(
     "step_one",
@@ -219,4 +238,5 @@ STEP_ONE = Section(
     since=(1, 1),
     by_numbering=ALL,
     tidy=None,
+    handles=TRIED,
 )

@@ -2,6 +2,7 @@
 
 from typing import NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import ANY_MODEL, TRIED, Feature
 from lcsyntax.results.formatting import number
 from lcsyntax.results.records import Number
 from lcsyntax.results.section import (
@@ -142,6 +143,7 @@ FIT_STATISTICS = Section(
     needs=Identified.NOTHING,
     tidy="fit_tables",
     tables=[Layout("main.fit_tables", FIT)],
+    handles=ANY_MODEL,
 )
 SEARCH = Section(
     "search",
@@ -152,6 +154,7 @@ SEARCH = Section(
     tidy="maxima_tables",
     tables=[Layout("main.search_tables", APPENDIX + 2)],
     figures=("maxima",),
+    handles=ANY_MODEL,
 )
 ITERATIONS = Section(
     "iterations",
@@ -171,6 +174,7 @@ ITERATIONS = Section(
             in_listing=False,
         )
     ],
+    handles=ANY_MODEL,
 )
 INTEGRATION = Section(
     "integration",
@@ -179,6 +183,7 @@ INTEGRATION = Section(
     compute=by("summaries.solution.integration"),
     no_result=ALL,
     tidy=None,
+    handles=ANY_MODEL,
 )
 IDENTIFICATION = Section(
     "identification",
@@ -187,6 +192,7 @@ IDENTIFICATION = Section(
     compute=by("summaries.solution.identification"),
     tidy=None,
     tables=[Layout("further.identification_tables", DETAILS + 20, in_listing=True)],
+    handles=ANY_MODEL,
 )
 VLMR = Section(
     "vlmr",
@@ -195,6 +201,8 @@ VLMR = Section(
     compute=by("inference.hypotheses.vuong.vuong_test", "covariance", "smaller", "cases"),
     applies=lambda analysis: analysis.smaller,
     since=(1, 1),
+    handles=TRIED
+    - {Feature.SAMPLING_WEIGHTS, Feature.TWO_STEP_WEIGHTS, Feature.CELL_WEIGHTS, Feature.PSUS},
 )
 BOOTSTRAP = Section(
     "bootstrap",
@@ -205,4 +213,5 @@ BOOTSTRAP = Section(
     named_by=("test",),
     no_result=("replicates", "failed"),
     needs=Identified.NOTHING,
+    handles=TRIED - {Feature.PSUS},
 )

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NotRequired, TypedDict
 
+from lcsyntax.results.features import TRIED, Feature
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import Number, OfClass
 from lcsyntax.results.section import (
@@ -64,6 +65,7 @@ TRANSITIONS = Section(
             place=ANSWER + 8,
         )
     ],
+    handles=TRIED,
 )
 WAVE_SHARES = Section(
     "wave_shares",
@@ -75,6 +77,7 @@ WAVE_SHARES = Section(
     named_by=("latent", "wave", "class"),
     tables=[Layout("effects.wave_tables", ANSWER + 4)],
     figures=("transitions",),
+    handles=TRIED - {Feature.UNEVEN_WAVES},
 )
 WAVE_TRANSITIONS = replace(
     WAVE_SHARES,
@@ -104,4 +107,5 @@ LONGITUDINAL_PROFILE = Section(
             in_listing=False,
         )
     ],
+    handles=TRIED - {Feature.UNEVEN_WAVES},
 )

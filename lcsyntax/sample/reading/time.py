@@ -39,6 +39,16 @@ def intervals(model: Model, table: DataTable, sample: Sample) -> Observed:
     return Observed.of_numbers(np.where(moving, given, 0))
 
 
+def has_uneven_waves(model: Model, table: DataTable, sample: Sample) -> bool:
+    """Whether the records in the same place of their cases differ in their timeid."""
+    roles = model.design.columns
+    if not model.dynamic or "timeid" not in roles or "timeinterval" in roles:
+        return False
+    times = numbers_in(table, table.column(roles["timeid"].text), sample.rows, "the timeid")
+    place = position_in_run(sample.case)
+    return bool((times != times[np.unique(place, return_index=True)[1]][place]).any())
+
+
 def spacing_notices(model: Model, table: DataTable, sample: Sample) -> Iterator[Notice]:
     if "timeid" not in model.design.columns or "timeinterval" in model.design.columns:
         return

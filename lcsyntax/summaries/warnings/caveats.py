@@ -28,6 +28,13 @@ def method_notices(covariance: Covariance) -> Iterator[Notice]:
         yield from _cell_weights(evaluation)
     elif "samplingweight" in evaluation.model.design.columns:
         yield from _sampling_weights(evaluation, covariance.method)
+    elif "psuid" in evaluation.model.design.columns:
+        message = (
+            "The log-likelihood takes the cases of a PSU to be independent. The standard errors "
+            "allow for the PSUs, but L², X², their p-values, the information criteria and the "
+            "bivariate residuals do not, and so ask for too many classes."
+        )
+        yield Notice(Code.PSUS_IGNORED, message)
     if covariance.method in MODEL_BASED:
         yield from _model_based(evaluation, covariance.method)
     else:
