@@ -54,7 +54,7 @@ IMPORTANCE = Section(
     "importance",
     list[ImportanceRow],
     "Each attribute's range of utility, and its share of all the ranges",
-    compute=by("summaries.effects.coefficients.importance_rows", "evaluation", "averages"),
+    compute=by("summaries.prediction.utilities.importance_rows", "evaluation"),
     applies=lambda analysis: analysis.model.choice,
     named_by=("attribute", "class"),
     tables=[
@@ -66,7 +66,7 @@ IMPORTANCE = Section(
             place=ANSWER + 9,
         )
     ],
-    handles=TRIED - {Feature.ATTRIBUTE_PRODUCTS},
+    handles=TRIED,
 )
 WILLINGNESS_TO_PAY = Section(
     "willingness_to_pay",

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import LEVELS, Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parameters.table import TermParameters
 from lcsyntax.results.section import Sections
-from lcsyntax.results.sections.choices import ImportanceRow
 from lcsyntax.results.sections.effects import ClassCoefficientRow, CoefficientCovarianceRow
 from lcsyntax.support.arrays import Floats
 
@@ -171,32 +168,4 @@ def _covariance_rows(
             "correlation": covariance[a, b] / (sds[a] * sds[b]),
         }
         for a, b in itertools.combinations(np.flatnonzero(sds > 0)[:MOST_COVARYING], 2)
-    ]
-
-
-def importance_rows(
-    evaluation: Evaluation, latent_distribution: LatentDistribution
-) -> list[ImportanceRow]:
-    """The range of utility that each attribute's main effect spans, and its share of all ranges."""
-    structure, sets = latent_distribution.structure, latent_distribution.sample.choice_sets
-    choice, theta = evaluation.model.choice, evaluation.theta
-    assert sets and choice
-    form = structure.predictors.mean(Reference(choice.name))
-    coefficients, states = form.coefficients(structure.values(theta)), latent_distribution.states
-    axes = tuple(sorted(form.axes))
-    ranges = {}
-    for name, column in sets.attributes.items():
-        own = [atoms for atoms in coefficients if {atom.name for atom in atoms} == {name}]
-        codes = np.unique(column.codes[column.codes >= 0])
-        utilities = np.zeros((len(codes), *states.shape(axes)))
-        for atoms in own:
-            value = math.prod(codes == k if k >= 0 else column.levels[codes] for _, k, _ in atoms)
-            utilities += np.multiply.outer(value, coefficients[atoms] * np.ones(states.shape(axes)))
-        if own and not structure.model.variables[name].none:
-            ranges[name] = np.ptp(utilities.reshape(len(codes), -1), axis=0)
-    total = np.maximum(sum(ranges.values()), 1e-300)
-    return [
-        {"attribute": name, "class": label or "all", "range": span, "share": span / whole}
-        for name, spans in ranges.items()
-        for label, span, whole in zip(states.names(axes), spans, total)
     ]

@@ -9,11 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
-from lcsyntax.compiler.forms import DISTURBANCE, FIRST_BASIS, Atom, Form
-from lcsyntax.compiler.structure import Structure
+from lcsyntax.compiler.forms import Atom, Form
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.graph.model import Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.derived import Z_95, probability_interval
 from lcsyntax.results.sections.choices import ShareRow, WillingnessRow
@@ -21,6 +19,7 @@ from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.sample import POSITION, RANK, REPLICATION_SCALE, ChoiceSets
 from lcsyntax.summaries.prediction.estimated_values import averaged_by_class, offering
 from lcsyntax.summaries.prediction.predictions import predicted
+from lcsyntax.summaries.prediction.utilities import mean_utility
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.labels import Label
 from lcsyntax.syntax.tree import fold
@@ -45,24 +44,6 @@ def choice_fit(evaluation: Evaluation, parameters: float) -> dict[str, float]:
     return found
 
 
-def _mean_utility(structure: Structure, name: str) -> Form:
-    """With the covariates at their means, and continuous latent variables at theirs."""
-    variables, scales = structure.model.variables, structure.scales
-
-    def typical(atom: Atom) -> Form | None:
-        if atom.level == DISTURBANCE:
-            return Form()
-        if atom.name == POSITION or variables[atom.name].role == "attribute":
-            return None
-        scale = scales[atom.name]
-        if scale.knots:
-            return Form.constant(scale.basis(np.array([scale.mean]), FIRST_BASIS - atom.level)[0])
-        return Form.constant(scale.shares[atom.level] if atom.level >= 0 else scale.mean)
-
-    predictors = structure.predictors
-    return predictors.expand(predictors.mean(Reference(name))).uncentred().substitute(typical)
-
-
 def _fieller(value: Floats, covariance: Floats) -> tuple[float, float]:
     """The ratios r that the test of a - r b = 0 accepts at 5%. Unbounded, if b = 0 is accepted."""
     (aa, ab), (_, bb) = np.outer(value, value) - Z_95**2 * covariance
@@ -80,7 +61,10 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
     structure, model = covariance.evaluation.structure.coarse, covariance.evaluation.model
     assert model.choice and model.options.output.price
     price = next(name for name in model.variables if fold(name) == model.options.output.price.key)
-    utility, states = _mean_utility(structure, model.choice.name), structure.states
+    utility, states = (
+        mean_utility(structure, [x.name for x in model.having("attribute")]),
+        structure.states,
+    )
     by_atom = {
         atoms[0]: Form(
             {((), nodes): w for (own, nodes), w in utility.terms.items() if own == atoms}
