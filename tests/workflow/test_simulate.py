@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
-from support import command
+from support import command, exact_model, exact_table
 
 import lcsyntax
 from lcsyntax.dataset.settings import ReadSettings
@@ -98,3 +98,10 @@ def test_a_version_line_that_changes_the_order_of_the_values_is_named(folder, li
     assert pd.read_csv("d.csv")["b"].mean() == pytest.approx(mean, abs=0.2)
     assert ("(start-order)" in said) == bool(line)
     assert ("(parameter-order)" in command("m.lgs", "--data", "d.csv")) == bool(line)
+
+
+def test_a_known_class_stays_known_when_a_report_is_simulated_from():
+    frame = exact_table().assign(sex=[1, 2] * 8)
+    text = exact_model().replace("Class nominal 2", "Class nominal 2 knownclass=sex")
+    drawn = lcsyntax.fit(text, frame).simulate(300, data=frame)
+    assert (drawn["Class#true"] == drawn["sex"].astype(int)).all()

@@ -21,6 +21,7 @@ from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.drawing.simulation import Simulator
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.model_frame import Data, build_model_frame, stored_columns
+from lcsyntax.sample.reading.known_classes import add_known_classes
 from lcsyntax.sample.reading.rows import weights_in
 from lcsyntax.sample.reading.survey import with_design
 from lcsyntax.sample.scales import Scale
@@ -100,6 +101,9 @@ def simulate_saved(saved: SavedModel, request: Request) -> pd.DataFrame:
         model_frame = replace(
             model_frame, sample=with_design(weighted, table, model_frame.sample, weights)
         )
+    if all(table.has(x.known_class.variable.text) for x in model.latents if x.known_class):
+        sample = add_known_classes(model, table, model_frame.sample)
+        model_frame = replace(model_frame, sample=sample)
     return simulate_like(
         Simulator(structure, saved.theta(structure)), model_frame, request.cases, rng
     )
