@@ -168,6 +168,13 @@ class Code(StrEnum):
         "feature of this model, so the report lacks it",
         (1, 2),
     )
+    CLASSES_MATCHED = (
+        "classes-matched",
+        Topic.MODEL,
+        "Each group has classes of its own, which were "
+        "[matched by their profiles](search.md#one-maximum-one-report)",
+        (1, 2),
+    )
     UNEQUAL_CATEGORIES = (
         "unequal-categories",
         Topic.MODEL,

@@ -8,8 +8,7 @@ from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.labelling import Labelling
-from lcsyntax.estimation.symmetry import Relabelling, Symmetries
+from lcsyntax.estimation.labelling import Labelling, renumbering
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.class_names import saved_order_error
@@ -28,11 +27,16 @@ def check_class_order(structure: Structure) -> None:
 
     The classes of a saved measurement model cannot move, but may turn out to be in order.
     """
-    symmetries = Symmetries(structure)
+    labelling = Labelling(structure)
     for latent in (x for x in structure.model.latents if x.class_order):
         classes = tuple(range(latent.categories or 1))
         for order in () if structure.held else ((*classes[1::-1], *classes[2:]), (*classes[1:], 0)):
-            if symmetries.transformation(Relabelling({latent.name: order})) is None:
+            if (
+                labelling.symmetries.transformation(
+                    renumbering(labelling.linked[latent.name], order)
+                )
+                is None
+            ):
                 raise _fixed_order(latent)
         if isinstance(word := latent.class_order, Word) and _attribute(structure, word):
             _by_rising_coefficient(structure, np.ones(structure.table.size), latent, word)
@@ -77,7 +81,7 @@ def in_asked_order(labelling: Labelling, sample: Sample, theta: Floats) -> Float
             order = _by_rising_coefficient(labelling.structure, theta, latent, order)
         elif isinstance(order, Word):
             order = _by_rising_mean(labelling.structure, sample, theta, latent, order)
-        moved = labelling.symmetries.apply(Relabelling({latent.name: order}), theta)
+        moved = labelling.symmetries.apply(renumbering(labelling.linked[latent.name], order), theta)
         if moved is None:
             raise (saved_order_error if labelling.structure.held else _fixed_order)(latent)
         theta = moved

@@ -13,6 +13,7 @@ from lcsyntax.compiler.lowering import Compiled, lower
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
+from lcsyntax.errors import Notice
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.automatic import IntegrationError, with_adequate_rule
 from lcsyntax.estimation.class_order import in_asked_order
@@ -21,11 +22,13 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.estimation.labelling import Labelling
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.matching import matched
 from lcsyntax.estimation.refining import (
     one_adaptive_climb_will_do,
     with_adaptive_nodes,
     with_automatic_rule,
 )
+from lcsyntax.estimation.renumbering import by_falling_size
 from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.neighbours import Neighbour
 from lcsyntax.estimation.search.planning import (
@@ -69,6 +72,7 @@ class Fit:
     unweighted: Evaluation | None = None  # the first fit of the two-step weighting methods
     integration_error: IntegrationError | None = None  # under `quadrature auto`
     searched: Searched | None = None
+    notices: Sequence[Notice] = ()  # about the labels
 
     @property
     def was_searched_for(self) -> bool:
@@ -107,7 +111,7 @@ def _at_start_values(structure: Structure, counted: Sample, sample: Sample) -> F
     given, error = given_values(structure), None
     theta = initial_values(structure, sample) if given is None else given
     if any(latent.class_order for latent in structure.model.latents):
-        theta = _in_order(Labelling(structure), counted, theta)
+        theta = _in_order(Labelling(structure), counted, theta)[0]
     evaluation = evaluate_at(structure, counted, theta)
     if not np.isfinite(evaluation.objective):
         raise EstimationError("the likelihood cannot be evaluated at the start values")
@@ -126,7 +130,10 @@ def _best_maximum(
     given = given_values(structure)
     plan = plan_of(structure.model)
     searched = for_search(integration, structure.model, sample)
-    compiled, labelling = lower(structure.with_integration(searched), sample), Labelling(structure)
+    compiled, labelling = (
+        lower(structure.with_integration(searched), sample),
+        Labelling(structure, sample.class_information),
+    )
     unit, adapted, error, top = compiled.weight_unit, None, None, None
     if one_adaptive_climb_will_do(structure):
         start = initial_values(structure, sample) if given is None else given
@@ -135,6 +142,9 @@ def _best_maximum(
     else:
         scaled = replace(compiled, program=compiled.program.per(unit))
         found = find_maxima(scaled, plan, given, workers, neighbours)
+        first = found.maxima[0]
+        if first.solution.converged and _is_to_be_ordered(structure, first):
+            first.solution = by_falling_size(scaled, labelling, first.solution, plan.stopping)
         top = Searched(scaled, found.maxima[0].solution)
     if integration.adaptive:
         found, adapted = with_adaptive_nodes(structure, sample, found, plan.stopping, searched.grid)
@@ -143,7 +153,7 @@ def _best_maximum(
     best = found.maxima[0]
     if _diverges_under_bch(compiled, best.solution):
         raise EstimationError("the likelihood has no maximum", found)
-    theta = _labelled(structure, sample, labelling, best, given)
+    theta, notices = _labelled(labelling, sample, best)
     if integration.automatic:
         reached = adapted or Evaluation(compiled, best.solution.theta)
         evaluation, error = with_automatic_rule(found, reached, theta, plan.stopping)
@@ -157,24 +167,28 @@ def _best_maximum(
             and not solution.newton_iterations
         ):
             evaluation, best.solution = verified(evaluation, solution, plan.stopping, workers)
-    return Fit(evaluation, best.solution, found, labelling, None, error, top)
+    return Fit(evaluation, best.solution, found, labelling, None, error, top, notices)
 
 
-def _labelled(
-    structure: Structure, sample: Sample, labelling: Labelling, best: Maximum, given: Floats | None
-) -> Floats:
-    """The best maximum with its classes in the standard order, unless the user chose theirs."""
-    theta, working = best.solution.theta, structure.working
-    users_order = (best.given and given is not None) or structure.table.suggested
-    asked = any(latent.class_order for latent in structure.model.latents)
-    if asked or "reorderclasses" in structure.model.options.output.sections or not users_order:
-        theta = _in_order(labelling, sample, theta)
-    return np.maximum(working.from_free(working.to_free(theta)), working.lower)
+def _is_to_be_ordered(structure: Structure, best: Maximum) -> bool:
+    """The order of the user's start values stays, unless another is asked for."""
+    model = structure.model
+    users_order = (best.given and given_values(structure) is not None) or structure.table.suggested
+    asked = any(latent.class_order for latent in model.latents)
+    return asked or "reorderclasses" in model.options.output.sections or not users_order
 
 
-def _in_order(labelling: Labelling, sample: Sample, theta: Floats) -> Floats:
+def _labelled(labelling: Labelling, sample: Sample, best: Maximum) -> tuple[Floats, list[Notice]]:
+    theta, working, notices = best.solution.theta, labelling.structure.working, list[Notice]()
+    if _is_to_be_ordered(labelling.structure, best):
+        theta, notices = _in_order(labelling, sample, theta)
+    return np.maximum(working.from_free(working.to_free(theta)), working.lower), notices
+
+
+def _in_order(labelling: Labelling, sample: Sample, theta: Floats) -> tuple[Floats, list[Notice]]:
+    theta, notices = matched(labelling, sample, theta)
     theta = labelling.standard(theta, LatentDistribution(labelling.structure, sample))
-    return in_asked_order(labelling, sample, theta)
+    return in_asked_order(labelling, sample, theta), notices
 
 
 def _diverges_under_bch(compiled: Compiled, solution: Solution) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
@@ -18,8 +18,10 @@ from lcsyntax.estimation.symmetry import CONSTANT, Equation, Key, Relabelling, S
 from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.disjoint_sets import sharing_sets
 
 LARGEST_EFFECT = 5.0  # beyond this, estimates on the way to a boundary all look alike
+_kind = attrgetter("family", "level", "categories", "scores")
 
 
 class _Feature(NamedTuple):
@@ -36,9 +38,9 @@ class _Feature(NamedTuple):
 class Labelling:
     """Works on *signatures*: each equation's predictors by class, in comparable units."""
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, evidence: Mapping[str, Floats] | None = None) -> None:
         self.structure, self.model = structure, structure.model
-        self.symmetries = Symmetries(structure)
+        self.symmetries = Symmetries(structure, evidence)
         self.states = self.symmetries.states
         # Upper levels are told apart by their effects on lower ones, so those go first.
         self.latents = sorted(self.model.latents, key=lambda latent: latent.level == "group")
@@ -69,9 +71,12 @@ class Labelling:
 
     @cached_property
     def _features(self) -> dict[Key, _Feature]:
+        return self._features_of(self.symmetries.equations)
+
+    def _features_of(self, equations: dict[Key, Equation]) -> dict[Key, _Feature]:
         """Each equation at the means of its columns, and the effect of one SD of each column."""
         merged: dict[Key, Equation] = {}
-        for key, equation in self.symmetries.equations.items():
+        for key, equation in equations.items():
             origin, unit = self._unit(key)
             mean, spread = np.reshape(list(map(self._typical, key.atoms)), (-1, 2)).prod(axis=0)
             at_means = merged.setdefault(key._replace(atoms=()), {})
@@ -90,12 +95,15 @@ class Labelling:
             features[key] = _Feature(np.array(list(equation), int), weights, table[0])
         return features
 
-    def signatures(self, theta: Floats) -> list[Floats]:
+    def signatures(
+        self, theta: Floats, equations: dict[Key, Equation] | None = None
+    ) -> list[Floats]:
         free = self.structure.working.to_free(theta)
-        values = (feature.at(free) for feature in self._features.values())
+        features = self._features if equations is None else self._features_of(equations)
+        values = (feature.at(free) for feature in features.values())
         return [LARGEST_EFFECT * np.tanh(value / LARGEST_EFFECT) for value in values]
 
-    def _by_class(self, signatures: list[Floats], latent: Variable, settled: set[str]) -> Floats:
+    def by_class(self, signatures: list[Floats], latent: Variable, settled: set[str]) -> Floats:
         """Classes × features, averaged over the variables that are not yet settled."""
         axis, classes = self.states.axis_of(latent), latent.categories or 1
         others = (a for a, other in enumerate(self.states.axes) if other.name not in settled)
@@ -121,16 +129,57 @@ class Labelling:
                 last[owners] = (signature.take(-1, axis) - signature.take(0, axis)).mean()
         return np.array(list(last.values()))
 
+    @cached_property
+    def linked(self) -> dict[str, list[Variable]]:
+        """For each variable, all that must be relabelled with it, found by trying.
+
+        Such are the waves of a transition model that share their items' parameters. The first of
+        them leads.
+        """
+        found: dict[str, list[Variable]] = {}
+        for latent in self.latents:
+            peers = [
+                x
+                for x in self.latents
+                if _kind(x)[::2] == _kind(latent)[::2] and x.name not in found
+            ]
+            if latent.name not in found:
+                options = ([latent], self._sharing(latent, peers), peers) if peers[1:] else ()
+                own = next(filter(self._can_be_relabelled, options), [latent])
+                found |= {x.name: own for x in own}
+        return found
+
+    def _sharing(self, latent: Variable, peers: list[Variable]) -> list[Variable]:
+        """Those whose effects have a parameter in common with its own, be it through others."""
+        table = self.structure.table
+        effects = (
+            table.parameters_of(
+                [e for e in table.terms if x.name in (p.name for p in e.term.parents)]
+            )
+            for x in peers
+        )
+        sets = sharing_sets(own.tolist() for own in effects)
+        return next([peers[k] for k in own] for own in sets if peers.index(latent) in own)
+
+    def _can_be_relabelled(self, latents: list[Variable]) -> bool:
+        changes = [_reversal(latents)]
+        if latents[0].family.unordered_categories:
+            changes = [
+                renumbering(latents, order) for order in _exchanges(latents[0].categories or 1)
+            ]
+        return any(map(self.symmetries.transformation, changes))
+
+    @property
+    def leaders(self) -> list[Variable]:
+        return [x for x in self.latents if self.linked[x.name][0] is x]
+
     def _reversal(self, latent: Variable) -> Relabelling:
-        if latent.continuous_latent:
-            return Relabelling(flips=frozenset([latent.name]))
-        return Relabelling({latent.name: tuple(range(latent.categories or 1))[::-1]})
+        return _reversal(self.linked[latent.name])
 
     def _peers(self) -> Iterator[tuple[Variable, Variable]]:
         """The pairs of variables that could change places."""
-        kind = attrgetter("family", "level", "categories", "scores")
         return (
-            (a, b) for a, b in itertools.combinations(self.model.latents, 2) if kind(a) == kind(b)
+            (a, b) for a, b in itertools.combinations(self.model.latents, 2) if _kind(a) == _kind(b)
         )
 
     def _try(self, change: Relabelling, theta: Floats) -> Floats:
@@ -140,12 +189,12 @@ class Labelling:
     def standard(self, theta: Floats, latent_distribution: LatentDistribution) -> Floats:
         """Classes by falling size; factors raise the answers on balance, the stronger first."""
         table = latent_distribution.table(latent_distribution.structure.values(theta))
-        for latent in self.latents:
+        for latent in self.leaders:
             if latent.family.ordered:
                 if self._effects(theta, latent).sum() < 0:
                     theta = self._try(self._reversal(latent), theta)
             elif latent.categories != 1:
-                features = self._by_class(self.signatures(theta), latent, set()).round(3)
+                features = self.by_class(self.signatures(theta), latent, set()).round(3)
                 order = np.lexsort(
                     [*features.T[::-1][-50:], -latent_distribution.sizes(table, latent).round(5)]
                 )
@@ -159,15 +208,15 @@ class Labelling:
         """As much of the new order as the restrictions allow."""
         if (order == np.arange(len(order))).all():
             return theta
-        whole = self.symmetries.apply(Relabelling({latent.name: tuple(order.tolist())}), theta)
+        linked = self.linked[latent.name]
+        whole = self.symmetries.apply(renumbering(linked, order.tolist()), theta)
         if whole is not None:
             return whole
         rank = np.argsort(order).tolist()
-        for i, j in itertools.combinations(range(len(rank)), 2) if len(rank) > 2 else ():
-            exchange = list(range(len(rank)))
-            exchange[i], exchange[j] = j, i
+        pairs = itertools.combinations(range(len(rank)), 2) if len(rank) > 2 else ()
+        for (i, j), exchange in zip(pairs, _exchanges(len(rank))):
             if rank[i] > rank[j]:
-                changed = self.symmetries.apply(Relabelling({latent.name: tuple(exchange)}), theta)
+                changed = self.symmetries.apply(renumbering(linked, exchange), theta)
                 if changed is not None:
                     theta, rank[i], rank[j] = changed, rank[j], rank[i]
         return theta
@@ -186,24 +235,40 @@ class Labelling:
                 result = None if result is None else self.symmetries.apply(step, result)
             return result
 
-        options = [[self._reversal(latent)] for latent in self.latents if latent.family.ordered]
+        options = [[self._reversal(latent)] for latent in self.leaders if latent.family.ordered]
         for a, b in self._peers():
             swap, flips = Relabelling(swap=(a.name, b.name)), [self._reversal(a), self._reversal(b)]
             options += [[swap], [swap, flips[0]], [swap, flips[1]], [swap, *flips]]
         for _ in range(2 if len(self.latents) > 1 else 1):
             settled: set[str] = set()
-            for latent in (latent for latent in self.latents if latent.family.unordered_categories):
-                ours = self._by_class(self.signatures(theta), latent, settled)
-                theirs = self._by_class(target, latent, settled)
+            for latent in (latent for latent in self.leaders if latent.family.unordered_categories):
+                ours = self.by_class(self.signatures(theta), latent, settled)
+                theirs = self.by_class(target, latent, settled)
                 order = best_assignment(((theirs[:, None] - ours[None]) ** 2).sum(axis=2))
-                step = Relabelling({latent.name: order})
+                step = renumbering(self.linked[latent.name], order)
                 if order != tuple(sorted(order)) and (moved := after([step])) is not None:
                     theta, changes = moved, [*changes, step]
-                settled.add(latent.name)
+                settled |= step.orders.keys()
             for steps in options:
                 if (moved := after(steps)) is not None and distance(moved) < distance(theta) - 1e-9:
                     theta, changes = moved, changes + steps
         return theta, changes
+
+
+def renumbering(latents: list[Variable], order: Sequence[int]) -> Relabelling:
+    return Relabelling({latent.name: tuple(order) for latent in latents})
+
+
+def _reversal(latents: list[Variable]) -> Relabelling:
+    if latents[0].continuous_latent:
+        return Relabelling(flips=frozenset(latent.name for latent in latents))
+    return renumbering(latents, range(latents[0].categories or 1)[::-1])
+
+
+def _exchanges(classes: int) -> Iterator[list[int]]:
+    """Each order in which two classes have changed places."""
+    for i, j in itertools.combinations(range(classes), 2):
+        yield [{i: j, j: i}.get(k, k) for k in range(classes)]
 
 
 def best_assignment(cost: Floats) -> tuple[int, ...]:

@@ -1,12 +1,14 @@
 """Renumbering classes, and flipping or swapping factors, wherever that leaves the model the same.
 
 With the continuous latent variables left symbolic, every equation is linear in the free parameters.
-So least squares finds the relabelled equations, and the model is the same if they fit exactly.
+So a relabelling is tried by least squares, and the likelihood is the same if that fits exactly.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcsyntax.compiler.families.tree_logit import edge_logits, tree_of
-from lcsyntax.compiler.forms import Atom, Atoms, Form
+from lcsyntax.compiler.forms import VALUE, Atom, Atoms, Form
 from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.states import StateSpace
@@ -47,6 +49,15 @@ class Relabelling:
 
 
 @dataclass(frozen=True)
+class Groups:
+    """The values of a covariate, or the classes of a latent variable, that have own equations."""
+
+    name: str
+    scores: tuple[float, ...]
+    shares: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class AffineMap:
     """new[parameters] = matrix @ old[sources] + shift, for each part."""
 
@@ -67,8 +78,10 @@ class AffineMap:
 
 
 class Symmetries:
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.model = structure, structure.model
+    """Without `evidence`, log P(what is known | class), any known class is taken to be unique."""
+
+    def __init__(self, structure: Structure, evidence: Mapping[str, Floats] | None = None) -> None:
+        self.structure, self.model, self.evidence = structure, structure.model, evidence or {}
         self.states = StateSpace.of(self.model, Integration(0, drawn=True))
 
     def _predictors(self) -> Predictors:
@@ -89,7 +102,25 @@ class Symmetries:
                 equation[nodes[0] - 1 if nodes else CONSTANT] = weight * ones
         return equations
 
-    def _relabelled(self, change: Relabelling) -> dict[Key, Equation]:
+    def in_group(self, groups: Groups, number: int) -> dict[Key, Equation]:
+        """The equations for the members of one group."""
+        latent = self.model.variables[groups.name]
+        axis = self.states.axis_of(latent) if latent.latent else None
+        found: dict[Key, Equation] = defaultdict(dict)
+        for key, equation in self.equations.items():
+            own = [atom.level for atom in key.atoms if atom.name == groups.name]
+            factor = math.prod(groups.scores[number] if k == VALUE else k == number for k in own)
+            others = tuple(atom for atom in key.atoms if atom.name != groups.name)
+            total = found[key._replace(atoms=others)]
+            for k, weight in equation.items() if factor else ():
+                if axis is not None and weight.shape[axis] > 1:
+                    weight = weight.take([number], axis)
+                total[k] = total.get(k, 0) + factor * weight
+        return {key: equation for key, equation in found.items() if equation}
+
+    def _relabelled(
+        self, equations: dict[Key, Equation], change: Relabelling
+    ) -> dict[Key, Equation]:
         names = dict([change.swap, change.swap[::-1]]) if change.swap else {}
 
         def renamed(reference: Reference) -> Reference:
@@ -104,7 +135,7 @@ class Symmetries:
             return weight.transpose(axes)
 
         result = {}
-        for (owners, part, atoms), equation in self.equations.items():
+        for (owners, part, atoms), equation in equations.items():
             flipped = sum(atom.name in change.flips for atom in atoms)
             flipped += sum(owner.name in change.flips for owner in owners) * (part != "variance")
             column = tuple(sorted(Atom(names.get(name, name), level) for name, level, _ in atoms))
@@ -112,39 +143,59 @@ class Symmetries:
             result[key] = {k: (-1) ** flipped * renumbered(w) for k, w in equation.items()}
         return result
 
+    def _contradicts_evidence(self, change: Relabelling) -> bool:
+        for name in (*change.orders, *change.flips, *(change.swap or ())):
+            latent, logs = self.model.variables[name], self.evidence.get(name)
+            if latent.known_class or latent.posterior:
+                order = change.orders.get(name)
+                if latent.posterior or logs is None or not order or (logs[:, order] != logs).any():
+                    return True
+        return False
+
     def transformation(self, change: Relabelling) -> AffineMap | None:
         """The map from old to new free parameters, or None if the relabelled model is another."""
-        touched = (
-            self.model.variables[x] for x in (*change.orders, *change.flips, *(change.swap or ()))
-        )
-        if any(latent.known_class or latent.posterior for latent in touched):
+        if self._contradicts_evidence(change):
             return None
-        old, new = self.equations, self._relabelled(change)
-        keys = list(old | new)
-        parts: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
-        for members in sharing_sets([k for k in old.get(key, {}) if k != CONSTANT] for key in keys):
-            pairs = [(old.get(keys[m], {}), new.get(keys[m], {})) for m in members]
-            shapes = [
-                np.broadcast_shapes(*(w.shape for side in pair for w in side.values()))
-                for pair in pairs
-            ]
-            parameters, design = _stack([before for before, _ in pairs], shapes)
-            sources, target = _stack([after for _, after in pairs], shapes)
-            target[:, 0] -= design[:, 0]
-            solution = np.linalg.lstsq(design[:, 1:], target, rcond=None)[0].round(12)
-            if np.abs(design[:, 1:] @ solution - target).max() > 1e-8:
-                return None
-            parts.append((parameters, sources, solution[:, 1:], solution[:, 0]))
-        return AffineMap(parts)
+        return _solved(self.equations, self._relabelled(self.equations, change))
+
+    def within_groups(self, groups: Groups, changes: Sequence[Relabelling]) -> AffineMap | None:
+        """The same for a change in each group. That a case stays in one group is not checked."""
+        old, new = dict[Key, Equation](), dict[Key, Equation]()
+        for number, change in enumerate(changes):
+            own = self.in_group(groups, number)
+            for whole, part in ((old, own), (new, self._relabelled(own, change))):
+                whole |= {key._replace(part=(key.part, number)): x for key, x in part.items()}
+        return None if any(map(self._contradicts_evidence, changes)) else _solved(old, new)
 
     def apply(self, change: Relabelling, working: Floats) -> Floats | None:
+        return self.moved(self.transformation(change), working)
+
+    def moved(self, transform: AffineMap | None, working: Floats) -> Floats | None:
         """The relabelled working parameters, or None if they would break a restriction."""
         space = self.structure.working
-        transform = self.transformation(change)
         if transform is None:
             return None
         result = space.from_free(transform(space.to_free(working)))
         return np.maximum(result, space.lower) if (result >= space.lower - 1e-12).all() else None
+
+
+def _solved(old: dict[Key, Equation], new: dict[Key, Equation]) -> AffineMap | None:
+    keys = list(old | new)
+    parts: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
+    for members in sharing_sets([k for k in old.get(key, {}) if k != CONSTANT] for key in keys):
+        pairs = [(old.get(keys[m], {}), new.get(keys[m], {})) for m in members]
+        shapes = [
+            np.broadcast_shapes(*(w.shape for side in pair for w in side.values()))
+            for pair in pairs
+        ]
+        parameters, design = _stack([before for before, _ in pairs], shapes)
+        sources, target = _stack([after for _, after in pairs], shapes)
+        target[:, 0] -= design[:, 0]
+        solution = np.linalg.lstsq(design[:, 1:], target, rcond=None)[0].round(12)
+        if np.abs(design[:, 1:] @ solution - target).max() > 1e-8:
+            return None
+        parts.append((parameters, sources, solution[:, 1:], solution[:, 0]))
+    return AffineMap(parts)
 
 
 def _stack(equations: list[Equation], shapes: list[tuple[int, ...]]) -> tuple[np.ndarray, Floats]:

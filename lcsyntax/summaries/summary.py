@@ -30,6 +30,7 @@ def _solution_notices(analysis: Analysis) -> list[Notice]:
     fit, covariance = analysis.fit, analysis.covariance
     return [
         *diagnostics.search_notices(fit),
+        *fit.notices,
         *diagnostics.identification_notices(fit, covariance, *analysis.sizes_and_profile),
         *quadrature_notices(fit),
         *caveats.method_notices(covariance),
