@@ -1,0 +1,130 @@
+"""The matrix reaches every claim, it can fail, and a section that is left out harms nothing."""
+
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args, get_origin, get_type_hints
+
+import pytest
+from kinds import KINDS
+from matrix import simulation, twins
+from matrix.models import ADDITIONS, HOSTS, MODELS, models_of, study
+from support import command, message
+
+from lcsyntax.results.catalogue import RESULTS, SECTIONS
+from lcsyntax.results.features import ANY_MODEL, Feature
+from lcsyntax.results.glossary import Naming, kind_of
+
+pytestmark = pytest.mark.usefixtures("folder")
+DERIVED = [key for key, x in SECTIONS.items() if x.compute and x.handles is not ANY_MODEL]
+
+
+def declare(monkeypatch, keys, **changes):
+    for key in keys:
+        monkeypatch.setitem(SECTIONS, key, replace(SECTIONS[key], **changes))
+
+
+def test_the_hosts_and_kinds_have_every_section_between_them():
+    names = [*HOSTS, "imputed", "cluster"]
+    given = {
+        key for x in names for model in models_of(study(x).fit()) for key in model if model[key]
+    }
+    assert RESULTS.keys() - given == set()
+
+
+def test_every_feature_is_added_to_the_hosts():
+    assert {*ADDITIONS, *twins.EXPANSIONS.values(), Feature.STEP_THREE} == set(Feature)
+
+
+@pytest.mark.parametrize("feature", Feature)
+def test_a_feature_that_is_not_declared_is_named(monkeypatch, feature):
+    declare(monkeypatch, ["wald_tests"], handles=ANY_MODEL - {feature})
+    if feature in ADDITIONS:
+        having = study(next(x for x in MODELS if x.endswith(f"+{feature.name.lower()}")))
+    elif feature is Feature.STEP_THREE:
+        having = study("distal")
+    else:
+        expansions = (oracle for oracle, own in twins.EXPANSIONS.items() if own is feature)
+        pairs = (oracle(study(x)) for oracle in expansions for x in ("levels", "measures"))
+        having = next(filter(None, pairs)).compact
+    model = models_of(having.fit([]))[-1]
+    said = [x["message"] for x in model["warnings"] if x["code"] == "left-out"]
+    assert not model["wald_tests"] and any("'wald_tests'" in x and feature.value in x for x in said)
+
+
+@pytest.mark.parametrize("host", HOSTS)
+def test_every_form_is_written_with_all_sections_left_out(monkeypatch, host):
+    declare(monkeypatch, DERIVED, handles=frozenset())
+    own = study(host).having(study(host).frame.assign(once=1), "caseweight once;")
+    own.fit([])
+    Path("m.lgs").write_text(own.having(options="output write='w.csv';").text())
+    command(
+        "m.lgs",
+        "/b",
+        *["--json", "r.json", "--html", "r.html", "--excel", "r.xlsx", "--tables", "t"],
+    )
+    model = json.loads(Path("r.json").read_text("utf-8"))["models"][-1]
+    assert model["parameters"] and not any(map(model.get, DERIVED))
+    for name in ("r.html", "m.lst", "t/warnings.csv"):
+        assert b"Left out: " in Path(name).read_bytes()
+    command("diff", "r.json", "r.json")
+
+
+@pytest.mark.parametrize(
+    ("key", "model", "oracle"),
+    [
+        ("bivariate_residuals", "measures", twins.record_weights),
+        ("vlmr", "range", twins.psus),
+        ("vlmr", "range", twins.weightless_twins),
+        ("willingness_to_pay", "conjoint+attribute_products", twins.origin),
+        ("loadings", "items+exposure", None),
+        ("wave_shares", "items+uneven_waves", None),
+    ],
+)
+def test_a_fault_of_lcfit_1_1_is_caught_when_it_is_put_back(monkeypatch, key, model, oracle):
+    """That release computed each of these for every model."""
+
+    def found():
+        return (
+            twins.differences(oracle(study(model)))
+            if oracle
+            else simulation.differences(study(model))
+        )
+
+    assert found() == {}
+    declare(monkeypatch, [key], handles=ANY_MODEL, except_rows={})
+    assert key in found()
+
+
+def test_only_the_rows_that_would_be_wrong_are_left_out():
+    own = study("conjoint+attribute_products").edited("equations", "time time", "time time + 1")
+    (model,) = models_of(own.fit([]))
+    assert {row["attribute"] for row in model["willingness_to_pay"]} == {
+        "pick(second)",
+        "pick(third)",
+    }
+    assert "rows of 'willingness_to_pay'" in message(model, "left-out")
+
+
+def test_no_ordinary_model_loses_a_section(kinds_folder):
+    for name, kind in KINDS.items():
+        Path("m.lgs").write_text(kind.text())
+        command("m.lgs", "--json", "r.json", "--set", "sets=2")
+        assert '"left-out"' not in Path("r.json").read_text("utf-8"), name
+
+
+@pytest.mark.parametrize("key", [key for key, x in SECTIONS.items() if x.compute])
+def test_the_columns_of_a_section_are_in_the_glossary(key):
+    section, naming = SECTIONS[key], {name for kind in Naming for name in kind.columns}
+    is_list = get_origin(section.content) is list
+    columns = get_type_hints(get_args(section.content)[0]) if is_list else {}
+    assert section.named_by or not columns, "a list of rows needs named_by"
+    assert set(section.named_by) <= naming & columns.keys()
+    assert [x for x in columns if x not in section.named_by and not kind_of(x)] == []
+
+
+def test_the_declarations_need_no_numerical_library():
+    check = "import sys, lcsyntax.graph.build; assert not {'numpy', 'msgspec'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", check], check=True)
