@@ -16,7 +16,6 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.forms import Atom, Atoms
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Model, Reference, Term
 from lcsyntax.parameters.coding import scale_of
 from lcsyntax.parameters.table import ParameterTable, TermParameters
@@ -179,7 +178,7 @@ def _absorption(earlier: _Column, later: _Column, model: Model, sample: Sample) 
             index = index * len(axis.labels) + level[axis.reference, axis.side == "outcomes"]
         patterns.append(entry.slopes[1][index])
         scored = all(axis.side != "outcomes" for axis in entry.coded.axes)
-        if variable.family.link is Link.ADJACENT and scored and own in level:
+        if variable.family.scored and scored and own in level:
             patterns[-1] *= np.array(scale_of(variable, scales).scores)[level[own], None]
     pattern = np.hstack(patterns)
     if variable.family.log_linear and own in level:  # logits count by differences

@@ -15,7 +15,6 @@ from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.symmetry import CONSTANT, Equation, Key, Relabelling, Symmetries
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.disjoint_sets import sharing_sets
@@ -63,7 +62,7 @@ class Labelling:
             scales[owner.name] for owner in key.owners if owner.name in scales and not owner.part
         ]
         if not outcomes or any(
-            variables[owner.name].family.link is not Link.IDENTITY for owner in key.owners
+            not variables[owner.name].family.in_own_unit for owner in key.owners
         ):
             return 0.0, 1.0
         unit = math.prod(scale.sd for scale in outcomes) ** (2 if key.part == "variance" else 1)

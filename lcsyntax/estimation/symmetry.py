@@ -21,7 +21,6 @@ from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Reference
 from lcsyntax.parameters.working import choose_working
 from lcsyntax.support.arrays import Floats
@@ -226,7 +225,7 @@ def _all_forms(predictors: Predictors) -> list[tuple[list[Reference], Hashable, 
             logits = predictors.logits(members, cell_weights=False)
             centre = Form.sum(logits) * (1 / len(logits))
             forms += _by_outcome(predictors, members, "logit", [form - centre for form in logits])
-        elif variable.family.link is Link.CUMULATIVE:
+        elif variable.family.has_thresholds:
             thresholds = predictors.thresholds(members[0])
             forms += [(members, step, form) for step, form in enumerate(thresholds)]
         else:

@@ -11,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from lcsyntax.errors import InputError
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Model, Reference, Term, Variable
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support import limits
@@ -123,7 +122,7 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
     def add(reference: Reference, side: Side, free: bool) -> None:
         variable = variables[reference.name]
         labels = scale_of(variable, scales).categories
-        if variable.family.link is Link.CUMULATIVE and side == "outcomes":
+        if variable.family.has_thresholds and side == "outcomes":
             labels = labels[1:]
         kind = "effect" if term.coding == "eff" else model.coding_of(variable)
         coding = np.eye(len(labels)) if free else contrasts(variable, len(labels), kind)
@@ -143,10 +142,7 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
             add(reference, "factors", unconstrained)
     for reference in term.outcomes:
         if _differs_by_outcome(term, variables[reference.name], model):
-            free = (
-                term.coding in ("tra", "err")
-                or variables[reference.name].family.link is Link.CUMULATIVE
-            )
+            free = term.coding in ("tra", "err") or variables[reference.name].family.has_thresholds
             add(reference, "outcomes", unconstrained or free)
 
     cells = math.prod(len(axis.labels) for axis in axes)
@@ -167,14 +163,14 @@ def code_term(term: Term, model: Model, scales: dict[str, Scale]) -> CodedTerm:
 def _differs_by_outcome(term: Term, outcome: Variable, model: Model) -> bool:
     """Ordered outcomes have an intercept per category, but one slope."""
     intercept = term.kind == "regression" and not term.factors
-    link = outcome.family.link
+    family = outcome.family
     if term.outcome.part:
         return False
-    if link is Link.CONDITIONAL:
+    if family.over_alternatives:
         return all(model.variables[parent.name].role != "attribute" for parent in term.parents)
-    if link is Link.ADJACENT:
+    if family.scored:
         return intercept or outcome.categories == 1 or term.coding in ("wei", "nom", "tra", "err")
-    return link is Link.MULTINOMIAL or (link is Link.CUMULATIVE and intercept)
+    return family.log_linear or (family.has_thresholds and intercept)
 
 
 def _without_staying(term: Term, axes: list[Axis], coding: Floats) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Model
 from lcsyntax.parameters.coding import scale_of
 from lcsyntax.parameters.table import ParameterTable
@@ -44,6 +43,6 @@ class Spreads:
     def unit(self, name: str) -> float:
         """A change in the variable's linear predictor that is large, but not absurd."""
         variable = self.model.variables[name]
-        if variable.family.link is Link.IDENTITY:
+        if variable.family.in_own_unit:
             return self.sd(name) if variable.latent else self.scales[name].sd
-        return 1 / self.sd(name) if variable.family.link is Link.ADJACENT else 1.0
+        return 1 / self.sd(name) if variable.family.scored else 1.0

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from matrix.models import Study, data, models_of
 
 import lcsyntax
@@ -17,6 +18,7 @@ from lcsyntax.results.catalogue import RESULTS
 
 TIMES = 40  # the size of the fitted sample
 MOST_ERRORS = 4.5
+FEWEST_COUNTED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Drawn:
         drawn = self.result.simulate(TIMES * cases, data=frame, seed=3)
         if self.study.declares("caseid"):
             drawn["time"] = drawn.groupby("id").cumcount() + 1
-        return drawn.assign(time=drawn["entered"]) if "entered" in drawn else drawn
+        return drawn.assign(time=drawn["entered"].astype(int)) if "entered" in drawn else drawn
 
     @property
     def sample(self):
@@ -175,17 +177,16 @@ def _by_counting(drawn):
     """Records of one case or group are alike, which the allowance for the error takes in."""
     alike = 30 if drawn.study.declares("groupid") else 3 if drawn.study.declares("caseid") else 1
     for key, statistic in STATISTICS.items():
-        for row in drawn.model.get(key, []):
-            if found := statistic(drawn, row):
-                figure, values = found[0], np.asarray(found[1], float)
-                values = values[~np.isnan(values)]
-                error = values.std() * np.sqrt(alike / len(values)) if len(values) > 200 else np.inf
-                if (
-                    abs(figure - values.mean()) > MOST_ERRORS * error + 0.005
-                    if len(values)
-                    else False
-                ):
-                    yield key, f"{row} should be {values.mean():.4f}"
+        found = [
+            (row, *pair) for row in drawn.model.get(key, []) if (pair := statistic(drawn, row))
+        ]
+        counted = [(row, figure, pd.Series(x, dtype=float).dropna()) for row, figure, x in found]
+        counted = [each for each in counted if len(each[2]) >= FEWEST_COUNTED]
+        assert counted or not found, f"nothing was counted for {key}"
+        for row, figure, values in counted:
+            error = values.std() * np.sqrt(alike / len(values))
+            if abs(figure - values.mean()) > MOST_ERRORS * error + 0.005:
+                yield key, f"{row} should be {values.mean():.4f}"
 
 
 def _known(frame):

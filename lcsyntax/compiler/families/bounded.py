@@ -8,6 +8,7 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, parent_axes
 from lcsyntax.compiler.families.base import Context, Factor, ScoringTerms
+from lcsyntax.compiler.families.links import LOG, LOGIT, PROBIT
 from lcsyntax.compiler.families.univariate import Univariate
 from lcsyntax.compiler.forms import Form
 from lcsyntax.graph.model import Reference
@@ -74,10 +75,9 @@ class Censored(Bounded):
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
         """Of the censored variable."""
-        from scipy.special import ndtr
 
         mu, sd = eta[:, 0], np.sqrt(eta[:, 1])
-        above, density = ndtr(mu / sd), np.exp(-0.5 * (mu / sd) ** 2) / math.sqrt(2 * math.pi)
+        above, density = PROBIT.inverse(mu / sd), PROBIT.derivative(mu / sd)
         mean = mu * above + sd * density
         return mean, np.maximum(mu * mean + sd**2 * above - mean**2, 0)
 
@@ -109,13 +109,13 @@ class Gamma(Bounded):
         return -np.log(y)
 
     def start_predictor(self, mean: float) -> float:
-        return math.log(mean)
+        return float(LOG(mean))
 
     def start_variance(self, member: int) -> float:
         return (self.scales[0].sd / (self.scales[0].mean or 1)) ** 2
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        mean = np.exp(np.minimum(eta[:, 0], 300))
+        mean = LOG.inverse(eta[:, 0])
         return mean, eta[:, 1] * mean**2
 
     def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
@@ -147,15 +147,14 @@ class Beta(Bounded):
         return -np.log(y) - np.log1p(-y)
 
     def start_predictor(self, mean: float) -> float:
-        return math.log(mean / (1 - mean))
+        return float(LOGIT(mean))
 
     def start_variance(self, member: int) -> float:
         mean, variance = self.scales[0].mean, self.scales[0].sd ** 2
         return variance / max(mean * (1 - mean) - variance, variance / 100)
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        mean = 0.5 + 0.5 * np.tanh(0.5 * eta[:, 0])
-        return mean, mean * (1 - mean) * eta[:, 1] / (1 + eta[:, 1])
+        return LOGIT.inverse(eta[:, 0]), LOGIT.derivative(eta[:, 0]) * eta[:, 1] / (1 + eta[:, 1])
 
     def _shapes(self, eta: Floats) -> tuple[Floats, Floats]:
         mean = np.clip(self.mean_and_variance(eta)[0], 1e-15, 1 - 1e-15)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import Context, Factor, ScoringTerms
+from lcsyntax.compiler.families.links import LOG, LOGIT
 from lcsyntax.compiler.families.univariate import Univariate
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample, exposure_of
@@ -98,9 +99,8 @@ class Binomial(Count):
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
         """That of one trial; with a dispersion, plus the covariance of two (see below)."""
-        chance = 1 / (1 + np.exp(np.minimum(-eta[:, 0], 700)))
         correlation = eta[:, 1] / (1 + eta[:, 1]) if self.dispersed else 0
-        return chance, chance * (1 - chance) * (1 + correlation)
+        return LOGIT.inverse(eta[:, 0]), LOGIT.derivative(eta[:, 0]) * (1 + correlation)
 
     def plain_variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
         single = mean * (1 - mean)
@@ -149,17 +149,17 @@ class Poisson(Count):
         return -log_factorial(y) + y * np.log(np.where(y > 0, exposure, 1))
 
     def normaliser(self, eta: Floats) -> Floats:
-        return np.exp(np.minimum(eta, 300))
+        return LOG.inverse(eta)
 
     def pseudo_observation(self, mean: float) -> tuple[float, float]:
         return (1.0, 1 / mean) if mean > 0 else (0.0, 0.0)
 
     def start_predictor(self, mean: float) -> float:
-        return float(np.log(max(mean, 1e-12)))
+        return float(LOG(max(mean, 1e-12)))
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        rate = self.normaliser(eta[:, 0])
-        return rate, rate + (eta[:, 1] * rate**2 if self.dispersed else 0)
+        rate = LOG.inverse(eta[:, 0])
+        return rate, LOG.derivative(eta[:, 0]) + (eta[:, 1] * rate**2 if self.dispersed else 0)
 
     def plain_variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
         """The excess over the mean grows with the exposure's square."""

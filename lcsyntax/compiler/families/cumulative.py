@@ -6,6 +6,7 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered
 from lcsyntax.compiler.families.base import Context, Distribution, draw_categories, prior_shares
+from lcsyntax.compiler.families.links import COMPLEMENTARY_LOG_LOG, LOGIT, PROBIT, Link
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
@@ -13,12 +14,13 @@ from lcsyntax.support.arrays import Floats, Ints
 
 
 class Cumulative(Distribution):
-    """P(y ≥ m) = F(α_m + η), for m = 2 … M and the logistic F. The prior is that of `Logit`.
+    """P(y ≥ m) = F(α_m + η), for m = 2 … M and the inverse link F. The prior is that of `Logit`.
 
     A `mirrored` family is its parent with the categories reversed and the predictors negated.
     """
 
     kernel, mirrored = "cumulative", False
+    link: Link = LOGIT
 
     def __init__(self, members: list[Reference], context: Context) -> None:
         forms = map(context.integrate, context.predictors.thresholds(members[0]))
@@ -27,11 +29,11 @@ class Cumulative(Distribution):
 
     def at_least(self, z: Floats) -> Floats:
         """P(y ≥ m), with the steps on the second axis."""
-        return 0.5 + 0.5 * np.tanh(0.5 * z)
+        return self.link.inverse(z)
 
     def steps_for(self, at_least: Floats) -> Floats:
         """The inverse of that."""
-        return np.log(at_least / (1 - at_least))
+        return self.link(at_least)
 
     def lower(self, sample: Sample) -> list[Lowered]:
         codes = sample.observed[self.name].codes
@@ -71,27 +73,13 @@ class Cumulative(Distribution):
 class Probit(Cumulative):
     """F is the standard normal distribution."""
 
-    kernel = "probit"
-
-    def at_least(self, z: Floats) -> Floats:
-        from scipy.special import ndtr
-
-        return np.asarray(ndtr(z))
-
-    def steps_for(self, at_least: Floats) -> Floats:
-        return super().steps_for(at_least) / 1.7
+    kernel, link = "probit", PROBIT
 
 
 class ComplementaryLogLog(Cumulative):
     """F(z) = 1 - exp(-exp(z))."""
 
-    kernel = "extreme_value"
-
-    def at_least(self, z: Floats) -> Floats:
-        return -np.expm1(-np.exp(np.minimum(z, 20)))
-
-    def steps_for(self, at_least: Floats) -> Floats:
-        return np.log(-np.log1p(-at_least))
+    kernel, link = "extreme_value", COMPLEMENTARY_LOG_LOG
 
 
 class LogLog(ComplementaryLogLog):

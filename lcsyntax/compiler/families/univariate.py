@@ -8,6 +8,7 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble
 from lcsyntax.compiler.families.base import Context, Distribution
+from lcsyntax.compiler.families.links import LOGIT
 from lcsyntax.compiler.forms import Form
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample, exposure_of
@@ -132,7 +133,7 @@ class Univariate(Distribution):
         if self.family.truncated:
             factor = 1 / np.maximum(1 - self.chance_of_zero(eta, exposure), 1e-12)
         else:
-            factor = 0.5 - 0.5 * np.tanh(0.5 * eta[:, -1])
+            factor = LOGIT.inverse(-eta[:, -1])
         return factor * mean, np.maximum(
             factor * square / exposure - (factor * mean) ** 2 * exposure, 0
         )

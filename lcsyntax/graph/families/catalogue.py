@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
-from lcsyntax.graph.families.family import Dispersion, Family, Link, Support
+from lcsyntax.graph.families.family import Dispersion, Family, Predictor, Support
 
 LOGISTIC_VARIANCE = math.pi**2 / 3
 
@@ -14,15 +14,15 @@ NOMINAL = Family(
     "nominal",
     Support.CATEGORIES,
     ordered=False,
-    link=Link.MULTINOMIAL,
+    predictor=Predictor.MULTINOMIAL,
     dispersion=Dispersion.NONE,
     prior="categorical",
     residual_variance=LOGISTIC_VARIANCE,
     exactly_integrable=False,
     log_concave=True,
 )
-ORDINAL = replace(NOMINAL, word="ordinal", ordered=True, link=Link.ADJACENT)
-CUMULATIVE_LOGIT = replace(ORDINAL, word="cumlogit", link=Link.CUMULATIVE)
+ORDINAL = replace(NOMINAL, word="ordinal", ordered=True, predictor=Predictor.ADJACENT)
+CUMULATIVE_LOGIT = replace(ORDINAL, word="cumlogit", predictor=Predictor.CUMULATIVE)
 PROBIT = replace(CUMULATIVE_LOGIT, word="probit", residual_variance=1.0)
 LOG_LOGS = [replace(PROBIT, word=f"loglog{k}", residual_variance=math.pi**2 / 6) for k in (1, 2)]
 SEQUENTIAL_LOGITS = [replace(CUMULATIVE_LOGIT, word=f"seqlogit{k}") for k in (1, 2)]
@@ -31,7 +31,7 @@ CONTINUOUS = Family(
     "continuous",
     Support.REAL,
     ordered=True,
-    link=Link.IDENTITY,
+    predictor=Predictor.MEAN,
     dispersion=Dispersion.VARIANCE,
     prior="variances",
     residual_variance=None,  # it is a parameter
@@ -43,14 +43,18 @@ CENSORED = replace(
 )
 TRUNCATED = replace(CENSORED, word="continuous truncated", support=Support.POSITIVE, truncated=True)
 GAMMA = replace(
-    CENSORED, word="gamma", support=Support.POSITIVE, link=Link.LOG, dispersion=Dispersion.RELATIVE
+    CENSORED,
+    word="gamma",
+    support=Support.POSITIVE,
+    predictor=Predictor.SINGLE,
+    dispersion=Dispersion.RELATIVE,
 )
-BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, link=Link.LOGIT, log_concave=False)
+BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, log_concave=False)
 POISSON = Family(
     "poisson",
     Support.COUNTS,
     ordered=True,
-    link=Link.LOG,
+    predictor=Predictor.SINGLE,
     dispersion=Dispersion.ON_REQUEST,
     prior="poisson",
     residual_variance=None,
@@ -61,7 +65,7 @@ BINOMIAL = Family(
     "binomial",
     Support.TRIALS,
     ordered=True,
-    link=Link.LOGIT,
+    predictor=Predictor.SINGLE,
     dispersion=Dispersion.ON_REQUEST,
     prior="categorical",
     residual_variance=LOGISTIC_VARIANCE,
@@ -72,7 +76,7 @@ CHOICE = Family(
     "choice",
     Support.CHOICE,
     ordered=False,
-    link=Link.CONDITIONAL,
+    predictor=Predictor.CONDITIONAL,
     dispersion=Dispersion.NONE,
     prior="categorical",
     residual_variance=None,

@@ -21,16 +21,15 @@ class Support(Enum):
     REAL = auto()
 
 
-class Link(Enum):
-    """What the linear predictor η of an equation stands for."""
+class Predictor(Enum):
+    """How many linear predictors η an equation has. compiler/families/links.py has their links."""
 
     MULTINOMIAL = auto()  # P(y = m) ∝ exp(η_m), with coefficients for each category
     ADJACENT = auto()  # P(y = m) ∝ exp(α_m + score_m η)
     CUMULATIVE = auto()  # α_m + η for each step between categories, as in P(y ≥ m) = F(α_m + η)
     CONDITIONAL = auto()  # P(alternative a) ∝ exp(η_a), with η_a from its attributes
-    LOGIT = auto()
-    LOG = auto()
-    IDENTITY = auto()  # the mean, in the outcome's own unit
+    SINGLE = auto()  # one, without a unit, such as a logit or the log of a mean
+    MEAN = auto()  # one, in the outcome's own unit
 
 
 class Dispersion(Enum):
@@ -47,7 +46,7 @@ class Family:
     word: str  # that declares it
     support: Support
     ordered: bool  # its values have a mean
-    link: Link
+    predictor: Predictor
     dispersion: Dispersion
     prior: str | None  # the constant of `bayes` that applies
     residual_variance: float | None  # round η on a latent scale, for intraclass correlations
@@ -127,4 +126,18 @@ class Family:
     @property
     def log_linear(self) -> bool:
         """A logit for each category, so that `<->` and cell weights can add to them."""
-        return self.link in (Link.MULTINOMIAL, Link.ADJACENT)
+        return self.predictor in (Predictor.MULTINOMIAL, Predictor.ADJACENT)
+
+    @property
+    def has_thresholds(self) -> bool:
+        """An intercept for each step between categories, and one slope."""
+        return self.predictor is Predictor.CUMULATIVE
+
+    @property
+    def scored(self) -> bool:
+        """Its one slope is multiplied by each category's score."""
+        return self.predictor is Predictor.ADJACENT
+
+    @property
+    def in_own_unit(self) -> bool:
+        return self.predictor is Predictor.MEAN

@@ -16,7 +16,6 @@ import numpy as np
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.graph.families.family import Link
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
 from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson
@@ -33,7 +32,7 @@ LEAST_INFORMATION = 0.02  # as a share of the complete data's, which keeps a sta
 def _in_the_predictor(y: Indicator) -> tuple[Floats, Floats]:
     """The scores in the linear predictor, and their complete-data variances."""
     residuals, variances = y.residuals(), y.variance()
-    if y.distribution.variables[0].family.link is Link.IDENTITY:
+    if y.distribution.variables[0].family.in_own_unit:
         return residuals / variances, 1 / variances
     return residuals, variances
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Problems
-from lcsyntax.graph.families.family import Link
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.reading.rows import require_constant
 from lcsyntax.sample.sample import Sample, exposure_of
@@ -61,7 +60,7 @@ def with_variables(
 def check_spread(variable: Variable, scale: Scale) -> None:
     family = variable.family
     if (family.always_dispersed and scale.sd == 0) or (
-        family.link is Link.CUMULATIVE and len(scale.categories) < 2
+        family.has_thresholds and len(scale.categories) < 2
     ):
         raise InputError(
             f"'{variable.name}' has one value only, so it cannot be modelled", variable.place

@@ -13,7 +13,7 @@ from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.graph.families.family import Dispersion, Link
+from lcsyntax.graph.families.family import Dispersion
 from lcsyntax.graph.model import Reference
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.sections.effects import GroupRow, IntraclassRow
@@ -43,7 +43,7 @@ def _linear_predictors(predictors: Predictors, members: list[Reference]) -> dict
         return {}
     if family.numeric:
         return {str(member): predictors.mean(member) for member in members}
-    if family.link is Link.CUMULATIVE:
+    if family.has_thresholds:
         return {str(first): predictors.thresholds(first)[0]}
     if family.log_linear and len(members) == 1:
         base, *others = predictors.logits(members)
