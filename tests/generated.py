@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 from lcsyntax.results.catalogue import SECTIONS
+from lcsyntax.results.features import Feature
 from lcsyntax.results.glossary import Figure, Naming
 from lcsyntax.results.json_text import layout
 from lcsyntax.results.schema import report_schema
@@ -22,6 +23,14 @@ Each model of the [JSON report](reports.md#the-json-report) has these keys, as f
 it. A section that is a list of rows is also a tidy table of the same name. Where a word is given,
 it asks for the section in the `output` option.
 """
+LEFT_OUT = """
+## When a section is left out
+
+The estimates and their errors come from one likelihood, which serves every model. Each figure that
+is derived from them is given only for the features of a model that it has been
+[tested with](architecture.md#the-test-matrix). For any other it is left out, and the warning
+`left-out` names the section and the feature. These are the gaps:
+{}"""
 GLOSSARY = """
 ## Columns
 
@@ -44,6 +53,10 @@ def warnings_page():
     )
 
 
+def _listed(features):
+    return "; ".join(feature.value for feature in Feature if feature in features)
+
+
 def sections_page():
     rows = (
         [f"`{key}`", f"`{x.asked_by}`" if isinstance(x.asked_by, str) else "", x.holds]
@@ -56,7 +69,17 @@ def sections_page():
         )
         for kinds in (Naming, Figure)
     )
-    return SECTIONS_OPENING + table(["Key", "Word", "Holds"], rows) + GLOSSARY.format(*columns)
+    gaps = (
+        [f"`{key}`", _listed(set(Feature) - x.handles), _listed(x.except_rows)]
+        for key, x in SECTIONS.items()
+        if x.compute and (x.handles != set(Feature) or x.except_rows)
+    )
+    return (
+        SECTIONS_OPENING
+        + table(["Key", "Word", "Holds"], rows)
+        + LEFT_OUT.format(table(["Section", "Left out with", "Some rows left out with"], gaps))
+        + GLOSSARY.format(*columns)
+    )
 
 
 def generated():

@@ -13,9 +13,13 @@ from scipy.stats import norm
 
 import lcsyntax
 from lcsyntax import cli
+from lcsyntax.results.catalogue import SECTIONS
 
 ROOT = Path(__file__).parents[1]
 NO_PRIORS = "bayes latent=0 categorical=0 variances=0 poisson=0;"
+WORDS = sorted({x.asked_by for x in SECTIONS.values() if isinstance(x.asked_by, str)})
+# Only a cluster model may ask for scoring equations.
+EVERY_SECTION = " ".join(["identification", *(x for x in WORDS if x != "scoringequations")])
 
 
 def exact_table():

@@ -16,7 +16,7 @@ from lcsyntax.engine.program import Program
 from lcsyntax.estimation.search.policies import SECOND
 from lcsyntax.estimation.search.space import Engines
 from lcsyntax.estimation.search.work import Costs
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import Model, Variable
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
@@ -185,6 +185,10 @@ class Evaluation:
     def posterior(self, axes: tuple[int, ...], level: str) -> Floats:
         """For each of the sample's groups or cases, or with "dynamic", records."""
         return self.distinct_posterior(axes)[self.posterior_rows(level)]
+
+    def class_posterior(self, latent: Variable) -> Floats:
+        """The groups, cases or records of the variable's level × its classes."""
+        return self.posterior((self.structure.states.axis_of(latent),), latent.level)
 
 
 @dataclass(frozen=True)

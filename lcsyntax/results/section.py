@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from lcsyntax.summaries.analysis import Analysis
 
     Question = Callable[[Analysis], Any]
-    RowTest = Callable[[Analysis, Row], bool]
+    RowTest = Callable[[Analysis, Row], object]
 
 Release = tuple[int, int]
 ALL = ("*",)  # stands for every field

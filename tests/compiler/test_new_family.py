@@ -23,7 +23,9 @@ equations Class <- 1; a <- 1 | Class + x; b <- 1 | Class;"""
 @pytest.fixture
 def exponential(monkeypatch):
     page, recipe = (ROOT / "docs" / "architecture.md").read_text("utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+    for block in re.findall(
+        r"```python\n(.*?)```", page.partition("## Adding a family")[2], re.DOTALL
+    ):
         exec(block, recipe)
     monkeypatch.setitem(DECLARABLE, "dependent", [*DECLARABLE["dependent"], recipe["EXPONENTIAL"]])
     monkeypatch.setitem(DISTRIBUTIONS, "exponential", recipe["Exponential"])

@@ -14,15 +14,13 @@ import numpy as np
 import pandas as pd
 from kinds import ASSIGNED, ITEMS, KINDS, TWO, WIDE, Kind, tables
 from scipy.special import expit
-from support import NO_PRIORS
+from support import NO_PRIORS, WORDS
 
 import lcsyntax
 from lcsyntax.graph.build import read_models
-from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.results.features import Feature
 
 CASES = 200
-WORDS = sorted({x.asked_by for x in SECTIONS.values() if isinstance(x.asked_by, str)})
 REQUESTS = [*WORDS, "figures", "scoretest", "waldpower=300"]
 
 

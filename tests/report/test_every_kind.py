@@ -8,8 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from kinds import KINDS
-from released.record import SECTIONS
-from support import ROOT, command
+from support import EVERY_SECTION, ROOT, command
 
 SCHEMA = jsonschema.Draft202012Validator(
     json.loads((ROOT / "lcsyntax/report/schema.json").read_text("utf-8"))
@@ -21,7 +20,7 @@ def forms(stem):
     return f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx".split()
 
 
-@pytest.mark.parametrize("sections", ["", SECTIONS])
+@pytest.mark.parametrize("sections", ["", EVERY_SECTION])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_listing_and_the_write_rows(kinds_folder, kind, sections):
     Path("m.lgs").write_text(KINDS[kind].text(f"{sections} {FILES}"))
@@ -37,7 +36,7 @@ def test_the_listing_and_the_write_rows(kinds_folder, kind, sections):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_saved_report_is_shown_in_every_form_as_the_fit_showed_it(kinds_folder, kind):
-    Path("m.lgs").write_text(KINDS[kind].text(SECTIONS))
+    Path("m.lgs").write_text(KINDS[kind].text(EVERY_SECTION))
     command("m.lgs", "--json", "r.json", *forms("fit"))
     command("report", "r.json", "--plots", "plots", *forms("again"))
     for name in ("fit.txt", "fit.html", *map(str, Path("fit").iterdir())):

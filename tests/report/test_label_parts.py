@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from kinds import KINDS
-from released.record import SECTIONS
-from support import command
+from support import EVERY_SECTION, command
 
 from lcsyntax.results.label_parts import stored_parts, with_parts
 
@@ -16,7 +15,7 @@ pytestmark = pytest.mark.usefixtures("kinds_folder")
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_older_report_gets_the_parts_that_a_new_one_stores(kind):
-    Path("m.lgs").write_text(KINDS[kind].text(SECTIONS))
+    Path("m.lgs").write_text(KINDS[kind].text(EVERY_SECTION))
     command("m.lgs", "--json", "r.json")
     model = json.loads(Path("r.json").read_text("utf-8"))["models"][-1]
     stored = model.pop("label_parts")

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 from kinds import KINDS
-from released.record import SECTIONS as EVERY_SECTION
-from support import command
+from support import EVERY_SECTION, command
 
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
 from lcsyntax.results.catalogue import RESULTS

@@ -304,7 +304,12 @@ LOADINGS = Section(
             place=ANSWER + 10,
         )
     ],
-    handles=TRIED - {Feature.EXPOSURE},
+    handles=TRIED,
+    except_rows={
+        Feature.EXPOSURE: lambda analysis, row: (
+            analysis.model.variables[row["variable"]].exposure not in (None, 1)
+        )
+    },
 )
 SCORING_EQUATIONS = Section(
     "scoring_equations",

@@ -113,7 +113,7 @@ MARGINAL_EFFECTS = Section(
         Table(
             "Marginal effects",
             ("estimate", "se"),
-            "Averaged over the sample.",
+            "Averaged over the sample. A count with an exposure is per unit of that.",
             show=number,
             place=DETAILS + 8,
         )
@@ -183,7 +183,8 @@ INTRACLASS_CORRELATIONS = Section(
         Table(
             "Intraclass correlations",
             ("estimate", "se"),
-            "On the scale of the linear predictor; a logit is against the first category.",
+            "On the scale of the linear predictor, where its covariates are 0. A logit is against "
+            "the first category.",
             place=DETAILS + 6,
         )
     ],

@@ -37,14 +37,10 @@ def _distinct(evaluation: Evaluation, axes: tuple[int, ...], level: str) -> tupl
     )
 
 
-def class_posterior(evaluation: Evaluation, latent: Variable) -> Floats:
-    return evaluation.posterior((evaluation.structure.states.axis_of(latent),), latent.level)
-
-
 def modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
     """The one variable with classes, and P(modal class of the column | true class of the row)."""
     (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
-    posterior = class_posterior(evaluation, latent)
+    posterior = evaluation.class_posterior(latent)
     assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
     weight = evaluation.sample.level_weight(latent.level)
     return latent.name, classification_errors(posterior, assigned, weight)
@@ -258,7 +254,7 @@ def posterior_summary(
     """Each class's posterior, and unless the variable is nominal, its score's mean and SD."""
     found: dict[str, tuple[Floats, Floats | None]] = {}
     if latent.discrete_latent:
-        for k, posterior in enumerate(class_posterior(evaluation, latent).T, 1):
+        for k, posterior in enumerate(evaluation.class_posterior(latent).T, 1):
             found[Label.of(latent.name, k)] = posterior, None
     if latent.family.ordered:
         found[latent.name] = factor_scores(evaluation, latent)

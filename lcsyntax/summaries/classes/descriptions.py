@@ -24,7 +24,7 @@ from lcsyntax.sample.sample import Sample, Survey
 from lcsyntax.sample.steps.bch import bch_weights
 from lcsyntax.sample.steps.step_three import classification_errors
 from lcsyntax.summaries.analysis import Analysis
-from lcsyntax.summaries.classes.classification import class_posterior, posterior_summary
+from lcsyntax.summaries.classes.classification import posterior_summary
 from lcsyntax.summaries.prediction.estimated_values import (
     MOST_PATTERNS,
     commonest,
@@ -124,7 +124,7 @@ def probability_mean_rows(evaluation: Evaluation) -> list[ProbabilityMeanRow]:
 
 def _class_weights(evaluation: Evaluation, latent: Variable) -> Floats:
     """Classes × records: the posteriors, or under `profile=bch` the BCH weights."""
-    posterior, options = class_posterior(evaluation, latent), evaluation.model.options
+    posterior, options = evaluation.class_posterior(latent), evaluation.model.options
     if options.output.variant_of("profile") == "bch" and not options.step3.asked:
         assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
         weight = evaluation.sample.level_weight(latent.level)

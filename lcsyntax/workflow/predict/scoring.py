@@ -15,7 +15,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.sample.model_frame import ModelFrame
-from lcsyntax.summaries.classes.classification import class_posterior, factor_scores
+from lcsyntax.summaries.classes.classification import factor_scores
 from lcsyntax.summaries.effects.individual import individual_coefficients
 from lcsyntax.summaries.prediction.predictions import predicted
 from lcsyntax.syntax.tree import fold
@@ -49,7 +49,7 @@ def classification_columns(evaluation: Evaluation) -> ScoredColumns:
     for latent in evaluation.model.latents:
         owner = evaluation.sample.owner(latent.level)
         if latent.discrete_latent:
-            columns |= _class_columns(latent, class_posterior(evaluation, latent)[owner])
+            columns |= _class_columns(latent, evaluation.class_posterior(latent)[owner])
         if latent.family.ordered:
             mean, spread = factor_scores(evaluation, latent)
             columns |= {latent.name: mean[owner], f"{latent.name}_std": spread[owner]}
