@@ -126,7 +126,7 @@ class Form:
         return Form.sum(parts)
 
     def uncentred(self) -> Form:
-        """With every centred column written out as its parts."""
+        """The same form with every centred column written out as its parts."""
 
         def parts(atom: Atom) -> Form | None:
             written = (Form({(atoms, ()): weight}) for weight, atoms in atom.parts)
@@ -135,7 +135,7 @@ class Form:
         return self.substitute(parts)
 
     def in_class(self, axis: int, category: int) -> Form:
-        """Where one latent variable is in this class."""
+        """The form that holds where one latent variable is in this class."""
 
         def there(weight: Weight) -> Weight:
             varies = np.ndim(weight) and weight.shape[axis] > 1

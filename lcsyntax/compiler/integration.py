@@ -67,7 +67,7 @@ class Integration:
         return replace(self, adaptive=False, grid=True, fineness=fineness)
 
     def as_fine_as(self, other: Integration) -> Integration:
-        """So that the log-likelihoods of two nested models can be compared."""
+        """This rule at the other's fineness, so that two log-likelihoods can be compared."""
         if not (self.automatic and other.automatic):
             return self
         return replace(self, fineness=other.fineness, grid=other.grid, adaptive=other.adaptive)

@@ -147,7 +147,7 @@ def _program(
     layers: dict[str, Multiplicands],
     cases: Ints,
 ) -> Program:
-    """For these distinct cases, as yet without weights and priors."""
+    """The program for these distinct cases, as yet without weights and priors."""
     states, chained = structure.states, structure.model.dynamic
     group, case, previous, current = map(states.at, ("group", "case", "previous", "dynamic"))
     static = group + case

@@ -197,7 +197,7 @@ class Predictors:
         return list(map(Form.sum, parts))
 
     def covariance(self, first: Reference, second: Reference) -> Form:
-        """Also a variance, or a dispersion."""
+        """The form of a covariance, a variance or a dispersion."""
         entries = (e for outcome in {first, second} for e in self.by_outcome[outcome])
         return Form.sum(
             self.term_forms(entry)[()]

@@ -34,14 +34,14 @@ def drawn_column(name: str) -> str:
 
 @dataclass(frozen=True)
 class Adaptation:
-    """Per distinct group or case, and per state of the conditions."""
+    """Where the nodes lie, for each distinct group or case and state of the conditions."""
 
     row: Ints  # per group or case
     centre: Floats  # rows × conditions × dimensions
     spread: Floats  # rows × conditions × dimensions × dimensions, lower triangular
 
     def of(self, owners: Indices) -> Adaptation:
-        """For a sample of these groups or cases alone."""
+        """The adaptation for a sample of these groups or cases alone."""
         row, first = factorise(self.row[owners])
         kept = self.row[owners][first]
         return Adaptation(row, self.centre[kept], self.spread[kept])

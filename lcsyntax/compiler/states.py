@@ -79,7 +79,7 @@ class StateSpace:
         return math.prod(self.sizes[axis] for axis in axes)
 
     def names(self, axes: Iterable[int]) -> list[str]:
-        """Of the joint classes of these axes, such as `GClass(1) Class(2)`."""
+        """The labels of the joint classes of these axes, such as `GClass(1) Class(2)`."""
         each = [[self.axes[a].in_category(k + 1) for k in range(self.sizes[a])] for a in axes]
         return list(map(Label, itertools.product(*each)))
 

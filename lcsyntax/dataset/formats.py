@@ -101,6 +101,6 @@ def unzipped(contents: Contents) -> Contents:
 
 
 def _is_content(member: zipfile.ZipInfo) -> bool:
-    """Not a folder, and not what macOS adds."""
+    """Whether a member of an archive is a file, and not one that macOS adds."""
     path = PurePosixPath(member.filename)
     return not (member.is_dir() or "__MACOSX" in path.parts or path.name == ".DS_Store")

@@ -27,7 +27,7 @@ _DAY = 86_400
 
 @dataclass(frozen=True)
 class Labels:
-    """By the columns' names. Only an SPSS file can hold them."""
+    """Labels by the columns' names. Only an SPSS file can hold them."""
 
     inputs: Mapping[str, Column] = field(default_factory=dict)
     same_rows: bool = False  # as those of the input
@@ -111,7 +111,7 @@ def _numbers_or_text(series: pd.Series) -> pd.Series:
 
 
 def _seconds(series: pd.Series) -> tuple[pd.Series, str]:
-    """Of dates or times of day in ISO form, with the format that shows them."""
+    """Dates or times of day in ISO form as seconds, with the format that shows them."""
     texts = [text for text in series.unique() if text]
     clock = all(re.match(r"\d\d:", text) for text in texts)
     day = f"{_EPOCH.date()} " if clock else ""

@@ -34,7 +34,7 @@ def read_stored(kind: str, data: bytes, choose: Chooser, settings: ReadSettings)
         return cell
 
     def read(columns: list[str], dates: bool = False) -> pd.DataFrame:
-        """In chunks, because pandas converts every column before it drops any."""
+        """Read in chunks, because pandas converts every column before it drops any."""
         step, parts = max(1, CELLS_AT_ONCE // len(names)), []
         for first in range(0, rows, step):
             with opened(dates) as reader:

@@ -143,7 +143,7 @@ class DataTable:
         return matches[0]
 
     def holding(self, column: Column) -> DataTable:
-        """With this column in place of the one at its position."""
+        """The table with this column in place of the one at its position."""
         columns = [column if c.position == column.position else c for c in self.columns]
         return replace(self, columns=columns, _values={})
 

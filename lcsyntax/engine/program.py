@@ -191,7 +191,7 @@ class Program:
         return self.group_weight if self.grouped else self.case_weight
 
     def per(self, weight: float) -> Program:
-        """The same with its objective divided by `weight`."""
+        """The same program with its objective divided by `weight`."""
         if weight == 1:
             return self
         field = "group_weight" if self.grouped else "case_weight"

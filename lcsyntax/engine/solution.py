@@ -52,7 +52,7 @@ class Solution:
     log_prior: float = float("nan")
 
     def after(self, before: Solution) -> Solution:
-        """As the end of a climb that began with `before`."""
+        """This solution as the end of a climb that began with `before`."""
         return replace(
             self,
             em_iterations=before.em_iterations + self.em_iterations,

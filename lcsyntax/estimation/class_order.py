@@ -49,7 +49,7 @@ def _attribute(structure: Structure, word: Word) -> Variable | None:
 def _by_rising_coefficient(
     structure: Structure, theta: Floats, latent: Variable, word: Word
 ) -> tuple[int, ...]:
-    """Of a numeric attribute, averaged over the classes of any other variable."""
+    """The classes in order of a numeric attribute's coefficient, averaged over any others."""
     attribute, outcome = _attribute(structure, word), structure.model.with_attributes
     assert attribute and outcome
     utility = structure.predictors.mean(Reference(outcome.name))

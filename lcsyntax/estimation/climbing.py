@@ -61,7 +61,7 @@ def ascend(
 def _ascend_warily(
     evaluation: Evaluation, stopping: StoppingRule, frozen: np.ndarray | None
 ) -> tuple[Evaluation, Solution]:
-    """For an automatic rule, whose few points a long step could exploit.
+    """Climb under an automatic rule, whose few points a long step could exploit.
 
     So they follow every step until little is left to gain. Then they stay, since moving them on
     would only chase the rule's own error.
@@ -134,7 +134,7 @@ def _by_gradients(
 def _finish(
     start: Evaluation, inverse: Floats, stopping: StoppingRule, frozen: np.ndarray | None = None
 ) -> tuple[Evaluation, Solution]:
-    """With the nodes where they are. Near a bound, Newton-Raphson takes over."""
+    """Climb by gradients on fixed nodes. Near a bound, Newton-Raphson takes over."""
     tolerance = max(stopping.tolerance * start.compiled.weight_unit, 1e-14 * abs(start.objective))
     end, _, converged = _by_gradients(start, inverse, tolerance)
     if converged:

@@ -76,7 +76,7 @@ class Fit:
 
     @property
     def was_searched_for(self) -> bool:
-        """From starts, among the maxima that classes make."""
+        """Whether the model has classes, and random starts looked for its best maximum."""
         model = self.evaluation.model
         classes = any((latent.categories or 1) > 1 for latent in model.latents)
         return (

@@ -112,7 +112,7 @@ class Evaluation:
         return self.structure.values(self.theta)
 
     def expected_counts(self) -> Floats:
-        """Of every cell of the program, with the prior's pseudo-counts."""
+        """The expected count of every cell of the program, with the prior's pseudo-counts."""
         return self._engine.counts.copy()
 
     def complete_objective(self) -> float:
@@ -120,7 +120,7 @@ class Evaluation:
         return float(self._engine.counts @ self._engine.log_densities)
 
     def gradient(self, counts: Floats | None = None) -> Floats:
-        """Of the objective; with `counts`, of the complete data that have these."""
+        """The objective's gradient; with `counts`, that of complete data that have these."""
         return self._engine.gradient(counts)
 
     def observed_information(self, workers: Workers | None = None) -> Floats:
@@ -142,7 +142,7 @@ class Evaluation:
         return self._engine.complete_information(counts)
 
     def design_information(self, counts: Floats) -> Floats:
-        """The same with unit curvature, whatever the probabilities."""
+        """The complete information with unit curvature, whatever the probabilities."""
         return self._engine.design_information(counts)
 
     def unit_scores(self) -> Iterator[tuple[int, Floats]]:
@@ -183,7 +183,7 @@ class Evaluation:
         return self.compiled.step_of_record[self.sample.first_records(level)]
 
     def posterior(self, axes: tuple[int, ...], level: str) -> Floats:
-        """For each of the sample's groups or cases, or with "dynamic", records."""
+        """The posterior of these axes for each group or case, or with "dynamic", each record."""
         return self.distinct_posterior(axes)[self.posterior_rows(level)]
 
     def class_posterior(self, latent: Variable) -> Floats:

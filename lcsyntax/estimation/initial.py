@@ -12,7 +12,7 @@ from lcsyntax.support.arrays import Floats
 
 
 def initial_values(structure: Structure, sample: Sample) -> Floats:
-    """In the working parameters."""
+    """Plain start values, in the working parameters."""
     theta = np.zeros(structure.table.size)
     with_intercept = set()
     for entry in structure.table.terms:

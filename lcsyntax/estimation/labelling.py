@@ -204,7 +204,7 @@ class Labelling:
         return theta
 
     def _renumber(self, theta: Floats, latent: Variable, order: np.ndarray) -> Floats:
-        """As much of the new order as the restrictions allow."""
+        """Put the classes in this order, as far as the restrictions allow."""
         if (order == np.arange(len(order))).all():
             return theta
         linked = self.linked[latent.name]

@@ -189,7 +189,7 @@ class LatentDistribution:
         return np.repeat(owner, len(nodes)), column, mass
 
     def spread_out(self, by_parents: Floats, distribution: Distribution) -> Floats:
-        """From a last axis over a distribution's parents to one over all states."""
+        """Turn a last axis over a distribution's parents into one over all states."""
         return by_parents[..., self.states.index(distribution.axes, self.axes)]
 
     def membership(self, *latents: Variable) -> Floats:

@@ -123,7 +123,7 @@ class Placement:
         return distance
 
     def retreat(self) -> None:
-        """After a trial at which the likelihood did not exist."""
+        """Step back, after a trial at which the likelihood did not exist."""
         self.placed[:] = False
         self.length /= 4
         self._try(self.step.shortened(self.length))

@@ -23,7 +23,7 @@ GRID_ERROR = 0.3  # of the log-likelihood; a maximum further behind stays behind
 
 
 def one_adaptive_climb_will_do(structure: Structure) -> bool:
-    """For random coefficients without classes, unless starts are asked for.
+    """Whether the model has only random coefficients, and no starts were asked for.
 
     Further maxima come from classes, and from factors whose loadings can lean to other items.
     """

@@ -71,7 +71,7 @@ def in_order_of_file(model: Model, sample: Sample) -> Model:
 
 
 def written_order_notices(structure: Structure) -> list[Notice]:
-    """If `writeparameters` does not list the parameters as the equations do."""
+    """Warn if `writeparameters` does not list the parameters as the equations do."""
     model, table = structure.model, structure.table
     file = model.options.files.parameters
     if not file or file_order(table, model) == list(range(table.size)):

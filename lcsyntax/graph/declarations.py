@@ -208,7 +208,7 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
 
 
 def _family(plain: Family, fields: dict[str, Any], said: dict[str, Word]) -> Family:
-    """With the words that modify it, which leave `fields`."""
+    """The declared family with the words that modify it, which are taken out of `fields`."""
     words = [word for word in MODIFIERS if fields.pop(word, False)]
     if family := modified(plain, words):
         return family

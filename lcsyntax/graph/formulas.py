@@ -65,7 +65,7 @@ def evaluate(value: Value, parameters: Mapping[Selector, Any], functions: Any) -
 
 
 def as_linear(value: Value, place: Place) -> Linear:
-    """As weights of parameters, and of None for the constant."""
+    """The formula as weights of parameters, with None for the constant."""
     if not isinstance(value, Formula):
         return [(1.0, value)] if isinstance(value, Selector) else [(value, None)]
     first, last = value.operands[0], value.operands[-1]

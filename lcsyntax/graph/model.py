@@ -72,7 +72,7 @@ class Variable:
         return self.latent and not self.family.categorical
 
     def class_number(self, name: str) -> int | None:
-        """From 1, of the class with this name or number."""
+        """The number, from 1, of the class with this name or number."""
         numbers = {str(k): k for k in range(1, (self.most_categories or self.categories or 0) + 1)}
         return (numbers | {fold(x): k for k, x in enumerate(self.value_labels, 1)}).get(fold(name))
 

@@ -21,7 +21,7 @@ FEWEST_CASES = 8
 
 @dataclass(frozen=True)
 class Frequencies:
-    """Per observed cell."""
+    """The observed and expected count of each observed cell."""
 
     cells: Cells
     observed: Floats

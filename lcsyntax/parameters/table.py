@@ -85,7 +85,7 @@ class ParameterTable:
         return len(self.labels)
 
     def coefficients(self, theta: Floats) -> dict[str, float]:
-        """All of them by label, at these free parameters."""
+        """Every coefficient by its label, at these free parameters."""
         return {
             label: value
             for entry in self.terms

@@ -62,7 +62,7 @@ class Names:
         return self.variable(name), "" if level is None else self.category(name, level)
 
     def category(self, variable: str, code: object) -> str:
-        """Also of a class, by its number. None stands for the mean."""
+        """The label of a category, or of a class by its number. None stands for the mean."""
         own = self.of_categories.get(parts(variable).subject.variable, {})
         return "mean" if code is None else own.get(str(code), str(code))
 

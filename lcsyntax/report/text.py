@@ -67,7 +67,7 @@ def model_tables(model: ModelReport, answers_only: bool = False) -> Iterator[Pri
 
 
 def warned_models(models: list[ModelReport]) -> Iterator[str]:
-    """So that a comparison is not read without them."""
+    """Name each model's warnings, so that a comparison is not read without them."""
     for number, model in enumerate(models, 1):
         if codes := dict.fromkeys(warning["code"] for warning in model["warnings"]):
             yield f"{model_heading(model, number, 2)} has warnings: {', '.join(codes)}."

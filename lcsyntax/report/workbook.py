@@ -26,7 +26,7 @@ BOLD, RULE = Font(bold=True), Border(bottom=Side(style="thin"))
 
 
 def _number_format(text: str) -> str:
-    """As the text report shows it."""
+    """The Excel format that shows a number as the text report does."""
     decimals = len(text.partition(".")[2].partition("e")[0])
     whole = "#,##0" if "," in text else "0"
     return whole + ("." + "0" * decimals) * bool(decimals) + ("E+00" if "e" in text else "")
@@ -101,7 +101,7 @@ def to_workbook(report: Report) -> bytes:
 
 
 def _without_dates(saved: io.BytesIO) -> bytes:
-    """So that equal reports are equal files."""
+    """The workbook with fixed dates, so that equal reports are equal files."""
     with zipfile.ZipFile(saved) as source, zipfile.ZipFile(result := io.BytesIO(), "w") as target:
         for name in source.namelist():
             content = source.read(name)

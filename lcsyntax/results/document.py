@@ -96,7 +96,7 @@ def model_name(model: ModelReport) -> str:
 
 
 def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
-    """By number from 1, or by name; by default the one with the lowest BIC."""
+    """The model with this number from 1, or name; by default that with the lowest BIC."""
     models = report["models"]
     names = [model_name(model) for model in models]
     if wanted is None and models:

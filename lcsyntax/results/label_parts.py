@@ -23,7 +23,7 @@ def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
 
 
 def stored_parts(model: ModelReport) -> dict[str, LabelParts]:
-    """Of every label in the report that is more than a name."""
+    """The parts of every label in the report that is more than a name."""
     found: dict[str, Any] = {}
 
     def note(text: str) -> str:

@@ -18,7 +18,7 @@ OfClass = TypedDict("OfClass", {"class": int})
 
 
 class Estimate(TypedDict):
-    """With its 95% interval."""
+    """An estimate with its error and its 95% interval."""
 
     estimate: Number
     se: Number

@@ -11,7 +11,7 @@ from lcsyntax.support.arrays import Floats, Ints
 
 
 def mean_weights(sample: Sample, cells: Cells) -> Floats:
-    """Per table; 1 for one that holds structural zeros only."""
+    """The mean weight in each table; 1 for one that holds structural zeros only."""
     size = np.bincount(cells.table, sample.frequency)
     weighted = np.bincount(cells.table, sample.frequency * sample.weight)
     return np.divide(weighted, size, out=np.ones(len(size)), where=size > 0)

@@ -148,7 +148,7 @@ class Sample:
 
     @cached_property
     def mean_weight(self) -> float:
-        """Of a unit. Case weights count as weights if they average less than 1."""
+        """The mean weight of a unit. Case weights count as weights if they average less than 1."""
         total = float(self.frequency @ self.weight)
         return total / max(float(self.frequency.sum()), int(np.count_nonzero(self.frequency)))
 
@@ -158,7 +158,7 @@ class Sample:
 
     @property
     def used_psus(self) -> Floats:
-        """Per stratum."""
+        """The number of PSUs in each stratum that have a row in the fit."""
         copies = self.frequency if self.survey.psu is None else None
         return np.bincount(self.survey.stratum_of_psu, copies).astype(float)
 

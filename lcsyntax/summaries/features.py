@@ -17,7 +17,7 @@ def products_of_predictors(model: Model) -> list[list[str]]:
 
 
 def attributes_in_products(model: Model) -> set[str]:
-    """Those that are multiplied by an attribute."""
+    """The attributes that are multiplied by an attribute."""
     attributes = {x.name for x in model.having("attribute")}
     products = ([x for x in own if x in attributes] for own in products_of_predictors(model))
     return {name for own in products if len(own) > 1 for name in own}

@@ -17,7 +17,7 @@ _started_serial = False
 
 
 def start_serial() -> None:
-    """For the whole process, so that no threads are started only to be idle."""
+    """Limit BLAS to one thread for the whole process, so that none is started to be idle."""
     global _started_serial
     if "numpy" not in sys.modules:
         os.environ.update(dict.fromkeys(_SETTINGS, "1"))
@@ -25,7 +25,7 @@ def start_serial() -> None:
 
 
 def serial() -> AbstractContextManager[object]:
-    """For a while, and for the libraries that are loaded."""
+    """Limit the BLAS libraries that are loaded to one thread for a while."""
     if _started_serial:
         return nullcontext()
     from threadpoolctl import threadpool_limits

@@ -50,7 +50,7 @@ def combine(columns: Iterable[NDArray[np.integer]], length: int) -> tuple[Ints, 
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
-    """In rising order, as from np.unique, whose first call imports numpy.ma."""
+    """The distinct values in rising order. np.unique's first call would import numpy.ma."""
     rising = np.sort(values, axis=None)
     return np.concatenate([rising[:1], rising[1:][rising[1:] != rising[:-1]]])
 

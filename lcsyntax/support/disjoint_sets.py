@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 class DisjointSets:
-    """Of the numbers 0 … size - 1. The smallest of a set is its *root*."""
+    """Sets of the numbers 0 … size - 1. The smallest of a set is its *root*."""
 
     def __init__(self, size: int) -> None:
         self._parent = list(range(size))

@@ -31,7 +31,7 @@ def write_tables(grammar: Path, folder: Path) -> None:
 
 
 def load_parser(grammar: Path) -> lark.Lark:
-    """From the shipped tables if they match, and otherwise from the grammar."""
+    """Load the parser from the shipped tables if they match, or else build it."""
     with contextlib.suppress(OSError), grammar.with_suffix(".lalr").open("rb") as file:
         if file.readline() == _stamp(grammar):
             return lark.Lark.load(file)

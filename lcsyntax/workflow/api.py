@@ -140,7 +140,7 @@ class Result:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Of the free parameters, by their labels."""
+        """The covariance of the free parameters, by their labels."""
         if "covariance" not in self._model:
             hint = "a model of over 400 parameters needs 'output parametercovariances;'"
             raise InputError("the report has no covariance", hint=hint * (self.status != "failed"))

@@ -27,7 +27,7 @@ MOST_VALUES = 16  # of one array
 def explain(
     path: Path, data: Path | None, stage: str, overrides: dict[str, str], settings: ReadSettings
 ) -> str:
-    """Of the file's first model, with the fewest classes that it asks for."""
+    """Show a stage of the file's first model, with the fewest classes that it asks for."""
     source = read_source(path, lambda note: None, overrides, settings.encoding)
     model = source.models[0]
     if stage == "tree":

@@ -75,7 +75,7 @@ class Distribution(ABC):
         return self.variables[0].latent
 
     def columns_of(self, member: int) -> set[str]:
-        """Those by which one member's expectations are listed."""
+        """The columns by which one member's expectations are listed."""
         return self.columns
 
     def patterns(self, sample: Sample, records: Indices) -> tuple[Ints, DesignPoints]:
@@ -95,7 +95,7 @@ class Distribution(ABC):
     def block(
         self, kernel: str, forms: list[Form], frame: DesignPoints, layout: Layout
     ) -> BlockCode:
-        """With the scale model, if there is one."""
+        """The engine's block for these forms, with any scale model wrapped round it."""
         if self.scale:
             kernel, layout = f"scaled {kernel}", layout.with_one_more(len(forms))
             forms = [*forms, self.scale]
@@ -154,13 +154,13 @@ class Distribution(ABC):
     def draw_gap(
         self, member: int, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> Observed:
-        """As `draw`, given the other members' answers."""
+        """Draw one member's answers, given those of the other members."""
         (drawn,) = self.draw(values, sample, state, rng)
         return drawn
 
     @property
     def all_forms(self) -> list[Form]:
-        """Those that any of its blocks evaluates."""
+        """Every form that one of its blocks evaluates."""
         return [*self.forms, self.scale]
 
     @property

@@ -74,7 +74,7 @@ class Censored(Bounded):
         return self.scales[0].sd ** 2
 
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        """Of the censored variable."""
+        """The mean and variance of the censored variable."""
 
         mu, sd = eta[:, 0], np.sqrt(eta[:, 1])
         above, density = PROBIT.inverse(mu / sd), PROBIT.derivative(mu / sd)

@@ -78,7 +78,7 @@ class Choice(Distribution):
         return available, DesignPoints(sample, *offers, posterior=frame.posterior)
 
     def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "logit") -> BlockCode:
-        """For sets of these sizes, whose alternatives are the points."""
+        """The engine's block for sets of these sizes, whose alternatives are the points."""
         count, owner = len(points), np.repeat(np.arange(len(sizes)), sizes)
         outcome = position_in_run(owner)[:, None].astype(float)
         layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)

@@ -185,7 +185,7 @@ class Normal(Distribution):
         return counts
 
     def _mean_and_covariance(self, eta: Floats) -> tuple[Floats, Floats]:
-        """From predictors along the last axis."""
+        """The mean and covariance, from predictors along the last axis."""
         size = len(self.members)
         covariance = np.zeros((*eta.shape[:-1], size, size))
         covariance[..., *self.triangle] = covariance[..., *self.triangle[::-1]] = eta[..., size:]

@@ -82,7 +82,7 @@ class Intensities(Timed):
         )
 
     def prior_counts(self, sample: Sample, blocks: list[Lowered]) -> list[Floats | None]:
-        """As in discrete time, but for moves that fixed intensities rule out."""
+        """The prior of discrete time, without the moves that fixed intensities rule out."""
         code = blocks[0].code
         if not (self.prior_strength and code.rows):
             return [None, None]

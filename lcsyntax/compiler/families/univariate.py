@@ -63,7 +63,7 @@ class Univariate(Distribution):
 
     @abstractmethod
     def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        """At an exposure of 1."""
+        """The mean and variance at an exposure of 1."""
 
     @abstractmethod
     def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
@@ -139,7 +139,7 @@ class Univariate(Distribution):
         )
 
     def plain_variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:
-        """From the result of `mean_and_variance`."""
+        """The variance at this exposure, from the result of `mean_and_variance`."""
         return super().variance_at(exposure, mean, variance)
 
     def variance_at(self, exposure: Floats, mean: Floats, variance: Floats) -> Floats:

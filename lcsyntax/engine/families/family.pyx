@@ -28,5 +28,5 @@ def kernel_named(name):
     """That of the file `name`.pyx in this folder. `scaled logit` is `scaled` round `logit`."""
     wrapper, _, inner = name.partition(" ")
     if inner:
-        return import_module(f"lcsyntax.engine.families.{wrapper}").round_kernel(kernel_named(inner))
+        return import_module(f"lcsyntax.engine.families.{wrapper}").wrap_kernel(kernel_named(inner))
     return import_module(f"lcsyntax.engine.families.{name}").KERNEL

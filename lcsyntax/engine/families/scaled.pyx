@@ -85,7 +85,7 @@ cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept no
             information[n * (n + 2)] += z[d] * along
 
 
-def round_kernel(Kernel inner):
+def wrap_kernel(Kernel inner):
     cdef Kernel made = kernel(__name__, log_density, derivatives, False, False)
     made.name, made.own_design = f"{made.name} {inner.name}", True
     made.inner = Formulas(inner.log_density, inner.derivatives, inner.softmax)

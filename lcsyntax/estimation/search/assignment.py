@@ -69,7 +69,7 @@ def count_tables(space: SearchSpace, axis: ClassAxis) -> list[tuple[Floats, tupl
 
 
 def mixed(table: Floats, axes: tuple[int, ...], mixing: Floats) -> Floats:
-    """With the share `mixing[old, new]` of each class's counts moved."""
+    """The table with the share `mixing[old, new]` of each class's counts moved."""
     for position in axes:
         table = np.moveaxis(np.moveaxis(table, position, -1) @ mixing, -1, position)
     return table

@@ -19,7 +19,7 @@ from lcsyntax.support.arrays import Floats
 def best_of_trials(
     space: SearchSpace, theta: Floats, trials: int, opening: StoppingRule, rng: np.random.Generator
 ) -> Floats:
-    """From `theta`, then from a start and a move in turn."""
+    """The best of a climb from `theta`, and of climbs from starts and moves in turn."""
     engine, starts = space.engines.get(), starts_for(space)
     moves = moves_for(space)[::-1] if space.class_axes else [at_random]
     best = engine.climb(theta, opening)

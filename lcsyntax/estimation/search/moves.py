@@ -46,7 +46,7 @@ def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Propos
 
 
 def weaken_factors(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
-    """So that the classes can take over what the factors explain."""
+    """Shrink the loadings, so that the classes can take over what the factors explain."""
     return shake(space, space.with_weak_factors(theta, rng), rng)
 
 

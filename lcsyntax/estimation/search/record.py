@@ -73,7 +73,7 @@ class Search:
         return maximum
 
     def record_again(self, before: Maximum, solution: Solution) -> Maximum:
-        """Where a maximum that is no longer listed has led, with its arrivals."""
+        """Record where a maximum has led when it was climbed further, and keep its counts."""
         maximum = self.record(solution, before.has_tiny_class)
         maximum.starts += before.starts
         maximum.moves += before.moves

@@ -164,7 +164,7 @@ class Searcher:
                 self.screen_starts(min(missing, Screening.together))
 
     def first_starts_agree(self) -> bool:
-        """For a model without classes. If they do not, they count among the `sets`."""
+        """Whether a few starts all reach one maximum. If not, they count among the `sets`."""
         self.more_starts(Budget.agreeing_starts)
         return [maximum.starts for maximum in self.result.maxima] == [Budget.agreeing_starts]
 
@@ -278,7 +278,7 @@ class Searcher:
             self.spend_by_doubt()
 
     def finished(self, solution: Solution, best: Maximum | None = None) -> Solution:
-        """At the final tolerance.
+        """Climb on to the final tolerance.
 
         Where EM is quick and Newton-Raphson is not, EM goes on until rounding hides its gains. The
         information that the errors need then shows whether that was enough. A climb that is still
@@ -344,7 +344,7 @@ def search(
     workers: Workers,
     from_neighbours: Sequence[Move] = (),
 ) -> Search:
-    """With no `sets`, the given values are climbed from, and that is all."""
+    """Run the starts and moves. With no `sets`, only climb from the given values."""
     searcher = Searcher(space, plan, workers)
     result = searcher.result
     if plan.sets and not (plan.agreeing_starts_suffice and searcher.first_starts_agree()):

@@ -45,7 +45,7 @@ class Engines:
 
     @classmethod
     def holding(cls, engine: Engine, program: Program) -> Engines:
-        """For this thread, whose engine has been reweighed to stand for `program`."""
+        """Engines that start with this one, which has been reweighed to stand for `program`."""
         engines = cls(program)
         engines._by_thread[threading.get_ident()] = engine
         return engines
@@ -86,7 +86,7 @@ class SearchSpace:
 
     @property
     def case_axes(self) -> list[ClassAxis]:
-        """Those whose classes the search is free to make up of cases."""
+        """The variables whose classes the search is free to make up of cases."""
         return [axis for axis in self.class_axes if axis.level == "case" and not axis.assigned]
 
     def random_step(self, rng: np.random.Generator) -> Floats:
@@ -96,7 +96,7 @@ class SearchSpace:
         return step
 
     def valid_towards(self, origin: Floats, step: Floats) -> Floats:
-        """As much of the step as stays in the domain; it is reflected at a bound."""
+        """Take as much of the step as stays in the domain, and reflect it at a bound."""
         lower, engine = self.program.lower, self.engines.get()
         for length in Steps.shortenings:
             theta = origin + length * step

@@ -20,7 +20,7 @@ from lcsyntax.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Trial:
-    """Without `settling`, it ends after its `opening`."""
+    """One start or move. Without `settling`, it ends after its `opening`."""
 
     seed: tuple[int, ...]
     kind: Move
@@ -60,7 +60,7 @@ def _has_arrived(solution: Solution, stopping: StoppingRule) -> bool:
 
 
 def _has_tiny_class(space: SearchSpace) -> bool:
-    """By the counts that the last climb left."""
+    """Whether a class has too few members, by the counts that the last climb left."""
     for axis in space.class_axes:
         members = np.zeros(axis.size)
         for table, axes in count_tables(space, axis) if axis.least_share else ():

@@ -72,7 +72,7 @@ class Simulator:
     def _draw_static(
         self, distribution: Logit, sample: Sample, classes: Ints, rng: np.random.Generator
     ) -> None:
-        """Once per group or case, for all its records."""
+        """Draw a class once for each group or case, and give it to all its records."""
         first, own = distribution.records_in(sample), list(distribution.own)
         self._draw_classes(distribution, sample, first, classes, rng)
         classes[own] = classes[own][:, first[sample.owner(distribution.level)]]

@@ -9,7 +9,7 @@ from lcsyntax.syntax.tree import Word, fold
 
 
 def _is_named(entry: TermParameters, word: Word) -> bool:
-    """By its label, a predictor, its outcome, or its own spelling."""
+    """Whether a word names the term: by its label, a predictor, its outcome or its spelling."""
     term = entry.term
     names = [term.label or "", term.outcome.name, str(term), *(p.name for p in term.parents)]
     return word.key in map(fold, names)

@@ -46,7 +46,7 @@ def _finding(estimate: float, se: float) -> int:
 
 
 class _Effect(NamedTuple):
-    """Of freeing a term, on one estimate of interest."""
+    """What freeing a term would do to one estimate of interest."""
 
     row: ParameterRow
     change: float  # by the EPC, or by the refit where that is unreliable

@@ -264,7 +264,7 @@ def _job(null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
 def _tests(
     null: Evaluation, larger: Evaluation | None, workers: Workers
 ) -> dict[Hashable, BootstrapTest]:
-    """Of the fit of `null`, or of `null` against `larger`."""
+    """Bootstrap tests of the fit of `null`, or of `null` against `larger`."""
     observed = (
         _likelihood_ratio(null.log_likelihood, larger.log_likelihood)
         if larger

@@ -17,7 +17,7 @@ _STATES: tuple[State, ...] = ("fixed", "boundary", "not-identified", "estimated"
 
 
 def _states(covariance: Covariance, entry: TermParameters) -> list[State]:
-    """Per coefficient."""
+    """Whether each coefficient is fixed, on a boundary, not identified or estimated."""
     directions, (used, gradients) = covariance.directions, covariance.term_gradients(entry)
     fixed = ~entry.slopes[1].any(axis=1)
     boundary = directions.involves(gradients, directions.boundary, used)

@@ -18,7 +18,7 @@ MOST_COEFFICIENTS = 50  # of a term in one class
 
 
 def _all_at_once(values: Floats, gradients: Floats, matrix: Floats) -> list[ChiSquaredTest]:
-    """For pairs × differences, where the data determine them all."""
+    """Wald tests for pairs × differences, where the data determine them all."""
     variances = gradients @ matrix @ gradients.swapaxes(1, 2)
     spread = np.sqrt(np.maximum(np.einsum("pii->pi", variances), 1e-300))
     sizes, directions = np.linalg.eigh(variances / spread[:, :, None] / spread[:, None, :])

@@ -15,7 +15,7 @@ from lcsyntax.support.arrays import Floats, Indices
 
 @dataclass(frozen=True)
 class _Totals:
-    """Of one indicator. Pairs are ordered pairs of two members of one group."""
+    """The sums of one indicator. Pairs are ordered pairs of two members of one group."""
 
     times: Floats  # per group: how often it counts
     size: Floats  # the same

@@ -15,7 +15,7 @@ LAGS = (1, 2)
 
 
 def shares_states(sample: Sample) -> bool:
-    """Then a record's place in its case is not its time point."""
+    """Whether some records share a time point, so that a record's place is not its time."""
     intervals = sample.observed.get(INTERVAL)
     return bool(intervals and (intervals.values == 0).sum() > sample.cases)
 

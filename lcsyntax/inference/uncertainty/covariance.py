@@ -107,7 +107,7 @@ class Covariance:
         return up, down, float(up[parameter] - down[parameter])
 
     def gradients(self, function: Function, parameters: np.ndarray) -> Floats:
-        """Of a function of the working parameters, by central differences."""
+        """The gradients of a function of the working parameters, by central differences."""
         columns = []
         for parameter in parameters:
             up, down, distance = self.nudged(parameter)

@@ -36,7 +36,7 @@ PER_MODEL = {
 
 
 def model_charts(model: ModelReport) -> Iterator[Chart]:
-    """In reading order. Iterate inside `house_style()`."""
+    """A model's figures in reading order. Iterate inside `house_style()`."""
     if model["status"] != "failed":
         for charts in PER_MODEL.values():
             yield from charts(model)

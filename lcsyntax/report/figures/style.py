@@ -137,12 +137,12 @@ def distinct_short(names: Sequence[str], most: int = 28) -> list[str]:
 
 
 def wrapped(text: str, width: int = 38, lines: int = 2) -> str:
-    """On about that many lines at most."""
+    """The text, broken into about that many lines at most."""
     return "\n".join(textwrap.wrap(short(text, lines * (width - 4)), width))
 
 
 def class_labels(model: ModelReport, latent: str) -> dict[str, str]:
-    """By number: each class's name and size."""
+    """Each class's name and size, by its number."""
     names, sizes = Names(model), model["latent"][latent].get("sizes", [])
     return {
         str(k): names.category(latent, k) + ("" if size is None else f" ({size:.0%})")
@@ -151,7 +151,7 @@ def class_labels(model: ModelReport, latent: str) -> dict[str, str]:
 
 
 def legend_above(figure: Figure, entries: Sequence[tuple[Any, str]], title: str = "") -> None:
-    """For figures whose width goes to their labels."""
+    """Put the legend on top, for figures whose width goes to their labels."""
     labels = distinct_short([name for _, name in entries[:LONGEST_LEGEND]], 34)
     columns = max(1, min(len(labels), 96 // (max(map(len, labels)) + 8)))
     handles = [handle for handle, _ in entries[:LONGEST_LEGEND]]

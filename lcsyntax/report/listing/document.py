@@ -50,7 +50,7 @@ def _head(report: Report, origin: Origin) -> Iterator[Line]:
 
 
 def _summary_cells(model: ModelReport) -> dict[str, Line]:
-    """By the headings of their columns."""
+    """A model's cells in the summary, by the headings of their columns."""
     fit: Row = model["fit"]
     keys = ("log_likelihood", "bic", "aic", "aic3")
     cells = {

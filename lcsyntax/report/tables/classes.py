@@ -25,7 +25,7 @@ def _with_classes(model: ModelReport) -> Iterator[tuple[str, LatentSummary, list
 
 
 def own_profile(model: ModelReport, latent: str) -> list[Row]:
-    """Of the items that measure it; if none does, of all."""
+    """The profile of the items that measure this variable; if none does, of all."""
     items = model["classes"][latent]["items"] if latent in model.get("classes", {}) else []
     rows = (row for row in model.get("profile", []) if row["latent"] in (latent, None))
     return [row for row in rows if row["variable"] in items or not items]

@@ -27,7 +27,7 @@ class Coefficient(NamedTuple):
 
 
 def _by_class(model: ModelReport) -> list[Row]:
-    """In a choice model without classes, its parameters."""
+    """The coefficients by class, or in a choice model without classes, its parameters."""
     if rows := model.get("class_coefficients"):
         return list(rows)
     attributes = tuple(x["name"] for x in model.get("variables", []) if x["role"] == "attribute")

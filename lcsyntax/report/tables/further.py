@@ -17,7 +17,7 @@ from lcsyntax.results.section import Layout, Section, Table, function_named
 def declared_tables(
     model: ModelReport, names: Names, wanted: Callable[[Section, Table | Layout], bool]
 ) -> Iterator[PrintedTable]:
-    """In reading order, without the empty ones."""
+    """The wanted tables in reading order, without the empty ones."""
     declared = [(s, table) for s in SECTIONS.values() for table in s.tables if wanted(s, table)]
     for section, table in sorted(declared, key=lambda pair: pair[1].place):
         if isinstance(table, Layout):

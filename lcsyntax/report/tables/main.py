@@ -50,7 +50,7 @@ TEST_NAMES = {
 
 
 def _categories(variable: VariableRow) -> str:
-    """As many as leave the table within the page."""
+    """List as many categories as leave the table within the page."""
     options = [listing(variable["categories"], most) for most in range(5, 0, -1)]
     return next((text for text in options if len(text) <= 36), options[-1])
 

@@ -62,7 +62,7 @@ class InvarianceRow(TypedDict):
 
 
 class FreedTerm(TypedDict):
-    """With the fit of the model that has it free, and all those before it."""
+    """A term, with the fit of the model that has it and all those before it free."""
 
     term: str
     verdict: str

@@ -122,7 +122,7 @@ def _set_of_rows(model: Model, table: DataTable, rows: Indices, sets: ChoiceSets
 def rated_attributes(
     model: Model, table: DataTable, rows: Indices, sets: ChoiceSets
 ) -> dict[str, Observed]:
-    """Those of the one alternative in each row's set."""
+    """The attributes of the one alternative in each row's set."""
     alternative = sets.members[_set_of_rows(model, table, rows, sets), 0]
     if (alternative < 0).any():
         column = table.column(model.design.columns["choicesetid"].text)

@@ -42,7 +42,7 @@ def _check_gaps(
 
 
 def _scenarios(table: DataTable) -> NDArray[np.object_]:
-    """Without a column for them, all products compete."""
+    """Each product's scenario. Without a column for them, all products compete."""
     if not table.has("scenario"):
         for column in table.columns:
             if difflib.get_close_matches(fold(column.name), ["scenario"], cutoff=0.75):

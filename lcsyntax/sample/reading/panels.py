@@ -25,7 +25,7 @@ def parts_of(variable: Variable, table: DataTable, optional: bool = False) -> li
 
 
 def lengthened(model: Model, table: DataTable, scoring: bool = False) -> DataTable:
-    """With a row for each case and wave."""
+    """The table with a row for each case and wave."""
     if not model.waves or isinstance(table, StackedTable):
         return table
     runs: dict[str, list[Part]] = {WAVE_NUMBER: [str(k + 1) for k in range(model.waves)]}

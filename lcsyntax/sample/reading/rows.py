@@ -82,7 +82,7 @@ def matching_texts(table: DataTable, column: Column, value: str) -> Mask:
 
 
 def weights_in(table: DataTable, word: Word, rows: Indices, what: str) -> Floats:
-    """Per row of the data; only `rows` are checked."""
+    """The weight in each row of the data; only `rows` are checked."""
     column = table.column(word.text, word.place)
     weights = numbers_in(table, column, rows, f"the {what}")
     for fault, wrong in (

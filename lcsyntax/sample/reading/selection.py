@@ -73,7 +73,7 @@ class Selection:
 
 
 def select_rows(model: Model, table: DataTable, scoring: bool, held_too: bool = False) -> Selection:
-    """In `scoring`, gaps stay, and weights, `select` and `holdout` rest."""
+    """Decide which rows are used. In `scoring`, gaps stay, and no weight or condition counts."""
     use = RowUse(np.zeros(len(table), np.int16))
     if model.design.selection and not scoring:
         use.drop(~_truth(model.design.selection, table)[0], NOT_SELECTED)

@@ -17,7 +17,7 @@ from lcsyntax.warning_codes import Code
 
 
 def _steps(model: Model, table: DataTable, sample: Sample) -> Floats:
-    """Of the timeid. A case's first record has NaN."""
+    """How much the timeid rises at each record. A case's first record has NaN."""
     column = table.column(model.design.columns["timeid"].text)
     steps = np.diff(numbers_in(table, column, sample.rows, "the timeid"), prepend=np.nan)
     return np.where(position_in_run(sample.case) > 0, steps, np.nan)

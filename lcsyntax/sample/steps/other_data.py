@@ -17,7 +17,7 @@ from lcsyntax.warning_codes import Code
 
 
 def knot_notices(sample: Sample) -> list[Notice]:
-    """Of values beyond the knots of their spline."""
+    """Warn of values beyond the knots of their spline."""
     attributes, beyond = sample.choice_sets.attributes if sample.choice_sets else {}, []
     for name, column in (sample.observed | attributes).items():
         if name in sample.scales and (knots := sample.scales[name].knots):

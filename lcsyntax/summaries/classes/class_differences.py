@@ -50,7 +50,7 @@ def _pairs(
 
 
 def difference_sections(profiles: Profiles) -> Sections:
-    """For the outcomes whose parameters this fit estimated, not an earlier step."""
+    """Compare the classes in each outcome that this fit estimated, not an earlier step."""
     covariance, tests, pairs = profiles.covariance, list[ClassTestRow](), list[ClassDifferenceRow]()
     ends = np.cumsum([latent.categories or 1 for latent in profiles.latents])
     for name, (distribution, _) in profiles.outcomes.items():

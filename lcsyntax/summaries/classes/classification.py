@@ -67,7 +67,7 @@ def _statistics(posterior: Floats, weight: Floats, sizes: Floats) -> Classificat
 
 
 def _answering_weight(evaluation: Evaluation, level: str, rows: int) -> Floats:
-    """As in `_distinct`, of those who gave any answer."""
+    """How many of those who gave any answer have each distinct posterior."""
     sample, weight = evaluation.sample, evaluation.sample.level_weight(level)
     answered = np.full(sample.records, not evaluation.model.dependents)
     for y in evaluation.model.dependents:
@@ -151,7 +151,7 @@ def _path_entropy(evaluation: Evaluation) -> float:
 
 
 def total_entropy(evaluation: Evaluation) -> float | None:
-    """Of the classes of groups, plus that of the classes of cases given those."""
+    """The entropy of the classes of groups, plus that of the classes of cases given those."""
     if evaluation.model.dynamic:
         return _path_entropy(evaluation)
     states, total = evaluation.structure.states, 0.0
@@ -233,7 +233,7 @@ def _moments(
 
 
 def factor_scores(evaluation: Evaluation, latent: Variable) -> tuple[Floats, Floats]:
-    """Of a continuous or an ordinal latent variable."""
+    """The posterior means and SDs of a continuous or an ordinal latent variable."""
     return posterior_moments(evaluation, evaluation.structure.score_of(latent), latent.level)
 
 

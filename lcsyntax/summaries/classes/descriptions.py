@@ -234,7 +234,7 @@ def _cells(evaluation: Evaluation) -> tuple[Ints, Floats, Floats]:
 
 
 def _cells_across_groups(evaluation: Evaluation) -> tuple[Ints, Floats, Floats]:
-    """The same, with every case as a group of its own."""
+    """The commonest cells, with every case as a group of its own."""
     sample = evaluation.sample
     apart = replace(
         sample,

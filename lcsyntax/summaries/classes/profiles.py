@@ -31,7 +31,7 @@ def expectations(
 
 
 def expectation_labels(distribution: Distribution, member: int) -> list[str | None]:
-    """None stands for the mean."""
+    """The category of each expectation. None stands for the mean."""
     variable = distribution.variables[member]
     categories = distribution.scales[member].categories if variable.family.categorical else ()
     return [*categories, *([] if variable.family.unordered_categories else [None])]
@@ -93,7 +93,7 @@ class Profiles:
         return result
 
     def _own_slopes(self, name: str, parameters: list[int]) -> Iterator[tuple[int, Floats]]:
-        """In parameters that leave the masses alone, many of them in one evaluation."""
+        """A profile's derivatives in parameters that leave the masses alone, many at a time."""
         (distribution, member), (frame, mass) = self.outcomes[name], self.masses[name]
         at_once = max(1, CELLS_AT_ONCE // (mass.size * (len(distribution.forms) + 2)))
         for first in range(0, len(parameters), at_once):
@@ -109,7 +109,7 @@ class Profiles:
             yield from zip(some, (up - down) / np.array(distances)[:, None])
 
     def _slopes(self) -> dict[str | None, dict[int, Floats]]:
-        """Of each result of `_evaluate`, in each parameter that it depends on."""
+        """The derivatives of each result of `_evaluate`, in each parameter that it depends on."""
         structure = self.structure
         predicting = [d for y, (d, _) in self.outcomes.items() if y in structure.model.predicting]
         mixing = structure.parameters_of([*structure.class_distributions, *predicting]).tolist()

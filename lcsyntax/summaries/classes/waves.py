@@ -47,7 +47,7 @@ def _chain_flows(population: LatentDistribution, chain: list[Variable], table: F
 def _markov_flows(
     population: LatentDistribution, latent: Variable, table: Floats, moves: Floats
 ) -> Floats:
-    """The same, of the cases that are there at the later wave."""
+    """Steps × from × to, as shares of the cases that are there at the later wave."""
     states, later = population.states, np.flatnonzero(population.time)
     before = table.reshape(moves.shape[:3])[later - 1]
     joint = (before[..., None] * moves[later]).reshape(len(later), -1)

@@ -20,7 +20,7 @@ MOST_PAIRED_CLASSES = 10  # with more, only the ratios against the reference cla
 
 
 def _dummy_reference(variable: Variable, coding: str, categories: int) -> int:
-    """From 0. Effect coding has none, so there it is the first."""
+    """The reference category, from 0. Effect coding has none, so there it is the first."""
     word = variable.coding or coding
     return {"effect": 0, "first": 0, "last": categories - 1}.get(
         word, word.isdigit() and int(word) - 1
@@ -28,7 +28,7 @@ def _dummy_reference(variable: Variable, coding: str, categories: int) -> int:
 
 
 def reference_class(latent: Variable, coding: str) -> int:
-    """From 0: the one that `reference=` names, or that of the coding."""
+    """The class that `reference=` names, or else that of the coding; from 0."""
     classes = latent.categories or 1
     if latent.reference:
         return min(latent.class_number(latent.reference.text) or 1, classes) - 1

@@ -64,7 +64,7 @@ def predicted(
 def _shift_by_exact_factors(
     evaluation: Evaluation, distribution: ExactFactors, member: int
 ) -> Floats:
-    """In SDs of the outcome."""
+    """What the exactly integrated factors add to each prediction, in SDs of the outcome."""
     states = evaluation.structure.states
     everyone = DesignPoints(evaluation.sample, evaluation.sample.all_records)
     axes = states.at("group", "case")

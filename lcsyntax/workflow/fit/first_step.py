@@ -75,7 +75,7 @@ def check_step_one_scores(model: Model, sample: Sample) -> None:
 
 
 def step_one_file(covariance: Covariance) -> str:
-    """In Latent GOLD's layout and order of parameters, for modal assignment."""
+    """The errors of modal assignment, in Latent GOLD's layout and order of parameters."""
     evaluation = covariance.evaluation
     if not (latent := classified_variable(evaluation.model)):
         errors = np.maximum(modal_errors(evaluation)[1], 1e-12)

@@ -50,7 +50,7 @@ def saved_state(model: Model, model_frame: ModelFrame, automatic: bool) -> Saved
 
 
 def _portable_cells(table: DataTable, column: Column) -> list[str]:
-    """As they read without the file's own decimal mark and missing-value codes."""
+    """The cells as they read without the file's own decimal mark and missing-value codes."""
     values = table.values(column)
     texts = [
         "." if gap else text if np.isnan(number) or text.isalnum() else repr(number)

@@ -33,7 +33,7 @@ def _class_columns(latent: Variable, probabilities: np.ndarray, prefix: str = ""
 
 
 def file_labels(model: Model, table: DataTable, same_rows: bool = True) -> Labels:
-    """Those of the input, and the names of the classes."""
+    """The labels of the input, and the names of the classes."""
     of_columns: dict[str, str] = {}
     of_values = {}
     for x in (latent for latent in model.latents if latent.value_labels):
@@ -155,7 +155,7 @@ def by_row(
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """To 12 digits, past which a probability is only rounding."""
+    """Round to 12 digits, past which a probability is only noise."""
     scale = 10.0 ** (
         11 - np.floor(np.log10(np.maximum(np.abs(np.nan_to_num(values)), 1e-10))).clip(max=11)
     )
