@@ -143,8 +143,7 @@ TRUTH = {
     "travel_mixed": {f"chosen <- {name}": mean for name, (mean, _) in drawn.TASTES.items()}
     | {"chosen <- hours u": drawn.TASTES["hours"][1]}
     | {"chosen <- changes v": drawn.TASTES["changes"][1]},
-    "travel_scale": tickets(2 * np.exp(drawn.SCALE["careless"]))
-    | {"chosen <<- Care(2)": -drawn.SCALE["careless"]},
+    "travel_scale": tickets(2) | {"chosen <<- Care(2)": drawn.SCALE["careless"]},
     "visits": {name.replace("zero", "visits#zero"): b for name, b in drawn.VISITS.items()},
     "abortion": abortion(),
     "abortion_three_level": abortion() | group_classes([1, 1], np.log(drawn.ABORTION["sizes"])),

@@ -29,23 +29,23 @@ def test_defaults():
 @pytest.mark.parametrize(
     ("text", "field", "value"),
     [
-        ("algorithm emiterations=0 nriterations=0;", "evaluate_only", True),
-        ("startvalues moves=0;", "moves", 0),
+        ("algorithm emiterations=0 nriterations=0;", "algorithm.evaluate_only", True),
+        ("startvalues moves=0;", "starts.moves", 0),
         ("missing includeall;", "missing", "includeall"),
-        ("quadrature adaptive nodes=5;", "adaptive", True),
-        ("montecarlo LLdiff;", "bootstrap_difference", True),
-        ("montecarlo replicates=0;", "replicates", 0),
+        ("quadrature adaptive nodes=5;", "quadrature.adaptive", True),
+        ("montecarlo LLdiff;", "montecarlo.fewer_classes", True),
+        ("montecarlo replicates=0;", "montecarlo.replicates", 0),
         ("maxthreads=all;", "threads", None),
-        ("output parameters=last;", "coding", "last"),
-        ("output standarderrors;", "standard_errors", "standard"),
-        ("output standarderrors=npbootstrap;", "standard_errors", "npbootstrap"),
-        ("output scoretest=refit;", "score_test", "refit"),
-        ("output marchi2;", "sections", {"bivariateresiduals"}),
-        ("output iterationdetail;", "sections", {"iterationdetails"}),
+        ("output parameters=last;", "output.coding", "last"),
+        ("output standarderrors;", "output.standard_errors", "standard"),
+        ("output standarderrors=npbootstrap;", "output.standard_errors", "npbootstrap"),
+        ("output scoretest=refit;", "output.score_test", "refit"),
+        ("output marchi2;", "output.sections", {"bivariateresiduals"}),
+        ("output iterationdetail;", "output.sections", {"iterationdetails"}),
     ],
 )
 def test_options(text, field, value):
-    assert getattr(read(text).options, field) == value
+    assert read(text).options.value(field) == value
 
 
 def test_display_options_are_accepted_and_named():

@@ -87,7 +87,7 @@ def test_outfile_needs_no_semicolon_before_it():
     text = PLAIN.replace(
         "profile;", "profile outfile 'o.txt' classification keep a.b c#1, d1 - d2;"
     )
-    (outfile,) = meaning(text)[1].outfiles
+    (outfile,) = meaning(text)[1].files.outfiles
     assert [word.text for word in outfile.keep] == ["a.b", "c#1", "d1", "d2"]
 
 
