@@ -37,6 +37,25 @@ def aligned(old: SavedModel, new: SavedModel) -> tuple[ModelReport, list[Relabel
     return new.row | {"parameters": parameters}, changes
 
 
+def renumbered_otherwise(
+    old: ModelReport, new: ModelReport, done: list[Relabelling]
+) -> list[Relabelling]:
+    """Classes that have the same sizes in another order, though `aligned` found no way to that.
+
+    Such are scale classes in dummy coding, where the other parameters change with the reference.
+    """
+    found, aligned_already = (
+        [],
+        {name for step in done for name in (*step.orders, *(step.swap or ()))},
+    )
+    for name in (name for name in old["latent"] if name not in aligned_already):
+        ours, theirs = (np.array(x["latent"][name].get("sizes", [])) for x in (old, new))
+        order = theirs.argsort()[ours.argsort().argsort()]
+        if np.allclose(ours, theirs[order], 0, 1e-4) and not np.allclose(ours, theirs, 0, 1e-4):
+            found.append(Relabelling({name: tuple(order.tolist())}))
+    return found
+
+
 def _relabelled_parameters(
     new: ModelReport, structure: Structure, free: Floats, jacobian: Floats, old: ModelReport
 ) -> list[ParameterRow]:

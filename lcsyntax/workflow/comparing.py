@@ -18,7 +18,7 @@ from lcsyntax.results.document import model_name, read_report, release_of
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.section import ALL, Identified, Release, Section
 from lcsyntax.warning_codes import Code
-from lcsyntax.workflow.aligning import aligned
+from lcsyntax.workflow.aligning import aligned, renumbered_otherwise
 from lcsyntax.workflow.files.yaml_file import read_yaml
 from lcsyntax.workflow.predict.saved import SavedModel
 
@@ -87,7 +87,7 @@ def diff_reports(old_path: Path, new_path: Path, settings: Settings) -> tuple[st
 
 def _compare(before: Side, after: Side, settings: Settings, notes: list[str]) -> list[Change]:
     old, new = _in_common(before, after, notes)
-    relabellings, rescored = list[Relabelling](), False
+    relabellings, rescored, recoded = list[Relabelling](), False, list[Relabelling]()
     if "saved" in old and "saved" in new:
         was, now = (side["saved"]["specification"].splitlines() for side in (old, new))
         lines = [line for line in difflib.unified_diff(was, now, n=0) if line[:2] in ("- ", "+ ")]
@@ -95,11 +95,22 @@ def _compare(before: Side, after: Side, settings: Settings, notes: list[str]) ->
             notes += ["The model differs:", *(" ".join(line.split()) for line in lines[:10])]
         saved = SavedModel.of(new, after.file)
         new, relabellings = aligned(SavedModel.of(old, before.file), saved)
-        reordered = (saved.model.variables[x] for step in relabellings for x in step.orders)
+        reordered = [saved.model.variables[x] for step in relabellings for x in step.orders]
+        if not lines and old.get("data_sha256") == new.get("data_sha256"):
+            recoded = renumbered_otherwise(old, new, relabellings)
+        relabellings += recoded
         rescored = any(latent.family.ordered for latent in reordered)
     if relabellings:
         notes.append("Classes or factors were relabelled to match.")
     sections = _comparable(old, new, bool(relabellings), rescored, notes)
+    if recoded:
+        sections = _without(
+            sections,
+            [x for x in sections if "coding" in x.varies_with],
+            "depend on which class is the reference",
+            (old, new),
+            notes,
+        )
     if max(map(_identified, (old, new))) is Identified.NOTHING:
         old, new = _identified_part(old, new), _identified_part(new, old)
     changes: list[Change] = []
@@ -150,10 +161,22 @@ def _comparable(
         "are arbitrary for collinear predictors": lambda x: x.needs > identified,
     }
     for reason, applies in reasons.items():
-        if skipped := [x.key for x in sections if applies(x) and x.key in old and x.key in new]:
-            notes.append(f"These {reason}, and were skipped: {listing(skipped, 20)}.")
-            sections = [section for section in sections if section.key not in skipped]
+        sections = _without(sections, list(filter(applies, sections)), reason, (old, new), notes)
     return sections
+
+
+def _without(
+    sections: list[Section],
+    skipped: list[Section],
+    reason: str,
+    models: tuple[ModelReport, ...],
+    notes: list[str],
+) -> list[Section]:
+    """A section that only one of the models has is still a change."""
+    keys = [x.key for x in skipped if all(model.get(x.key) for model in models)]
+    if keys:
+        notes.append(f"These {reason}, and were skipped: {listing(keys, 20)}.")
+    return [section for section in sections if section.key not in keys]
 
 
 def _figures(model: ModelReport, section: Section, relabellings: list[Relabelling]) -> Rows:

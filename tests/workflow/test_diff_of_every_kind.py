@@ -2,11 +2,13 @@
 
 import copy
 import json
+import math
+import shutil
 from pathlib import Path
 
 import pytest
 from kinds import KINDS
-from support import EVERY_SECTION, command
+from support import EVERY_SECTION, ROOT, command
 
 from lcsyntax.estimation.symmetry import Relabelling, Symmetries
 from lcsyntax.results.catalogue import RESULTS
@@ -74,6 +76,25 @@ def test_other_labels_change_nothing(kind, coding):
     fit("new.json", relabelled(KINDS[kind], coding).text(EVERY_SECTION))
     text, changed = diff()
     assert not changed, text
+
+
+def test_another_reference_among_scale_classes_changes_nothing():
+    shutil.copy(ROOT / "data/travel_scale.csv", ".")
+    text = (ROOT / "models/travel_scale.lgs").read_text("utf-8").replace("../data/", "")
+    (old,) = fit("old.json", text)["models"]
+    rows = {row["label"]: row["estimate"] for row in old["parameters"]}
+    factor = math.exp(rows["chosen <<- Care(2)"])
+    values = [
+        rows[label] * (-1 if "Care" in label else factor if "chosen" in label else 1)
+        for label in old["covariance"]["labels"]
+    ]
+    started = text.replace("end model", f"{{{' '.join(map(str, values))}}} end model")
+    (new,) = fit("new.json", started, "--set", "sets=0")["models"]
+    assert new["latent"]["Care"]["sizes"] == pytest.approx(
+        old["latent"]["Care"]["sizes"][::-1], abs=1e-4
+    )
+    said, changed = diff()
+    assert not changed and "which class is the reference" in said, said
 
 
 def test_other_products_are_noticed_under_other_labels():

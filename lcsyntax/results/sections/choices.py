@@ -57,6 +57,7 @@ IMPORTANCE = Section(
     compute=by("summaries.prediction.utilities.importance_rows", "evaluation"),
     applies=lambda analysis: analysis.model.choice,
     named_by=("attribute", "class"),
+    by_numbering=("range",),
     tables=[
         Table(
             "Attribute importance",

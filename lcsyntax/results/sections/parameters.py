@@ -193,7 +193,7 @@ PAIRED_COMPARISONS = Section(
     named_by=("term", "latent", "first", "second"),
     wald=("statistic",),
     handles=TRIED,
-    varies_with=("origin",),
+    varies_with=("coding", "origin"),
 )
 WALD_POWER = Section(
     "wald_power",
