@@ -50,7 +50,7 @@ def _content(section: Section, analysis: Analysis, left_out: dict[Feature, list[
         if feature in analysis.features:
             right = [row for row in content if not is_wrong(analysis, row)]
             if len(right) < len(content):
-                left_out[feature].append(f"{len(content) - len(right)} rows of '{section.key}'")
+                left_out[feature].append(f"some rows of '{section.key}'")
             content = right
     return content
 
