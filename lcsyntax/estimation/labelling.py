@@ -114,8 +114,11 @@ class Labelling:
         return np.hstack([np.zeros((classes, 0)), *parts])
 
     def _effects(self, theta: Floats, latent: Variable) -> Floats:
-        """How a factor raises each outcome's mean, or the logit of its last category."""
-        last = {}
+        """How a factor raises each outcome's mean, or the logit of its last category.
+
+        Where it acts only together with a predictor, as in `F | g` or `price F`, that term counts.
+        """
+        last, in_products = {}, {}
         for (owners, part, atoms), signature in zip(self._features, self.signatures(theta)):
             if Reference(latent.name) in owners or part in ("variance", "covariance"):
                 continue
@@ -123,10 +126,12 @@ class Labelling:
                 signature = signature.take([-1], axis)
             if latent.continuous_latent and atoms == (Atom(latent.name),):
                 last[owners] = signature.mean()
+            elif latent.continuous_latent and atoms.count(Atom(latent.name)) == 1:
+                in_products[owners] = signature.mean()
             elif latent.discrete_latent and not atoms:
                 axis = self.states.axis_of(latent)
                 last[owners] = (signature.take(-1, axis) - signature.take(0, axis)).mean()
-        return np.array(list(last.values()))
+        return np.array(list((in_products | last).values()))
 
     @cached_property
     def linked(self) -> dict[str, list[Variable]]:
@@ -172,7 +177,7 @@ class Labelling:
     def leaders(self) -> list[Variable]:
         return [x for x in self.latents if self.linked[x.name][0] is x]
 
-    def _reversal(self, latent: Variable) -> Relabelling:
+    def reversal(self, latent: Variable) -> Relabelling:
         return _reversal(self.linked[latent.name])
 
     def _peers(self) -> Iterator[tuple[Variable, Variable]]:
@@ -191,7 +196,7 @@ class Labelling:
         for latent in self.leaders:
             if latent.family.ordered:
                 if self._effects(theta, latent).sum() < 0:
-                    theta = self._try(self._reversal(latent), theta)
+                    theta = self._try(self.reversal(latent), theta)
             elif latent.categories != 1:
                 features = self.by_class(self.signatures(theta), latent, set()).round(3)
                 order = np.lexsort(
@@ -234,9 +239,9 @@ class Labelling:
                 result = None if result is None else self.symmetries.apply(step, result)
             return result
 
-        options = [[self._reversal(latent)] for latent in self.leaders if latent.family.ordered]
+        options = [[self.reversal(latent)] for latent in self.leaders if latent.family.ordered]
         for a, b in self._peers():
-            swap, flips = Relabelling(swap=(a.name, b.name)), [self._reversal(a), self._reversal(b)]
+            swap, flips = Relabelling(swap=(a.name, b.name)), [self.reversal(a), self.reversal(b)]
             options += [[swap], [swap, flips[0]], [swap, flips[1]], [swap, *flips]]
         for _ in range(2 if len(self.latents) > 1 else 1):
             settled: set[str] = set()

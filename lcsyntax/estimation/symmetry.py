@@ -47,13 +47,9 @@ class Relabelling:
     swap: tuple[str, str] | None = None  # two variables that change places
 
 
-@dataclass(frozen=True)
-class Groups:
-    """The values of a covariate, or the classes of a latent variable, that have own equations."""
-
-    name: str
-    scores: tuple[float, ...]
-    shares: tuple[float, ...]
+# A group that has equations of its own: for each covariate or latent variable that defines it, its
+# category from 0 and that category's score.
+Group = Mapping[str, tuple[int, float]]
 
 
 @dataclass(frozen=True)
@@ -101,23 +97,26 @@ class Symmetries:
                 equation[nodes[0] - 1 if nodes else CONSTANT] = weight * ones
         return equations
 
-    def in_group(self, groups: Groups, number: int) -> dict[Key, Equation]:
+    def in_group(self, group: Group) -> dict[Key, Equation]:
         """The equations for the members of one group."""
-        latent = self.model.variables[groups.name]
-        axis = self.states.axis_of(latent) if latent.latent else None
+        classes = {
+            axis: group[reference.name][0]
+            for axis, reference in enumerate(self.states.axes)
+            if reference.name in group
+        }
         found: dict[Key, Equation] = defaultdict(dict)
         for key, equation in self.equations.items():
-            own = [atom.level for atom in key.atoms if atom.name == groups.name]
-            factor = math.prod(groups.scores[number] if k == VALUE else k == number for k in own)
-            others = tuple(atom for atom in key.atoms if atom.name != groups.name)
+            own = [(atom.level, *group[atom.name]) for atom in key.atoms if atom.name in group]
+            factor = math.prod(score if level == VALUE else level == k for level, k, score in own)
+            others = tuple(atom for atom in key.atoms if atom.name not in group)
             total = found[key._replace(atoms=others)]
             for k, weight in equation.items() if factor else ():
-                if axis is not None and weight.shape[axis] > 1:
-                    weight = weight.take([number], axis)
+                for axis in [axis for axis in classes if weight.shape[axis] > 1]:
+                    weight = weight.take([classes[axis]], axis)
                 total[k] = total.get(k, 0) + factor * weight
         return {key: equation for key, equation in found.items() if equation}
 
-    def _relabelled(
+    def relabelled(
         self, equations: dict[Key, Equation], change: Relabelling
     ) -> dict[Key, Equation]:
         names = dict([change.swap, change.swap[::-1]]) if change.swap else {}
@@ -155,16 +154,16 @@ class Symmetries:
         """The map from old to new free parameters, or None if the relabelled model is another."""
         if self._contradicts_evidence(change):
             return None
-        return _solved(self.equations, self._relabelled(self.equations, change))
+        return _solved(self.equations, self.relabelled(self.equations, change))
 
-    def within_groups(self, groups: Groups, changes: Sequence[Relabelling]) -> AffineMap | None:
-        """The same for a change in each group. That a case stays in one group is not checked."""
+    def within_groups(self, changes: Sequence[tuple[Group, Relabelling]]) -> AffineMap | None:
+        """The same for a change in each group. The likelihood must still be checked."""
         old, new = dict[Key, Equation](), dict[Key, Equation]()
-        for number, change in enumerate(changes):
-            own = self.in_group(groups, number)
-            for whole, part in ((old, own), (new, self._relabelled(own, change))):
+        for number, (group, change) in enumerate(changes):
+            own = self.in_group(group)
+            for whole, part in ((old, own), (new, self.relabelled(own, change))):
                 whole |= {key._replace(part=(key.part, number)): x for key, x in part.items()}
-        return None if any(map(self._contradicts_evidence, changes)) else _solved(old, new)
+        return _solved(old, new)
 
     def apply(self, change: Relabelling, working: Floats) -> Floats | None:
         return self.moved(self.transformation(change), working)

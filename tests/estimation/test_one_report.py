@@ -42,6 +42,26 @@ MODELS = {
         "caseid id; dependent s1 - s3 nominal; independent g nominal; latent S dynamic nominal 2;",
         "S[=0] <- 1 | g; S <- 1 | S[-1] g; s1 - s3 <- 1 | S g;",
     ),
+    "two_kinds_of_group": (
+        "people.csv",
+        f"{ITEMS} independent g nominal, half nominal; {K}",
+        "K <- 1 | g half; a - d <- 1 | g half K;",
+    ),
+    "groups_with_some_known": (
+        "people.csv",
+        f"{ITEMS} independent g nominal; latent K nominal 2 knownclass=known;",
+        "K <- 1 | g; a - d <- 1 | g K;",
+    ),
+    "loadings_by_class": (
+        "people.csv",
+        f"{ITEMS} dependent f1 - f3 continuous; {K} latent F continuous;",
+        "K <- 1; (1) F; a - d <- 1 + K; f1 - f3 <- 1 + F | K;",
+    ),
+    "loadings_by_sex": (
+        "people.csv",
+        "dependent f1 - f3 continuous; independent g nominal; latent F continuous;",
+        "(1) F; f1 - f3 <- 1 + F | g;",
+    ),
     "one_class_known": (
         "people.csv",
         f"{ITEMS} dependent s1 - s3 nominal; latent K nominal 3 knownclass=first(1: 1 0 0);",
@@ -67,7 +87,11 @@ def frame(name):
         wide = people.pivot(index="id", columns="wave", values=["s1", "s2", "s3"])
         return wide.set_axis([f"{item}_{wave}" for item, wave in wide.columns], axis=1)
     sure = (people[["s1", "s2", "s3"]] == 2).all(axis=1) & (people["id"] % 3 == 0)
-    return people.assign(first=np.where(sure, 1, np.nan)) if name == "people.csv" else data()[name]
+    return (
+        people.assign(first=np.where(sure, 1, np.nan), half=1 * (people["id"] > 100))
+        if name == "people.csv"
+        else data()[name]
+    )
 
 
 @pytest.mark.parametrize("name", MODELS)
