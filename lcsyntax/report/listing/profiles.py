@@ -140,8 +140,13 @@ def residual_lines(model: ModelReport) -> Iterator[Line]:
     covariates = [
         x["name"] for x in model["variables"] if x["role"] == "independent" and x["name"] in named
     ]
-    others = {*covariates, *(name for block in _BLOCKS_OF_RESIDUALS.values() for name in block)}
     place = {x["name"]: k for k, x in enumerate(model["variables"])}
+    blocks = {
+        title: block
+        for title, block in _BLOCKS_OF_RESIDUALS.items()
+        if block.keys().isdisjoint(place)
+    }
+    others = {*covariates, *(name for block in blocks.values() for name in block)}
     items = sorted(
         (name for name in named if name not in others), key=lambda y: place.get(y, len(place))
     )
@@ -152,9 +157,7 @@ def residual_lines(model: ModelReport) -> Iterator[Line]:
     yield from ([], Title(["Bivariate Residuals"]), ["Dependent", *items])
     for k, name in enumerate(items):
         yield [name, *against(name, items[: k + 1]), *[""] * (len(items) - k - 1)]
-    for title, block in (
-        {"Independent": {x: x for x in covariates}} | _BLOCKS_OF_RESIDUALS
-    ).items():
+    for title, block in ({"Independent": {x: x for x in covariates}} | blocks).items():
         if named.keys() & block.keys():
             yield [title, *items]
             yield from ([label, *against(name, items)] for name, label in block.items())

@@ -35,17 +35,15 @@ def _at_level(
     )
 
 
-def _averages(latent_distribution: LatentDistribution, theta: Floats) -> dict[str, float]:
+def _averages(latent_distribution: LatentDistribution, theta: Floats) -> list[tuple[str, float]]:
     """Every class size, and every outcome's overall probabilities or mean."""
     structure = latent_distribution.structure
     values = structure.values(theta)
     table = latent_distribution.table(values)
-    found: dict[str, float] = {}
+    found: list[tuple[str, float]] = []
     for latent in (latent for latent in structure.model.latents if latent.discrete_latent):
-        found |= {
-            Label.of(latent.name, k + 1): size
-            for k, size in enumerate(latent_distribution.sizes(table, latent))
-        }
+        sizes = enumerate(latent_distribution.sizes(table, latent), 1)
+        found += [(Label.of(latent.name, k), size) for k, size in sizes]
     for name, (distribution, member) in structure.outcomes.items():
         if not structure.model.variables[name].family.over_alternatives:
             frame, mass = latent_distribution.implied_mass(values, table, distribution.columns)
@@ -53,7 +51,7 @@ def _averages(latent_distribution: LatentDistribution, theta: Floats) -> dict[st
                 expectations(distribution, member, values, frame), distribution
             )
             labels = [Label.of(name, c) for c in expectation_labels(distribution, member)]
-            found |= dict(zip(labels, np.einsum("ums,us->m", expected, mass)))
+            found += zip(labels, np.einsum("ums,us->m", expected, mass))
     return found
 
 
@@ -76,7 +74,7 @@ class _Contrast:
     distance: float = 1.0
 
     def effects(self, theta: Floats) -> Floats:
-        high, low = (np.array(list(_averages(p, theta).values())) for p in (self.high, self.low))
+        high, low = (np.array([x for _, x in _averages(p, theta)]) for p in (self.high, self.low))
         return (high - low) / self.distance
 
 
@@ -104,7 +102,7 @@ def marginal_effect_rows(covariance: Covariance) -> list[MarginalEffectRow]:
     parameters = structure.parameters_of(structure.distributions)
     for name in _covariates(structure, structure.distributions):
         for contrast in _contrasts(structure, evaluation.sample, name):
-            outcomes = _averages(contrast.high, evaluation.theta)
+            outcomes = [label for label, _ in _averages(contrast.high, evaluation.theta)]
             rows += [
                 {"predictor": contrast.label, "outcome": outcome, "estimate": effect, "se": error}
                 for outcome, effect, error in zip(
