@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from lcsyntax.errors import listing
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped, pivot
 from lcsyntax.results.derived import is_step_three
@@ -64,6 +65,8 @@ def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         rows, keys = _by_class(own, names, "estimate", sizes)
         header = [*[""] * keys, *classes, *(["Overall"] if own else [])]
         note = "The probability of each answer, or the mean, in each class." if own else ""
+        if rates := [x["name"] for x in model.get("variables", []) if "exposure" in x and own]:
+            note += f" For {listing(rates)}, the mean is per unit of the exposure."
         yield PrintedTable(f"Profile of {name}", header, rows, keys, note, most=400)
         yield from _outcome_tables(model, names, name, classes)
 

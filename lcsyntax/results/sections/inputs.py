@@ -43,6 +43,7 @@ class VariableRow(TypedDict):
     value_labels: NotRequired[list[str]]
     mean: NotRequired[Number]
     sd: NotRequired[Number]
+    exposure: NotRequired[str]  # the column or the number, unless it is 1
 
 
 class SavedScale(TypedDict):

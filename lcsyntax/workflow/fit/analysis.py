@@ -36,6 +36,7 @@ from lcsyntax.summaries.maxima import search_summary
 from lcsyntax.summaries.prediction.holdout import Holdout
 from lcsyntax.summaries.summary import summarise
 from lcsyntax.support.codes import factorise, pick
+from lcsyntax.syntax.tree import Word
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.fit.first_step import inherited
 from lcsyntax.workflow.fit.preparation import Prepared
@@ -156,6 +157,8 @@ def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
                 row["none"] = True
             if column and column.value_labels and not scale.categories:
                 row["labelled_values"] = column.value_labels
+            if (exposure := variable.exposure) not in (None, 1):
+                row["exposure"] = exposure.text if isinstance(exposure, Word) else f"{exposure:g}"
             rows.append(row)
     return rows
 
