@@ -372,7 +372,7 @@ class Code(StrEnum):
     STEP3_ERRORS = (
         "step3-errors",
         Topic.STEP_THREE,
-        "Model-based errors treat the weights of step three as frequencies",
+        "Model-based errors take the parts into which step three splits a case for cases",
     )
     NEGATIVE_BCH = (
         "negative-bch",

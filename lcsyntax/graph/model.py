@@ -283,6 +283,14 @@ class Model:
         return bool(self.dependents) and not any(y.family.has_density for y in self.dependents)
 
     @property
+    def takes_outcomes_apart(self) -> bool:
+        """Whether step three fits each outcome alone, as its ML does unless they are linked."""
+        step3, names = self.options.step3, {y.name for y in self.dependents}
+        alone = step3.asked and step3.correction == "ml" and not step3.simultaneous
+        linked = names & self.predicting or any(x.kind == "association" for x in self.terms)
+        return alone and len(names) > 1 and not (linked or len(self.latents) > 1 or self.dynamic)
+
+    @property
     def variant(self) -> str:
         return " ".join(
             f"{latent.name}={latent.categories}" for latent in self.latents if latent.swept

@@ -48,6 +48,7 @@ def features_of(model: Model, sample: Sample, table: DataTable) -> frozenset[Fea
         Feature.KNOWN_CLASSES: any(x.known_class for x in model.latents),
         Feature.STEP_TWO: model.options.measurement,
         Feature.STEP_THREE: model.options.step3.asked,
+        Feature.OUTCOMES_APART: model.takes_outcomes_apart,
         Feature.EXPOSURE: any(y.exposure not in (None, 1) for y in outcomes),
         Feature.PRODUCTS: any(covariates & {*own} for own in products_of_predictors(model)),
         Feature.ATTRIBUTE_PRODUCTS: attributes_in_products(model),

@@ -188,6 +188,7 @@ ADDITIONS = {
     Feature.STEP_TWO: Addition(
         "independent z;", classes="+ z", options="measurement 'cluster.json';", edit=("1:2", "2")
     ),
+    Feature.OUTCOMES_APART: Addition("dependent u continuous;", "u <- 1 + K;"),
     Feature.EXPOSURE: Addition("dependent visits poisson exposure=days;", "visits <- 1 + K;"),
     Feature.PRODUCTS: Addition(
         "independent z;", classes="+ z + z z", outcome="+ {slope} z + {slope} z z"
@@ -243,6 +244,7 @@ MODELS |= {
     f"{name}+{feature.name.lower()}": kind
     for name, host in HOSTS.items()
     for feature, addition in ADDITIONS.items()
+    if feature is not Feature.OUTCOMES_APART or "step3" in host.options
     if _is_new(kind := _hosting(host, addition), host)
 }
 

@@ -11,7 +11,7 @@ import pytest
 from kinds import KINDS
 from matrix import simulation, twins
 from matrix.models import ADDITIONS, HOSTS, MODELS, models_of, study
-from support import command, message
+from support import command, message, warning_codes
 
 from lcsyntax.results.catalogue import RESULTS, SECTIONS
 from lcsyntax.results.features import ANY_MODEL, Feature
@@ -106,6 +106,13 @@ def test_only_the_rows_that_would_be_wrong_are_left_out():
         "pick(third)",
     }
     assert "rows of 'willingness_to_pay'" in message(model, "left-out")
+
+
+def test_outcomes_that_step_three_takes_apart_have_no_residual_together():
+    own = study("distal+outcomes_apart").edited("options", "proportional", "modal")
+    (model,) = models_of(own.having(options="output standarderrors;").fit())
+    assert [row["variables"] for row in model["bivariate_residuals"]] == [["x", "a"], ["x", "u"]]
+    assert {"left-out", "step3-errors"} <= warning_codes(model)
 
 
 def test_no_ordinary_model_loses_a_section(kinds_folder):

@@ -15,6 +15,7 @@ from lcsyntax.report.diff.figures import named_figures
 from lcsyntax.results.catalogue import RESULTS
 from lcsyntax.results.features import Feature
 from lcsyntax.results.glossary import Figure, kind_of
+from lcsyntax.summaries.prediction.estimated_values import MOST_PATTERNS
 
 WEIGHTED = "samplingweight|imputationid|psuid"
 ESTIMATES = {Figure.ESTIMATE}
@@ -309,6 +310,7 @@ def differences(twins):
         for key, section in RESULTS.items():
             exempt = key in (*twins.unlike, "warnings") or twins.spelling in section.varies_with
             exempt |= on_boundary and section.compute is RESULTS["class_coefficients"].compute
+            exempt |= key == "frequencies" and len(ours.get(key, ())) == MOST_PATTERNS  # cut off
             if exempt or section.by_seed or not (ours.get(key) and theirs.get(key)):
                 continue
             a, b = named_figures(ours, section), named_figures(theirs, section)

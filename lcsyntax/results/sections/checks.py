@@ -87,7 +87,12 @@ BIVARIATE_RESIDUALS = Section(
     ],
     figures=("residuals",),
     handles=TRIED - {Feature.RECORD_WEIGHTS},
-    except_rows={Feature.UNEVEN_WAVES: lambda _, row: row["variables"][0] == "(time)"},
+    except_rows={
+        Feature.UNEVEN_WAVES: lambda _, row: row["variables"][0] == "(time)",
+        Feature.OUTCOMES_APART: lambda analysis, row: {
+            y.name for y in analysis.model.dependents
+        }.issuperset(row["variables"]),
+    },
 )
 FREQUENCIES = Section(
     "frequencies",

@@ -287,15 +287,10 @@ def _with_assignments(
 
 
 def _one_outcome_at_a_time(model: Model, sample: Sample) -> Sample:
-    """Without `simultaneous`, ML takes each distal outcome alone: a copy of the case for each."""
-    names = [y.name for y in model.dependents]
-    linked = any(
-        term.kind == "association" or {p.name for p in term.parents} & set(names)
-        for term in model.terms
-    )
-    alone = model.options.step3.correction == "ml" and not model.options.step3.simultaneous
-    if len(names) < 2 or linked or not alone or len(model.latents) > 1 or model.dynamic:
+    """A copy of the case for each outcome, with gaps for the others."""
+    if not model.takes_outcomes_apart:
         return sample
+    names = [y.name for y in model.dependents]
     sample = sample.with_cases(np.repeat(np.arange(sample.cases), len(names)))
     for copy, name in enumerate(names):
         sample.observed[name].codes[sample.case % len(names) != copy] = -1

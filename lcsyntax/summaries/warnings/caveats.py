@@ -112,13 +112,12 @@ def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
 
 
 def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
-    options = evaluation.model.options
-    if options.step3.asked and (
-        options.step3.assignment == "proportional" or options.step3.correction == "bch"
-    ):
+    step3 = evaluation.model.options.step3
+    weighted = step3.asked and (step3.assignment == "proportional" or step3.correction == "bch")
+    if weighted or evaluation.model.takes_outcomes_apart:
         message = (
-            "These errors treat the weights of step three as frequencies. "
-            "Use standarderrors=robust."
+            "Step three splits each case, by class or by outcome, and these errors take the parts "
+            "for cases. Use standarderrors=robust."
         )
         yield Notice(Code.STEP3_ERRORS, message)
     if method == "expected" and not enumerable(evaluation):
