@@ -95,7 +95,7 @@ class Section:
 
     # When it is given. Without `asked_by`, that is whenever it applies.
     asked_by: str | Question | None = None  # a word of the `output` option, or another condition
-    unasked: Question | None = None  # when it comes all the same
+    unasked: Question | None = None  # when it is given though nobody asked for it
     applies: Question | None = None  # whether the model has such a thing; by default it does
     even_empty: bool | None = None  # by default an empty section is kept only if it was asked for
     required: bool = False  # every release has written it, even for a model that failed
@@ -112,8 +112,8 @@ class Section:
 
     # How it is compared. Any field that is not listed here is a figure.
     named_by: tuple[str, ...] = ()  # the fields that tell its rows apart
-    no_result: tuple[str, ...] = ()  # how it was computed or is shown, which may differ by seed
-    by_numbering: tuple[str, ...] = ()  # other values, not only places, if classes are renumbered
+    no_result: tuple[str, ...] = ()  # fields that are not compared, such as how it was computed
+    by_numbering: tuple[str, ...] = ()  # fields whose values change when classes are renumbered
     by_seed: bool = False  # its figures are random, and have no Monte Carlo error
     wald: tuple[str, ...] = ()  # statistics that are divided by the estimates' covariance
     in_own_units: bool = False  # so an estimate may be tiny and still matter

@@ -39,6 +39,7 @@ def data():
     people["z"] = rng.integers(2, 7, CASES)[case]
     people["days"] = rng.choice([2, 10, 30], rows)
     people["visits"] = rng.poisson(people["days"] * (0.2 + 0.4 * second))
+    people["v"] = people["v"].where(rng.random(rows) < expit(1.5 - 2 * second))
     people["entered"] = people["wave"] + (case % 2)
     people["site"] = case % 20 // 10 * 10 + people["site"]
     found["tasks.csv"]["site"] = people["site"].to_numpy().repeat(3)

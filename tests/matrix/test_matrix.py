@@ -13,6 +13,7 @@ import lcsyntax
 
 pytestmark = pytest.mark.usefixtures("folder")
 ORACLES = {oracle.__name__: oracle for oracle in (*twins.EXPANSIONS, *twins.RESPELLINGS)}
+ALWAYS = (*HOSTS, "items+gaps")
 ONE_IN = 60
 # What the program refuses by name cannot be compared.
 MAY_BE_REFUSED = ("cell_weights", "two_step_weights", "copies")
@@ -24,7 +25,7 @@ def pytest_generate_tests(metafunc):
     cells = itertools.product(*[MODELS, ORACLES][: len(names)])
     if not metafunc.config.getoption("--whole-matrix"):
         one_in = ONE_IN if "oracle" in names else ONE_IN // 4
-        cells = (x for x in cells if x[0] in HOSTS or is_in_seeded_part(" ".join(x), one_in))
+        cells = (x for x in cells if x[0] in ALWAYS or is_in_seeded_part(" ".join(x), one_in))
     metafunc.parametrize(names, [cell for cell in cells if _suits(*cell)])
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from matrix.models import Study, models_of
+from support import warning_codes
 
 from lcsyntax.report.diff.figures import named_figures
 from lcsyntax.results.catalogue import RESULTS
@@ -306,6 +307,9 @@ def differences(twins):
     found = {}
     for ours, theirs in zip(*(models_of(study.fit()) for study in (twins.compact, twins.plain))):
         assert ours["status"] == theirs["status"] == "converged"
+        if "not-identified" in warning_codes(ours):
+            assert ours["variant"] == "K=1", "the matrix needs identified models"
+            continue
         on_boundary = ours["identification"]["boundary"] > 0  # where coefficients are arbitrary
         for key, section in RESULTS.items():
             exempt = key in (*twins.unlike, "warnings") or twins.spelling in section.varies_with
@@ -322,5 +326,5 @@ def differences(twins):
                 for name in (x for x in a[row] if x in b[row] and _is_compared(twins, x, a[row])):
                     x, y = a[row][name].value, b[row][name].value
                     if not _is_close(x, y, tolerance):
-                        found.setdefault(key, f"{row}: {name} is {x}, not {y}")
+                        found.setdefault(key, f"{row}: {name} is {x}, but {y} in the plain study")
     return found
