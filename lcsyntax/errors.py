@@ -13,6 +13,10 @@ from lcsyntax.warning_codes import Code
 WIDEST_EXCERPT = 100
 
 
+def plural(noun: str, count: float) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def listing(names: Iterable[str], most: int = 6) -> str:
     names = list(names)
     shown = ", ".join(names[:most])

@@ -53,7 +53,9 @@ def report(
         shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
-    for note in filter(None, [later_sections(shown), unsaved_figures(shown) * bool(html or plots)]):
+    for note in filter(
+        None, [later_sections(shown), unsaved_figures(shown) if html or plots else ""]
+    ):
         Console(quiet).note(note)
     try:
         printed = publication.stage(shown, [], outputs)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.table import Column, tidy
-from lcsyntax.errors import InputError, Notice, Place
+from lcsyntax.errors import InputError, Notice, Place, plural
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import fold
 from lcsyntax.warning_codes import Code
@@ -108,7 +108,7 @@ def summary_notices(first_cell: str, line: int) -> list[Notice]:
 def _ragged(row: TextRow, expected: int, locate: Callable[[int, int], Place]) -> InputError:
     line, cells = row
     return InputError(
-        f"this row has {len(cells)} cell{'s' * (len(cells) != 1)}, but the header has {expected}",
+        f"this row has {len(cells)} {plural('cell', len(cells))}, but the header has {expected}",
         locate(line, min(len(cells), expected)),
         "quote a cell that holds the separator; write '.' or nothing for a missing value",
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from lcsyntax.errors import plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.further import declared_tables
@@ -33,7 +34,7 @@ def summary(model: ModelReport) -> list[str]:
     if model["status"] == "failed":
         return [f"{status}."]
     groups = f" in {count(sample['groups'])} groups" if sample["groups"] else ""
-    parameters = f"{fit['parameters']} parameter{'s' * (fit['parameters'] != 1)}"
+    parameters = f"{fit['parameters']} {plural('parameter', fit['parameters'])}"
     sizes = [
         f"{name} sizes: {', '.join(fixed(size, 3) for size in latent['sizes'])}."
         for name, latent in model["latent"].items()

@@ -29,7 +29,7 @@ def _number_format(text: str) -> str:
     """The Excel format that shows a number as the text report does."""
     decimals = len(text.partition(".")[2].partition("e")[0])
     whole = "#,##0" if "," in text else "0"
-    return whole + ("." + "0" * decimals) * bool(decimals) + ("E+00" if "e" in text else "")
+    return whole + ("." + "0" * decimals if decimals else "") + ("E+00" if "e" in text else "")
 
 
 def _put(sheet: Any, row: int, column: int, content: str) -> Any:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lcsyntax.dataset.settings import ReadSettings
-from lcsyntax.errors import Problem, Problems
+from lcsyntax.errors import Problem, Problems, plural
 from lcsyntax.graph.model import Model
 from lcsyntax.support.escaping import printable
 from lcsyntax.workflow.files.model_file import ModelSource, read_source
@@ -30,7 +30,7 @@ class Checked:
 
     def summary(self) -> str:
         count = len(self.problems)
-        lines = [f"{self.path}: " + (f"{count} problem{'s' * (count > 1)}" if count else "ok")]
+        lines = [f"{self.path}: " + (f"{count} {plural('problem', count)}" if count else "ok")]
         used = [f"{support}: {', '.join(names)}" for support, names in self.constructs.items()]
         for text in (*sorted(used, reverse=True), *dict.fromkeys(self.notes)):
             lines += textwrap.wrap(

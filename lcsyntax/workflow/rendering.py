@@ -50,7 +50,7 @@ def with_reference(report: Report, wanted: str, file: str) -> Report:
                 if parts(r["latent"]).subject.variable == name
             ]
             number = numbers.get(wanted.casefold())
-            known = known + (shown["names"] or list(numbers)) * bool(own)
+            known += (shown["names"] or list(numbers)) if own else []
             if number and any(row["reference"] == number for row in own):
                 classes[name], found = shown | {"reference": number}, True
         models.append(model | {"classes": classes} if classes else model)

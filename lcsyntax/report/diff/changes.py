@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from lcsyntax.errors import plural
 from lcsyntax.report.diff.figures import Figure, Rows
 from lcsyntax.report.tables.layout import PrintedTable, paragraph, table_lines
 from lcsyntax.results.formatting import number
@@ -130,7 +131,7 @@ def describe_changes(title: str, notes: list[str], changes: list[Change]) -> str
         ]
         for c in changes[:MOST_SHOWN]
     ]
-    lines = paragraph(f"{title}: {len(changes) or 'no'} difference{'s' * (len(changes) != 1)}")
+    lines = paragraph(f"{title}: {len(changes) or 'no'} {plural('difference', len(changes))}")
     lines += [line for note in notes for line in paragraph(note, "  ", "  ")]
     lines += table_lines(PrintedTable("", ["", "Old", "New", "In s.e."], rows)) if rows else []
     lines += (

@@ -63,7 +63,7 @@ def parameter_lines(model: ModelReport) -> Iterator[Line]:
             before, test = outcome, tests.pop(row["term"], None)
             cells += [*(fixed(row[key]) for key in ("estimate", "se", "z")), two_digit_p(row)]
             cells += test_cells(test) + test_cells(test and test.get("equality")) * equality
-            yield cells + _score_cells(scores.get(row["term"]), row["label"]) * bool(scores)
+            yield cells + (_score_cells(scores.get(row["term"]), row["label"]) if scores else [])
         yield []
 
     yield from ([], Title(["Parameters"]))

@@ -179,7 +179,7 @@ def estimated_value_lines(model: ModelReport) -> Iterator[Line]:
         lines: dict[tuple[str, str], list[Row]] = {}
         for row in by_class:
             lines.setdefault(
-                (row["pattern"], row["class"] * (row["class"] != "overall")), []
+                (row["pattern"], "" if row["class"] == "overall" else row["class"]), []
             ).append(row)
         categories = list(dict.fromkeys(map(_category, own)))
         yield from ([BLANK, name], [BLANK, *_error_header(categories)])

@@ -58,7 +58,7 @@ def wave_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         for (wave,), shares in waves.items():
             rows += _with_errors([wave], shares, "estimate")
         note = "Each variable numbers its own classes, so check in their profiles that they match."
-        note *= own[0]["wave"] == latent
+        note = note if own[0]["wave"] == latent else ""
         yield PrintedTable(
             f"Class shares by wave: {latent}", ["Wave", *classes], rows, note=note, most=80
         )

@@ -25,7 +25,7 @@ def _verdict_table(
     cells = [
         [
             row["term"],
-            row["verdict"] + " *" * row.get("epc_only", False),
+            row["verdict"] + (" *" if row.get("epc_only") else ""),
             number(row["statistic"], 2),
             count(row["df"]),
             p_value(row, "adjusted_p"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lcsyntax.errors import listing
+from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import largest_shift
@@ -127,7 +127,7 @@ def fit_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         error = "unknown" if rule["error"] is None else f"at most about {rule['error']:.3f}"
         notes.append(
             f"Quadrature: {rule['method']}, {rule['points']:,} points in {rule['dimensions']} "
-            f"dimension{'s' * (rule['dimensions'] > 1)}. The log-likelihood's error is {error}."
+            f"{plural('dimension', rule['dimensions'])}. The log-likelihood's error is {error}."
         )
     yield PrintedTable("Fit", ["", "", ""], rows, note=" ".join(notes))
     tests = [
@@ -166,7 +166,7 @@ def search_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     with_prior = bool(model["fit"]["log_prior"]) and "log_prior" in best
     for maximum in search["maxima"]:
         value = fixed(maximum["objective"]) + ("*" if not maximum["converged"] else "")
-        value += "†" * maximum.get("small_class", False)
+        value += "†" if maximum.get("small_class") else ""
         rows.append(
             [
                 value,
