@@ -8,7 +8,7 @@ from oracle import LINKS, Oracle
 from support import NO_PRIORS
 
 from lcsyntax.dataset.reader import read_table
-from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.build import read_models
 from lcsyntax.sample.model_frame import Data, needed_columns
 from lcsyntax.workflow.fit.preparation import prepare

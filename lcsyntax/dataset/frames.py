@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.numbers import spell
+from lcsyntax.dataset.readers.exports import export_header, export_notices
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable, SpssVariable, tidy
 from lcsyntax.support.textfile import Contents

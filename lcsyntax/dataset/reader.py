@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcsyntax.dataset.delimited import read_delimited
 from lcsyntax.dataset.formats import binary_format, unzipped
-from lcsyntax.dataset.rows import wanted_positions
+from lcsyntax.dataset.readers.delimited import read_delimited
+from lcsyntax.dataset.readers.rows import wanted_positions
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place
@@ -57,15 +57,15 @@ def read_table(
 def _read_binary(
     kind: str, contents: Contents, needed: Collection[str], choose: Chooser, settings: ReadSettings
 ) -> DataTable:
-    from lcsyntax.dataset.excel import read_excel
     from lcsyntax.dataset.frames import stored_table
+    from lcsyntax.dataset.readers.excel import read_excel
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, never about values
             if kind == "Excel":
                 return read_excel(contents, needed, choose, settings)
-            reader = import_module(f"lcsyntax.dataset.{_READERS.get(kind, 'readstat')}")
+            reader = import_module(f"lcsyntax.dataset.readers.{_READERS.get(kind, 'readstat')}")
             stored = reader.read_stored(kind, contents.data, choose, settings)
     except (InputError, MemoryError):
         raise

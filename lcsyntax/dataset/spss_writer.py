@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from lcsyntax.dataset.readstat import RENAMED
+from lcsyntax.dataset.readers.readstat import RENAMED
 from lcsyntax.dataset.table import Column
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support.extras import require

@@ -9,8 +9,8 @@ import numpy as np
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution, StoppingRule
-from lcsyntax.estimation.adaptation import FINE, ROUGH, evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import FINE, ROUGH, evaluate_at
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import cholesky_factor, inverse_root, solve_lower

@@ -14,21 +14,21 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.automatic import IntegrationError, with_adequate_rule
-from lcsyntax.estimation.class_order import in_asked_order
 from lcsyntax.estimation.climbing import verified
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
-from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.labels.class_order import in_asked_order
+from lcsyntax.estimation.labels.labelling import Labelling
+from lcsyntax.estimation.labels.matching import matched
+from lcsyntax.estimation.labels.renumbering import by_falling_size
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.estimation.matching import matched
-from lcsyntax.estimation.refining import (
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
+from lcsyntax.estimation.nodes.automatic import IntegrationError, with_adequate_rule
+from lcsyntax.estimation.nodes.refining import (
     one_adaptive_climb_will_do,
     with_adaptive_nodes,
     with_automatic_rule,
 )
-from lcsyntax.estimation.renumbering import by_falling_size
 from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.neighbours import Neighbour
 from lcsyntax.estimation.search.planning import (

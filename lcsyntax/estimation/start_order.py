@@ -31,7 +31,7 @@ def _from_latent_gold(model: Model, sample: Sample, held: Mapping[str, float] | 
 
 
 def _log_likelihood(model: Model, sample: Sample, held: Mapping[str, float] | None) -> float:
-    from lcsyntax.estimation.adaptation import evaluate_at  # `check` seldom needs the engine
+    from lcsyntax.estimation.nodes.adaptation import evaluate_at  # `check` seldom needs the engine
 
     try:
         structure = structure_for(model, sample, held)

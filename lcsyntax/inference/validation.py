@@ -8,8 +8,8 @@ import numpy as np
 
 from lcsyntax.compiler.lowering import Compiled
 from lcsyntax.errors import InputError, Notice, Place
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.inference.uncertainty.replication import resampling_seed

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.tangent import tangent_if_quicker
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import Options

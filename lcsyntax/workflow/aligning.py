@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.estimation.labelling import Labelling
-from lcsyntax.estimation.symmetry import Relabelling
+from lcsyntax.estimation.labels.labelling import Labelling
+from lcsyntax.estimation.labels.symmetry import Relabelling
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.parameters import ParameterRow
 from lcsyntax.support.arrays import Floats

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lcsyntax.errors import listing
-from lcsyntax.estimation.symmetry import Relabelling
+from lcsyntax.estimation.labels.symmetry import Relabelling
 from lcsyntax.report.diff.changes import Change, Settings, describe_changes, section_changes
 from lcsyntax.report.diff.figures import Rows, named_figures, unnumbered_figures
 from lcsyntax.report.diff.releases import as_of

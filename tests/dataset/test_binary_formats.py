@@ -84,7 +84,7 @@ def test_the_private_names_of_pandas_stata_reader_still_mean_the_same(
     folder, monkeypatch, version, word
 ):
     """They give the label sets, the formats, the rows, the version and the next row to read."""
-    monkeypatch.setattr("lcsyntax.dataset.stata.CELLS_AT_ONCE", 7)
+    monkeypatch.setattr("lcsyntax.dataset.readers.stata.CELLS_AT_ONCE", 7)
     frame = pd.DataFrame({"n": range(5), "t": word, "day": pd.date_range("1960-01-03", periods=5)})
     labels, dates = {"n": {4: "last"}}, {"day": "td"}
     frame.to_stata(

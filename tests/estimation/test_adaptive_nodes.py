@@ -141,8 +141,8 @@ def test_points_that_follow_nothing_notice_nodes_in_the_wrong_place(monkeypatch)
         return Adaptation(row, nodes.centre + 3, nodes.spread / 100)
 
     monkeypatch.setattr(Rule, "standard", astray)
-    monkeypatch.setattr("lcsyntax.estimation.adaptation.MOST_TURNS", 1)
-    monkeypatch.setattr("lcsyntax.estimation.automatic.error_by_finer", lambda *_: 0.0)
+    monkeypatch.setattr("lcsyntax.estimation.nodes.adaptation.MOST_TURNS", 1)
+    monkeypatch.setattr("lcsyntax.estimation.nodes.automatic.error_by_finer", lambda *_: 0.0)
     model, frame, integral = strong_tastes(4, 3)
     fit = fit_of(model, frame, f"quadrature auto; {GIVEN}", [0.5, 3] * 4)
     real = integral([0.5, 3] * 4) - fit["fit"]["log_likelihood"]

@@ -6,8 +6,8 @@ from composed import prepared
 from inference import by_hand
 
 from lcsyntax.engine.solution import StoppingRule
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.climbing import ascend
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 
 
 def test_climbing_from_an_evaluation_leaves_it_alone():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from composed import Trial, random_frame
 
-from lcsyntax.estimation.symmetry import Relabelling, Symmetries
+from lcsyntax.estimation.labels.symmetry import Relabelling, Symmetries
 
 ROTATE, REVERSE = Relabelling({"X": (1, 2, 0)}), Relabelling({"X": (2, 1, 0)})
 FLIP, SWAP = Relabelling(flips=frozenset("F")), Relabelling(swap=("F", "X"))

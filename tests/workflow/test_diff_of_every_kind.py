@@ -10,7 +10,7 @@ import pytest
 from kinds import KINDS
 from support import EVERY_SECTION, ROOT, command
 
-from lcsyntax.estimation.symmetry import Relabelling, Symmetries
+from lcsyntax.estimation.labels.symmetry import Relabelling, Symmetries
 from lcsyntax.results.catalogue import RESULTS
 from lcsyntax.workflow.comparing import diff_reports, read_settings
 from lcsyntax.workflow.predict.saved import SavedModel

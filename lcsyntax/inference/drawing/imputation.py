@@ -14,8 +14,8 @@ from lcsyntax.compiler.families.base import draw_categories, softmax
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.uncertainty.replication import resampled_estimates
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed

@@ -14,7 +14,7 @@ import numpy as np
 
 from lcsyntax.errors import Notice, listing
 from lcsyntax.estimation.estimator import Fit
-from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.labels.labelling import Labelling
 from lcsyntax.graph.invariance import freed_with, grouping, is_violation, untested_parts
 from lcsyntax.graph.model import Model, Reference, Term
 from lcsyntax.graph.printer import equations

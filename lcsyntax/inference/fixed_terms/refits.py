@@ -10,10 +10,10 @@ import numpy as np
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit

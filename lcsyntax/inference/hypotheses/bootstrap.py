@@ -16,9 +16,9 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.errors import InputError, Notice
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.estimator import Fit, estimate
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.search.brief import best_of_trials
 from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.planning import EstimationError, search_space, stopping_rule

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.starts import given_values
 from lcsyntax.inference.hypotheses.estimates import wald_rows
 from lcsyntax.inference.uncertainty.covariance import Covariance

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax.compiler.integration import choose_integration
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
 from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.residuals.indicators import Answers, Indicator, pearson
 from lcsyntax.support.arrays import Floats, Indices
 

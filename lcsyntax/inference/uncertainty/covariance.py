@@ -11,9 +11,9 @@ import numpy as np
 from lcsyntax.compiler.centring import extended_centring
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.estimation.adaptation import carried_over, evaluate_at
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation, MStepEvaluation
+from lcsyntax.estimation.nodes.adaptation import carried_over, evaluate_at
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import second_step, structural_mask
 from lcsyntax.graph.model import Term, Weighting

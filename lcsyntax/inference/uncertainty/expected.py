@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.sample.cell_weights import inverse_weights

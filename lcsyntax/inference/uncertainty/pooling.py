@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.search.planning import EstimationError, stopping_rule
 from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.covariance import Covariance

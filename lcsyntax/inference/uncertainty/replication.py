@@ -12,7 +12,7 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.labelling import Labelling
+from lcsyntax.estimation.labels.labelling import Labelling
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.options import DEFAULT_SEED, Options

@@ -13,9 +13,9 @@ from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.forms import DISTURBANCE, Form
 from lcsyntax.compiler.predictors import disturbance
 from lcsyntax.engine.estep.posteriors import cross_classify, entropy, modal_classes
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import LEVELS, Variable
 from lcsyntax.results.sections.classes import ClassificationStatistics, LatentSummary
 from lcsyntax.sample.steps.step_three import classification_errors

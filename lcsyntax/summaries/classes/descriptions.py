@@ -11,9 +11,9 @@ import numpy as np
 
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.engine.estep.posteriors import modal_classes
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.inference.fit_statistics import frequencies
 from lcsyntax.results.sections.checks import FrequencyRow

@@ -11,9 +11,9 @@ from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.logit import Logit
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.numbers import spell
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.sections.choices import SetShareRow
 from lcsyntax.results.sections.classes import EstimatedValueRow

@@ -8,9 +8,9 @@ import numpy as np
 
 from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.automatic import on_other_data
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
+from lcsyntax.estimation.nodes.automatic import on_other_data
 from lcsyntax.results.sections.checks import HoldoutSummary
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.model_frame import ModelFrame

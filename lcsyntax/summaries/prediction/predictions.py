@@ -10,8 +10,8 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.families.base import ExactFactors
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Variable
 from lcsyntax.results.section import Sections
 from lcsyntax.results.sections.checks import PredictionCountRow, PredictionErrorRow

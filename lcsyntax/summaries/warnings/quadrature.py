@@ -11,10 +11,10 @@ import numpy as np
 from lcsyntax.compiler.integration import normal_posteriors, suits_a_grid
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Notice
-from lcsyntax.estimation.automatic import ACCURACY, IntegrationError
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.integration_error import (
+from lcsyntax.estimation.nodes.automatic import ACCURACY, IntegrationError
+from lcsyntax.estimation.nodes.integration_error import (
     Missed,
     integrals_under,
     missed_by_adaptive_nodes,

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.model import Model, Restriction
 from lcsyntax.inference.hypotheses.estimates import free_covariance

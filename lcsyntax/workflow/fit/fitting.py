@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.class_order import check_class_order
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
+from lcsyntax.estimation.labels.class_order import check_class_order
 from lcsyntax.estimation.start_order import written_order_notices
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.options import DEFAULT_SEED, FIGURE_SECTIONS

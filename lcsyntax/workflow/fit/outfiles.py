@@ -9,7 +9,7 @@ import pandas as pd
 
 from lcsyntax.dataset.table import Column
 from lcsyntax.dataset.writer import encode_table
-from lcsyntax.estimation.adaptation import evaluate_at
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
 from lcsyntax.inference.drawing.imputation import imputed
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one

@@ -13,8 +13,8 @@ from lcsyntax.dataset.reader import read_table
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place, listing
-from lcsyntax.estimation.automatic import on_other_data
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.automatic import on_other_data
 from lcsyntax.sample.checks.accounting import filled_values
 from lcsyntax.sample.model_frame import (
     ModelFrame,

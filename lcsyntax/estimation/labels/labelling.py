@@ -13,8 +13,8 @@ import numpy as np
 
 from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
+from lcsyntax.estimation.labels.symmetry import CONSTANT, Equation, Key, Relabelling, Symmetries
 from lcsyntax.estimation.latent_distribution import LatentDistribution
-from lcsyntax.estimation.symmetry import CONSTANT, Equation, Key, Relabelling, Symmetries
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.disjoint_sets import sharing_sets

@@ -11,12 +11,12 @@ import numpy as np
 
 from lcsyntax.compiler.lowering import Compiled
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
-from lcsyntax.estimation.labelling import Labelling, renumbering
+from lcsyntax.estimation.labels.labelling import Labelling, renumbering
+from lcsyntax.estimation.labels.symmetry import Relabelling
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.estimation.search.assignment import mix_classes
 from lcsyntax.estimation.search.class_axes import class_axes
 from lcsyntax.estimation.search.space import Engines, SearchSpace
-from lcsyntax.estimation.symmetry import Relabelling
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support.arrays import Floats
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import StoppingRule
-from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.automatic import IntegrationError, with_adequate_rule
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
+from lcsyntax.estimation.nodes.automatic import IntegrationError, with_adequate_rule
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.sample.sample import Sample

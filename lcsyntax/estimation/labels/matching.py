@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from lcsyntax.errors import Notice, listing
-from lcsyntax.estimation.adaptation import evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.labelling import Labelling, best_assignment, renumbering
-from lcsyntax.estimation.symmetry import Equation, Group, Key, Relabelling
+from lcsyntax.estimation.labels.labelling import Labelling, best_assignment, renumbering
+from lcsyntax.estimation.labels.symmetry import Equation, Group, Key, Relabelling
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.sample import Sample, class_information_of
 from lcsyntax.support.arrays import Floats

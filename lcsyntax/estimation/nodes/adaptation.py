@@ -11,7 +11,7 @@ from lcsyntax.compiler.lowering import lower
 from lcsyntax.compiler.quadrature import Adaptation, Rule
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.placement import Placement
+from lcsyntax.estimation.nodes.placement import Placement
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import factorise

@@ -16,8 +16,8 @@ from lcsyntax.compiler.cubature import GRID_DIMENSIONS, first_grid_for
 from lcsyntax.compiler.integration import Integration, single_peaked, suits_a_grid
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at
 from lcsyntax.estimation.evaluation import Evaluation
+from lcsyntax.estimation.nodes.adaptation import ROUGH, carried_over, evaluate_at
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import factorise, gather_lists
 

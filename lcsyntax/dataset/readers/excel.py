@@ -9,9 +9,15 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from lcsyntax.dataset.exports import export_header, export_notices
 from lcsyntax.dataset.frames import Chooser, cell_text
-from lcsyntax.dataset.rows import LINES_SEARCHED, TextRow, find_header, summary_notices, tabulate
+from lcsyntax.dataset.readers.exports import export_header, export_notices
+from lcsyntax.dataset.readers.rows import (
+    LINES_SEARCHED,
+    TextRow,
+    find_header,
+    summary_notices,
+    tabulate,
+)
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import DataTable, tidy
 from lcsyntax.errors import InputError, Notice, Place

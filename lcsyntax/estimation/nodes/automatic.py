@@ -12,10 +12,10 @@ from lcsyntax.compiler.states import StateSpace
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.solution import Solution, StoppingRule
 from lcsyntax.errors import Notice
-from lcsyntax.estimation.adaptation import ROUGH, carried_over, evaluate_at
 from lcsyntax.estimation.climbing import ascend, ascend_guided, stayed_near, with_nodes_moved
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.integration_error import (
+from lcsyntax.estimation.nodes.adaptation import ROUGH, carried_over, evaluate_at
+from lcsyntax.estimation.nodes.integration_error import (
     Integrals,
     Missed,
     error_by_finer,

@@ -7,8 +7,8 @@ import numpy as np
 from lcsyntax.compiler.forms import Atom
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
-from lcsyntax.estimation.adaptation import evaluate_at
-from lcsyntax.estimation.labelling import Labelling, renumbering
+from lcsyntax.estimation.labels.labelling import Labelling, renumbering
+from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.class_names import saved_order_error

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.cutting import cut_columns
-from lcsyntax.dataset.exports import export_header, export_notices
-from lcsyntax.dataset.rows import (
+from lcsyntax.dataset.readers.exports import export_header, export_notices
+from lcsyntax.dataset.readers.rows import (
     LINES_SEARCHED,
     TextRow,
     find_header,

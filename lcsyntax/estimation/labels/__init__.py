@@ -1,0 +1,1 @@
+"""Which class is called which: relabellings, and the standard order."""

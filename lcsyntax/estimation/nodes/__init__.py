@@ -1,0 +1,1 @@
+"""Quadrature during a fit: where the nodes lie, and how many are needed."""
