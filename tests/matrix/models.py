@@ -21,7 +21,8 @@ from lcsyntax.graph.build import read_models
 from lcsyntax.results.features import Feature
 
 CASES = 200
-REQUESTS = [*WORDS, "figures", "scoretest", "waldpower=300"]
+SEARCH = "startvalues moves=0;"  # the classes are far apart, so the starts alone find them
+REQUESTS = [*WORDS, "figures", "scoretest"]
 
 
 @cache
@@ -82,7 +83,7 @@ class Study:
 
     def text(self, requests=REQUESTS):
         """With every section asked for that the model accepts."""
-        kind, accepted = self.kind._replace(options=f"{NO_PRIORS} {self.kind.options}"), []
+        kind, accepted = self.kind._replace(options=f"{NO_PRIORS} {SEARCH} {self.kind.options}"), []
         kind = kind._replace(options=kind.options.replace("bayes poisson=0;", ""))
         for word in (x for x in requests if f"{x.partition('=')[0]}=" not in kind.options):
             with contextlib.suppress(lcsyntax.InputError):
@@ -121,7 +122,7 @@ HOSTS = {
     "items": Kind(
         f"{ITEMS} independent x, g nominal; {TWO}",
         "K <- 1 + (b) x + g {classes}; a <- 1 + K {outcome}; b - d <- 1 + K;",
-        "output invariance=g partialinvariance;",
+        "output invariance=g partialinvariance waldpower=300;",
     ),
     "range": Kind(
         f"{ITEMS} latent K nominal 1:2;",
@@ -132,6 +133,7 @@ HOSTS = {
         f"{HELD} dependent u continuous, a nominal; independent x; {TWO}",
         "K <- 1 {classes}; a <- 1 | K + (b) x | K {outcome}; u <- 1 | K + x | K;"
         " derive e = exp(b);",
+        "output waldpower=300;",
     ),
     "levels": Kind(
         f"groupid site; {ITEMS} latent U group continuous, K nominal 2;",
@@ -145,7 +147,7 @@ HOSTS = {
     "conjoint": Kind(
         f"{HELD} {CHOICE} independent g nominal; {TWO}",
         "K <- 1 + g {classes}; pick <- price | K + time {outcome};",
-        f"{WIDE} output wtp=price shares='products.csv';",
+        f"{WIDE} output wtp=price shares='products.csv' waldpower=300;",
     ),
     "distal": Kind(
         f"dependent a nominal; independent x; {ASSIGNED}",

@@ -29,6 +29,7 @@ BY_SET = (
     "frequencies",
     "bivariate_residuals",
 )
+RANDOM = {"wald_power": 0.08, "validation": 0.04}  # by a simulated information, or by folds
 ROBUST = "output standarderrors=robust;"
 
 
@@ -173,7 +174,9 @@ def copies(study):
     """Identical imputed copies are one."""
     if not study.declares("imputationid"):
         study = study.edited(
-            "options", r"output (invariance|scoretest).*?;|validationLL=2|montecarlo.*?;", ""
+            "options",
+            r"invariance=g partialinvariance|output scoretest;|validationLL=2|montecarlo.*?;",
+            "",
         )
         study = _without_holdout(study)
         stacked = pd.concat([study.frame.assign(copy=k) for k in (1, 2)])
@@ -299,7 +302,36 @@ def _kind(field):
 
 def _is_compared(twins, name, row):
     drawn = "monte_carlo_se" in row and kind_of(name) in (Figure.P, Figure.ERROR)
+    drawn |= name.startswith("by_fold")
     return not drawn and (not twins.kinds or _kind(name) in twins.kinds)
+
+
+def _exempt(twins, ours, theirs):
+    """The sections that may rightly differ."""
+    keys = {"warnings", *twins.unlike}
+    keys |= {key for key, section in RESULTS.items() if twins.spelling in section.varies_with}
+    if ours["identification"]["boundary"]:  # the coefficients there are arbitrary
+        keys |= {"class_coefficients", "coefficient_covariances"}
+    if len(ours.get("frequencies", ())) == MOST_PATTERNS:  # cut off among ties
+        keys.add("frequencies")
+    # With twice the rows, a score test may be judged unreliable, and give way to its refit.
+    judged = [[row["reliable"] for row in model["score_tests"]] for model in (ours, theirs)]
+    if twins.kinds and judged[0] != judged[1]:
+        keys |= {"score_tests", "invariance", "partial_invariance"}
+    return keys
+
+
+def _first_difference(twins, section, ours, theirs):
+    a, b = named_figures(ours, section), named_figures(theirs, section)
+    # Under rescaled weights, a number may be cut into other ranges.
+    if a.keys() != b.keys() and not (twins.kinds and section.key == "probability_means"):
+        return f"only one has {sorted(a.keys() ^ b.keys())[:3]}"
+    tolerance = RANDOM.get(section.key, twins.tolerance)
+    for row in (row for row in a if row in b):
+        for name in (x for x in a[row] if x in b[row] and _is_compared(twins, x, a[row])):
+            x, y = a[row][name].value, b[row][name].value
+            if not _is_close(x, y, tolerance):
+                return f"{row}: {name} is {x}, but {y} in the plain study"
 
 
 def differences(twins):
@@ -310,21 +342,8 @@ def differences(twins):
         if "not-identified" in warning_codes(ours):
             assert ours["variant"] == "K=1", "the matrix needs identified models"
             continue
-        on_boundary = ours["identification"]["boundary"] > 0  # where coefficients are arbitrary
-        for key, section in RESULTS.items():
-            exempt = key in (*twins.unlike, "warnings") or twins.spelling in section.varies_with
-            exempt |= on_boundary and section.compute is RESULTS["class_coefficients"].compute
-            exempt |= key == "frequencies" and len(ours.get(key, ())) == MOST_PATTERNS  # cut off
-            if exempt or section.by_seed or not (ours.get(key) and theirs.get(key)):
-                continue
-            a, b = named_figures(ours, section), named_figures(theirs, section)
-            # The power may rest on a simulated information, and the ranges of a mean on rounding.
-            tolerance = 0.08 if key == "wald_power" else twins.tolerance
-            if a.keys() != b.keys() and not (twins.kinds and key == "probability_means"):
-                found.setdefault(key, f"only one has {sorted(a.keys() ^ b.keys())[:3]}")
-            for row in (row for row in a if row in b):
-                for name in (x for x in a[row] if x in b[row] and _is_compared(twins, x, a[row])):
-                    x, y = a[row][name].value, b[row][name].value
-                    if not _is_close(x, y, tolerance):
-                        found.setdefault(key, f"{row}: {name} is {x}, but {y} in the plain study")
+        for key in RESULTS.keys() - _exempt(twins, ours, theirs):
+            both = ours.get(key) and theirs.get(key)
+            if both and (difference := _first_difference(twins, RESULTS[key], ours, theirs)):
+                found.setdefault(key, difference)
     return found
