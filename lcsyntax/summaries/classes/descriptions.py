@@ -95,7 +95,7 @@ def _categories(sample: Sample, name: str, weight: Floats) -> tuple[Ints, list[s
         fifths = np.floor(np.arange(1, RANGES) * running[-1] / RANGES + 1e-6)
         ends = np.unique([*(np.abs(running - fifth).argmin() for fifth in fifths), len(used) - 1])
     for first, last in zip(used[np.append(0, ends[:-1] + 1)[: len(ends)]], used[ends]):
-        low, high = column.levels[[first, last]]
+        low, high = column.levels[[first, last]] + 0.0  # not -0
         labels.append(spell(low) if low == high else Span(f"{low:.5g}", f"{high:.5g}"))
     code_of_level = np.full(len(column.levels), -1, np.int32)
     code_of_level[used] = np.searchsorted(ends, np.arange(len(used)))

@@ -100,7 +100,8 @@ def _pattern_rows(
     distribution, member = structure.outcomes[name]
     columns = distribution.columns_of(member)
     frame, mass = population.mass(population.table(structure.values(evaluation.theta)), columns)
-    shown = np.sort(commonest(mass.sum(axis=1)))
+    shown = np.sort(commonest(sizes := mass.sum(axis=1)))
+    shown = shown[sizes[shown] != 0]  # a pattern may occur only in records of weight 0
     frame = DesignPoints(evaluation.sample, frame.records[shown])
 
     def by_class(theta: Floats) -> tuple[list[str], Floats]:

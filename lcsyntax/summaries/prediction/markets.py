@@ -61,10 +61,8 @@ def willingness_rows(covariance: Covariance) -> list[WillingnessRow]:
     structure, model = covariance.evaluation.structure.coarse, covariance.evaluation.model
     assert model.choice and model.options.output.price
     price = next(name for name in model.variables if fold(name) == model.options.output.price.key)
-    utility, states = (
-        mean_utility(structure, [x.name for x in model.having("attribute")]),
-        structure.states,
-    )
+    utility = mean_utility(structure, [x.name for x in model.having("attribute")])
+    states = structure.states
     by_atom = {
         atoms[0]: Form(
             {((), nodes): w for (own, nodes), w in utility.terms.items() if own == atoms}
