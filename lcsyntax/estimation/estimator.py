@@ -130,10 +130,8 @@ def _best_maximum(
     given = given_values(structure)
     plan = plan_of(structure.model)
     searched = for_search(integration, structure.model, sample)
-    compiled, labelling = (
-        lower(structure.with_integration(searched), sample),
-        Labelling(structure, sample.class_information),
-    )
+    compiled = lower(structure.with_integration(searched), sample)
+    labelling = Labelling(structure, sample.class_information)
     unit, adapted, error, top = compiled.weight_unit, None, None, None
     if one_adaptive_climb_will_do(structure):
         start = initial_values(structure, sample) if given is None else given

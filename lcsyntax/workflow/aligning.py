@@ -44,10 +44,8 @@ def renumbered_otherwise(
 
     Such are scale classes in dummy coding, where the other parameters change with the reference.
     """
-    found, aligned_already = (
-        [],
-        {name for step in done for name in (*step.orders, *(step.swap or ()))},
-    )
+    found = []
+    aligned_already = {name for step in done for name in (*step.orders, *(step.swap or ()))}
     for name in (name for name in old["latent"] if name not in aligned_already):
         ours, theirs = (np.array(x["latent"][name].get("sizes", [])) for x in (old, new))
         order = theirs.argsort()[ours.argsort().argsort()]

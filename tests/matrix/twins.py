@@ -312,19 +312,23 @@ def _exempt(twins, ours, theirs):
     keys |= {key for key, section in RESULTS.items() if twins.spelling in section.varies_with}
     if ours["identification"]["boundary"]:  # the coefficients there are arbitrary
         keys |= {"class_coefficients", "coefficient_covariances"}
-    if len(ours.get("frequencies", ())) == MOST_PATTERNS:  # cut off among ties
+    # These are cut off among ties, and a row does not name its exposures.
+    if len(ours.get("frequencies", ())) == MOST_PATTERNS or twins.plain.declares("exposure"):
         keys.add("frequencies")
     # With twice the rows, a score test may be judged unreliable, and give way to its refit.
     judged = [[row["reliable"] for row in model["score_tests"]] for model in (ours, theirs)]
     if twins.kinds and judged[0] != judged[1]:
         keys |= {"score_tests", "invariance", "partial_invariance"}
+    # A held-out outcome predicts by its mean, which takes no account of replication weights.
+    if twins.compact.declares("repweight") and twins.compact.declares("o ordinal"):
+        keys.add("holdout")
     return keys
 
 
 def _first_difference(twins, section, ours, theirs):
     a, b = named_figures(ours, section), named_figures(theirs, section)
-    # Under rescaled weights, a number may be cut into other ranges.
-    if a.keys() != b.keys() and not (twins.kinds and section.key == "probability_means"):
+    # Under fractional weights, a number may be cut into other ranges.
+    if a.keys() != b.keys() and section.key != "probability_means":
         return f"only one has {sorted(a.keys() ^ b.keys())[:3]}"
     tolerance = RANDOM.get(section.key, twins.tolerance)
     for row in (row for row in a if row in b):

@@ -142,12 +142,13 @@ class Labelling:
         """
         found: dict[str, list[Variable]] = {}
         for latent in self.latents:
-            peers = [
-                x
-                for x in self.latents
-                if _kind(x)[::2] == _kind(latent)[::2] and x.name not in found
-            ]
             if latent.name not in found:
+                alike = (
+                    x
+                    for x in self.latents
+                    if (x.family, x.categories) == (latent.family, latent.categories)
+                )
+                peers = [x for x in alike if x.name not in found]
                 options = ([latent], self._sharing(latent, peers), peers) if peers[1:] else ()
                 own = next(filter(self._can_be_relabelled, options), [latent])
                 found |= {x.name: own for x in own}

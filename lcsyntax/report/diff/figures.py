@@ -110,10 +110,8 @@ def named_figures(model: Row, section: Section) -> Rows:
         return _correlations(model)
     rows: Rows = {}
     for row in _rows(model, section):
-        name, figures = (
-            _row_name(section, row),
-            dict(_figures(section, row, _resampling_noise(model), None)),
-        )
+        name = _row_name(section, row)
+        figures = dict(_figures(section, row, _resampling_noise(model), None))
         if figures:  # two products may have one name
             names = (name if k == 1 else f"{name} #{k}" for k in itertools.count(1))
             name = next(name for name in names if name not in rows)
