@@ -64,6 +64,15 @@ def test_class_differences_are_those_of_the_group_means():
             assert (row["estimate"], row["se"]) == pytest.approx(expected, abs=1e-5)
 
 
+def test_an_outcome_that_the_model_makes_alike_in_all_classes_has_no_test():
+    variables = "dependent y continuous, b nominal; latent K nominal 3 knownclass=k;"
+    text = model(variables, "K <- 1; y <- 1 + K; b <- 1;", "output classdifferences;")
+    fit = fitted(text, known())
+    assert [(row["df"], row["p"] is None) for row in fit["class_tests"]] == [(2, False), (0, True)]
+    rows = [row for row in fit["class_differences"] if row["variable"] == "b"]
+    assert [(row["estimate"], row["p"]) for row in rows] == [(0, None)] * 3
+
+
 @pytest.mark.parametrize("dynamic", [False, True])
 def test_waves_are_those_of_the_turnover_tables(dynamic):
     rng = np.random.default_rng(2)

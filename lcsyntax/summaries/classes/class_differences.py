@@ -16,10 +16,18 @@ from lcsyntax.results.sections.classes import ClassDifferenceRow, ClassTestRow
 from lcsyntax.summaries.classes.profiles import Profiles, expectation_labels
 from lcsyntax.support.arrays import Floats, Indices
 
+ROUNDING = 1e-9  # relative, of an estimate and its gradient by differences
+
 
 def _compared(labels: list[str | None]) -> list[int]:
     """The mean if there is one. Otherwise the categories, of which two need only the second."""
     return [len(labels) - 1] if len(labels) <= 2 or None in labels else list(range(len(labels)))
+
+
+def _gaps(a: Floats, b: Floats) -> Floats:
+    """Zero where the model makes two classes alike: rounding must not be tested as a difference."""
+    alike = np.abs(a - b).max(axis=-1) <= ROUNDING * np.abs(a).max(axis=-1)
+    return np.where(alike[..., None], 0.0, a - b)
 
 
 def _pairs(
@@ -28,7 +36,7 @@ def _pairs(
     """`both` has a row for each class: its estimate, and then the gradient of that."""
     rows: list[ClassDifferenceRow] = []
     for first, second in itertools.combinations(range(len(both)), 2):
-        gap = both[first] - both[second]
+        gap = _gaps(both[first], both[second])
         (error,) = covariance.errors(gap[None, 1:], used)
         p, log10_p = p_and_log10(log_chi_squared_tail((gap[0] / error) ** 2, 1))
         rows.append(
@@ -66,7 +74,8 @@ def difference_sections(profiles: Profiles) -> Sections:
             if not 1 < own.shape[1] <= MOST_CLASSES:
                 continue
             # Probabilities add up to 1, so the first of several is left out.
-            gaps = np.diff(own[chosen[len(chosen) > 1 :]], axis=1).reshape(-1, 1 + len(used))
+            tested = own[chosen[len(chosen) > 1 :]]
+            gaps = _gaps(tested[:, 1:], tested[:, :-1]).reshape(-1, 1 + len(used))
             test = wald_test(covariance, gaps[:, 0], gaps[:, 1:], used)
             tests.append({"variable": name, "latent": latent.name, **test})
             for c in chosen:
