@@ -187,7 +187,7 @@ def wide_panel(study):
     if (
         study.declares("dynamic")
         and study.declares("caseid")
-        and not study.declares("time.*|choice")
+        and not study.declares("time.*|choice|posterior")
     ):
         varying = [
             x for x in study.frame if study.frame.groupby("id")[x].nunique(dropna=False).max() > 1
@@ -319,9 +319,14 @@ def _exempt(twins, ours, theirs):
     judged = [[row["reliable"] for row in model["score_tests"]] for model in (ours, theirs)]
     if twins.kinds and judged[0] != judged[1]:
         keys |= {"score_tests", "invariance", "partial_invariance"}
-    # A held-out outcome predicts by its mean, which takes no account of replication weights.
-    if twins.compact.declares("repweight") and twins.compact.declares("o ordinal"):
-        keys.add("holdout")
+    # These hold a predictor at its mean, which takes no account of replication weights.
+    if twins.compact.declares("repweight"):
+        keys |= {"holdout"} if twins.compact.declares("o ordinal") else set()
+        keys |= (
+            {"importance", "willingness_to_pay"}
+            if "price z" in twins.plain.kind.equations
+            else set()
+        )
     return keys
 
 
