@@ -250,6 +250,8 @@ MODELS |= {
     if feature is not Feature.OUTCOMES_APART or "step3" in host.options
     if _is_new(kind := _hosting(host, addition), host)
 }
+# Group classes beside a random intercept have several maxima.
+MODELS["levels+groups"] = MODELS["levels+groups"]._replace(options="startvalues sets=96;")
 
 
 def study(name):

@@ -201,11 +201,15 @@ def _by_refitting(drawn):
     sample = drawn.given(known=_known) if study.declares("knownclass") else drawn.sample
     start = " ".join(map(repr, truth.tolist()))
     kind = study.kind._replace(equations=f"{study.kind.equations} {{{start}}}", versioned=False)
-    large = replace(study, kind=kind).having(
-        sample[: len(sample) // 4], options="startvalues sets=0;"
+    large = (
+        replace(study, kind=kind)
+        .edited("options", r"startvalues sets=\d+;", "")
+        .having(sample[: len(sample) // 4], options="startvalues sets=0;")
     )
     large = large.edited(
-        "options", r"montecarlo.*?;|partialinvariance|validationLL=2|outfile.*?;|waldpower=\S+", ""
+        "options",
+        r"montecarlo.*?;|partialinvariance|validationLL=2|outfile.*?;|waldpower=[\d.]+",
+        "",
     )
     (refit,) = models_of(large.fit(["marginaleffects", "classdifferences"]))
     for key, section in RESULTS.items():
@@ -218,6 +222,8 @@ def _by_refitting(drawn):
 
 def differences(study):
     study = study.edited("variables", "1:2", "2").edited("variables", r"holdout .*?;", "")
+    if study.declares("v") and "missing include" not in study.kind.options:
+        study = study.having(study.frame.dropna(subset="v"))  # draw for the rows that are fitted
     result = study.fit()
     drawn = Drawn(study, result, models_of(result)[0])
     return dict([*_by_refitting(drawn), *_by_counting(drawn)][::-1])
