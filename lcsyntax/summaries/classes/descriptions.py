@@ -179,7 +179,7 @@ def set_mean_rows(analysis: Analysis) -> list[SetMeanRow]:
     if not (choice and (sets := sample.choice_sets)):
         return []
     latents, profile = analysis.sizes_and_profile[0], analysis.section("set_profile")
-    sizes = {f"{x}({k})": v for x in latents for k, v in enumerate(latents[x]["sizes"], 1)}
+    sizes = {Label.of(x, k): v for x in latents for k, v in enumerate(latents[x]["sizes"], 1)}
     labels = [
         (label, str(position + 1))
         for label in sets.set_labels[:MOST_PATTERNS]
