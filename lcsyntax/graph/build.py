@@ -94,7 +94,7 @@ def _with_design_errors(options: Options, design: SampleDesign, scope: Scope) ->
     survey = design.columns.keys() & {"stratumid", "psuid", "populationsize"}
     if survey and options.output.standard_errors in ("standard", "robust"):
         return options.changed({"output.standard_errors": "complex"})
-    split = options.step3.assignment == "proportional" or options.step3.correction == "bch"
+    split = options.step3.splits_by_class
     outcomes = sum(variable.role == "dependent" for variable in scope.variables.values())
     split |= options.step3.correction == "ml" and outcomes > 1 and not options.step3.simultaneous
     if options.step3.asked and split and "output.standard_errors" not in options.written:

@@ -125,6 +125,11 @@ class StepThree:
     first_report: FileName | None = None  # for the uncertainty of the classification errors
     error_rows: str | None = None  # selected or all; None is selected, with a warning
 
+    @property
+    def splits_by_class(self) -> bool:
+        """Whether each case becomes a weighted copy for every class."""
+        return self.asked and (self.assignment == "proportional" or self.correction == "bch")
+
 
 @dataclass(frozen=True)
 class ChoiceData:

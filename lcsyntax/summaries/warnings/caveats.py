@@ -112,9 +112,7 @@ def _cell_weights(evaluation: Evaluation) -> Iterator[Notice]:
 
 
 def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
-    step3 = evaluation.model.options.step3
-    weighted = step3.asked and (step3.assignment == "proportional" or step3.correction == "bch")
-    if weighted or evaluation.model.takes_outcomes_apart:
+    if evaluation.model.options.step3.splits_by_class or evaluation.model.takes_outcomes_apart:
         message = (
             "Step three splits each case, by class or by outcome, and these errors take the parts "
             "for cases. Use standarderrors=robust."
