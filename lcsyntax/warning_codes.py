@@ -110,6 +110,12 @@ class Code(StrEnum):
         (1, 2),
     )
     EMPTY_CASES = ("empty-cases", Topic.VARIABLES, "Cases without any answer count in N", (1, 1))
+    REPEATED_ANSWER = (
+        "repeated-answer",
+        Topic.VARIABLES,
+        "An outcome never varies within a case or a group, but counts in each of its rows",
+        (1, 2),
+    )
     ANSWERS_SET_ASIDE = (
         "answers-set-aside",
         Topic.VARIABLES,

@@ -107,7 +107,9 @@ def lower(
         lowered = (
             distribution.lower_in_company(company, sample) if shared else distribution.lower(sample)
         )
-        if (weights := sample.observed.get(REPLICATION_WEIGHT)) and not distribution.latent:
+        if level := distribution.once:
+            lowered = [replace(x, level=level) if x.level == "record" else x for x in lowered]
+        elif (weights := sample.observed.get(REPLICATION_WEIGHT)) and not distribution.latent:
             lowered = [with_row_weights(block, weights) for block in lowered]
         blocks_of.append(range(len(blocks), len(blocks) + len(lowered)))
         blocks += lowered

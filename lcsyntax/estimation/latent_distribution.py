@@ -48,7 +48,7 @@ class LatentDistribution:
             d: d.patterns(sample, self.records) if self.time.any() else (slice(None), self.frame)
             for d in self.structure.class_distributions
         }
-        self._mixtures: dict[frozenset[str], tuple[DesignPoints, Ints, Ints, Floats]] = {}
+        self._mixtures: dict[object, tuple[DesignPoints, Ints, Ints, Floats]] = {}
 
     @cached_property
     def parameters(self) -> Ints:
@@ -119,22 +119,26 @@ class LatentDistribution:
     def sizes(self, table: Floats, latent: Variable) -> Floats:
         return self.margin(table, (self.states.axis_of(latent),), latent.level)
 
-    def mass(self, table: Floats, names: Iterable[str]) -> tuple[DesignPoints, Floats]:
-        """The patterns of the named columns, and the share of records in each pattern and state."""
-        key = frozenset(names).intersection(self.sample.observed)
+    def mass(
+        self, table: Floats, names: Iterable[str], outcome: str = ""
+    ) -> tuple[DesignPoints, Floats]:
+        """The patterns of the named columns, and the share of the outcome's answers in each
+        pattern and state.
+        """
+        sample = self.sample
+        key = frozenset(names).intersection(sample.observed), sample.once.get(outcome)
         if key not in self._mixtures:
-            sample = self.sample
-            pattern, first = sample.patterns(key, sample.all_records)
+            pattern, first = sample.patterns(key[0], sample.all_records)
             pair, of_pair = combine([pattern, self.row_of_record], sample.records)
-            weight = np.bincount(pair, sample.answer_weight) / sample.answer_weight.sum()
-            row = self.row_of_record[of_pair]
+            weight = np.bincount(pair, sample.weight_of(outcome)).astype(float)
+            row, weight = self.row_of_record[of_pair], weight / weight.sum()
             self._mixtures[key] = DesignPoints(sample, first), pattern[of_pair], row, weight
         frame, pattern, row, weight = self._mixtures[key]
         columns = [np.bincount(pattern, weight * state[row], len(frame)) for state in table.T]
         return frame, np.column_stack(columns)
 
     def implied_mass(
-        self, values: Floats, table: Floats, names: Iterable[str]
+        self, values: Floats, table: Floats, names: Iterable[str], outcome: str
     ) -> tuple[DesignPoints, Floats]:
         """The same, but outcomes among the columns are distributed as the model says.
 
@@ -143,11 +147,11 @@ class LatentDistribution:
         names, ancestors = set(names), self.structure.ancestors
         last = next((y for y in reversed(ancestors) if y in names - self._given), None)
         if last is None:
-            return self.mass(table, names)
+            return self.mass(table, names, outcome)
         # Outcomes that share an exact factor have one distribution, whose columns may hold them.
         own = self.structure.outcomes[last][0].columns - (ancestors.keys() - ancestors[last])
         needed = (names - {last}) | own | {exposure_of(last)}
-        frame, mass = self.implied_mass(values, table, needed)
+        frame, mass = self.implied_mass(values, table, needed, outcome)
         owner, column, mass = self._branch(last, values, frame, mass)
         kept = {
             name: source.take(frame.records[owner])

@@ -75,12 +75,14 @@ class Tangent(LatentDistribution):
     def table(self, values: Floats) -> Floats:
         return self._intercept + self._linear_part(values)
 
-    def mass(self, table: Floats, names: Iterable[str]) -> tuple[DesignPoints, Floats]:
+    def mass(
+        self, table: Floats, names: Iterable[str], outcome: str = ""
+    ) -> tuple[DesignPoints, Floats]:
         assert not set(names), "the averages do not tell patterns apart"
         return self._anywhere, table[-1:]
 
 
 def tangent_if_quicker(whole: LatentDistribution, theta: Floats) -> LatentDistribution:
-    if whole.structure.model.dynamic or len(whole.records) < MANY_ROWS:
+    if whole.structure.model.dynamic or whole.sample.once or len(whole.records) < MANY_ROWS:
         return whole
     return Tangent(whole, whole.structure.values(theta))

@@ -42,7 +42,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
         terms, restrictions, start_values = _read_equations(block, scope)
         _activate_predictors(terms, scope)
         options = read_options(block.options, statements, scope)
-        design = _with_case_numbers(design, options, scope)
+        design = _as_wide_panel(design, options, scope)
         infile = None
         if block.infile:
             with scope.gather():
@@ -73,12 +73,15 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
     return models
 
 
-def _with_case_numbers(design: SampleDesign, options: Options, scope: Scope) -> SampleDesign:
-    """A row of wide panel data is a case, so it needs no id."""
+def _as_wide_panel(design: SampleDesign, options: Options, scope: Scope) -> SampleDesign:
+    """A row of wide panel data is a case, so it needs no id, and a single column is one answer."""
     wide = next((variable for variable in scope.variables.values() if variable.columns), None)
-    if wide is None or options.choice.wide_alternatives or "caseid" in design.columns:
+    if wide is None or options.choice.wide_alternatives:
         return design
-    number = Word(CASE_NUMBER, "name", wide.place)
+    for key, y in scope.variables.items():
+        if y.role == "dependent" and not (y.columns or y.once):
+            scope.variables[key] = replace(y, once="case")
+    number = design.columns.get("caseid") or Word(CASE_NUMBER, "name", wide.place)
     return replace(design, columns=design.columns | {"caseid": number})
 
 

@@ -62,12 +62,8 @@ def _outcome_fault(term: Term, outcomes: list[Variable]) -> str:
             f"'{first.name}' is {first.family} and '{last.name}' is {last.family}; "
             "regress one on the other instead"
         )
-    if (first.role, first.level, term.outcome.time) != (
-        last.role,
-        last.level,
-        term.outcomes[1].time,
-    ):
-        return "'<->' joins two dependent variables, or two latent variables of one level"
+    if len({(x.role, x.level, x.once, y.time) for x, y in zip(outcomes, term.outcomes)}) > 1:
+        return "'<->' joins two dependent variables, or two latent variables, of one level"
     return ""
 
 
@@ -101,13 +97,10 @@ def _parent_fault(
         variable.family.unordered_categories or parent in term.given
     ):
         return f"'{parent}' stands twice in this term"
-    if outcome.latent and variable.latent and _depth(variable) > _depth(outcome):
-        return f"'{parent}' varies within the {outcome.level}s that '{outcome.name}' describes"
+    level = outcome.level if outcome.latent else outcome.once
+    if level and variable.latent and LEVELS.index(variable.level) > LEVELS.index(level):
+        return f"'{parent}' varies within the {level}s that '{outcome.name}' describes"
     return ""
-
-
-def _depth(latent: Variable) -> int:
-    return LEVELS.index(latent.level)
 
 
 def _coding_fault(model: Model, term: Term, outcome: Variable) -> str:

@@ -17,7 +17,7 @@ from lcsyntax.graph.families.catalogue import (
     takes,
 )
 from lcsyntax.graph.families.family import Family
-from lcsyntax.graph.model import KnownClass, SampleDesign, Variable, Weighting
+from lcsyntax.graph.model import LEVELS, KnownClass, SampleDesign, Variable, Weighting
 from lcsyntax.graph.naming import NAMING, read_naming
 from lcsyntax.graph.reading import (
     UnsupportedError,
@@ -51,7 +51,7 @@ DESIGN_ROLES = (
 )
 _OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
 _PROPERTIES = {
-    "dependent": (*_OBSERVED, "exposure", "overdispersed", *MODIFIERS),
+    "dependent": (*_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS),
     "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
     "attribute": (*_OBSERVED, "none"),
     "latent": (
@@ -61,7 +61,7 @@ _PROPERTIES = {
 }  # fmt: skip
 _UNSUPPORTED = ("vonmises", "allocation")
 _LONG_FORMS = {"replicationscale": "repscale", "replicationweight": "repweight"}
-_FIELD_NAMES = {"family": "type", "order": "categories", "value_labels": "labels"}
+_FIELD_NAMES = {"family": "type", "order": "categories", "value_labels": "labels", "once": "level"}
 _IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
 
@@ -288,7 +288,9 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
     no_value(item)
     if key in families:
         return key, {"family": families[key]}
-    return key, {"level": key} if key in ("group", "case", "dynamic") else {key: True}
+    if key in LEVELS:
+        return key, {"level" if role == "latent" else "once": key}
+    return key, {key: True}
 
 
 def _known_class(item: Item) -> KnownClass:

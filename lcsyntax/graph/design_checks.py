@@ -23,6 +23,13 @@ def _levels(model: Model) -> Iterator[InputError]:
         if needed and needed not in columns:
             message = f"'{latent.name}' is a {latent.level} variable, so the model needs a {needed}"
             yield InputError(message, latent.place)
+    for y in (y for y in model.dependents if y.once):
+        if y.once == "group" and "groupid" not in columns:
+            message = f"'{y.name}' is a group variable, so the model needs a groupid"
+            yield InputError(message, y.place)
+        if y.columns or y.family.has_attributes:
+            what = "wave" if y.columns else "task"
+            yield InputError(f"'{y.name}' has an answer for each {what}, not {y.once}", y.place)
     for role, needed in _NEEDS.items():
         if role in columns and needed not in columns:
             yield InputError(f"'{role}' needs a {needed}", columns[role].place)

@@ -39,7 +39,8 @@ class Variable:
     coding: str | None = None  # effect, first, last, or the reference category's number
     scores: tuple[float, ...] | None = None
     order: tuple[Word, ...] = ()  # the categories, where the user lists them
-    level: str = "case"
+    level: str = "case"  # of a latent variable
+    once: str = ""  # case or group, for an answer that is given once and that its rows repeat
     exposure: float | Word | None = None
     overdispersed: bool = False
     inactive: bool = False

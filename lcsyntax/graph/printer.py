@@ -135,7 +135,7 @@ def _variable(variable: Variable) -> str:
         variable.family.word,
         str(variable.categories or ""),
     ]
-    words += [variable.level if variable.level != "case" else ""]
+    words += [variable.level if variable.level != "case" else variable.once]
     words += ["overdispersed" * variable.overdispersed, "inactive" * variable.inactive]
     if variable.coding:
         words.append(f"coding={variable.coding}")

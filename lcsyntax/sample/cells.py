@@ -72,7 +72,7 @@ def _known_class(model: Model, sample: Sample, name: str) -> Ints:
 
 def outcomes_per_record(model: Model, sample: Sample, name: str) -> Ints:
     """How many answers each record could have given; 1 where it has a gap."""
-    variable, seen = model.variables[name], sample.observed[name].codes >= 0
+    variable, seen = model.variables[name], sample.answers(name).codes >= 0
     if variable.family.capped_by_exposure:
         possible = np.nan_to_num(sample.observed[exposure_of(name)].values) + 1
     elif variable.family.numeric:  # as in Latent GOLD: up to the largest count, and any more

@@ -13,9 +13,16 @@ from lcsyntax.sample.choices import attribute_gaps, choice_data
 from lcsyntax.sample.choices.wide_choices import answer_notices, wide_records
 from lcsyntax.sample.reading.codings import Codings, in_one_coding
 from lcsyntax.sample.reading.known_classes import add_known_classes
+from lcsyntax.sample.reading.levels import with_single_answers
 from lcsyntax.sample.reading.panels import lengthened
 from lcsyntax.sample.reading.rows import gaps_in, nest, weights_in
-from lcsyntax.sample.reading.selection import RowUse, Selection, compared_columns, select_rows
+from lcsyntax.sample.reading.selection import (
+    RowUse,
+    Selection,
+    compared_columns,
+    select_rows,
+    selected_rows,
+)
 from lcsyntax.sample.reading.survey import with_design
 from lcsyntax.sample.reading.time import intervals
 from lcsyntax.sample.reading.variables import with_variables
@@ -128,8 +135,12 @@ def build_model_frame(
     """
     scoring = scales is not None and not held_too
     data = data if held_too else _recoded(model, data, scales or known or {})
-    data = replace(data, table=(table := lengthened(model, data.table, scoring)))
+    table = lengthened(model, data.table, scoring)
     _require_columns(model, table, scoring)
+    if any(y.once for y in model.dependents):
+        selected = np.flatnonzero(selected_rows(model, table, scoring))
+        table = with_single_answers(model, table, selected)
+    data = replace(data, table=table)
     selection, scales = select_rows(model, table, scoring, held_too), dict(scales or known or {})
     record_of_row, position_of_row, set_aside = np.full(len(table), -1), None, {}
     if model.choice:
@@ -161,7 +172,8 @@ def build_model_frame(
         sample = with_design(model, table, sample, selection.weights)
     blanked = selection.blanked[sample.rows]
     if blanked.any():
-        names = (y.name if table.has(y.name) else own_columns(y)[0].text for y in model.dependents)
+        outcomes = (y for y in model.dependents if not y.once)
+        names = (y.name if table.has(y.name) else own_columns(y)[0].text for y in outcomes)
         answers = [~gaps_in(table, table.column(name))[sample.rows] for name in names]
         set_aside[INCOMPLETE_TIME_POINTS] = int((blanked & np.any(answers, axis=0)).sum())
     held = selection.held[sample.rows]

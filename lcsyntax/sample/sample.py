@@ -80,6 +80,8 @@ class Sample:
     # picks a row.
     class_information: dict[str, Floats] = field(default_factory=dict)
     structural_zero: Mask | None = None  # per unit; None unless the weights are cell weights
+    # The outcomes that a case or a group gives once. All its records hold that value.
+    once: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scales: dict[str, Scale], rows: Indices, case: Ints, group: Ints | None) -> Sample:
@@ -182,6 +184,43 @@ class Sample:
         if level == "group":
             return self.frequency * self.weight
         return self.case_weight if level == "case" else self.record_weight
+
+    def shared_weight(self, level: str) -> Floats:
+        """The weight of each group or case, shared out among its records."""
+        weight = self.record_weight / np.diff(self.record_start)[self.case]
+        if level != "group":
+            return weight
+        size = np.bincount(self.unit, self.share, self.units)
+        return weight / np.maximum(size, 1e-300)[self.owner("group")]
+
+    def weight_of(self, name: str) -> Floats:
+        """What each record counts in a sum or a mean of this variable."""
+        return self.shared_weight(self.once[name]) if name in self.once else self.answer_weight
+
+    def answers(self, name: str) -> Observed:
+        """The outcome as the likelihood counts it, with gaps where a record only repeats it."""
+        column = self.observed[name]
+        if name not in self.once:
+            return column
+        codes, first = np.full(self.records, -1, np.int32), self.first_records(self.once[name])
+        codes[first] = column.codes[first]
+        return Observed(codes, column.levels)
+
+    def repeating(self, name: str, column: Observed) -> Observed:
+        """The reverse of `answers`: a first record's value stands in all the others too."""
+        level = self.once.get(name)
+        return column.take(self.first_records(level)[self.owner(level)]) if level else column
+
+    def wholly_in(self, records: Mask, name: str) -> Mask:
+        """Those of the records whose answer to this outcome no other record repeats."""
+        if name not in self.once:
+            return records
+        owner = self.owner(self.once[name])
+        return np.bincount(owner, ~records)[owner] == 0
+
+    def is_constant(self, name: str, level: str) -> bool:
+        codes = self.observed[name].codes
+        return bool((codes == codes[self.first_records(level)][self.owner(level)]).all())
 
     def patterns(self, names: Iterable[str], records: Indices) -> tuple[Ints, Ints]:
         """Each of these records' pattern on the named columns, and a record for each pattern."""

@@ -40,6 +40,7 @@ def features_of(model: Model, sample: Sample, table: DataTable) -> frozenset[Fea
         Feature.COPIES: "imputationid" in columns,
         Feature.GROUPS: sample.grouped,
         Feature.SEVERAL_RECORDS: sample.records > sample.cases,
+        Feature.SINGLE_ANSWERS: sample.once,
         Feature.GAPS: any(sample.observed[y.name].codes.min() < 0 for y in outcomes),
         Feature.CHAIN: model.dynamic,
         Feature.CONTINUOUS_TIME: "timeinterval" in columns,

@@ -74,6 +74,12 @@ class Distribution(ABC):
     def latent(self) -> bool:
         return self.variables[0].latent
 
+    @property
+    def once(self) -> str:
+        """The level, case or group, at which all the members are measured once; if there is one."""
+        levels = {variable.once for variable in self.variables}
+        return levels.pop() if len(levels) == 1 else ""
+
     def columns_of(self, member: int) -> set[str]:
         """The columns by which one member's expectations are listed."""
         return self.columns
@@ -218,6 +224,6 @@ def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
 def prior_shares(sample: Sample, name: str, categories: int) -> Floats:
     """c_m = n_m^1.01 / Σ n^1.01, for the observed counts n, as Latent GOLD's listings show."""
     codes = sample.observed[name].codes
-    counts = tally(codes, sample.record_weight, categories)[:-1]
+    counts = tally(codes, sample.weight_of(name), categories)[:-1]
     raised = np.maximum(counts, 0) ** 1.01
     return raised / raised.sum() if raised.any() else np.full(categories, 1 / categories)

@@ -36,7 +36,7 @@ class Cumulative(Distribution):
         return self.link(at_least)
 
     def lower(self, sample: Sample) -> list[Lowered]:
-        codes = sample.observed[self.name].codes
+        codes = sample.answers(self.name).codes
         records = np.flatnonzero(codes >= 0)
         pattern, frame = self.patterns(sample, records)
         forms, categories = self.forms, np.arange(self.size, dtype=float)

@@ -59,7 +59,7 @@ class Logit(Distribution):
     def records_in(self, sample: Sample) -> Indices:
         """The records that stand for this distribution's draws."""
         if not self.latent:
-            answered = np.any([sample.observed[m.name].codes >= 0 for m in self.members], axis=0)
+            answered = np.any([sample.answers(m.name).codes >= 0 for m in self.members], axis=0)
             return sample.all_records if answered.all() else np.flatnonzero(answered)
         if self.level == "transition":
             return np.flatnonzero(position_in_run(sample.case))

@@ -74,13 +74,13 @@ class Normal(Distribution):
 
     def standardised(self, sample: Sample, records: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Records × members: the outcomes, and where they were seen."""
-        columns = [sample.observed[member.name].take(records) for member in self.members]
+        columns = [sample.answers(member.name).take(records) for member in self.members]
         outcomes = np.column_stack([column.values for column in columns])
         outcomes = (outcomes - self.centre) / self.unit
         return outcomes, np.column_stack([column.codes >= 0 for column in columns])
 
     def lower(self, sample: Sample) -> list[Lowered]:
-        columns = [sample.observed[member.name] for member in self.members]
+        columns = [sample.answers(member.name) for member in self.members]
         records = np.flatnonzero(np.any([column.codes >= 0 for column in columns], axis=0))
         outcomes = [
             Observed(column.codes[records], (column.levels - centre) / unit)
@@ -91,7 +91,7 @@ class Normal(Distribution):
 
     def company(self, sample: Sample) -> Hashable:
         """The outcomes of a latent profile: a row for each record, not one for each value."""
-        alone = len(self.members) == 1 and not self.columns and not self.exact_factors
+        alone = len(self.members) == 1 and not (self.columns or self.exact_factors or self.once)
         many = len(sample.observed[self.members[0].name].levels) > MANY_VALUES
         return (Normal, self.axes) if alone and many else None
 

@@ -73,7 +73,7 @@ class TreeLogit(Distribution):
     def lower(self, sample: Sample) -> list[Lowered]:
         """With a prior, each pattern's last row is its pseudo-observation."""
         order = list(self.parents)
-        codes = np.array([sample.observed[self.members[j].name].codes for j in order])
+        codes = np.array([sample.answers(self.members[j].name).codes for j in order])
         records = np.flatnonzero((codes >= 0).any(axis=0))
         pattern, frame = self.patterns(sample, records)
         distinct, first = combine([pattern, *codes[:, records]], len(records))

@@ -88,7 +88,7 @@ class Univariate(Distribution):
 
     def _overall_mean(self, sample: Sample) -> float:
         outcomes = sample.observed[self.name]
-        seen, weight = outcomes.codes >= 0, sample.record_weight
+        seen, weight = outcomes.codes >= 0, sample.weight_of(self.name)
         exposure = weight[seen] @ self._exposures(sample).values[seen]
         return float(weight[seen] @ outcomes.values[seen] / exposure) if exposure > 0 else 0.0
 
@@ -97,7 +97,7 @@ class Univariate(Distribution):
 
     def lower(self, sample: Sample) -> list[Lowered]:
         """With a prior, each pattern's last row is the pseudo-observation."""
-        outcomes, exposures = sample.observed[self.name], self._exposures(sample)
+        outcomes, exposures = sample.answers(self.name), self._exposures(sample)
         records = np.flatnonzero(outcomes.codes >= 0)
         pattern, frame = self.patterns(sample, records)
         distinct, first = combine(

@@ -66,10 +66,13 @@ def _by_rising_mean(
     structure: Structure, sample: Sample, theta: Floats, latent: Variable, word: Word
 ) -> tuple[int, ...]:
     """The cases are weighted by their posteriors."""
-    column = next(c for name, c in sample.observed.items() if fold(name) == word.key)
+    name = next(name for name in sample.observed if fold(name) == word.key)
+    column = sample.observed[name]
     axes = (structure.states.axis_of(latent),)
     posterior = evaluate_at(structure, sample, theta).posterior(axes, latent.level)
-    weight = posterior[sample.owner(latent.level)].T * (sample.record_weight * (column.codes >= 0))
+    weight = posterior[sample.owner(latent.level)].T * (
+        sample.weight_of(name) * (column.codes >= 0)
+    )
     means = weight @ column.values / np.maximum(weight.sum(axis=1), 1e-300)
     return tuple(np.argsort(means, kind="stable").tolist())
 

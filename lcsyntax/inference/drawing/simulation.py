@@ -67,7 +67,8 @@ class Simulator:
         columns = distribution.draw(
             self.values, sample, self._state(distribution.axes, classes), rng
         )
-        sample.observed.update(zip((member.name for member in distribution.members), columns))
+        for member, column in zip(distribution.members, columns):
+            sample.observed[member.name] = sample.repeating(member.name, column)
 
     def _draw_static(
         self, distribution: Logit, sample: Sample, classes: Ints, rng: np.random.Generator

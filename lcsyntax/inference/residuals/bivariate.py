@@ -18,7 +18,12 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.fit_statistics import untruncated
 from lcsyntax.inference.residuals.groups import group_residuals
-from lcsyntax.inference.residuals.indicators import Indicator, indicator_sources, pearson
+from lcsyntax.inference.residuals.indicators import (
+    Indicator,
+    indicator_sources,
+    pearson,
+    row_weights,
+)
 from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals, shares_states
 from lcsyntax.results.sections.checks import ResidualRow
 from lcsyntax.sample.sample import CHOICE_SET, exposure_of
@@ -70,13 +75,26 @@ class Residuals:
         """At an evaluation of the same records, which may have other weights and parameters."""
         evaluation = _with_nodes(evaluation)
         structure, sample = evaluation.structure, evaluation.sample
-        weight = untruncated(evaluation).record_weight[self._all_rows]
-        weight = np.bincount(self._merged, weight).astype(float)
         axes = tuple(sorted({axis for d, _ in structure.outcomes.values() for axis in d.axes}))
         indicators = [
             Indicator.of(s, structure, evaluation.values, sample, axes) for s in self.sources
         ]
-        pairs = _Pairs(evaluation, self.rows, weight, axes)
+        counted, found = untruncated(evaluation), dict[Pair, float]()
+        # A pair counts as often as its more often measured member, so coarser levels come later.
+        for level in ("", "case", "group"):
+            if own := [s for s in self.sources if sample.once.get(s.outcome, "") == level]:
+                weight = row_weights(counted, self._all_rows, own[0].outcome)
+                weight = np.bincount(self._merged, weight).astype(float)
+                found |= self._of_pairs(_Pairs(evaluation, self.rows, weight, axes), indicators)
+                if sample.grouped and level != "group":
+                    found |= group_residuals(evaluation, own, self.rows, weight)
+                indicators = [y for y in indicators if sample.once.get(y.outcome, "") != level]
+        if evaluation.model.dynamic and not shares_states(sample):
+            found |= longitudinal_residuals(evaluation)
+        return found
+
+    def _of_pairs(self, pairs: _Pairs, indicators: list[Indicator]) -> dict[Pair, float]:
+        structure = pairs.evaluation.structure
         found = pairs.categorical([y for y in indicators if y.categorical])
         for a, b in itertools.combinations(indicators, 2):
             if a.distribution is b.distribution and a.outcome != b.outcome:
@@ -91,10 +109,6 @@ class Residuals:
                 del found[a.name, b.name]  # two choice sets that nobody saw together
         for name, y in itertools.product(self.covariates, indicators):
             found[name, y.name] = pairs.covariate(name, y)
-        if sample.grouped:
-            found |= group_residuals(evaluation, self.sources, self.rows, weight)
-        if evaluation.model.dynamic and not shares_states(sample):
-            found |= longitudinal_residuals(evaluation)
         return found
 
 

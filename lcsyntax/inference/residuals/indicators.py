@@ -38,7 +38,8 @@ def indicator_sources(model: Model, sample: Sample) -> tuple[Indices, list[Answe
             sources.append(Answers(name, name, np.where(first, rows, -1)))
         else:
             rows = sample.first_records("case")
-            for index in np.unique(sets).tolist():
+            first &= sample.weight_of(name) != 0
+            for index in np.unique(sets[first]).tolist():
                 records = np.full(sample.cases, -1)
                 last_to_first = np.flatnonzero(first & (sets == index))[::-1]
                 records[sample.case[last_to_first]] = last_to_first
@@ -46,6 +47,15 @@ def indicator_sources(model: Model, sample: Sample) -> tuple[Indices, list[Answe
     return rows, sources + [
         Answers(y.name, y.name, rows) for y in model.dependents if not y.family.over_alternatives
     ]
+
+
+def row_weights(sample: Sample, rows: Indices, outcome: str) -> Floats:
+    """What each row counts for this outcome. A case that is one row has its tasks' mean weight."""
+    weight = sample.weight_of(outcome)
+    if len(rows) == sample.records:
+        return weight
+    tasks = 1 if outcome in sample.once else np.maximum(np.bincount(sample.case, weight != 0), 1)
+    return np.bincount(sample.case, weight) / tasks
 
 
 @dataclass(frozen=True)

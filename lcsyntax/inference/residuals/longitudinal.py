@@ -26,19 +26,22 @@ class Course:
     def __init__(self, evaluation: Evaluation) -> None:
         self.population = population = LatentDistribution(evaluation.structure, evaluation.sample)
         self.sample, self.values = evaluation.sample, population.structure.values(evaluation.theta)
-        self.time, self.weight = position_in_run(self.sample.case), self.sample.record_weight
+        self.time = position_in_run(self.sample.case)
         self.prior = population.table(self.values)[population.row_of_record]
         self.outcomes = [
-            y.name for y in evaluation.model.dependents if not y.family.over_alternatives
+            y.name
+            for y in evaluation.model.dependents
+            if not (y.family.over_alternatives or y.once)
         ]
 
     def indicator(self, name: str) -> Indicator:
         source, population = Answers(name, name, self.sample.all_records), self.population
         return Indicator.of(source, population.structure, self.values, self.sample, population.axes)
 
-    def by_time(self, values: Floats) -> Floats:
-        """The weighted sums of records × columns."""
-        return np.column_stack([np.bincount(self.time, self.weight * v) for v in values.T])
+    def by_time(self, values: Floats, states: bool = False) -> Floats:
+        """The weighted sums of records × columns, which are answers unless they are `states`."""
+        weight = self.sample.record_weight if states else self.sample.answer_weight
+        return np.column_stack([np.bincount(self.time, weight * v) for v in values.T])
 
 
 def _trend(course: Course, y: Indicator, means: Floats) -> float:
@@ -56,10 +59,12 @@ def _trend(course: Course, y: Indicator, means: Floats) -> float:
 def _lagged(course: Course, y: Indicator, means: Floats, moves: Floats, lag: int) -> float:
     """N (observed - expected covariance)² / var², or Pearson's statistic scaled to N pairs."""
     later = np.flatnonzero(course.time >= lag)
-    later = later[y.seen[later] & y.seen[later - lag]]
+    counts = course.sample.answer_weight * y.seen
+    later = later[(counts[later] != 0) & (counts[later - lag] != 0)]
     if not len(later):
         return np.nan
-    weight, by_state = course.weight[later] / course.weight[later].sum(), y.expected()
+    weight, by_state = (counts[later] + counts[later - lag]), y.expected()
+    weight /= weight.sum()
     carried = by_state[later - lag] * course.prior[later - lag, None]
     carried = carried.reshape(*carried.shape[:2], *moves.shape[1:3])
     for back in range(lag - 1, -1, -1):

@@ -49,6 +49,7 @@ def _complete_tables(structure: Structure, sample: Sample, cells: Cells) -> tupl
             remaining[cases], digit[records] = np.divmod(remaining[cases], possible[records])
         distribution, member = structure.outcomes[y.name]
         distribution.set_outcomes(member, full, digit)
+        full.observed[y.name] = full.repeating(y.name, full.observed[y.name])
     return full, table
 
 

@@ -77,7 +77,7 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     described = [
         [
             x["name"],
-            x["role"],
+            x["role"] + (f", once a {x['level']}" if "level" in x else ""),
             x["type"],
             _categories(x) or f"mean {x['mean']:.5g}, SD {x['sd']:.5g}",
         ]

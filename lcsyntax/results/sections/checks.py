@@ -86,7 +86,7 @@ BIVARIATE_RESIDUALS = Section(
         )
     ],
     figures=("residuals",),
-    handles=TRIED - {Feature.RECORD_WEIGHTS},
+    handles=TRIED,
     except_rows={
         Feature.UNEVEN_WAVES: lambda _, row: row["variables"][0] == "(time)",
         Feature.OUTCOMES_APART: lambda analysis, row: {

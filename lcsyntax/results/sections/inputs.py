@@ -38,6 +38,7 @@ class VariableRow(TypedDict):
     type: str
     categories: list[str]
     label: NotRequired[str]
+    level: NotRequired[str]  # case or group, for an outcome that is measured once
     none: NotRequired[bool]  # the attribute that marks a "none" option
     labelled_values: NotRequired[dict[str, str]]  # of a variable without categories
     value_labels: NotRequired[list[str]]

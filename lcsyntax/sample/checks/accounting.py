@@ -11,6 +11,7 @@ from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample.choices import attribute_gaps
 from lcsyntax.sample.choices.choice_data import row_tasks
 from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
+from lcsyntax.sample.reading.levels import level_notices
 from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
 from lcsyntax.sample.reading.time import spacing_notices
 from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of
@@ -73,6 +74,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
             f"'missing {keeping}' uses them."
         )
         yield Notice(Code.ANSWERS_SET_ASIDE, message)
+    yield from level_notices(model, model_frame.sample)
     if model.dynamic:
         yield from _chain_gaps(model, model_frame)
         yield from spacing_notices(model, model_frame.data.table, model_frame.sample)

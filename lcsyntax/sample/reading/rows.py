@@ -51,6 +51,19 @@ def task_ids(model: Model, table: DataTable) -> list[Ints]:
     return [id_codes(table, roles[role]) for role in ("choicesetid", "timeid") if role in roles]
 
 
+def owners(model: Model, table: DataTable, level: str) -> Ints:
+    """The group or case of every row of the table, in no order; -1 where it lacks an id."""
+    ids = nesting_ids(model)
+    if "caseid" in ids or not (model.choice and model.options.choice.files == 1):
+        ids.pop("choicesetid", None)
+    if level == "group":
+        ids = {"groupid": ids["groupid"]}
+    elif not ids.keys() - {"groupid"}:
+        return np.arange(len(table), dtype=np.int32)
+    codes = [*(id_codes(table, word) for word in ids.values()), *copy_codes(model, table)]
+    return np.where(np.min(codes, axis=0) < 0, np.int32(-1), combine(codes, len(table))[0])
+
+
 def nest(model: Model, table: DataTable, rows: Indices) -> tuple[Indices, Ints, Ints | None]:
     """The rows in order of group, case and time; the case of each, and the group of each case."""
     ids, copy = nesting_ids(model), [codes[rows] for codes in copy_codes(model, table)]

@@ -72,11 +72,16 @@ class Selection:
     held: Mask  # the rows that `holdout` names and that are still kept
 
 
+def selected_rows(model: Model, table: DataTable, scoring: bool = False) -> Mask:
+    if scoring or not model.design.selection:
+        return np.ones(len(table), bool)
+    return _truth(model.design.selection, table)[0]
+
+
 def select_rows(model: Model, table: DataTable, scoring: bool, held_too: bool = False) -> Selection:
     """Decide which rows are used. In `scoring`, gaps stay, and no weight or condition counts."""
     use = RowUse(np.zeros(len(table), np.int16))
-    if model.design.selection and not scoring:
-        use.drop(~_truth(model.design.selection, table)[0], NOT_SELECTED)
+    use.drop(~selected_rows(model, table, scoring), NOT_SELECTED)
     weights = {} if scoring else _weigh(model, table, use)
     for role, word in model.design.columns.items():
         if role in nesting_ids(model) or (
@@ -201,11 +206,11 @@ def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bo
             answered[:] = True
             continue
         gaps = gaps_in(table, table.column(name))
-        if variable.role == "dependent":
+        if variable.role == "dependent" and not variable.once:
             answered |= ~gaps
         predictor = variable.role == "independent" or variable.name in model.predicting
         excluded = mode == "excludeall" or (mode == "includedependent" and predictor)
-        if variable.name in by_category or (excluded and not model.dynamic):
+        if variable.name in by_category or (excluded and (variable.once or not model.dynamic)):
             use.drop(gaps, f"missing {variable.name}")
         elif excluded:
             blanked |= gaps

@@ -27,6 +27,7 @@ def with_variables(
     model: Model, table: DataTable, sample: Sample, blanked: Mask, scoring: bool
 ) -> Sample:
     """The `blanked` records get gaps for their outcomes. Scales not yet known are learnt."""
+    sample = replace(sample, once={y.name: y.once for y in model.dependents if y.once})
     observed, scales, by_category = dict(sample.observed), sample.scales, used_by_category(model)
     problems = Problems()
     rated = [] if model.choice or model.options.choice.alternatives else model.having("attribute")
@@ -40,11 +41,11 @@ def with_variables(
         with problems.gather():
             if name not in scales:
                 scales[name] = learn_scale(
-                    variable, table, sample.rows, sample.record_weight, name in by_category
+                    variable, table, sample.rows, sample.weight_of(name), name in by_category
                 )
             observed[name] = column = observe(variable, scales[name], table, sample.rows)
             if variable.role == "dependent":
-                column.codes[blanked] = -1
+                column.codes[blanked & (not variable.once)] = -1
                 check_spread(variable, scales[name])
                 _check_support(variable, table, sample.rows, column)
             if variable.family.has_exposure:
@@ -105,14 +106,19 @@ def _check_counts(
 
 
 def _check_levels(model: Model, table: DataTable, sample: Sample) -> None:
+    """What describes a group or a case can only depend on what is constant within it."""
     checked = set()
     for term in model.terms:
         outcome = model.variables[term.outcome.name]
-        if not outcome.latent or outcome.level == "dynamic":
+        level = outcome.level if outcome.latent else outcome.once
+        if level in ("", "dynamic"):
             continue
-        for parent in term.parents:
-            if parent.name in sample.observed and (parent.name, outcome.level) not in checked:
-                checked.add((parent.name, outcome.level))
-                rule = f"a {outcome.level}, so it cannot predict that level's '{outcome.name}'"
-                codes, owner = sample.observed[parent.name].codes, sample.owner(outcome.level)
-                require_constant(table, parent.name, codes, sample.rows, owner, rule, term.place)
+        columns = {parent.name: parent.name for parent in term.parents}
+        if isinstance(outcome.exposure, Word):
+            columns[exposure_of(outcome.name)] = outcome.exposure.text
+        for key, name in columns.items():
+            if key in sample.observed and (key, level) not in checked:
+                checked.add((key, level))
+                rule = f"a {level}, so it cannot predict that level's '{outcome.name}'"
+                codes, owner = sample.observed[key].codes, sample.owner(level)
+                require_constant(table, name, codes, sample.rows, owner, rule, term.place)

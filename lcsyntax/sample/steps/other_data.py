@@ -40,7 +40,7 @@ def with_own_moments(model: Model, sample: Sample, names: Iterable[str]) -> Samp
     scales, observed = dict(sample.scales), dict(sample.observed)
     for name in (name for name in names if name in observed):
         codes, values = observed[name].codes, observed[name].levels[:-1]
-        mass = tally(codes, sample.record_weight, len(values))[:-1]
+        mass = tally(codes, sample.weight_of(name), len(values))[:-1]
         if mass.sum() > 0:
             shares, variable = mass / mass.sum(), model.variables[name]
             mean, sd = moments(values, shares, variable)

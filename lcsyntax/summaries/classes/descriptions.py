@@ -38,16 +38,12 @@ RANGES = 5
 Name = TypeVar("Name")
 
 
-def _weights(sample: Sample, model: Model, codes: Ints) -> Floats:
+def _weights(sample: Sample, model: Model, name: str) -> Floats:
     """A case counts once for what is constant within it, however many records it has."""
-    first = sample.first_records("case")
-    if (
-        sample.records == sample.cases
-        or model.dynamic
-        or (codes != codes[first][sample.case]).any()
-    ):
-        return sample.answer_weight
-    return sample.record_weight / np.diff(sample.record_start)[sample.case]
+    by_record = sample.records == sample.cases or model.dynamic
+    if by_record or name in sample.once or not sample.is_constant(name, "case"):
+        return sample.weight_of(name)
+    return sample.shared_weight("case")
 
 
 def _quantities(evaluation: Evaluation, from_covariates: bool = False) -> dict[str, Floats]:
@@ -113,7 +109,7 @@ def probability_mean_rows(evaluation: Evaluation) -> list[ProbabilityMeanRow]:
     rows: list[ProbabilityMeanRow] = []
     for variable in (*model.dependents, *model.having("independent")):
         if not variable.family.over_alternatives:
-            weight = _weights(sample, model, sample.observed[variable.name].codes)
+            weight = _weights(sample, model, variable.name)
             means = _means_by_code(quantities, weight, *_categories(sample, variable.name, weight))
             rows += [
                 {"variable": variable.name, "category": category, "quantity": name, "mean": mean}
@@ -146,7 +142,7 @@ def posterior_profile_rows(evaluation: Evaluation) -> list[ProfileRow]:
         shares = _class_weights(evaluation, latent)
         for variable in variables:
             column, scale = sample.observed[variable.name], sample.scales[variable.name]
-            weight = _weights(sample, model, column.codes) * (column.codes >= 0)
+            weight = _weights(sample, model, variable.name) * (column.codes >= 0)
             found: dict[str | None, Floats] = {}
             if scale.categories:
                 counts = [

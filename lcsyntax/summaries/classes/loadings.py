@@ -53,7 +53,7 @@ def _regression(
     distribution, member = latent_distribution.structure.outcomes[name]
     columns = distribution.columns.union(*(form.names for form in factors))
     frame, mass = latent_distribution.implied_mass(
-        values, latent_distribution.table(values), columns
+        values, latent_distribution.table(values), columns, name
     )
     scores = frame.evaluate(
         factors, values, latent_distribution.states.shape(latent_distribution.axes)

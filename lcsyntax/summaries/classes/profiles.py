@@ -63,12 +63,16 @@ class Profiles:
         }
 
     def _masses(self, values: Floats, table: Floats) -> dict[str, tuple[DesignPoints, Floats]]:
-        columns = {name: frozenset(d.columns) for name, (d, _) in self.outcomes.items()}
-        masses = {
-            c: self.latent_distribution.implied_mass(values, table, c)
-            for c in set(columns.values())
+        population = self.latent_distribution
+        keys = {
+            name: (frozenset(d.columns), population.sample.once.get(name))
+            for name, (d, _) in self.outcomes.items()
         }
-        return {name: masses[key] for name, key in columns.items()}
+        masses = {
+            key: population.implied_mass(values, table, key[0], name)
+            for key, name in dict(zip(keys.values(), keys)).items()
+        }
+        return {name: masses[key] for name, key in keys.items()}
 
     def _expected(self, name: str, values: Floats, frame: DesignPoints) -> Floats:
         distribution, member = self.outcomes[name]

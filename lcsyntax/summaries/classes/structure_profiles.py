@@ -105,7 +105,8 @@ def longitudinal_rows(evaluation: Evaluation) -> list[LongitudinalRow]:
         within = dict(zip(names, population.membership(*static).T)) | within
 
     def add(name: str, labels: list[str | None], source: str, sums: Floats, sizes: Floats) -> None:
-        totals, sizes = course.by_time(sums), course.by_time(sizes[:, None])
+        states = model.variables[name].latent
+        totals, sizes = course.by_time(sums, states), course.by_time(sizes[:, None], states)
         rows.extend(
             {
                 "variable": name,

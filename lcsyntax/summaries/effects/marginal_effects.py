@@ -46,7 +46,9 @@ def _averages(latent_distribution: LatentDistribution, theta: Floats) -> list[tu
         found += [(Label.of(latent.name, k), size) for k, size in sizes]
     for name, (distribution, member) in structure.outcomes.items():
         if not structure.model.variables[name].family.over_alternatives:
-            frame, mass = latent_distribution.implied_mass(values, table, distribution.columns)
+            frame, mass = latent_distribution.implied_mass(
+                values, table, distribution.columns, name
+            )
             expected = latent_distribution.spread_out(
                 expectations(distribution, member, values, frame), distribution
             )

@@ -99,7 +99,9 @@ def _pattern_rows(
     evaluation, structure = covariance.evaluation, population.structure
     distribution, member = structure.outcomes[name]
     columns = distribution.columns_of(member)
-    frame, mass = population.mass(population.table(structure.values(evaluation.theta)), columns)
+    frame, mass = population.mass(
+        population.table(structure.values(evaluation.theta)), columns, name
+    )
     shown = np.sort(commonest(sizes := mass.sum(axis=1)))
     shown = shown[sizes[shown] != 0]  # a pattern may occur only in records of weight 0
     frame = DesignPoints(evaluation.sample, frame.records[shown])
@@ -179,7 +181,7 @@ def _posterior_mass(
     if evaluation.structure is not population.structure:
         evaluation = evaluate_at(population.structure, sample, evaluation.theta)
     pattern, first = sample.patterns(names & sample.observed.keys(), sample.all_records)
-    weight = sample.record_weight / np.diff(sample.record_start)[sample.case]
+    weight = sample.shared_weight("case")
     posterior = evaluation.posterior(population.axes, "dynamic")
     mass = np.column_stack([np.bincount(pattern, weight * state) for state in posterior.T])
     return DesignPoints(sample, first), mass / weight.sum()

@@ -32,11 +32,11 @@ class Holdout:
     def of(cls, evaluation: Evaluation, whole: ModelFrame) -> Holdout:
         sample, model = whole.sample.without_cell_weights(), evaluation.model
         integration = choose_integration(model, sample).as_fine_as(evaluation.structure.integration)
-        hidden = {
-            y.name: Observed(np.where(whole.held, np.int32(-1), column.codes), column.levels)  # type: ignore[arg-type]
-            for y in model.dependents
-            if (column := sample.observed[y.name])
-        }
+        assert whole.held is not None
+        hidden = {}
+        for y in model.dependents:
+            column, held = sample.observed[y.name], sample.wholly_in(whole.held, y.name)
+            hidden[y.name] = Observed(np.where(held, np.int32(-1), column.codes), column.levels)
         blind = replace(sample, observed=sample.observed | hidden)
         structure = evaluation.structure.with_integration(integration)
         seen, notices = on_other_data(structure, sample, evaluation.theta)

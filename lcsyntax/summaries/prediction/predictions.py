@@ -89,7 +89,7 @@ def prediction_sections(
         prediction = predicted(evaluation, y.name, variant, answers)
         column = sample.observed[y.name]
         for name, records in _answers(sample, y, among):
-            weight = sample.answer_weight[records]
+            weight = sample.weight_of(y.name)[records]
             share = weight / weight.sum()
             errors: Mapping[str, tuple[float, ...]]
             if y.family.numeric:
@@ -112,8 +112,8 @@ def prediction_sections(
 
 def _answers(sample: Sample, y: Variable, among: Mask | None) -> list[tuple[str, np.ndarray]]:
     """The records that have an answer, named; a ranking's by rank."""
-    seen = (sample.observed[y.name].codes >= 0) & (True if among is None else among)
-    seen &= sample.answer_weight != 0
+    seen = (sample.observed[y.name].codes >= 0) & (sample.weight_of(y.name) != 0)
+    seen &= True if among is None else sample.wholly_in(among, y.name)
     parts = {y.name: seen}
     if y.family.sequential:
         ranks = sample.observed[RANK].codes

@@ -120,6 +120,7 @@ def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
     for y in sorted(model.dependents, key=lambda y: y.name.casefold()):
         column = sample.observed[y.name]
         about += [y.name.casefold(), y.family.has_density]  # a density, or a probability
+        about += [y.once] if y.once else []
         codes = pick(column.codes, order)
         parts.append(column.levels[codes] if y.family.has_density else factorise(codes)[0])
     if weights := sample.observed.get(REPLICATION_WEIGHT):
@@ -153,6 +154,8 @@ def _variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
             column = next((table.column(variable.name) for table in tables), None)
             if label := variable.label or (column and column.label):
                 row["label"] = label
+            if variable.once:
+                row["level"] = variable.once
             if variable.none:
                 row["none"] = True
             if column and column.value_labels and not scale.categories:

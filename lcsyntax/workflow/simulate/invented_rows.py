@@ -94,7 +94,7 @@ def invented_rows(
             for t in model.terms
             if x.name in (p.name for p in t.parents)
         ]
-        levels = {y.level for y in predicted if y.latent}
+        levels = {y.level if y.latent else y.once for y in predicted}
         owner = owners[next((level for level in ("group", "case") if level in levels), "dynamic")]
         scale = scales[x.name]
         if scale.categories:
