@@ -125,7 +125,7 @@ class Code(StrEnum):
     CHAIN_GAPS = (
         "chain-gaps",
         Topic.VARIABLES,
-        "A case skips a time point, or rows were dropped from within its chain, which closes it up",
+        "The steps of a chain are not equally long, or its cases start at different times",
         (1, 1),
     )
 

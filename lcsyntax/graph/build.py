@@ -87,7 +87,8 @@ def _as_wide_panel(design: SampleDesign, options: Options, scope: Scope) -> Samp
 
 def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
     """`inactive` keeps a covariate out of the model only while no equation names it."""
-    for key in {fold(parent.name) for term in terms for parent in term.parents}:
+    named = [scope.variables[fold(parent.name)] for term in terms for parent in term.parents]
+    for key in {fold(name) for x in named for name in (x.name, x.lag_of or x.name)}:
         if scope.variables[key].inactive:
             scope.variables[key] = replace(scope.variables[key], inactive=False)
 

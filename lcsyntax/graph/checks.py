@@ -83,7 +83,7 @@ def _parent_fault(
         return f"the attribute '{parent}' can only predict a choice or a ranking"
     if variable.family.over_alternatives:
         return f"the {variable.family} '{parent}' cannot be a predictor"
-    if parent.time == "-1" and (outcome.level != "dynamic" or reference.time):
+    if (parent.time == "-1" or variable.lag_of) and (outcome.level != "dynamic" or reference.time):
         return f"'{parent}' can only predict a later state"
     if parent.time == "=0" and reference.time != "=0":
         return f"'{parent}' can only predict another initial state"

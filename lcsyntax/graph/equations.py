@@ -52,8 +52,11 @@ def _reference(name: tree.Name, scope: Scope) -> Reference:
     if part.lower() == "zero" and name.word.key not in scope.variables and not name.subscript:
         return Reference(scope.lookup(replace(name.word, text=stem)).name, part="zero")
     variable = scope.lookup(name.word)
+    if name.subscript == "-1" and variable.role == "independent":
+        lag = replace(variable, name=f"{variable.name}[-1]", lag_of=variable.name, columns=())
+        return Reference(scope.variables.setdefault(tree.fold(lag.name), lag).name)
     if name.subscript and (name.subscript not in ("=0", "-1") or variable.level != "dynamic"):
-        hint = "only a dynamic latent variable has [=0] and [-1]"
+        hint = "a dynamic latent variable has [=0] and [-1], and a covariate has [-1]"
         raise InputError(f"'{variable.name}' cannot take [{name.subscript}]", name.word.place, hint)
     return Reference(variable.name, name.subscript)
 

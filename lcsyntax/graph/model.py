@@ -41,6 +41,7 @@ class Variable:
     order: tuple[Word, ...] = ()  # the categories, where the user lists them
     level: str = "case"  # of a latent variable
     once: str = ""  # case or group, for an answer that is given once and that its rows repeat
+    lag_of: str = ""  # for `x[-1]`, the covariate x
     exposure: float | Word | None = None
     overdispersed: bool = False
     inactive: bool = False
@@ -299,7 +300,8 @@ class Model:
 
     @cached_property
     def predicting(self) -> frozenset[str]:
-        return frozenset(parent.name for term in self.terms for parent in term.parents)
+        names = {parent.name for term in self.terms for parent in term.parents}
+        return frozenset(names.union(self.variables[name].lag_of or name for name in names))
 
     def coding_of(self, variable: Variable) -> str:
         return variable.coding or self.options.output.coding

@@ -73,7 +73,7 @@ def specification(model: Model) -> str:
         )
         lines.append(f"  choice = wide {' '.join(lists).strip()};")
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]
-    lines += [f"  {_variable(variable)};" for variable in model.variables.values()]
+    lines += [f"  {_variable(x)};" for x in model.variables.values() if not x.lag_of]
     return "\n".join(lines) + "\n" + equations(model)
 
 
@@ -164,9 +164,15 @@ def _variable(variable: Variable) -> str:
 
 
 def _references(references: tuple[Reference, ...], separator: str = " ") -> str:
-    return separator.join(
-        quoted(str(r)) if r.part else str(Reference(quoted(r.name), r.time)) for r in references
-    )
+    def spelt(reference: Reference) -> str:
+        name, lag, _ = reference.name.partition("[-1]")
+        return (
+            quoted(str(reference))
+            if reference.part
+            else f"{Reference(quoted(name), reference.time)}{lag}"
+        )
+
+    return separator.join(map(spelt, references))
 
 
 def _coefficient(term: Term) -> str:

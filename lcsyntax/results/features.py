@@ -28,7 +28,8 @@ class Feature(Enum):
     GAPS = "gaps in the answers"
     CHAIN = "a Markov chain"
     CONTINUOUS_TIME = "a chain in continuous time"
-    UNEVEN_WAVES = "cases that enter late or skip a time point"
+    MISSED_WAVES = "cases that enter late or skip a wave"
+    UNEVEN_WAVES = "cases that have times of their own"
 
     CONTINUOUS_LATENT = "a continuous latent variable"
     KNOWN_CLASSES = "known classes"
@@ -60,5 +61,5 @@ TRIED = _named(
     STRATA PSUS COPIES GROUPS SEVERAL_RECORDS GAPS CHAIN CONTINUOUS_TIME UNEVEN_WAVES
     CONTINUOUS_LATENT KNOWN_CLASSES STEP_TWO STEP_THREE EXPOSURE PRODUCTS ATTRIBUTE_PRODUCTS SPLINES
     PREDICTING_OUTCOME ASSOCIATIONS CHOICES SCALE_MODEL REGRET OUTCOMES_APART
-    SINGLE_ANSWERS"""
+    SINGLE_ANSWERS MISSED_WAVES"""
 )

@@ -24,9 +24,9 @@ from lcsyntax.sample.reading.selection import (
     selected_rows,
 )
 from lcsyntax.sample.reading.survey import with_design
-from lcsyntax.sample.reading.time import intervals
+from lcsyntax.sample.reading.time import time_columns, with_every_wave, with_lags
 from lcsyntax.sample.reading.variables import with_variables
-from lcsyntax.sample.sample import INTERVAL, RANK, REPLICATION_WEIGHT, Sample
+from lcsyntax.sample.sample import RANK, REPLICATION_WEIGHT, Sample
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.syntax.tree import Word, fold
@@ -88,7 +88,7 @@ def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
     for variable in model.variables.values():
         elsewhere = variable.role == "attribute" and model.options.choice.files == 3
         optional = scoring and variable.name not in model.predicting
-        if not (variable.latent or elsewhere or optional or variable.none):
+        if not (variable.latent or elsewhere or optional or variable.none or variable.lag_of):
             words += (
                 own_columns(variable)
                 if not model.waves
@@ -184,6 +184,10 @@ def build_model_frame(
     sample = with_variables(model, table, sample, blanked, scoring)
     if not scoring:
         sample = add_known_classes(model, table, sample)
+    if model.dynamic:
+        sample, source = with_every_wave(model, sample, learning=not (scoring or held_too))
+        record_of_row = np.append(np.flatnonzero(sample.has_row), -1)[record_of_row]
+        sample, held = with_lags(model, sample), held[source] & sample.has_row
     set_aside = {reason: count for reason, count in set_aside.items() if count}
     return ModelFrame(
         sample, data, selection.use, record_of_row, position_of_row, set_aside, described, held
@@ -203,9 +207,7 @@ def _record_columns(model: Model, table: DataTable, sample: Sample) -> dict[str,
     if word := roles.get("repweight"):
         weights = weights_in(table, word, sample.rows, "replication weight")
         found[REPLICATION_WEIGHT] = Observed.of_numbers(weights[sample.rows], 1)
-    if model.dynamic and roles.keys() & {"timeid", "timeinterval"}:
-        found[INTERVAL] = intervals(model, table, sample)
-    return found
+    return found | (time_columns(model, table, sample) if model.dynamic else {})
 
 
 def _choice_records(

@@ -20,6 +20,8 @@ SET_ID = "\nset id"  # in one-file choice data, where sets with equal attributes
 REPLICATION_SCALE = "\nscale"
 REPLICATION_WEIGHT = "\nrepweight"
 INTERVAL = "\ninterval"  # since the record before; 1 or 0 if only `timeid` says so
+TIME = "\ntime"  # its timeid or wave. A scale of this name lists the waves that all chains share
+ADDED = "\nadded"  # 1 for a time point that has no row, and so takes that of a later one
 COPY = "\ncopy"  # of multiply imputed data
 
 
@@ -167,6 +169,12 @@ class Sample:
     @property
     def sampled_psus(self) -> Floats:
         return self.used_psus + self.survey.unused_psus
+
+    @property
+    def has_row(self) -> Mask:
+        """Per record, whether it stands in the data."""
+        added = self.observed.get(ADDED)
+        return added.codes == 0 if added else np.ones(self.records, bool)
 
     def first_records(self, level: str) -> Ints:
         """The record that stands for each group or case; for "dynamic", every record."""

@@ -81,7 +81,7 @@ def numbers_in(table: DataTable, column: Column, rows: Indices, what: str) -> Fl
 def used_by_category(model: Model) -> set[str]:
     """The predictors that need categories, whatever their type."""
     return {
-        parent.name
+        model.variables[parent.name].lag_of or parent.name
         for term in model.terms
         for parent in (term.parents if term.coding in ("wei", "nom") else term.given)
     }

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
@@ -41,7 +40,6 @@ class Analysis:
     cases: float
     group_ids: list[str]
     whole_cases: Sample  # before step three split them and added their assignments
-    table: DataTable
     smaller: Covariance | None = None  # of the model before it in a range
     named: Evaluation | None = None  # the model that `LLdiff=` names
     holdout: Holdout | None = None
@@ -80,7 +78,7 @@ class Analysis:
 
     @cached_property
     def features(self) -> frozenset[Feature]:
-        return features_of(self.model, self.whole_cases, self.table)
+        return features_of(self.model, self.whole_cases)
 
     @cached_property
     def attributes_in_products(self) -> set[str]:

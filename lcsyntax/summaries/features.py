@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from lcsyntax.dataset.table import DataTable
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.results.features import Feature
 from lcsyntax.sample.reading.time import has_uneven_waves
@@ -23,7 +22,7 @@ def attributes_in_products(model: Model) -> set[str]:
     return {name for own in products if len(own) > 1 for name in own}
 
 
-def features_of(model: Model, sample: Sample, table: DataTable) -> frozenset[Feature]:
+def features_of(model: Model, sample: Sample) -> frozenset[Feature]:
     columns, weighting, outcomes = model.design.columns, model.design.weighting, model.dependents
     terms = [term for term in model.terms if term.fixed != 0]
     parents = [model.variables[x.name] for term in terms for x in term.parents]
@@ -44,7 +43,8 @@ def features_of(model: Model, sample: Sample, table: DataTable) -> frozenset[Fea
         Feature.GAPS: any(sample.observed[y.name].codes.min() < 0 for y in outcomes),
         Feature.CHAIN: model.dynamic,
         Feature.CONTINUOUS_TIME: "timeinterval" in columns,
-        Feature.UNEVEN_WAVES: has_uneven_waves(model, table, sample),
+        Feature.MISSED_WAVES: not sample.has_row.all(),
+        Feature.UNEVEN_WAVES: has_uneven_waves(model, sample),
         Feature.CONTINUOUS_LATENT: any(x.continuous_latent for x in model.latents),
         Feature.KNOWN_CLASSES: any(x.known_class for x in model.latents),
         Feature.STEP_TWO: model.options.measurement,

@@ -13,8 +13,8 @@ from lcsyntax.sample.choices.choice_data import row_tasks
 from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
 from lcsyntax.sample.reading.levels import level_notices
 from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
-from lcsyntax.sample.reading.time import spacing_notices
-from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, class_information_of
+from lcsyntax.sample.reading.time import time_notices
+from lcsyntax.sample.sample import CHOICE_SET, INTERVAL, RANK, TIME, Sample, class_information_of
 from lcsyntax.support.codes import combine
 from lcsyntax.warning_codes import Code
 
@@ -26,10 +26,16 @@ def _offers(sample: Sample) -> np.ndarray:
 
 
 def filled_values(model: Model, sample: Sample) -> dict[str, int]:
-    """The gaps in predictors, by variable and by what stands in for them."""
+    """The gaps in predictors and in time, with what stands in for them."""
+    missed = int((~sample.has_row).sum())
+    waves = {"missed waves, by blank answers": missed} if missed else {}
+    return _filled_predictors(model, sample) | waves
+
+
+def _filled_predictors(model: Model, sample: Sample) -> dict[str, int]:
     counts = {}
     for name in (name for name in model.variables if name in model.predicting):
-        if name in sample.observed:
+        if name in sample.observed and not model.variables[name].lag_of:
             how = "the mean effect" if sample.scales[name].nominal else "its mean"
             how = (
                 "no effect"
@@ -67,7 +73,9 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
         )
         yield Notice(Code.EMPTY_CASES, message)
     if count := model_frame.set_aside.get(INCOMPLETE_TIME_POINTS, 0):
-        keeping = "includeall" if filled_values(model, model_frame.sample) else "includedependent"
+        keeping = (
+            "includeall" if _filled_predictors(model, model_frame.sample) else "includedependent"
+        )
         message = (
             f"The answers at {count:,} of the {model_frame.sample.records:,} time points were set "
             f"aside, because each has a gap and the option is 'missing {model.options.missing}'. "
@@ -77,7 +85,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
     yield from level_notices(model, model_frame.sample)
     if model.dynamic:
         yield from _chain_gaps(model, model_frame)
-        yield from spacing_notices(model, model_frame.data.table, model_frame.sample)
+        yield from time_notices(model, model_frame.data.table, model_frame.sample)
     if model.choice:
         yield from _attribute_gaps(model, model_frame.sample)
         yield from _position_constants(model, model_frame)
@@ -86,10 +94,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
 def _chain_gaps(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:
     """A dropped row between two used ones makes them neighbours in time."""
     table, use = model_frame.data.table, model_frame.use
-    ordered_by_time = (
-        "timeid" in model.design.columns and "timeinterval" not in model.design.columns
-    )
-    if not use.reasons or ordered_by_time:
+    if not use.reasons or model_frame.sample.observed.keys() & {TIME, INTERVAL}:
         return
     ids = [id_codes(table, w) for role, w in nesting_ids(model).items() if role != "choicesetid"]
     ids += copy_codes(model, table)

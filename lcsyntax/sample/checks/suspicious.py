@@ -54,7 +54,7 @@ def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
     sample = model_frame.sample
     found: dict[tuple[Code, str], list[str]] = {}
     for variable in (*model.dependents, *model.having("independent"), *model.having("attribute")):
-        if variable.family.over_alternatives or variable.none:
+        if variable.family.over_alternatives or variable.none or variable.lag_of:
             continue
         source, rows = model_frame.source(variable)
         for code, what, word in _findings(variable, sample.scales[variable.name], source, rows):

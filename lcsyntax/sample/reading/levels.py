@@ -55,7 +55,7 @@ def with_single_answers(model: Model, table: DataTable, selected: Indices) -> Da
 def _repeats_one_answer(sample: Sample, name: str, level: str, below: str) -> bool:
     """Whether all answers within each owner agree, and too often for chance."""
     codes, records = sample.observed[name].codes, sample.first_records(below)
-    if below == "case" and not sample.is_constant(name, below):
+    if len(records) == sample.owner(level)[-1] + 1 or not sample.is_constant(name, below):
         return False
     records = records[codes[records] >= 0]
     codes, owner = codes[records], sample.owner(level)[records]
@@ -69,17 +69,14 @@ def _repeats_one_answer(sample: Sample, name: str, level: str, below: str) -> bo
 def level_notices(model: Model, sample: Sample) -> Iterator[Notice]:
     found: dict[str, list[str]] = {}
     for y in (y for y in model.dependents if not y.family.has_attributes):
-        if sample.grouped and y.once != "group":
-            if _repeats_one_answer(sample, y.name, "group", "case"):
-                found.setdefault("group", []).append(y.name)
-                continue
-        if sample.records > sample.cases and not y.once:
-            if _repeats_one_answer(sample, y.name, "case", "dynamic"):
-                found.setdefault("case", []).append(y.name)
+        in_groups = sample.grouped and y.once != "group"
+        if in_groups and _repeats_one_answer(sample, y.name, "group", "case"):
+            found.setdefault("group", []).append(y.name)
+        elif not y.once and _repeats_one_answer(sample, y.name, "case", "dynamic"):
+            found.setdefault("case", []).append(y.name)
     for level, names in found.items():
         message = (
             f"These outcomes never vary within a {level}, yet each of its rows counts as another "
-            f"answer: {listing(names)}. If they were measured once, add '{level}' to their "
-            f"declaration, as in 'dependent {names[0]} {model.variables[names[0]].family} {level};'."
+            f"answer: {listing(names)}. If they were measured once, add '{level}' after their type."
         )
         yield Notice(Code.REPEATED_ANSWER, message)

@@ -36,7 +36,7 @@ def with_variables(
         idle = variable.role != "dependent" and name not in model.predicting
         if variable.family.over_alternatives and model.dynamic:
             observed[name].codes[blanked] = -1
-        if variable.family.over_alternatives or (scoring and idle):
+        if variable.family.over_alternatives or variable.lag_of or (scoring and idle):
             continue
         with problems.gather():
             if name not in scales:

@@ -251,7 +251,6 @@ def _analysis(
         cases,
         [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
         prepared.model_frame.sample,
-        prepared.model_frame.data.table,
         None if pooled else smaller,
         job.named,
         Holdout.of(fit.evaluation, prepared.with_held) if prepared.with_held else None,

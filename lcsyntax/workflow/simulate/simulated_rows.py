@@ -29,12 +29,13 @@ def simulated_frame(
     """`sample` holds copies of the intake's cases. Ids are numbered anew; case weights are 1."""
     model, table = simulator.structure.model, model_frame.data.table
     drawn, classes = simulator.draw(sample, rng, keep_gaps)
-    rows, record, response = sample.rows, sample.all_records, None
+    record, response = sample.all_records[sample.has_row], None
+    rows = sample.rows[record]
     if model.choice and model_frame.position_of_row is not None:
         rows, record, response = _one_file_rows(model_frame, drawn, model.choice)
     elif model.choice and model.options.choice.wide_alternatives:
-        record = np.flatnonzero(sample.observed[RANK].codes == 0).astype(np.int32)
-        rows = rows[record]
+        record = record[sample.observed[RANK].codes[record] == 0]
+        rows = sample.rows[record]
     frame = input_frame(model, columns, rows)
 
     def put(name: str, values: Any) -> None:
@@ -113,8 +114,9 @@ def _one_file_rows(
     starts = starts_of(
         np.bincount(model_frame.record_of_row[used], minlength=model_frame.sample.records)
     )
-    rank, chosen = drawn.observed[RANK].codes, drawn.observed[choice.name].codes
-    first = np.flatnonzero(rank == 0)
+    records = np.flatnonzero(drawn.has_row)
+    rank, chosen = (drawn.observed[name].codes[records] for name in (RANK, choice.name))
+    first = records[rank == 0]
     members, task = gather_lists(starts, model_frame.record_of_row[drawn.rows[first]])
     response = np.zeros(len(task))
     sizes, owner = np.bincount(task), np.cumsum(rank == 0) - 1
