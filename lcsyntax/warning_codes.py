@@ -267,6 +267,12 @@ class Code(StrEnum):
         "The model is too large to tell whether they would",
     )
 
+    REPLICATE_WEIGHTS = (
+        "replicate-weights",
+        Topic.DESIGN,
+        "The replicate weights are not on the scale of the sampling weight",
+        (1, 2),
+    )
     PSEUDO_ML = (
         "pseudo-ml",
         Topic.DESIGN,

@@ -51,7 +51,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
         model = Model(
             block.title,
             block.variables_keyword.place,
-            _with_design_errors(options, design, scope),
+            options,
             design,
             {variable.name: variable for variable in scope.variables.values()},
             terms,
@@ -63,7 +63,7 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             block.versioned,
             read_derived(block, {term.label for term in terms if term.label}, scope),
         )
-        model = with_violations(model)
+        model = with_violations(with_design_errors(model))
         errors = list(term_errors(model))
         if scope.sound and not errors:
             errors = list(model_errors(model))
@@ -93,17 +93,18 @@ def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
             scope.variables[key] = replace(scope.variables[key], inactive=False)
 
 
-def _with_design_errors(options: Options, design: SampleDesign, scope: Scope) -> Options:
-    """A declared survey design is always used. Split cases get robust errors by default."""
-    survey = design.columns.keys() & {"stratumid", "psuid", "populationsize"}
-    if survey and options.output.standard_errors in ("standard", "robust"):
-        return options.changed({"output.standard_errors": "complex"})
-    split = options.step3.splits_by_class
-    outcomes = sum(variable.role == "dependent" for variable in scope.variables.values())
-    split |= options.step3.correction == "ml" and outcomes > 1 and not options.step3.simultaneous
-    if options.step3.asked and split and "output.standard_errors" not in options.written:
-        return options.changed({"output.standard_errors": "robust"})
-    return options
+def with_design_errors(model: Model) -> Model:
+    """A declared design is always used. Weighted or split cases get robust errors by default."""
+    options, design, method = model.options, model.design, model.options.output.standard_errors
+    if design.names_its_psus and not design.replicates and method in ("standard", "robust"):
+        method = "complex"
+    elif "output.standard_errors" not in options.written and not design.replicates:
+        split = options.step3.splits_by_class or (
+            options.step3.one_at_a_time and len(model.dependents) > 1
+        )
+        weighted = design.pseudo_likelihood and not design.weighting.in_two_steps
+        method = "robust" if split or weighted else method
+    return replace(model, options=options.changed({"output.standard_errors": method}))
 
 
 def _set_classes(name: str, value: str, scopes: list[Scope]) -> bool:

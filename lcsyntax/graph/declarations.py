@@ -7,6 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from lcsyntax.errors import InputError, listing
+from lcsyntax.graph.design_declarations import (
+    DESIGN_ROLES,
+    check_single_role,
+    read_design_role,
+    with_two_levels,
+)
 from lcsyntax.graph.families.catalogue import (
     DECLARABLE,
     MODIFIED,
@@ -17,11 +23,12 @@ from lcsyntax.graph.families.catalogue import (
     takes,
 )
 from lcsyntax.graph.families.family import Family
-from lcsyntax.graph.model import LEVELS, KnownClass, SampleDesign, Variable, Weighting
+from lcsyntax.graph.model import LEVELS, KnownClass, SampleDesign, Variable
 from lcsyntax.graph.naming import NAMING, read_naming
 from lcsyntax.graph.reading import (
     UnsupportedError,
     listed,
+    name_of,
     no_value,
     number,
     numbered_range,
@@ -33,22 +40,6 @@ from lcsyntax.graph.scope import Scope
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
-DESIGN_ROLES = (
-    "groupid",
-    "caseid",
-    "choicesetid",
-    "caseweight",
-    "samplingweight",
-    "stratumid",
-    "psuid",
-    "populationsize",
-    "repscale",
-    "repweight",
-    "groupweight",
-    "timeid",
-    "timeinterval",
-    "imputationid",
-)
 _OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
 _PROPERTIES = {
     "dependent": (*_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS),
@@ -62,7 +53,6 @@ _PROPERTIES = {
 _UNSUPPORTED = ("vonmises", "allocation")
 _LONG_FORMS = {"replicationscale": "repscale", "replicationweight": "repweight"}
 _FIELD_NAMES = {"family": "type", "order": "categories", "value_labels": "labels", "once": "level"}
-_IDS_THAT_NEST = ("groupid", "caseid", "stratumid", "psuid", "choicesetid")
 
 
 def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
@@ -81,7 +71,7 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
             if not items:
                 raise InputError(f"'{role}' needs a name", head.word.place)
             if role in DESIGN_ROLES:
-                design = _read_design_role(role, items, design)
+                design = read_design_role(role, items, design)
                 scope.used(role, head.word.place)
             for entry in _split_at_commas(items) if role in DECLARABLE else ():
                 with scope.gather():
@@ -91,7 +81,8 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
         scope.sound &= sound
     for role, word in design.columns.items():
         with scope.gather():
-            _check_single_role(role, word, design, scope)
+            check_single_role(role, word, design, scope)
+    design = with_two_levels(design)
     for keyword, condition in block.holdouts:
         with scope.gather():
             if design.holdout:
@@ -120,60 +111,10 @@ def _split_at_commas(items: list[Item]) -> list[list[Item]]:
     return [entry for entry in entries if entry]
 
 
-def _name_of(item: Item) -> Word:
-    if not (item.word.is_name and item.bare and item.word.text):
-        hint = "put quotes round a name that starts with a digit or holds a blank"
-        raise InputError(f"expected a name, found '{item.word.text}'", item.word.place, hint)
-    return item.word
-
-
-def _read_design_role(role: str, items: list[Item], design: SampleDesign) -> SampleDesign:
-    column = _name_of(items[0])
-    if role in design.columns:
-        also = ("the first", design.columns[role].place)
-        raise InputError(f"a model has one '{role}'", column.place, also=also)
-    design = replace(design, columns=design.columns | {role: column})
-    for item in items[1:]:
-        if role != "samplingweight":
-            message = f"'{role}' takes one name and nothing else"
-            raise InputError(message, item.word.place, "is a ';' missing?")
-        ways = ("rescale", "ipw", "twostep", "cell")
-        method = one_of(item.word, ways, "a way to use sampling weights")
-        if method == "twostep" and not item.bare:
-            steps = one_of(value_of(item), ("single", "iterative"), "a two-step method")
-            method += "=single" if steps == "single" else ""
-        else:
-            no_value(item)
-        if method == "rescale":
-            design = replace(design, rescale=True)
-        elif method == "ipw":
-            design = replace(design, ipw=True)
-        elif design.weighting is not Weighting.PSEUDO_ML:
-            raise InputError("choose one way to use the sampling weights", item.word.place)
-        else:
-            design = replace(design, weighting=Weighting(method))
-    return design
-
-
-def _check_single_role(role: str, word: Word, design: SampleDesign, scope: Scope) -> None:
-    variable = scope.variables.get(word.key)
-    if variable and variable.role in ("dependent", "latent"):
-        also = (f"declared as {role} here", word.place)
-        message = f"'{word.text}' cannot be both the {role} and a {variable.role} variable"
-        raise InputError(message, variable.place, also=also)
-    for other, earlier in design.columns.items():
-        if other == role:
-            return
-        nested = {role, other} <= set(_IDS_THAT_NEST) and {role, other} & {"stratumid", "psuid"}
-        if earlier.key == word.key and not nested and {role, other} != {"timeid", "choicesetid"}:
-            message = f"'{word.text}' cannot be both the {other} and the {role}"
-            raise InputError(message, word.place, also=(f"the {other}", earlier.place))
-
-
 def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
-    names = [_name_of(entry[0])]
+    names = [name_of(entry[0])]
     if len(entry) > 2 and entry[1].word.text == "-":
-        names, entry = numbered_range(names[0], _name_of(entry[2])), entry[2:]
+        names, entry = numbered_range(names[0], name_of(entry[2])), entry[2:]
     fields: dict[str, Any] = {}
     said: dict[str, Word] = {}
     for item in entry[1:]:

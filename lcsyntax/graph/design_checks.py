@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lcsyntax.errors import InputError
-from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.graph.model import SURVEY_ROLES, Model, Weighting
 from lcsyntax.support import limits
 
-_NEEDS = {"groupweight": "groupid", "timeid": "caseid"}
+_NEEDS = {"groupweight": "groupid", "timeid": "caseid", "withinweight": "groupid"}
 
 
 def design_errors(model: Model) -> Iterator[InputError]:
@@ -32,7 +32,8 @@ def _levels(model: Model) -> Iterator[InputError]:
             yield InputError(f"'{y.name}' has an answer for each {what}, not {y.once}", y.place)
     for role, needed in _NEEDS.items():
         if role in columns and needed not in columns:
-            yield InputError(f"'{role}' needs a {needed}", columns[role].place)
+            word = role.replace("withinweight", "within")
+            yield InputError(f"'{word}' needs a {needed}", columns[role].place)
     if model.design.held_out == "replications" and "caseid" not in columns:
         yield InputError("'holdout replications' needs a caseid", model.place)
     if model.design.holdout and model.options.step3.asked:
@@ -40,20 +41,28 @@ def _levels(model: Model) -> Iterator[InputError]:
 
 
 def _weights(model: Model) -> Iterator[InputError]:
-    columns = model.design.columns
-    for role in ("stratumid", "psuid", "populationsize"):
-        if role in columns and (method := model.options.output.standard_errors) in (
-            "expected",
-            "fast",
-        ):
+    design, columns = model.design, model.design.columns
+    method = model.options.output.standard_errors
+    for role in (role for role in SURVEY_ROLES if role in columns):
+        if method in ("expected", "fast"):
             yield InputError(f"'standarderrors={method}' cannot use a {role}", columns[role].place)
-    if model.design.weighting is not Weighting.CELL:
+        if design.replicates:
+            message = f"replicate weights already allow for the design, so they take no {role}"
+            yield InputError(message, columns[role].place, "declare one or the other")
+    if design.replicates and method not in ("standard", "robust", "complex"):
+        message = f"'standarderrors={method}' cannot use replicate weights"
+        yield InputError(message, design.replicates[0].place, "leave that setting out")
+    if "withinweight" in columns and design.weighting is not Weighting.PSEUDO_ML:
+        yield InputError("weights at two levels need pseudo-ML", columns["withinweight"].place)
+        return
+    if design.weighting is not Weighting.CELL:
         return
     place = columns["samplingweight"].place
     for y in (y for y in model.dependents if not y.family.finite_support):
         message = f"cell weights need a table of categories, but '{y.name}' is {y.family}"
         yield InputError(message, place, "use pseudo-ML")
-    for role in sorted(columns.keys() & {"repweight", "imputationid"}):
+    others = sorted(columns.keys() & {"repweight", "imputationid"})
+    for role in others + (["replicateweights"] if design.replicates else []):
         yield InputError(f"cell weights cannot be combined with '{role}'", place, "use pseudo-ML")
 
 

@@ -17,6 +17,7 @@ from lcsyntax.support.labels import Label, Part
 from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
 LEVELS = ("group", "case", "dynamic")
+SURVEY_ROLES = ("stratumid", "psuid", "populationsize")
 PARTS = ("zero", "scale")
 CASE_NUMBER, WAVE_NUMBER = "case#", "wave#"  # the columns that wide panel data get
 
@@ -212,7 +213,10 @@ class Weighting(StrEnum):
 
 @dataclass(frozen=True)
 class SampleDesign:
-    """The columns that say how the rows are nested and were sampled."""
+    """The columns that say how the rows are nested and were sampled.
+
+    Of weights at two levels, a case's is the "withinweight" and a group's the "samplingweight".
+    """
 
     columns: dict[str, Word] = field(default_factory=dict)  # by keyword, such as "groupid"
     weighting: Weighting = Weighting.PSEUDO_ML
@@ -221,6 +225,23 @@ class SampleDesign:
     selection: Comparison | Logic | None = None
     holdout: Comparison | Logic | None = None
     held_out: str = ""  # cases or replications
+    replicates: tuple[Word, ...] = ()  # the replicate weights
+    replicate_scales: tuple[float, ...] = ()  # of each one's squared departure
+
+    @property
+    def pseudo_likelihood(self) -> bool:
+        weighted = self.columns.keys() & {"samplingweight", "withinweight"}
+        return bool(weighted) and self.weighting is not Weighting.CELL
+
+    @property
+    def names_its_psus(self) -> bool:
+        """Whether anything but weights tells how the sample was drawn."""
+        return bool(self.replicates or self.columns.keys() & set(SURVEY_ROLES))
+
+    @property
+    def complex(self) -> bool:
+        """Whether the likelihood's own variances and tests may be wrong for this sample."""
+        return self.pseudo_likelihood or self.names_its_psus
 
 
 @dataclass(frozen=True)
@@ -287,8 +308,7 @@ class Model:
     @property
     def takes_outcomes_apart(self) -> bool:
         """Whether step three fits each outcome alone, as its ML does unless they are linked."""
-        step3, names = self.options.step3, {y.name for y in self.dependents}
-        alone = step3.asked and step3.correction == "ml" and not step3.simultaneous
+        alone, names = self.options.step3.one_at_a_time, {y.name for y in self.dependents}
         linked = names & self.predicting or any(x.kind == "association" for x in self.terms)
         return alone and len(names) > 1 and not (linked or len(self.latents) > 1 or self.dynamic)
 

@@ -126,6 +126,11 @@ class StepThree:
     error_rows: str | None = None  # selected or all; None is selected, with a warning
 
     @property
+    def one_at_a_time(self) -> bool:
+        """Whether several outcomes are to be fitted apart."""
+        return self.asked and self.correction == "ml" and not self.simultaneous
+
+    @property
     def splits_by_class(self) -> bool:
         """Whether each case becomes a weighted copy for every class."""
         return self.asked and (self.assignment == "proportional" or self.correction == "bch")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 
+from lcsyntax.errors import InputError
 from lcsyntax.graph.model import (
     Model,
     Reference,
@@ -15,6 +17,7 @@ from lcsyntax.graph.model import (
     Variable,
     Weighting,
 )
+from lcsyntax.graph.reading import numbered_range
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
 _RESERVED = {
@@ -101,11 +104,26 @@ def _list(name: str, words: tuple[Word, ...]) -> str:
 def design_columns(design: SampleDesign) -> dict[str, str]:
     """What follows each keyword, such as `caseid`."""
     found = {role: _word(word) for role, word in design.columns.items()}
+    if within := found.pop("withinweight", None):
+        found |= {"groupweight": found["samplingweight"]} if "samplingweight" in found else {}
+        found["samplingweight"] = f"{within} within"
     if "samplingweight" in found:
         method = "" if design.weighting is Weighting.PSEUDO_ML else design.weighting
         words = "rescale" if design.rescale else "", "ipw" if design.ipw else "", method
         found["samplingweight"] += "".join(f" {word}" for word in words if word)
+    if design.replicates:
+        scales = list(map(spell_number, design.replicate_scales))
+        scale = scales[0] if len(set(scales)) == 1 else f"({' '.join(scales)})"
+        found["replicateweights"] = f"{_names(design.replicates)} scale={scale}"
     return found
+
+
+def _names(words: tuple[Word, ...]) -> str:
+    """As a range, if they are one."""
+    with contextlib.suppress(InputError):
+        if [x.text for x in numbered_range(words[0], words[-1])] == [x.text for x in words]:
+            return f"{_word(words[0])} - {_word(words[-1])}"
+    return " ".join(map(_word, words))
 
 
 def _design(design: SampleDesign) -> list[str]:

@@ -88,6 +88,13 @@ def numbered_range(first: Word, last: Word) -> list[Word]:
     return [replace(first, text=f"{start[1]}{n:0{len(start[2])}}") for n in numbers]
 
 
+def name_of(item: Item) -> Word:
+    if not (item.word.is_name and item.bare and item.word.text):
+        hint = "put quotes round a name that starts with a digit or holds a blank"
+        raise InputError(f"expected a name, found '{item.word.text}'", item.word.place, hint)
+    return item.word
+
+
 def with_ranges(words: list[Word]) -> tuple[Word, ...]:
     """A list of names, in which `q1 - q6` stands for six."""
     words = list(words)

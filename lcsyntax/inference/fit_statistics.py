@@ -113,7 +113,7 @@ def counted_cases(evaluation: Evaluation, cases: float) -> float:
     sample = evaluation.sample
     if evaluation.compiled.cells:
         return cases
-    return cases * float(sample.case_weight.sum() / (sample.frequency[sample.unit] @ sample.share))
+    return cases * float(sample.case_weight.sum() / sample.case_count.sum())
 
 
 def penalised_by_records(sample: Sample) -> bool:

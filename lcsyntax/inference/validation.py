@@ -16,8 +16,8 @@ from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.sections.checks import Validation
 from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.totals import deal
 from lcsyntax.support.arrays import Floats, Indices
-from lcsyntax.support.codes import factorise
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code
 
@@ -39,25 +39,14 @@ def check_folds(sample: Sample, folds: int, place: Place) -> None:
         raise InputError(f"{folds} folds need as many cases, groups or PSUs, not {count:g}", place)
 
 
-def _deal(sample: Sample, folds: int, rng: np.random.Generator) -> tuple[Indices, Indices, Floats]:
-    """A PSU or a group stays together, and whole frequencies are dealt out case by case."""
-    units: Indices = np.arange(sample.units)
-    if sample.survey.psu is not None:
-        psu, first = factorise(sample.survey.psu)
-        return units, (rng.permutation(len(first)) % folds)[psu], sample.frequency
-    if (sample.frequency > 1).any() and not (sample.frequency % 1).any():
-        counts = rng.multinomial(sample.frequency.astype(np.int64), np.full(folds, 1 / folds))
-        units, fold = np.nonzero(counts)
-        return units, fold, counts[units, fold].astype(float)
-    return units, rng.permutation(sample.units) % folds, sample.frequency
-
-
 def _left_out(folds: _Folds, number: int) -> float:
     sample, inside = folds.compiled.sample, folds.fold == number
     own = np.bincount(folds.unit[inside], folds.amount[inside], sample.units).astype(float)
     if not own.any():
         return 0.0
-    others = folds.compiled.reweighted(replace(sample, frequency=sample.frequency - own))
+    others = folds.compiled.reweighted(
+        replace(sample, frequency=np.maximum(sample.frequency - own, 0))
+    )
     evaluation, solution = refit(
         Evaluation(others, folds.theta), stopping_rule(others.structure.model.options)
     )
@@ -74,7 +63,7 @@ def cross_validate(evaluation: Evaluation, workers: Workers, notices: list[Notic
     options = evaluation.model.options
     rng = np.random.default_rng(resampling_seed(options, Stream.FOLDS))
     folds = _Folds(
-        evaluation.compiled, evaluation.theta, *_deal(evaluation.sample, options.output.folds, rng)
+        evaluation.compiled, evaluation.theta, *deal(evaluation.sample, options.output.folds, rng)
     )
     parts = np.array(list(workers.map(_left_out, folds, range(options.output.folds), "folds")))
     failed = int((~np.isfinite(parts)).sum())

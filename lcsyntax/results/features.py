@@ -14,12 +14,14 @@ class Feature(Enum):
 
     CASE_WEIGHTS = "case weights"
     GROUP_WEIGHTS = "group weights"
-    RECORD_WEIGHTS = "replication weights"
+    RECORD_WEIGHTS = "a repweight"
     SAMPLING_WEIGHTS = "sampling weights"
     TWO_STEP_WEIGHTS = "weights in two steps"
     CELL_WEIGHTS = "cell weights"
     STRATA = "strata or a population size"
     PSUS = "PSUs"
+    TWO_LEVEL_WEIGHTS = "weights at two levels"
+    REPLICATE_WEIGHTS = "replicate weights"
     COPIES = "imputed copies"
 
     GROUPS = "groups"
@@ -61,5 +63,5 @@ TRIED = _named(
     STRATA PSUS COPIES GROUPS SEVERAL_RECORDS GAPS CHAIN CONTINUOUS_TIME UNEVEN_WAVES
     CONTINUOUS_LATENT KNOWN_CLASSES STEP_TWO STEP_THREE EXPOSURE PRODUCTS ATTRIBUTE_PRODUCTS SPLINES
     PREDICTING_OUTCOME ASSOCIATIONS CHOICES SCALE_MODEL REGRET OUTCOMES_APART
-    SINGLE_ANSWERS MISSED_WAVES"""
+    SINGLE_ANSWERS MISSED_WAVES TWO_LEVEL_WEIGHTS REPLICATE_WEIGHTS"""
 )

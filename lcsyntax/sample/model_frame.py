@@ -83,6 +83,7 @@ def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
     """The columns of the main data that a model reads, ids first; of a wide panel, in long form."""
     roles = model.design.columns
     words = [word for role, word in roles.items() if not scoring or role in _FOR_SCORING]
+    words += () if scoring else model.design.replicates
     words += [Word(WAVE_NUMBER, "name", model.place)] if model.waves else []
     words += [word for word in model.options.choice.available if word.is_name]
     for variable in model.variables.values():

@@ -19,6 +19,7 @@ POSITION = "\nposition"
 SET_ID = "\nset id"  # in one-file choice data, where sets with equal attributes are one set
 REPLICATION_SCALE = "\nscale"
 REPLICATION_WEIGHT = "\nrepweight"
+WITHIN_WEIGHT = "\nwithin"  # a case's sampling weight in its group, where these average 1
 INTERVAL = "\ninterval"  # since the record before; 1 or 0 if only `timeid` says so
 TIME = "\ntime"  # its timeid or wave. A scale of this name lists the waves that all chains share
 ADDED = "\nadded"  # 1 for a time point that has no row, and so takes that of a later one
@@ -49,6 +50,8 @@ class Survey:
     psu: Ints | None  # without PSUs, every unit (each of its `frequency` copies) is one
     sampling_fraction: Floats  # per stratum
     unused_psus: Floats  # per stratum: those in the data whose rows were all dropped
+    replicates: Floats | None = None  # units × replicate weights, over the unit's own weight
+    replicate_scales: tuple[float, ...] = ()
 
     @classmethod
     def simple_random(cls, units: int) -> Survey:
@@ -58,13 +61,21 @@ class Survey:
     def stratum_of_psu(self) -> Ints:
         return self.stratum if self.psu is None else self.stratum[factorise(self.psu)[1]]
 
+    def of_units(self, units: Indices) -> Survey:
+        psu = None if self.psu is None else self.psu[units]
+        replicates = None if self.replicates is None else self.replicates[units]
+        return replace(self, stratum=self.stratum[units], psu=psu, replicates=replicates)
+
 
 @dataclass(frozen=True)
 class Sample:
     """A *unit* is what was sampled: a group if there are groups, and otherwise a case.
 
     A case counts `frequency × weight` of its unit times its own `share`. The share is its case
-    weight within a group, or its part of a case that step three has split.
+    weight times its sampling weight within a group, or its part of a case that step three has
+    split. Frequencies stand for repeated rows, and weights for unequal chances of selection.
+
+    Whatever adds up over the sample takes its weights from here, and its variance from totals.py.
     """
 
     scales: dict[str, Scale]
@@ -148,7 +159,12 @@ class Sample:
     @cached_property
     def case_count(self) -> Floats:
         """How many cases each one stands for, without the sampling weights."""
-        return self.frequency[self.unit] * self.share
+        return self.frequency[self.unit] * self.share / self.within_weight
+
+    @property
+    def within_weight(self) -> Floats | float:
+        within = self.observed.get(WITHIN_WEIGHT)
+        return within.values[self.first_records("case")] if within else 1.0
 
     @cached_property
     def mean_weight(self) -> float:
@@ -169,6 +185,15 @@ class Sample:
     @property
     def sampled_psus(self) -> Floats:
         return self.used_psus + self.survey.unused_psus
+
+    @property
+    def design_df(self) -> float:
+        """The PSUs less the strata; or the rank of the replicate weights."""
+        if (replicates := self.survey.replicates) is None:
+            return float(np.maximum(self.used_psus - 1, 0).sum())
+        departures = (replicates - 1) * np.sqrt(self.survey.replicate_scales)
+        squares = np.linalg.eigvalsh(departures.T @ departures)
+        return float(min((squares > 1e-6 * squares[-1]).sum(), len(squares) - 1))
 
     @property
     def has_row(self) -> Mask:
@@ -262,12 +287,11 @@ class Sample:
     def with_units(self, units: Indices, frequency: Floats | None = None) -> Sample:
         """Each listed unit as a unit of its own, once unless `frequency` says otherwise."""
         cases, unit = gather_lists(self.case_start, units)
-        psu = None if self.survey.psu is None else self.survey.psu[units]
         return self.with_cases(
             cases,
             unit=unit,
             frequency=np.ones(len(units)) if frequency is None else frequency,
             weight=self.weight[units],
-            survey=replace(self.survey, stratum=self.survey.stratum[units], psu=psu),
+            survey=self.survey.of_units(units),
             structural_zero=None if self.structural_zero is None else self.structural_zero[units],
         )

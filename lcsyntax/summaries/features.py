@@ -36,6 +36,8 @@ def features_of(model: Model, sample: Sample) -> frozenset[Feature]:
         Feature.CELL_WEIGHTS: weighting is Weighting.CELL,
         Feature.STRATA: columns.keys() & {"stratumid", "populationsize"},
         Feature.PSUS: "psuid" in columns,
+        Feature.TWO_LEVEL_WEIGHTS: "withinweight" in columns,
+        Feature.REPLICATE_WEIGHTS: model.design.replicates,
         Feature.COPIES: "imputationid" in columns,
         Feature.GROUPS: sample.grouped,
         Feature.SEVERAL_RECORDS: sample.records > sample.cases,

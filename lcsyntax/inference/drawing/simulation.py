@@ -130,9 +130,9 @@ def one_by_one(sample: Sample, rng: np.random.Generator) -> Sample:
 
     if (sample.frequency != 1).any():
         sample = sample.with_units(repeated(sample.frequency))
-    if (sample.share != 1).any():
-        cases = repeated(sample.share)
+    if not np.allclose(counts := sample.share / sample.within_weight, 1):
+        cases = repeated(counts.round(9))
         emptied = np.bincount(sample.unit[cases], minlength=sample.units) == 0
         cases = np.sort(np.append(cases, sample.case_start[:-1][emptied]))  # a group keeps a case
-        sample = sample.with_cases(cases, share=np.ones(len(cases)))
+        sample = sample.with_cases(cases, share=(sample.share / counts)[cases])
     return replace(sample, structural_zero=None)

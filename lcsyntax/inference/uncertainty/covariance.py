@@ -22,12 +22,12 @@ from lcsyntax.inference.uncertainty.identification import Directions, find_direc
 from lcsyntax.inference.uncertainty.linearisation import (
     psu_totals,
     score_variance,
-    variance_of_totals,
 )
 from lcsyntax.inference.uncertainty.step_one import FixedEstimates
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters, build_table
 from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.totals import DesignVariance
 from lcsyntax.support.arrays import Floats
 
 Function = Callable[[Floats], Floats]
@@ -166,10 +166,12 @@ def estimate_covariance(
     directions = find_directions(_roughly(basis), information_at(basis, workers))
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
-    if method in ("jackknife", "npbootstrap") and fit.status != "evaluated":
+    if method == "standard" and evaluation.model.design.replicates:
+        method = "replicate"
+    if method in ("jackknife", "npbootstrap", "replicate") and fit.status != "evaluated":
         from lcsyntax.inference.uncertainty.replication import replicate_covariance
 
-        covariance, details = replicate_covariance(fit, workers)
+        covariance, details = replicate_covariance(fit, method, workers)
     elif fit.unweighted:
         first = Covariance(fit.unweighted, directions, inverse, method)
         covariance, method = _two_step_weighting(evaluation, first), "complex"
@@ -233,7 +235,7 @@ def _two_step_weighting(evaluation: Evaluation, first: Covariance) -> Floats:
         passed_on = first.gradients(step, np.arange(len(structural)))[structural]
     influence = psu_totals(first.evaluation) @ first.matrix
     influence[:, structural] = direct + influence @ passed_on.T
-    return variance_of_totals(influence, evaluation.sample)
+    return DesignVariance.of(evaluation.sample).matrix(influence)
 
 
 def _second_step(first: Evaluation, sample: Sample, theta: Floats) -> Floats:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.sample.cell_weights import inverse_weights, mean_weights
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.totals import DesignVariance, Matrix, by_psu
 from lcsyntax.support.arrays import Floats, Ints
+
+Runs = Iterable[tuple[int, Floats]]  # as `Evaluation.unit_scores` gives them
 
 
 def _contributions(evaluation: Evaluation) -> tuple[Ints, Ints, Floats]:
@@ -23,57 +27,29 @@ def _contributions(evaluation: Evaluation) -> tuple[Ints, Ints, Floats]:
     return sample.unit, evaluation.compiled.pattern_of_case, weight[sample.unit] * sample.share
 
 
-def _totals(evaluation: Evaluation, cluster: Ints, times: Floats) -> Floats:
-    """The weighted scores, summed over the units of each cluster."""
-    from scipy.sparse import csc_array
-
-    owner, source, amount = _contributions(evaluation)
-    gather = csc_array((amount * times[owner], (cluster[owner], source)))
-    totals = np.zeros((gather.shape[0], len(evaluation.theta)))
-    for first, scores in evaluation.unit_scores():
-        totals += gather[:, first : first + len(scores)] @ scores
-    return totals
+def _gather(evaluation: Evaluation) -> Matrix:
+    """PSUs × the program's units."""
+    sources = len(evaluation.compiled.program.unit_weight)
+    return by_psu(evaluation.sample, *_contributions(evaluation), sources)
 
 
-def psu_totals(evaluation: Evaluation) -> Floats:
-    """Without PSUs, the score of one copy of each unit."""
-    sample = evaluation.sample
-    if sample.survey.psu is None:
-        return _totals(evaluation, np.arange(sample.units, dtype=np.int32), np.ones(sample.units))
-    return _totals(evaluation, sample.survey.psu, sample.frequency)
+def psu_totals(evaluation: Evaluation, runs: Runs | None = None) -> Floats:
+    """The weighted scores, summed by PSU. Without PSUs, those of one copy of each unit."""
+    gather = _gather(evaluation)
+    runs = evaluation.unit_scores() if runs is None else runs
+    return sum((gather[:, k : k + len(scores)] @ scores for k, scores in runs), np.zeros(()))
 
 
-def _stratum_factors(sample: Sample) -> tuple[Floats, Floats]:
-    survey, sampled = sample.survey, sample.sampled_psus
-    correction = np.divide(sampled, sampled - 1, out=np.ones(len(sampled)), where=sampled > 1)
-    return sampled, (1 - survey.sampling_fraction) * correction
-
-
-def variance_of_totals(totals: Floats, sample: Sample) -> Floats:
-    """Σ_h (1 - f_h) n_h / (n_h - 1) Σ_c (t_hc - mean_h)(t_hc - mean_h)'.
-
-    Stratum h has n_h sampled PSUs c with the totals t_hc, and the sampling fraction f_h.
-    """
-    survey, stratum = sample.survey, sample.survey.stratum_of_psu
-    copies = sample.frequency if survey.psu is None else np.ones(len(stratum))
-    sampled, factor = _stratum_factors(sample)
-    means = np.zeros((len(sampled), totals.shape[1]))
-    np.add.at(means, stratum, totals * (copies / sampled[stratum])[:, None])
-    centred = (totals - means[stratum]) * np.sqrt(copies * factor[stratum])[:, None]
-    # A PSU outside the domain has a total of zero.
-    return centred.T @ centred + (means.T * survey.unused_psus * factor) @ means
-
-
-def score_variance(evaluation: Evaluation) -> Floats:
-    sample, survey = evaluation.sample, evaluation.sample.survey
-    owner, source, amount = _contributions(evaluation)
-    if survey.psu is not None or len(owner) > sample.units:
-        return variance_of_totals(psu_totals(evaluation), sample)
-    # Every unit is a PSU: add the squares as they come, without ever holding all the scores.
-    sampled, factor = _stratum_factors(sample)
-    squares = np.bincount(source, factor[survey.stratum] * sample.frequency * amount**2)
-    sums = _totals(evaluation, survey.stratum, sample.frequency)
-    variance = -(sums.T * (factor / sampled)) @ sums
-    for first, scores in evaluation.unit_scores():
-        variance += (scores.T * squares[first : first + len(scores)]) @ scores
-    return variance
+def score_variance(evaluation: Evaluation, runs: Runs | None = None) -> Floats:
+    """The variance of the total score; or of other `runs` of values for the program's units."""
+    sample, design = evaluation.sample, DesignVariance.of(evaluation.sample)
+    if sample.survey.psu is not None or (sample.cases > sample.units and not sample.grouped):
+        return design.matrix(psu_totals(evaluation, runs))
+    # Every PSU has one score: add the squares as they come, without ever holding all the scores.
+    gather = _gather(evaluation)
+    squares, contrasts = design.own @ gather**2, design.contrasts @ gather
+    variance = sums = np.zeros(())
+    for first, scores in evaluation.unit_scores() if runs is None else runs:
+        variance = variance + (scores.T * squares[first : first + len(scores)]) @ scores
+        sums = sums + contrasts[:, first : first + len(scores)] @ scores
+    return variance + (sums.T * design.scales) @ sums

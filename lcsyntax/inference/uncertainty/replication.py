@@ -1,4 +1,7 @@
-"""Jackknife and bootstrap variances. A replicate is the same program with other weights."""
+"""Variances by the jackknife, the bootstrap or replicate weights.
+
+A replicate is the same program with other weights.
+"""
 
 from __future__ import annotations
 
@@ -51,7 +54,7 @@ def _design(fit: Fit) -> _Replicates:
     survey = fit.evaluation.sample.survey
     if survey.psu is not None:
         cluster, first = factorise(survey.psu)
-    elif sample.grouped or sample.cases > sample.units:
+    elif sample.grouped or sample.cases > sample.units or survey.replicates is not None:
         cluster, first = factorise(np.arange(sample.units))
     else:
         kinds = [survey.stratum, compiled.pattern_of_case, factorise(sample.weight)[0]]
@@ -127,14 +130,21 @@ def _bootstrap(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[
     return np.full(count, 1 / count), workers.map(_resample, design, seeds, "bootstrap errors")
 
 
-def replicate_covariance(fit: Fit, workers: Workers) -> tuple[Floats, dict[str, int]]:
+def _reweighted(design: _Replicates, number: int) -> Floats | None:
+    replicates = design.compiled.sample.survey.replicates
+    assert replicates is not None
+    return _estimate(design, replicates[:, number])
+
+
+def _given(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
+    scales = design.compiled.sample.survey.replicate_scales
+    return np.array(scales), workers.map(_reweighted, design, range(len(scales)), "replicates")
+
+
+def replicate_covariance(fit: Fit, method: str, workers: Workers) -> tuple[Floats, dict[str, int]]:
     """The covariance of the working parameters, and how many replicates there were and failed."""
-    method = (
-        _jackknife
-        if fit.evaluation.model.options.output.standard_errors == "jackknife"
-        else _bootstrap
-    )
-    weights, estimates = method(_design(fit), workers)
+    methods = {"jackknife": _jackknife, "npbootstrap": _bootstrap, "replicate": _given}
+    weights, estimates = methods[method](_design(fit), workers)
     theta = fit.evaluation.theta
     covariance, usable = np.zeros((len(theta), len(theta))), []
     for weight, estimate in zip(weights, estimates):

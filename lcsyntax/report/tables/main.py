@@ -38,6 +38,7 @@ ERROR_METHODS = {
     "robust": "the sandwich estimator",
     "complex": "linearisation over the survey design",
     "jackknife": "the jackknife",
+    "replicate": "the replicate weights",
     "npbootstrap": "the nonparametric bootstrap",
 }
 TEST_NAMES = {

@@ -170,5 +170,5 @@ VALIDATION = Section(
     asked_by=lambda analysis: analysis.options.output.folds,
     since=(1, 1),
     by_seed=True,
-    handles=TRIED,
+    handles=TRIED - {Feature.REPLICATE_WEIGHTS},  # which do not say what must stay in one fold
 )

@@ -23,7 +23,7 @@ State = Literal["estimated", "fixed", "boundary", "not-identified"]
 
 
 class ErrorMethod(TypedDict):
-    method: str  # standard, expected, fast, robust, complex, jackknife or npbootstrap
+    method: str  # standard, expected, fast, robust, complex, jackknife, npbootstrap or replicate
     design_effect: NotRequired[Number]
     replicates: NotRequired[int]
     failed: NotRequired[int]

@@ -13,6 +13,7 @@ from lcsyntax.sample.choices.choice_data import row_tasks
 from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
 from lcsyntax.sample.reading.levels import level_notices
 from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
+from lcsyntax.sample.reading.survey import replicate_notices
 from lcsyntax.sample.reading.time import time_notices
 from lcsyntax.sample.sample import CHOICE_SET, INTERVAL, RANK, TIME, Sample, class_information_of
 from lcsyntax.support.codes import combine
@@ -82,6 +83,7 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
             f"'missing {keeping}' uses them."
         )
         yield Notice(Code.ANSWERS_SET_ASIDE, message)
+    yield from replicate_notices(model, model_frame.sample)
     yield from level_notices(model, model_frame.sample)
     if model.dynamic:
         yield from _chain_gaps(model, model_frame)

@@ -310,7 +310,7 @@ def one_file_records(
 
 def _check_constant_in_tasks(model: Model, table: DataTable, rows: Indices, task: Ints) -> None:
     ranked = bool(model.choice and model.choice.family.sequential)  # each rank has its own scale
-    roles = ("caseweight", "samplingweight", "groupweight", "timeinterval")
+    roles = ("caseweight", "samplingweight", "withinweight", "groupweight", "timeinterval")
     for role in (*roles, *(["repscale", "repweight"] if not ranked else [])):
         if (word := model.design.columns.get(role)) and table.has(word.text):
             column = table.column(word.text)

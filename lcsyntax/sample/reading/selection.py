@@ -172,9 +172,8 @@ def _compare(comparison: Comparison, table: DataTable, column: Column) -> Mask:
 def _weigh(model: Model, table: DataTable, use: RowUse) -> dict[str, Floats]:
     """Rows of weight 0 are dropped, unless they mark a structural zero."""
     design = model.design
-    names = {
-        role: f"{role[:-6]} weight" for role in ("caseweight", "samplingweight", "groupweight")
-    }
+    names = {f"{kind}weight": f"{kind} weight" for kind in ("case", "sampling", "group")}
+    names["withinweight"] = "sampling weight"
     weights = {
         role: weights_in(table, design.columns[role], use.kept, what)
         for role, what in names.items()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.errors import InputError
+from lcsyntax.errors import InputError, Notice
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.sample.reading.rows import (
     copy_codes,
@@ -17,12 +18,13 @@ from lcsyntax.sample.reading.rows import (
     require_constant,
     weights_in,
 )
-from lcsyntax.sample.sample import COPY, Sample, Survey
+from lcsyntax.sample.sample import COPY, WITHIN_WEIGHT, Sample, Survey
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, factorise
 from lcsyntax.syntax.tree import Word
+from lcsyntax.warning_codes import Code
 
 _DESIGN_IDS = ("stratumid", "psuid")
 
@@ -39,6 +41,13 @@ def with_design(
         sample = (
             replace(sample, share=counts) if sample.grouped else replace(sample, frequency=counts)
         )
+    if "withinweight" in weights:
+        within = _per("case", "withinweight", weights["withinweight"], model, table, sample)
+        size, total = (np.bincount(sample.unit, sample.share * x) for x in (1, within))
+        within = within * (size / total)[sample.unit]
+        column = Observed(sample.case, np.append(within, 1))
+        observed = sample.observed | {WITHIN_WEIGHT: column}
+        sample = replace(sample, share=sample.share * within, observed=observed)
     if "groupweight" in weights:
         counts = _per("group", "groupweight", weights["groupweight"], model, table, sample)
         sample = replace(sample, frequency=counts)
@@ -53,7 +62,50 @@ def with_design(
         sample = replace(sample, weight=weight, structural_zero=zeros)
     if design.columns.keys() & {*_DESIGN_IDS, "populationsize"}:
         sample = _with_survey(model, table, sample, weights)
+    if design.replicates:
+        sample = _with_replicates(model, table, sample, weights.get("samplingweight"))
     return sample
+
+
+def _with_replicates(model: Model, table: DataTable, sample: Sample, full: Floats | None) -> Sample:
+    """Each replicate weight takes the place of the sampling weight, which is `full` per row."""
+    level, columns = sample.unit_level, []
+    first = sample.rows[sample.first_records(level)]
+    for word in model.design.replicates:
+        weights = weights_in(table, word, sample.rows, "replicate weight")
+        rule = f"a {level}, but a {level} has one weight in each replicate"
+        require_constant(
+            table, word.text, weights[sample.rows], sample.rows, sample.owner(level), rule
+        )
+        if not weights[first].any():
+            raise InputError(
+                f"the replicate weight '{word.text}' is 0 in every row used", word.place
+            )
+        columns.append(weights[first] / (1 if full is None else full[first]))
+    survey = replace(
+        sample.survey,
+        replicates=np.column_stack(columns),
+        replicate_scales=model.design.replicate_scales,
+    )
+    return replace(sample, survey=survey)
+
+
+def replicate_notices(model: Model, sample: Sample) -> Iterator[Notice]:
+    """Over the replicates, a unit's weights average about its sampling weight."""
+    if (replicates := sample.survey.replicates) is None:
+        return
+    if (typical := np.median(np.abs(np.log(np.maximum(replicates.mean(axis=1), 1e-9))))) > 0.15:
+        word = model.design.columns.get("samplingweight")
+        advice = (
+            f"If they are factors, multiply each by '{word.text}'."
+            if word
+            else "Declare the samplingweight that they belong to."
+        )
+        message = (
+            f"The replicate weights of a row typically average {np.expm1(typical):.0%} away from "
+            f"its sampling weight, which makes the errors wrong. {advice}"
+        )
+        yield Notice(Code.REPLICATE_WEIGHTS, message)
 
 
 def _as_copies(model: Model, table: DataTable, sample: Sample, ids: Ints) -> Sample:
@@ -79,7 +131,7 @@ def _per(
 ) -> np.ndarray:
     """The one value that each group or case has."""
     name, values = model.design.columns[role].text, by_row[sample.rows]
-    rule = f"a {level}, but a {level} has one {role}"
+    rule = f"a {level}, but a {level} has one {role.removeprefix('within')}"
     require_constant(table, name, values, sample.rows, sample.owner(level), rule)
     return values[sample.first_records(level)]
 

@@ -100,6 +100,7 @@ def _classified(model: Model, model_frame: ModelFrame, selected: bool) -> Sample
         "caseid",
         "caseweight",
         "samplingweight",
+        "withinweight",
         "groupweight",
         "timeid",
         "imputationid",
@@ -112,7 +113,10 @@ def _classified(model: Model, model_frame: ModelFrame, selected: bool) -> Sample
         variables={x.name: replace(x, known_class=None) for x in model.latents},
         terms=(),
         design=replace(
-            model.design, columns=columns, selection=model.design.selection if selected else None
+            model.design,
+            columns=columns,
+            selection=model.design.selection if selected else None,
+            replicates=(),
         ),
     )
     return build_model_frame(bare, Data(model_frame.data.table)).sample
@@ -210,7 +214,7 @@ def _selection_notices(
         ours, theirs = (side.errors(np.array([subset]))[0] for side in (selected, whole))
         weight = selected.weight * (selected.subset == subset)
         # Each error is a ratio of sums. Counts of cases are taken at their word; weights are not.
-        copies = weight if "samplingweight" not in model.design.columns else weight**2
+        copies = weight**2 if model.design.pseudo_likelihood else weight
         variance = np.array(
             [
                 (copies * p**2) @ (selected.assigned - row) ** 2 / max(weight @ p, 1e-100) ** 2

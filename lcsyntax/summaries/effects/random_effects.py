@@ -134,7 +134,7 @@ def group_rows(evaluation: Evaluation, ids: list[str]) -> list[GroupRow]:
             columns[Label(parts(intercept.label).left, "<-")] = posterior_moments(
                 evaluation, form, "group"
             )
-    sizes = np.bincount(sample.unit, sample.share)
+    sizes = np.bincount(sample.unit, sample.share / sample.within_weight)
     return [
         {
             "group": name,

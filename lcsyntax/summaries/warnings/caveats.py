@@ -53,8 +53,10 @@ def method_notices(covariance: Covariance) -> Iterator[Notice]:
 def _few_groups(evaluation: Evaluation, method: str) -> Iterator[Notice]:
     sample, model = evaluation.sample, evaluation.model
     design_based = method not in MODEL_BASED
-    if design_based and sample.survey.psu is not None:
-        count, what = float(np.maximum(sample.used_psus - 1, 0).sum()), "PSUs beyond one a stratum"
+    if model.design.replicates:
+        count, what = sample.design_df, "independent replicate weights"
+    elif design_based and sample.survey.psu is not None:
+        count, what = sample.design_df, "PSUs beyond one a stratum"
     elif sample.grouped and (
         design_based or any(x.level == "group" and x.categories != 1 for x in model.latents)
     ):
@@ -127,9 +129,9 @@ def _model_based(evaluation: Evaluation, method: str) -> Iterator[Notice]:
 
 def _few_psus(evaluation: Evaluation) -> Iterator[Notice]:
     size = len(evaluation.theta)
-    if (df := round(float(np.maximum(evaluation.sample.used_psus - 1, 0).sum()))) < size:
+    if (df := round(evaluation.sample.design_df)) < size:
         message = (
-            f"The design has {df} degrees of freedom (PSUs less strata) for {size} parameters. "
+            f"The design has {df} degrees of freedom for {size} parameters. "
             "The errors are rough, and a joint test may cover only part of its term."
         )
         yield Notice(Code.FEW_PSUS, message)

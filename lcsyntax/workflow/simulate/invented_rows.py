@@ -88,6 +88,7 @@ def invented_rows(
             columns[word.text] = owners["dynamic"] % len(shown) + 1
         elif role in ("groupid", "caseid") or role.endswith("weight"):
             columns[word.text] = owners[role.removesuffix("id")] + 1 if role.endswith("id") else 1
+    columns |= {word.text: 1 for word in model.design.replicates}
     for x in (x for x in model.having("independent") if not x.lag_of):
         predicted = [
             model.variables[t.outcome.name]
