@@ -276,14 +276,7 @@ class Code(StrEnum):
     PSEUDO_ML = (
         "pseudo-ml",
         Topic.DESIGN,
-        "With sampling weights, the chi-squared statistics, information criteria and "
-        "likelihood-ratio tests are not valid",
-    )
-    PSUS_IGNORED = (
-        "psus-ignored",
-        Topic.DESIGN,
-        "The chi-squared statistics, information criteria and residuals do not allow for PSUs",
-        (1, 2),
+        "With sampling weights, the plain information criteria are not valid",
     )
     WEIGHTS_UNUSED = (
         "weights-unused",

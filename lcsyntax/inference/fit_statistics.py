@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -128,15 +129,20 @@ def _penalties(n: float) -> dict[str, float]:
 
 
 def _chi_squared(evaluation: Evaluation, n: float, size: int, bic_n: float) -> dict[str, Any]:
-    """A criterion on L² is L² - df × its price of a parameter."""
-    table = frequencies(evaluation)
+    """A criterion on L² is L² - df × its price of a parameter. The p-values allow for a design."""
+    table, design = frequencies(evaluation), evaluation.model.design
     df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
     row: dict[str, Any] = {"df": int(df) if df == int(df) else df}
+    tail: Callable[[float, float], float] | None = None if design.complex else log_chi_squared_tail
+    if df > 0 and design.complex and not design.weighting.in_two_steps:
+        from lcsyntax.inference.hypotheses.rao_scott import effects_on_table
+
+        if effects := effects_on_table(evaluation, table.cells):
+            tail, row["table_design_effect"] = effects.log_p, effects.mean
     for name in ("l_squared", "x_squared", "cressie_read"):
         row[name] = max(getattr(table, name), 0.0)
-        if df > 0:
-            tail = log_chi_squared_tail(row[name], df)
-            row[f"{name}_p"], row[f"log10_{name}_p"] = p_and_log10(tail)
+        if df > 0 and tail:
+            row[f"{name}_p"], row[f"log10_{name}_p"] = p_and_log10(tail(row[name], df))
     row |= {f"{k}_l_squared": row["l_squared"] - df * v for k, v in _penalties(bic_n).items()}
     return row | {"dissimilarity_index": table.dissimilarity}
 

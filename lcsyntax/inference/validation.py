@@ -15,8 +15,8 @@ from lcsyntax.estimation.weighting import refit
 from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.sections.checks import Validation
+from lcsyntax.sample.resampling import deal
 from lcsyntax.sample.sample import Sample
-from lcsyntax.sample.totals import deal
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code

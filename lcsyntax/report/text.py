@@ -10,7 +10,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.comparison import comparison_table
 from lcsyntax.report.tables.further import declared_tables
 from lcsyntax.report.tables.layout import WIDTH, PrintedTable, paragraph, table_lines
-from lcsyntax.results.document import model_name
+from lcsyntax.results.document import deciding_bic, model_name
 from lcsyntax.results.formatting import count, fixed
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.section import FIT, Layout, Section, Table
@@ -44,7 +44,7 @@ def summary(model: ModelReport) -> list[str]:
     left_out = f"{dropped:,} row{'s were' if dropped > 1 else ' was'} left out; see Sample."
     return [
         f"{status}. Log-likelihood {fixed(fit['log_likelihood'])} with {parameters}; "
-        f"BIC {fixed(fit['bic'], 2)}.",
+        f"{'design BIC' if 'design_bic' in fit else 'BIC'} {fixed(deciding_bic(fit), 2)}.",
         " ".join([f"{count(sample['cases'])} cases{groups}.", *sizes[:1]]),
         *sizes[1:],
         *([left_out] if dropped else []),

@@ -95,15 +95,18 @@ def model_name(model: ModelReport) -> str:
     return " ".join(filter(None, [model["title"], model.get("variant", "")]))
 
 
+def deciding_bic(fit: Row) -> float | None:
+    """Under a survey design, the BIC that allows for it."""
+    return fit.get("design_bic") or fit.get("bic")
+
+
 def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
     """The model with this number from 1, or name; by default that with the lowest BIC."""
     models = report["models"]
     names = [model_name(model) for model in models]
     if wanted is None and models:
-        return min(
-            models,
-            key=lambda model: math.inf if model["fit"]["bic"] is None else model["fit"]["bic"],
-        )
+        bics = [deciding_bic(model["fit"]) for model in models]
+        return models[bics.index(min((x for x in bics if x is not None), default=None))]
     for number, model in enumerate(models, 1):
         if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
             return model
@@ -129,8 +132,9 @@ def comparable(models: list[ModelReport]) -> bool:
 def lowest_bics(rows: Sequence[Row]) -> dict[str, float | None]:
     """For the comparison rows of each set of outcomes; None for a model that has no rival."""
     rivals: dict[str, list[float]] = {}
-    for row in (row for row in rows if row.get("bic") is not None):
-        rivals.setdefault(row["outcomes"], []).append(row["bic"])
+    for row in rows:
+        if (bic := deciding_bic(row)) is not None:
+            rivals.setdefault(row["outcomes"], []).append(bic)
     return {
         outcomes: min(bics) if len(bics) > 1 or len(rivals) == 1 else None
         for outcomes, bics in rivals.items()
@@ -163,6 +167,8 @@ def comparison_rows(models: list[ModelReport]) -> list[Row]:
                 "vlmr_p": model["vlmr"]["p"] if "vlmr" in model else None,
                 "relative_entropy": classes[-1].get("relative_entropy") if classes else None,
                 "smallest_class": min((s for x in classes for s in x["sizes"]), default=None),
+                "reported_p": model.get("vlmr", {}).get("reported_p"),
             }
+            | {key: fit.get(key) for key in ("design_bic", "design_aic")}
         )
     return rows

@@ -65,5 +65,7 @@ def p_value(row: Row, name: str = "p") -> str:
 
 
 def p_statement(row: Row, name: str) -> str:
+    if row.get(name) is None:
+        return ""
     text = p_value(row, name)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"

@@ -104,6 +104,7 @@ class Section:
     handles: frozenset[Feature] = frozenset()
     except_rows: Mapping[Feature, RowTest] = field(default_factory=dict)  # wrong under a feature
     varies_with: tuple[str, ...] = ()  # the SPELLINGS that rightly change it
+    ignoring_design: tuple[str, ...] = ()  # Latent GOLD's figures, which stand beside right ones
 
     # How it is shown.
     tables: Sequence[Table | Layout] = ()

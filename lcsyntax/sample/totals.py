@@ -1,4 +1,4 @@
-"""Totals over the units of a sample: their variance under its design, and its parts for folds."""
+"""Totals over the units of a sample, and their variance under its design."""
 
 from __future__ import annotations
 
@@ -70,21 +70,3 @@ class DesignVariance:
     def trace(self, totals: Floats) -> float:
         sums = self.contrasts @ totals
         return float((self.own @ totals**2).sum() + (self.scales @ sums**2).sum())
-
-
-def deal(sample: Sample, folds: int, rng: np.random.Generator) -> tuple[Indices, Indices, Floats]:
-    """Units, a fold for each, and how much of its frequency goes there.
-
-    A PSU or a group stays together. A frequency is dealt out case by case, and its fraction last.
-    """
-    units: Indices = np.arange(sample.units)
-    if sample.survey.psu is not None:
-        psu, first = factorise(sample.survey.psu)
-        return units, (rng.permutation(len(first)) % folds)[psu], sample.frequency
-    if (sample.frequency <= 1).all():
-        return units, rng.permutation(sample.units) % folds, sample.frequency
-    whole, fraction = np.divmod(sample.frequency, 1)
-    counts = rng.multinomial(whole.astype(np.int64), np.full(folds, 1 / folds)).astype(float)
-    counts[units, rng.permutation(sample.units) % folds] += fraction
-    units, fold = np.nonzero(counts)
-    return units, fold, counts[units, fold]

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from lcsyntax.inference.fit_statistics import fit_row
+from lcsyntax.inference.fit_statistics import fit_row, penalised_by_records
 from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.step_one import classified_variable, error_logits
 from lcsyntax.parameters.latent_gold_order import coefficient_order
@@ -26,12 +26,14 @@ from lcsyntax.results.sections.solution import (
     Identification,
     IntegrationSummary,
     SearchSummary,
+    VuongTest,
 )
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.classes.classification import total_entropy
 from lcsyntax.summaries.maxima import best_solutions, search_summary
 
 MOST_UNASKED_ITEMS = 100  # for the largest residual
+MOST_UNDER_A_DESIGN = 30  # where each pair takes a pass over the cases
 
 
 def fit_statistics(analysis: Analysis) -> FitStatistics:
@@ -39,6 +41,15 @@ def fit_statistics(analysis: Analysis) -> FitStatistics:
     row = fit_row(
         analysis.evaluation, analysis.cases, total_entropy(analysis.classified), uninformed
     )
+    if model.design.complex and not model.design.weighting.in_two_steps:
+        from lcsyntax.inference.hypotheses.rao_scott import design_criteria
+
+        sample = analysis.sample
+        n = sample.counted_records if penalised_by_records(sample) else analysis.cases
+        criteria = design_criteria(
+            analysis.covariance, int(row["parameters"]), model.options.output.bic_cases or n
+        )
+        row |= cast(FitStatistics, criteria)
     if model.choice:
         from lcsyntax.summaries.prediction.markets import choice_fit
 
@@ -46,7 +57,8 @@ def fit_statistics(analysis: Analysis) -> FitStatistics:
     items, options = {y.name for y in model.dependents}, model.options
     asked = "bivariateresiduals" in options.output.sections or options.montecarlo.all_chi_squared
     right = analysis.features <= SECTIONS["bivariate_residuals"].handles
-    if model.variant and right and (asked or len(items) <= MOST_UNASKED_ITEMS):
+    most = MOST_UNDER_A_DESIGN if model.design.complex else MOST_UNASKED_ITEMS
+    if model.variant and right and (asked or len(items) <= most):
         rows = analysis.section("bivariate_residuals")
         values = [r["value"] for r in rows if items.issuperset(r["variables"])]
         row["largest_residual"] = max(filter(np.isfinite, values), default=None)
@@ -131,6 +143,20 @@ def _resampled(analysis: Analysis) -> tuple[list[BootstrapRow], dict[Hashable, B
 
 def bootstrap(analysis: Analysis) -> list[BootstrapRow]:
     return analysis.once(_resampled)[0]
+
+
+def vlmr(analysis: Analysis) -> VuongTest | None:
+    """No form of this test holds its level, so only the bootstrap's p-value is reported."""
+    from lcsyntax.inference.hypotheses.vuong import vuong_test
+
+    assert analysis.smaller
+    if not (test := vuong_test(analysis.covariance, analysis.smaller, analysis.cases)):
+        return None
+    fewer = analysis.smaller.evaluation.model.variables
+    grown = [x.name for x in analysis.model.latents if x.categories != fewer[x.name].categories]
+    rows = bootstrap(analysis) if analysis.options.montecarlo.fewer_classes else []
+    test["reported_p"] = next((row["p"] for row in rows if row.get("latent") in grown), None)
+    return test
 
 
 def residuals(analysis: Analysis) -> list[ResidualRow]:

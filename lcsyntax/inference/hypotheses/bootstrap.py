@@ -1,4 +1,4 @@
-"""Parametric bootstrap tests: L², X², the bivariate residuals, and one class fewer.
+"""Bootstrap tests: L², X², the bivariate residuals, and one class fewer.
 
 A replicate keeps the sample's predictors, gaps and weights, and the fit's priors and tolerances.
 """
@@ -6,7 +6,8 @@ A replicate keeps the sample's predictors, gaps and weights, and the fit's prior
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,21 +28,18 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.options import Starts
-from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
+from lcsyntax.inference.drawing.null_samples import Draws, drawn_by_cell, null_draws
 from lcsyntax.inference.fit_statistics import frequencies, has_table
 from lcsyntax.inference.residuals.bivariate import Residuals
-from lcsyntax.inference.uncertainty.expected import enumerable, expected_tables
 from lcsyntax.inference.uncertainty.replication import resampling_seed
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.sections.solution import BootstrapRow, BootstrapTest
 from lcsyntax.sample.cells import Cells, find_cells
 from lcsyntax.sample.sample import Sample
-from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code
 
-SMALL_TABLE = 5_000
-WEIGHTED_TABLE = 70_000
 FEWEST_TRIALS = 4  # for the larger model of the likelihood-ratio test, whose extra class is noise
 MOST_TRIALS = 108
 PROBES = 20  # replicates on which a longer search is tried
@@ -49,6 +47,10 @@ HARMLESS_SHORTFALL = 0.1  # of the likelihood ratio, on average
 CHUNK = 10  # replicates per task
 
 Statistics = dict[Hashable, float]
+
+
+class _DesignIgnoredError(Exception):
+    """No replicates can be drawn that keep to the survey design."""
 
 
 @dataclass(frozen=True)
@@ -112,28 +114,6 @@ class _Refitter:
 
 
 @dataclass(frozen=True)
-class _CellDraws:
-    """Replicates as new counts for a listed table, which is far quicker than case by case."""
-
-    full: Sample  # every cell, at its expected frequency
-    table: Ints
-
-    def draw(self, rng: np.random.Generator) -> Sample:
-        expected = np.split(self.full.frequency, np.flatnonzero(np.diff(self.table)) + 1)
-        counts = np.concatenate([_multinomial(part, rng) for part in expected])
-        return replace(self.full, frequency=counts.astype(float))
-
-
-@dataclass(frozen=True)
-class _CaseDraws:
-    sample: Sample
-    simulator: Simulator
-
-    def draw(self, rng: np.random.Generator) -> Sample:
-        return self.simulator.draw(one_by_one(self.sample, rng), rng)[0]
-
-
-@dataclass(frozen=True)
 class _FitStatistics:
     """L², X² and the residuals. A listed table has the same cells in every replicate."""
 
@@ -158,16 +138,9 @@ class _LikelihoodRatio:
 
 @dataclass(frozen=True)
 class _Job:
-    draws: _CellDraws | _CaseDraws
+    draws: Draws
     statistics: _FitStatistics | _LikelihoodRatio
     seed: tuple[int, int]
-
-
-def _multinomial(expected: Floats, rng: np.random.Generator) -> np.ndarray:
-    """A fractional total is rounded at random."""
-    total = expected.sum()
-    size = int(total + rng.uniform(1e-6, 1 - 1e-6))
-    return rng.multinomial(size, expected / total) if size else np.zeros(len(expected))
 
 
 def _fit_statistics(
@@ -190,19 +163,6 @@ def _replicates(job: _Job, numbers: range) -> list[Statistics]:
     """A replicate that failed has no statistics."""
     generators = (np.random.default_rng([*job.seed, number]) for number in numbers)
     return [job.statistics.of(job.draws.draw(rng), rng) for rng in generators]
-
-
-def _drawn_by_cell(evaluation: Evaluation) -> bool:
-    """Only a listed table can carry cell weights into the draws, so it may be larger for them."""
-    if evaluation.structure.integration.adaptive:
-        return False
-    if evaluation.compiled.cells:
-        return enumerable(evaluation, WEIGHTED_TABLE)
-    return bool((evaluation.sample.weight == 1).all()) and enumerable(evaluation, SMALL_TABLE)
-
-
-def _covariates(evaluation: Evaluation) -> set[str]:
-    return {x.name for x in evaluation.model.having("independent") if not x.inactive}
 
 
 def _probe(job: _Job, number: int) -> float:
@@ -236,14 +196,10 @@ def _with_adequate_search(job: _Job, replicates: int, workers: Workers) -> _Job:
     return job
 
 
-def _job(null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
+def _job(draws: Draws, null: Evaluation, larger: Evaluation | None, workers: Workers) -> _Job:
     options = (larger or null).model.options
-    draws: _CellDraws | _CaseDraws
-    if _drawn_by_cell(null) and _covariates(larger or null) <= _covariates(null):
-        draws = _CellDraws(*expected_tables(null))
-        full = draws.full
-    else:
-        draws, full = _CaseDraws(null.sample, Simulator(null.structure, null.theta)), None
+    adaptive = any(x.structure.integration.adaptive for x in (null, larger or null))
+    full = None if adaptive else draws.full
     refitter = _Refitter.of(null, full, options.montecarlo.sets)
     if larger:
         searched = any(latent.categories != 1 for latent in larger.model.latents)
@@ -272,10 +228,12 @@ def _tests(
     )
     if not observed:
         return {}
+    if not (draws := null_draws(null, larger or null)):
+        raise _DesignIgnoredError
     numbers = range((larger or null).model.options.montecarlo.replicates)
     tasks = [numbers[first : first + CHUNK] for first in numbers[::CHUNK]]
     values: dict[Hashable, list[float]] = {key: [] for key in observed}
-    for chunk in workers.map(_replicates, _job(null, larger, workers), tasks, "bootstrap"):
+    for chunk in workers.map(_replicates, _job(draws, null, larger, workers), tasks, "bootstrap"):
         for statistics in chunk:
             for key in observed.keys() & statistics.keys():
                 values[key].append(statistics[key])
@@ -354,30 +312,39 @@ def bootstrap_rows(
     fit: Fit, workers: Workers, named: Evaluation | None = None
 ) -> tuple[list[BootstrapRow], dict[Hashable, BootstrapTest], list[Notice]]:
     """The tests of the whole model, those of the bivariate residuals by pair, and any warnings."""
-    evaluation, options = fit.evaluation, fit.evaluation.model.options
-    tests = (
-        _tests(evaluation, None, workers)
-        if options.montecarlo.l_squared or options.montecarlo.all_chi_squared
-        else {}
-    )
-    rows: list[BootstrapRow] = [
-        {"test": k, **tests.pop(k)} for k in ("l_squared", "x_squared") if k in tests
-    ]
-    messages = []
-    if options.montecarlo.l_squared and not has_table(evaluation):
+    evaluation, options = fit.evaluation, fit.evaluation.model.options.montecarlo
+    rows, tests, messages = list[BootstrapRow](), dict[Hashable, BootstrapTest](), list[str]()
+
+    @contextmanager
+    def attempt(test: str) -> Iterator[None]:
+        try:
+            yield
+        except EstimationError as error:
+            messages.append(f"The model with one class fewer failed: {error}.")
+        except _DesignIgnoredError:
+            messages.append(
+                f"There is no bootstrap test {test}, since its replicates would ignore the survey "
+                "design. They can keep to pseudo-ML weights, strata and PSUs only where the "
+                "answers fill nearly all of a frequency table. Use the design BIC instead."
+            )
+
+    if options.l_squared or options.all_chi_squared:
+        with attempt("of the fit"):
+            tests = _tests(evaluation, None, workers)
+            rows += [{"test": k, **tests.pop(k)} for k in ("l_squared", "x_squared") if k in tests]
+    if options.l_squared and not has_table(evaluation):
         messages.append(
             "There is no L² to bootstrap: a model with groups or known classes has none."
         )
-    if options.montecarlo.fewer_classes:
-        try:
+    if options.fewer_classes:
+        with attempt("against one class fewer"):
             rows += _class_test_rows(evaluation, workers)
-        except EstimationError as error:
-            messages.append(f"The model with one class fewer failed: {error}.")
     if named:
-        rows += _named_test_rows(evaluation, named, workers)
-    elif title := options.montecarlo.against:
+        with attempt("against the named model"):
+            rows += _named_test_rows(evaluation, named, workers)
+    elif title := options.against:
         messages.append(f"The model '{title.text}' failed, so there is no test against it.")
-    if evaluation.compiled.cells and not _drawn_by_cell(evaluation):
+    if evaluation.compiled.cells and not drawn_by_cell(evaluation):
         messages.append(
             "The cells cannot be listed, so the replicates were drawn without the cell weights "
             "and structural zeros. The bootstrap p-values are approximate."

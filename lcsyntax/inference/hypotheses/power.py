@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
@@ -11,36 +12,63 @@ from lcsyntax.inference.hypotheses.estimates import wald_rows
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.inference.uncertainty.expected import expected_information
 from lcsyntax.inference.uncertainty.identification import find_directions
+from lcsyntax.results.records import ChiSquaredTest
 from lcsyntax.results.sections.parameters import PowerRow
+from lcsyntax.sample.sample import COPY
 
 LEVEL = 0.05
 
 
-def power_rows(evaluation: Evaluation) -> list[PowerRow]:
-    """With n cases a statistic is noncentral chi-squared, at n times its value per case."""
+def _statistics(covariance: Covariance) -> dict[tuple[str, str], ChiSquaredTest]:
+    return {
+        (row["term"], kind): test
+        for row in wald_rows(covariance)
+        for kind, test in (("zero", row), ("equal", row.get("equality")))
+        if test and test["df"]
+    }
+
+
+def _expected_statistics(evaluation: Evaluation) -> dict[tuple[str, str], ChiSquaredTest]:
+    directions = find_directions(evaluation, expected_information(evaluation))
+    return _statistics(Covariance(evaluation, directions, directions.inverse, "expected"))
+
+
+def power_rows(covariance: Covariance) -> list[PowerRow]:
+    """With n cases a statistic is noncentral chi-squared, at n times its value per case.
+
+    Under a design, or with imputed copies, it is divided by its design effect at the estimates.
+    More cases then mean more PSUs like those of the sample.
+    """
     from scipy.special import chdtri, chndtr, chndtrinc
 
-    wanted, given = evaluation.model.options.output.wald_power, given_values(evaluation.structure)
-    if given is not None:
-        evaluation = evaluate_at(evaluation.structure, evaluation.sample, given)
-    directions = find_directions(evaluation, expected_information(evaluation))
-    cases, rows = evaluation.sample.case_weight.sum(), list[PowerRow]()
-    for row in wald_rows(Covariance(evaluation, directions, directions.inverse, "expected")):
-        for kind, test in (("zero", row), ("equal", row.get("equality"))):
-            if test and test["df"]:
-                df, per_case, size = test["df"], test["statistic"] / cases, wanted
-                critical = chdtri(df, LEVEL)
-                if wanted < 1:
-                    needed = chndtrinc(critical, df, 1 - wanted)
-                    size = math.ceil(needed / per_case) if per_case > 1e-12 else math.nan
-                power = 1 - chndtr(critical, df, min(size * per_case, 1e6))
-                rows.append(
-                    {
-                        "term": row["term"],
-                        "hypothesis": kind,
-                        "df": df,
-                        "cases": size,
-                        "power": power,
-                    }
-                )
+    evaluation = covariance.evaluation
+    model, sample, given = evaluation.model, evaluation.sample, given_values(evaluation.structure)
+    population = evaluation if given is None else evaluate_at(evaluation.structure, sample, given)
+    tests = _expected_statistics(population)
+    if model.design.complex or COPY in sample.observed:
+        real = _statistics(replace(covariance, matrix=covariance.design_based))
+        simple = tests if given is None else _expected_statistics(evaluation)
+        tests = {
+            key: test
+            | {"statistic": test["statistic"] * real[key]["statistic"] / simple[key]["statistic"]}
+            for key, test in tests.items()
+            if key in real and key in simple and simple[key]["statistic"]
+        }
+    wanted, cases, rows = model.options.output.wald_power, sample.case_count.sum(), list[PowerRow]()
+    for (term, kind), test in tests.items():
+        df, per_case, size = test["df"], test["statistic"] / cases, wanted
+        critical = chdtri(df, LEVEL)
+        if wanted < 1:
+            needed = chndtrinc(critical, df, 1 - wanted)
+            size = math.ceil(needed / per_case) if per_case > 1e-12 else math.nan
+        power = 1 - chndtr(critical, df, min(size * per_case, 1e6))
+        rows.append(
+            {
+                "term": term,
+                "hypothesis": kind,
+                "df": df,
+                "cases": size,
+                "power": power,
+            }
+        )
     return rows

@@ -7,7 +7,11 @@ If the smaller model 0 does as well as the larger model 1, the likelihood ratio 
     [ -B₀₁ V₁   -B₀₀ V₀ ]        B the sums of the products of the units' scores
 
 The adjusted statistic divides the ratio by 1 + 1 / (Δparameters × log N). With ω² the variance of
-the units' differences in log-likelihood, N ω² is distributed as Σ λ² χ²₁.
+the units' differences in log-likelihood, N ω² is distributed as Σ λ² χ²₁. Under a survey
+design, B is also taken as the design's variance of the scores.
+
+The theory needs both models to be identified, and a class too many is not. So the test rejects a
+true model far too often; docs/inference.md has the figures.
 """
 
 from __future__ import annotations
@@ -20,6 +24,7 @@ import numpy as np
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.inference.hypotheses.tails import weighted_chi_squared_tail
 from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.linearisation import Runs, score_variance
 from lcsyntax.results.sections.solution import VuongTest
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.linear import cholesky_factor
@@ -49,22 +54,21 @@ def _score_runs(larger: Evaluation, smaller: Evaluation, within: Indices) -> Ite
         waiting = waiting[len(scores) :]
 
 
-def _eigenvalues(
-    larger: Covariance, smaller: Covariance, within: Indices, weight: Floats
-) -> Floats:
-    """Those of L' J L, where L L' = R' B R, R R' = V, and J is 1 for model 1 and -1 for model 0."""
-    first, second = larger.directions.root, smaller.directions.root
-    products, done = np.zeros((first.shape[1] + second.shape[1],) * 2), 0
+def _whitened_scores(larger: Covariance, smaller: Covariance, within: Indices) -> Runs:
+    """The scores times R, where R R' = V."""
+    first, second, done = larger.directions.root, smaller.directions.root, 0
     for scores in _score_runs(larger.evaluation, smaller.evaluation, within):
-        scores *= np.sqrt(weight[done : done + len(scores), None])
-        scaled = np.hstack([scores[:, : len(first)] @ first, scores[:, len(first) :] @ second])
-        products += scaled.T @ scaled
+        yield done, np.hstack([scores[:, : len(first)] @ first, scores[:, len(first) :] @ second])
         done += len(scores)
-    factor = cholesky_factor(products + 1e-11 * np.trace(products) * np.eye(len(products)) / done)
+
+
+def _eigenvalues(products: Floats, rank: int) -> Floats:
+    """Those of L' J L, where L L' = R' B R, and J is 1 for model 1's `rank` and -1 for the rest."""
+    factor = cholesky_factor(products + 1e-14 * np.trace(products) * np.eye(len(products)))
     if factor is None:
         values, vectors = np.linalg.eigh(products)
         factor = vectors * np.sqrt(np.maximum(values, 0))
-    ours, theirs = factor[: first.shape[1]], factor[first.shape[1] :]
+    ours, theirs = factor[:rank], factor[rank:]
     return np.linalg.eigvalsh(ours.T @ ours - theirs.T @ theirs)
 
 
@@ -79,13 +83,17 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
         return None
     within = np.zeros(len(weight), int)
     within[_unit_of_case(one)] = _unit_of_case(null)
-    weights = _eigenvalues(larger, smaller, within, weight)
+    rank, products = larger.directions.root.shape[1], np.zeros(())
+    for first, scores in _whitened_scores(larger, smaller, within):
+        scores *= np.sqrt(weight[first : first + len(scores), None])
+        products = products + scores.T @ scores
+    weights = _eigenvalues(products, rank)
     ratio = 2 * (one.log_likelihood - null.log_likelihood)
     adjusted = ratio / (1 + 1 / (more * math.log(cases)))
     gains = one.unit_log_likelihoods() - null.unit_log_likelihoods()[within]
     scatter = float(weight @ (gains - np.average(gains, weights=weight)) ** 2)
     z = ratio / 2 / math.sqrt(scatter) if scatter > 1e-12 else math.nan
-    return {
+    test: VuongTest = {
         "statistic": ratio,
         "mean": float(weights.sum()),
         "sd": math.sqrt(2 * weights @ weights),
@@ -99,3 +107,8 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
         "z": z,
         "z_p": math.erfc(z / math.sqrt(2)) / 2,
     }
+    if one.model.design.complex:
+        weights = _eigenvalues(score_variance(one, _whitened_scores(larger, smaller, within)), rank)
+        test["design_mean"] = float(weights.sum())
+        test["design_p"] = weighted_chi_squared_tail(ratio, weights)
+    return test

@@ -8,6 +8,7 @@ in each category.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,7 +25,11 @@ from lcsyntax.inference.residuals.indicators import (
     pearson,
     row_weights,
 )
-from lcsyntax.inference.residuals.longitudinal import longitudinal_residuals, shares_states
+from lcsyntax.inference.residuals.longitudinal import (
+    longitudinal_effects,
+    longitudinal_residuals,
+    shares_states,
+)
 from lcsyntax.results.sections.checks import ResidualRow
 from lcsyntax.sample.sample import CHOICE_SET, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
@@ -71,26 +76,54 @@ class Residuals:
         self._all_rows, self.rows = rows, rows[first]
         self.sources = [source._replace(records=source.records[first]) for source in sources]
 
-    def values(self, evaluation: Evaluation) -> dict[Pair, float]:
-        """At an evaluation of the same records, which may have other weights and parameters."""
-        evaluation = _with_nodes(evaluation)
-        structure, sample = evaluation.structure, evaluation.sample
+    def _by_level(self, evaluation: Evaluation) -> Iterator[tuple[_Pairs, list[Indicator], Floats]]:
+        """For each level, the indicators of that or a coarser one, and the weights of all rows.
+
+        A pair counts as often as its more often measured member, so later levels replace figures.
+        """
+        structure, sample, counted = (
+            evaluation.structure,
+            evaluation.sample,
+            untruncated(evaluation),
+        )
         axes = tuple(sorted({axis for d, _ in structure.outcomes.values() for axis in d.axes}))
         indicators = [
             Indicator.of(s, structure, evaluation.values, sample, axes) for s in self.sources
         ]
-        counted, found = untruncated(evaluation), dict[Pair, float]()
-        # A pair counts as often as its more often measured member, so coarser levels come later.
         for level in ("", "case", "group"):
-            if own := [s for s in self.sources if sample.once.get(s.outcome, "") == level]:
+            if own := [y for y in indicators if sample.once.get(y.outcome, "") == level]:
                 weight = row_weights(counted, self._all_rows, own[0].outcome)
-                weight = np.bincount(self._merged, weight).astype(float)
-                found |= self._of_pairs(_Pairs(evaluation, self.rows, weight, axes), indicators)
-                if sample.grouped and level != "group":
-                    found |= group_residuals(evaluation, own, self.rows, weight)
+                merged = np.bincount(self._merged, weight).astype(float)
+                yield _Pairs(evaluation, self.rows, merged, axes, level), indicators, weight
                 indicators = [y for y in indicators if sample.once.get(y.outcome, "") != level]
+
+    def values(self, evaluation: Evaluation) -> dict[Pair, float]:
+        """At an evaluation of the same records, which may have other weights and parameters."""
+        evaluation = _with_nodes(evaluation)
+        sample, found = evaluation.sample, dict[Pair, float]()
+        for pairs, indicators, _ in self._by_level(evaluation):
+            found |= self._of_pairs(pairs, indicators)
+            if sample.grouped and pairs.level != "group":
+                own = [s for s in self.sources if sample.once.get(s.outcome, "") == pairs.level]
+                found |= group_residuals(evaluation, own, self.rows, pairs.weight)
         if evaluation.model.dynamic and not shares_states(sample):
             found |= longitudinal_residuals(evaluation)
+        return found
+
+    def design_effects(self, evaluation: Evaluation) -> dict[Pair, float]:
+        from lcsyntax.inference.residuals.design import RowDesign
+
+        evaluation = _with_nodes(evaluation)
+        sample, found = evaluation.sample, dict[Pair, float]()
+        for pairs, indicators, weight in self._by_level(evaluation):
+            design = RowDesign.of(sample, self._all_rows, self._merged, weight)
+            for a, b in itertools.combinations(indicators, 2):
+                found[a.name, b.name] = design.of_pair(a, b, pairs.posterior)
+            for name, y in itertools.product(self.covariates, indicators):
+                residuals = np.einsum("nms,ns->nm", y.residuals(), pairs.posterior)
+                found[name, y.name] = design.of_predictor(pairs.columns(name), residuals, y.seen)
+        if evaluation.model.dynamic and not shares_states(sample):
+            found |= longitudinal_effects(evaluation)
         return found
 
     def _of_pairs(self, pairs: _Pairs, indicators: list[Indicator]) -> dict[Pair, float]:
@@ -120,6 +153,7 @@ class _Pairs:
     rows: Indices
     weight: Floats
     axes: tuple[int, ...]
+    level: str  # case or group, if that is how often the rows count
 
     @cached_property
     def posterior(self) -> Floats:
@@ -191,12 +225,17 @@ class _Pairs:
         scores = (a.residuals() * b.residuals())[:, 0] / spread - correlation
         return self._score_statistic(scores, 1 + correlation**2, both)
 
-    def covariate(self, name: str, y: Indicator) -> float:
+    def columns(self, name: str) -> Floats:
+        """A covariate less its mean, or 0 and 1 for each category of a nominal one."""
         sample = self.evaluation.sample
         scale, column = sample.scales[name], sample.observed[name].take(self.rows)
-        design = column.values[:, None] - scale.mean
         if scale.nominal:
-            design = 1.0 * (column.codes[:, None] == np.arange(len(scale.categories)))
+            return 1.0 * (column.codes[:, None] == np.arange(len(scale.categories)))
+        return column.values[:, None] - scale.mean
+
+    def covariate(self, name: str, y: Indicator) -> float:
+        scale, design = self.evaluation.sample.scales[name], self.columns(name)
+        if scale.nominal:
             if y.categorical:
                 return self.given(design, y)
             design -= scale.shares
@@ -229,5 +268,11 @@ class _Pairs:
 
 
 def residual_rows(evaluation: Evaluation) -> list[ResidualRow]:
-    values = Residuals(evaluation).values(evaluation)
-    return [{"variables": list(pair), "value": value} for pair, value in values.items()]
+    """Under a design, each value is divided by its design effect."""
+    residuals, rows = Residuals(evaluation), list[ResidualRow]()
+    effects = residuals.design_effects(evaluation) if evaluation.model.design.complex else {}
+    for pair, value in residuals.values(evaluation).items():
+        rows.append({"variables": list(pair), "value": value})
+        if (effect := effects.get(pair, np.nan)) > 0:
+            rows[-1] |= {"value": value / effect, "design_effect": effect}
+    return rows

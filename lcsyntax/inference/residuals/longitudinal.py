@@ -12,6 +12,7 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import position_in_run
 
 LAGS = (1, 2)
+MOST_PERIODS = 20  # into which a longer chain is cut for a design effect
 
 
 def shares_states(sample: Sample) -> bool:
@@ -93,4 +94,31 @@ def longitudinal_residuals(evaluation: Evaluation) -> dict[tuple[str, str], floa
         means = np.einsum("nms,ns->nm", y.expected(), course.prior)
         found["(time)", name] = _trend(course, y, means)
         found |= {(f"(lag {lag})", name): _lagged(course, y, means, moves, lag) for lag in LAGS}
+    return found
+
+
+def longitudinal_effects(evaluation: Evaluation) -> dict[tuple[str, str], float]:
+    """The design's variance of each residual's total, over that for independent cases.
+
+    These residuals never took a case's records to be independent, so cases are the rows here.
+    """
+    from lcsyntax.inference.residuals.design import RowDesign
+
+    course, sample, found = Course(evaluation), evaluation.sample, {}
+    first, everyone = sample.first_records("case"), np.ones(sample.cases, bool)
+    design = RowDesign.of(sample, first, np.arange(sample.cases), sample.case_weight)
+    period = course.time * MOST_PERIODS // max(course.time.max() + 1, MOST_PERIODS)
+    for name in course.outcomes:
+        y = course.indicator(name)
+        gaps = (
+            np.einsum("nms,ns->nm", y.residuals(), course.prior)
+            * (sample.answer_weight != 0)[:, None]
+        )
+        by_time = np.zeros((sample.cases, period.max() + 1, gaps.shape[1]))
+        np.add.at(by_time, (sample.case, period), gaps)
+        found["(time)", name] = design.effect(by_time, everyone)
+        for lag in LAGS:
+            earlier = np.roll(gaps, lag, axis=0) * (course.time >= lag)[:, None]
+            products = np.add.reduceat(gaps[:, :, None] * earlier[:, None], first)
+            found[f"(lag {lag})", name] = design.effect(products, everyone)
     return found

@@ -26,7 +26,7 @@ from lcsyntax.inference.uncertainty.linearisation import (
 from lcsyntax.inference.uncertainty.step_one import FixedEstimates
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters, build_table
-from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.sample import COPY, Sample
 from lcsyntax.sample.totals import DesignVariance
 from lcsyntax.support.arrays import Floats
 
@@ -65,6 +65,13 @@ class Covariance:
         if self.evaluation.compiled.cells:
             return inverse
         return np.average(sample.weight, weights=sample.frequency) * inverse
+
+    @cached_property
+    def design_based(self) -> Floats:
+        """The sandwich, whichever errors were asked for; for imputed copies, what was pooled."""
+        if self.method in ("robust", "complex") or COPY in self.evaluation.sample.observed:
+            return self.matrix
+        return self.directions.inverse @ score_variance(self.evaluation) @ self.directions.inverse
 
     @property
     def design_effect(self) -> float | None:

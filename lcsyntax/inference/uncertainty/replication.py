@@ -20,27 +20,18 @@ from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.options import DEFAULT_SEED, Options
 from lcsyntax.parallel.workers import Workers
+from lcsyntax.sample.resampling import Clusters
 from lcsyntax.support import limits
-from lcsyntax.support.arrays import Floats, Ints
-from lcsyntax.support.codes import combine, factorise
+from lcsyntax.support.arrays import Floats
 from lcsyntax.support.streams import Stream
 
 
 @dataclass(frozen=True)
 class _Replicates:
-    """A *cluster* is a PSU or, without PSUs, all the `copies` of one kind of unit.
-
-    Each stratum's unused PSUs are a last cluster, which holds no unit.
-    """
-
     compiled: Compiled
     theta: Floats
     labelling: Labelling
-    cluster: Ints  # per unit
-    stratum: Ints  # per cluster
-    copies: Floats  # per cluster
-    sampled: Floats  # per stratum
-    unsampled_share: Floats  # per stratum: the finite population correction
+    clusters: Clusters
 
 
 def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
@@ -48,34 +39,19 @@ def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
     return options.montecarlo.seed or options.starts.seed or DEFAULT_SEED, stream
 
 
+def clusters_of(compiled: Compiled) -> Clusters:
+    cells = [compiled.cells.cell] if compiled.cells else []
+    return Clusters.of(compiled.sample, [compiled.pattern_of_case, *cells])
+
+
 def _design(fit: Fit) -> _Replicates:
     compiled = fit.evaluation.compiled
-    sample = fit.evaluation.sample
-    survey = fit.evaluation.sample.survey
-    if survey.psu is not None:
-        cluster, first = factorise(survey.psu)
-    elif sample.grouped or sample.cases > sample.units or survey.replicates is not None:
-        cluster, first = factorise(np.arange(sample.units))
-    else:
-        kinds = [survey.stratum, compiled.pattern_of_case, factorise(sample.weight)[0]]
-        kinds += [compiled.cells.cell] if compiled.cells else []
-        cluster, first = combine(kinds, sample.units)
-    copies = np.bincount(cluster, sample.frequency) if survey.psu is None else np.ones(len(first))
-    return _Replicates(
-        compiled,
-        fit.evaluation.theta,
-        fit.labelling,
-        cluster,
-        stratum=np.append(survey.stratum[first], np.arange(len(survey.unused_psus))),
-        copies=np.append(copies, survey.unused_psus),
-        sampled=sample.sampled_psus,
-        unsampled_share=1 - survey.sampling_fraction,
-    )
+    return _Replicates(compiled, fit.evaluation.theta, fit.labelling, clusters_of(compiled))
 
 
 def _estimate(design: _Replicates, multiplier: Floats) -> Floats | None:
     sample = design.compiled.sample
-    changed = replace(sample, frequency=sample.frequency * multiplier[design.cluster])
+    changed = replace(sample, frequency=sample.frequency * multiplier)
     if not changed.frequency.any():
         return None
     start = Evaluation(design.compiled.reweighted(changed), design.theta)
@@ -86,22 +62,11 @@ def _estimate(design: _Replicates, multiplier: Floats) -> Floats | None:
 
 
 def _delete_one(design: _Replicates, cluster: int) -> Floats | None:
-    stratum, copies = design.stratum[cluster], design.copies[cluster]
-    sampled, removed = design.sampled[stratum], min(1.0, copies)
-    multiplier = np.where(design.stratum == stratum, sampled / (sampled - removed), 1.0)
-    multiplier[cluster] *= 1 - removed / copies
-    return _estimate(design, multiplier)
+    return _estimate(design, design.clusters.without(cluster))
 
 
 def _resample(design: _Replicates, seed: tuple[int, ...]) -> Floats | None:
-    """Rao and Wu's rescaled bootstrap: n - 1 draws from a stratum's n PSUs."""
-    rng, multiplier = np.random.default_rng(seed), np.ones(len(design.copies))
-    for stratum, sampled in enumerate(design.sampled):
-        inside = np.flatnonzero((design.stratum == stratum) & (design.copies > 0))
-        copies, draws = design.copies[inside], max(1, round(sampled) - 1)
-        drawn = rng.multinomial(draws, copies / copies.sum()) * sampled / draws
-        multiplier[inside] = 1 + np.sqrt(design.unsampled_share[stratum]) * (drawn / copies - 1)
-    return _estimate(design, multiplier)
+    return _estimate(design, design.clusters.bootstrap(np.random.default_rng(seed)))
 
 
 def resampled_estimates(fit: Fit, seed: tuple[int, ...]) -> Floats | None:
@@ -110,14 +75,12 @@ def resampled_estimates(fit: Fit, seed: tuple[int, ...]) -> Floats | None:
 
 
 def _jackknife(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:
-    correction, sampled = design.unsampled_share[design.stratum], design.sampled[design.stratum]
-    clusters = np.flatnonzero((design.copies > 0) & (correction > 0) & (sampled > 1))
+    scales = design.clusters.jackknife_scales()
+    clusters = np.flatnonzero(scales > 0)
     if len(clusters) > limits.REPETITIONS:
         message = f"the jackknife would need {len(clusters):,} fits"
         raise InputError(message, hint="use standarderrors=robust")
-    removed = np.minimum(design.copies[clusters], 1)
-    weights = (correction * design.copies)[clusters] * (1 - removed / sampled[clusters])
-    return weights / removed**2, workers.map(_delete_one, design, clusters.tolist(), "jackknife")
+    return scales[clusters], workers.map(_delete_one, design, clusters.tolist(), "jackknife")
 
 
 def _bootstrap(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:

@@ -29,6 +29,7 @@ from lcsyntax.results.document import outcomes_of
 from lcsyntax.results.records import ModelReport
 
 CRITERIA = {"bic": "BIC", "bic_groups": "BIC on groups", "aic3": "AIC3", "aic": "AIC"}
+DESIGN_CRITERIA = {"design_bic": "Design BIC", "design_aic": "Design AIC"}
 RESIDUAL_STEPS = (0, 1, 2, 4, 10, 30)
 MOST_RESIDUAL_VARIABLES = 40
 MOST_PRINTED_RESIDUALS = 14
@@ -66,13 +67,16 @@ def class_count_charts(models: list[ModelReport]) -> Iterator[Chart]:
         names = list(_class_counts(first))
         *others, along = [k for k in range(len(names)) if len({c[k] for c in family}) > 1]
         series: dict[str, dict[int, float]] = defaultdict(dict)
+        criteria = DESIGN_CRITERIA if "design_bic" in first["fit"] else CRITERIA
+        bic = next(iter(criteria))
         for counts, model in sorted(family.items()):
             held = ", ".join(f"{names[k]}={counts[k]}" for k in others)
-            for key, name in ({"bic": held} if others else CRITERIA).items():
+            for key, name in ({bic: held} if others else criteria).items():
                 if model["fit"].get(key) is not None:
                     series[name][counts[along]] = model["fit"][key]
         figure, axes = canvas(
-            f"Number of classes ({names[along]})", "BIC" if others else "Information criterion"
+            f"Number of classes ({names[along]})",
+            criteria[bic] if others else "Information criterion",
         )
         entries = []
         lowest = min(min(points.values()) for points in series.values())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.results.document import comparison_rows, lowest_bics
+from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.warning_codes import Code
@@ -14,13 +14,14 @@ from lcsyntax.warning_codes import Code
 COLUMNS = {
     "log_likelihood": ("Log-lik.", 2),
     "parameters": ("Npar", 0),
+    "design_bic": ("Design BIC", 2),
+    "design_aic": ("Design AIC", 2),
     "bic": ("BIC", 2),
     "sabic": ("Adj. BIC", 2),
     "caic": ("CAIC", 2),
     "awe": ("AWE", 2),
     "bic_groups": ("BIC groups", 2),
     "fewer_classes_p": ("Bootstrap p", 3),
-    "vlmr_p": ("VLMR p", 3),
     "relative_entropy": ("Entropy", 3),
     "smallest_class": ("Smallest", 3),
     "largest_residual": ("Residual", 2),
@@ -31,37 +32,44 @@ COLUMNS = {
     "l_squared_bootstrap_p": ("L² bootstrap p", 3),
 }
 NOTES = {
-    "vlmr_p": "VLMR tests a model against one class fewer.",
+    "design_bic": "The design BIC and AIC and the tests allow for the survey design.",
     "fewer_classes_p": "The bootstrap test is against one class fewer.",
     "relative_entropy": "Entropy is the relative entropy, and Smallest the least class size.",
     "largest_residual": "Residual is the largest bivariate residual of two items.",
 }
 
 
-BOOTSTRAP_HINT = "The option 'montecarlo LLdiff;' adds the bootstrap test."
+IGNORING_THE_DESIGN = ("bic", "sabic", "caic", "awe", "bic_groups", "aic")
+NO_VALID_TEST = (
+    "No valid p-value tests a model against one class fewer: VLMR rejects too often. The option "
+    "'montecarlo LLdiff;' asks for the bootstrap test."
+)
 WEIGHTED = (
-    "With sampling weights these criteria and tests are only a rough guide. Compare the models "
+    "With these sampling weights the criteria and tests are only a rough guide. Compare the models "
     "without the weights too, and weight the one that you choose."
 )
 
 
 def comparison_table(models: list[ModelReport]) -> PrintedTable:
     table = comparison_of(comparison_rows(models))
-    if any(w["code"] == Code.PSEUDO_ML for model in models for w in model["warnings"]):
-        return replace(table, note=f"{WEIGHTED} {table.note.replace(BOOTSTRAP_HINT, '')}".strip())
+    weighted = (x for x in models if any(w["code"] == Code.PSEUDO_ML for w in x["warnings"]))
+    if any("design_bic" not in model["fit"] for model in weighted):
+        return replace(table, note=f"{WEIGHTED} {table.note}".strip())
     return table
 
 
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
     columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
+    if all(row.get("design_bic") or row.get("bic") is None for row in rows):
+        columns = {k: v for k, v in columns.items() if k not in IGNORING_THE_DESIGN}
     rivals = lowest_bics(rows)
     lowest = {key: bic for key, bic in rivals.items() if bic is not None}
     number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
     cells = [
         [
             row[name]
-            + (" *" if row.get("bic") == lowest.get(row.get("outcomes", ""), "") else "")
+            + (" *" if deciding_bic(row) == lowest.get(row.get("outcomes", ""), "") else "")
             + (f" ({row['status']})" if row["status"] != "converged" else ""),
             *([number_of.get(row.get("outcomes", ""), "")] if number_of else []),
             *(fixed(row.get(key), decimals) for key, (_, decimals) in columns.items()),
@@ -73,7 +81,7 @@ def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     notes = ([differ] if number_of else []) + [
         note for key, note in NOTES.items() if key in columns
     ]
-    if "vlmr_p" in columns and "fewer_classes_p" not in columns:
-        notes.append(BOOTSTRAP_HINT)
+    if any(row.get("vlmr_p") is not None for row in rows) and "fewer_classes_p" not in columns:
+        notes.append(NO_VALID_TEST)
     titles = (title for title, _ in columns.values())
     return PrintedTable("Comparison", [*header, *titles], cells, note=" ".join(notes))

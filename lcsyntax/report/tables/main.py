@@ -17,6 +17,9 @@ from lcsyntax.results.sections.solution import MaximumRow
 FIT_NAMES = {
     "log_likelihood": "Log-likelihood",
     "log_prior": "Log prior",
+    "design_bic": "Design BIC",
+    "design_aic": "Design AIC",
+    "effective_parameters": "Parameters × design effect",
     "bic": "BIC",
     "bic_groups": "BIC on the number of groups",
     "aic": "AIC",
@@ -116,14 +119,27 @@ def fit_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         )
     if "dissimilarity_index" in fit:
         rows.append(["Dissimilarity index", fixed(fit["dissimilarity_index"]), ""])
-    if test := model.get("vlmr"):
-        rows += [
-            [name, number(test[f"{key}statistic"]), p_statement(test, f"{key}p")]
-            for key, name in (("", "VLMR, against one class fewer"), ("adjusted_", "Adjusted VLMR"))
-        ]
     sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
-    notes = [note] * sparse
+    notes = [note] if sparse else []
+    if effect := fit.get("table_design_effect"):
+        notes.append(
+            f"The p-values of L² and X² allow for a design effect of {effect:.3g} (Rao-Scott)."
+        )
+    elif (fit["df"] or 0) > 0 and fit.get("l_squared_p") is None:
+        notes.append("Under this design, L² and X² have no valid p-value.")
+    if "design_bic" in fit:
+        notes.append("Of the criteria, only the design BIC and AIC allow for the survey design.")
+    if test := model.get("vlmr"):
+        name = "VLMR, against one class fewer"
+        if "design_p" in test:
+            rows.append([name, number(test["statistic"]), p_statement(test, "design_p")])
+        else:
+            rows += [
+                [title, number(test[f"{key}statistic"]), p_statement(test, f"{key}p")]
+                for key, title in (("", name), ("adjusted_", "Adjusted VLMR"))
+            ]
+        notes.append("VLMR rejects a true model far more often than its p-value says.")
     if rule := model.get("integration"):
         error = "unknown" if rule["error"] is None else f"at most about {rule['error']:.3f}"
         notes.append(

@@ -22,6 +22,7 @@ class ResidualRow(TypedDict):
     value: Number
     bootstrap_p: NotRequired[Number]
     monte_carlo_se: NotRequired[Number]
+    design_effect: NotRequired[Number]  # by which the value was divided
 
 
 class FrequencyRow(TypedDict, total=False):
@@ -77,7 +78,7 @@ BIVARIATE_RESIDUALS = Section(
     tables=[
         Table(
             "Bivariate residuals",
-            ("value", "bootstrap_p", "monte_carlo_se"),
+            ("value", "design_effect", "bootstrap_p", "monte_carlo_se"),
             "Largest first. Values above about 4 point to association that the model misses.",
             show=partial(fixed, decimals=3),
             order=lambda row: -round(row["value"] or 0, 6),

@@ -2,7 +2,7 @@
 
 from typing import Literal, NotRequired, Required, TypedDict
 
-from lcsyntax.results.features import ANY_MODEL, TRIED, Feature
+from lcsyntax.results.features import ANY_MODEL, TRIED
 from lcsyntax.results.formatting import number, plain_number
 from lcsyntax.results.records import ChiSquaredTest, Estimate, Number
 from lcsyntax.results.section import (
@@ -199,7 +199,7 @@ WALD_POWER = Section(
     "wald_power",
     list[PowerRow],
     "The power of the Wald tests at 5%, under `waldpower`",
-    compute=by("inference.hypotheses.power.power_rows", "evaluation"),
+    compute=by("inference.hypotheses.power.power_rows", "covariance"),
     asked_by=lambda analysis: analysis.options.output.wald_power,
     since=(1, 1),
     named_by=("term", "hypothesis"),
@@ -213,7 +213,7 @@ WALD_POWER = Section(
             place=DETAILS,
         )
     ],
-    handles=TRIED - {Feature.SAMPLING_WEIGHTS, Feature.TWO_STEP_WEIGHTS, Feature.PSUS},
+    handles=TRIED,
     varies_with=SPELLINGS,
 )
 IMPUTATIONS = Section(

@@ -54,6 +54,10 @@ class FitStatistics(TypedDict, total=False):
     rho_squared: Number
     adjusted_rho_squared: Number
     hit_rate: Number
+    design_aic: Number
+    design_bic: Number
+    effective_parameters: Number  # their number times their mean design effect
+    table_design_effect: Number  # by which the p-values of L² and X² are corrected
 
 
 class MaximumRow(TypedDict):
@@ -117,6 +121,9 @@ class VuongTest(TypedDict):
     variance_p: Number
     z: Number
     z_p: Number
+    design_mean: NotRequired[Number]  # with the design's variance of the scores
+    design_p: NotRequired[Number]
+    reported_p: NotRequired[Number]  # one that holds its level; null if there is none
 
 
 class BootstrapTest(TypedDict, total=False):
@@ -198,20 +205,20 @@ VLMR = Section(
     "vlmr",
     VuongTest,
     "In a range, the test against the model with one class fewer",
-    compute=by("inference.hypotheses.vuong.vuong_test", "covariance", "smaller", "cases"),
+    compute=by("summaries.solution.vlmr"),
     applies=lambda analysis: analysis.smaller,
     since=(1, 1),
-    handles=TRIED
-    - {Feature.SAMPLING_WEIGHTS, Feature.TWO_STEP_WEIGHTS, Feature.CELL_WEIGHTS, Feature.PSUS},
+    handles=TRIED - {Feature.TWO_STEP_WEIGHTS, Feature.CELL_WEIGHTS},
+    ignoring_design=("mean", "sd", "p", "adjusted_p", "variance_p", "z", "z_p"),
 )
 BOOTSTRAP = Section(
     "bootstrap",
     list[BootstrapRow],
-    "The parametric bootstrap tests of `montecarlo`",
+    "The bootstrap tests of `montecarlo`",
     compute=by("summaries.solution.bootstrap"),
     asked_by=lambda analysis: analysis.options.montecarlo.has_tests,
     named_by=("test",),
     no_result=("replicates", "failed"),
     needs=Identified.NOTHING,
-    handles=TRIED - {Feature.PSUS},
+    handles=TRIED,
 )

@@ -26,15 +26,8 @@ def method_notices(covariance: Covariance) -> Iterator[Notice]:
         yield Notice(Code.START_ORDER, evaluation.model.start_order)
     if evaluation.compiled.cells:
         yield from _cell_weights(evaluation)
-    elif "samplingweight" in evaluation.model.design.columns:
+    elif evaluation.model.design.pseudo_likelihood:
         yield from _sampling_weights(evaluation, covariance.method)
-    elif "psuid" in evaluation.model.design.columns:
-        message = (
-            "The log-likelihood takes the cases of a PSU to be independent. The standard errors "
-            "allow for the PSUs, but L², X², their p-values, the information criteria and the "
-            "bivariate residuals do not, and so ask for too many classes."
-        )
-        yield Notice(Code.PSUS_IGNORED, message)
     if covariance.method in MODEL_BASED:
         yield from _model_based(evaluation, covariance.method)
     else:
@@ -74,10 +67,10 @@ def _few_groups(evaluation: Evaluation, method: str) -> Iterator[Notice]:
 
 
 def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
-    message = (
-        "With sampling weights the log-likelihood is a pseudo-likelihood. L², X², their "
-        "p-values, the information criteria, bivariate residuals, and likelihood-ratio and "
-        "bootstrap tests are not valid."
+    message = "With sampling weights the log-likelihood is a pseudo-likelihood. " + (
+        "With weights in two steps, L², X² and the information criteria are not valid."
+        if evaluation.model.design.weighting.in_two_steps
+        else "Compare models by the design BIC or AIC, not by the other criteria or the raw L²."
     )
     if method in MODEL_BASED:
         message += (

@@ -1,0 +1,55 @@
+"""The design effects of the bivariate residuals, for Rao and Scott's first-order correction.
+
+A residual is built from the total of u, a row's product of two residuals. Its design effect is the
+design's variance of that total, over the variance Σ w (u - ū)² that the residual takes it to have.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcsyntax.inference.residuals.indicators import Indicator
+from lcsyntax.sample.sample import Sample
+from lcsyntax.sample.totals import DesignVariance, Matrix, by_psu
+from lcsyntax.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class RowDesign:
+    """The design as the rows of a residual see it, which may stand for several records."""
+
+    variance: DesignVariance
+    gather: Matrix  # PSUs × rows
+    weight: Floats  # per row
+
+    @classmethod
+    def of(cls, sample: Sample, records: Indices, row: Indices, weight: Floats) -> RowDesign:
+        """Each of the `records` belongs to a `row`, and has a `weight`."""
+        unit, rows = sample.owner("group")[records], int(row.max()) + 1
+        amount = weight / np.where(sample.frequency > 0, sample.frequency, np.inf)[unit]
+        gather = by_psu(sample, unit, row, amount, rows).tocsr()
+        return cls(DesignVariance.of(sample), gather, np.bincount(row, weight).astype(float))
+
+    def effect(self, products: Floats, seen: np.ndarray) -> float:
+        """`products` is rows × anything. The effect is the mean over its columns."""
+        weight = self.weight * seen
+        if weight.sum() <= 0:
+            return np.nan
+        products = products.reshape(len(weight), -1)
+        centred = (products - weight @ products / weight.sum()) * seen[:, None]
+        simple = np.abs(weight) @ centred**2
+        if not (varying := simple > 1e-12 * weight.sum()).any():
+            return np.nan
+        standardised = centred[:, varying] / np.sqrt(simple[varying])
+        return self.variance.trace(self.gather @ standardised) / varying.sum()
+
+    def of_pair(self, a: Indicator, b: Indicator, posterior: Floats) -> float:
+        products = np.einsum("nas,nbs->nab", a.residuals() * posterior[:, None], b.residuals())
+        return self.effect(products, a.seen & b.seen)
+
+    def of_predictor(self, design: Floats, residuals: Floats, seen: np.ndarray) -> float:
+        """`design` is rows × columns of a predictor, and `residuals` rows × categories."""
+        centred = design - self.weight @ design / self.weight.sum()
+        return self.effect(centred[:, :, None] * residuals[:, None], seen)
