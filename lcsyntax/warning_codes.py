@@ -385,6 +385,18 @@ class Code(StrEnum):
         "BCH weights add up to a negative count or variance",
         (1, 1),
     )
+    SWITCHED_CLASSES = (
+        "switched-classes",
+        Topic.STEP_THREE,
+        "The imputed copies numbered their classes differently, or cannot be matched",
+        (1, 2),
+    )
+    NO_STEP_THREE = (
+        "no-step-three",
+        Topic.STEP_THREE,
+        "The covariates or distal outcomes could not be related to these classes",
+        (1, 2),
+    )
     SELECTED_ERRORS = (
         "selected-errors",
         Topic.STEP_THREE,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -146,6 +146,18 @@ class DataTable:
         """The table with this column in place of the one at its position."""
         columns = [column if c.position == column.position else c for c in self.columns]
         return replace(self, columns=columns, _values={})
+
+    def with_numbers(self, numbers: Mapping[str, NDArray[np.float64]]) -> DataTable:
+        """Also these columns, in place of any with their names. NaN is a gap."""
+        columns = [column for column in self.columns if fold(column.name) not in map(fold, numbers)]
+        header = list(self.header)
+        for name, values in numbers.items():
+            levels, codes = np.unique(values, return_inverse=True)
+            texts = ["" if np.isnan(level) else repr(level) for level in levels.tolist()]
+            position = self.column(name).position if self.has(name) else len(header)
+            columns.append(replace(Column.of(name, position, codes, texts), typed=True))
+            header += [] if self.has(name) else [name]
+        return replace(self, header=header, columns=columns, _values={})
 
     def _place(self, line: int, position: int) -> Place:
         return self.locate(line, position) if self.locate else Place(self.file, line, position + 1)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from lcsyntax.errors import InputError, Place, Problems
 from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.declarations import read_class_counts, read_declarations
+from lcsyntax.graph.design_checks import with_design_errors
 from lcsyntax.graph.equations import read_derived, read_restriction, read_terms, take_start_file
 from lcsyntax.graph.invariance import with_violations
 from lcsyntax.graph.model import CASE_NUMBER, Model, Reference, Restriction, SampleDesign, Term
@@ -91,20 +92,6 @@ def _activate_predictors(terms: tuple[Term, ...], scope: Scope) -> None:
     for key in {fold(name) for x in named for name in (x.name, x.lag_of or x.name)}:
         if scope.variables[key].inactive:
             scope.variables[key] = replace(scope.variables[key], inactive=False)
-
-
-def with_design_errors(model: Model) -> Model:
-    """A declared design is always used. Weighted or split cases get robust errors by default."""
-    options, design, method = model.options, model.design, model.options.output.standard_errors
-    if design.names_its_psus and not design.replicates and method in ("standard", "robust"):
-        method = "complex"
-    elif "output.standard_errors" not in options.written and not design.replicates:
-        split = options.step3.splits_by_class or (
-            options.step3.one_at_a_time and len(model.dependents) > 1
-        )
-        weighted = design.pseudo_likelihood and not design.weighting.in_two_steps
-        method = "robust" if split or weighted else method
-    return replace(model, options=options.changed({"output.standard_errors": method}))
 
 
 def _set_classes(name: str, value: str, scopes: list[Scope]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import SURVEY_ROLES, Model, Weighting
@@ -157,3 +158,22 @@ def _intervals(model: Model) -> Iterator[InputError]:
             name = term.outcome.name
             message = "in continuous time, a transition's terms are log intensities of one chain"
             yield InputError(message, term.place, f"write (~tra) … | {name}[-1]")
+
+
+def with_design_errors(model: Model) -> Model:
+    """A declared design is always used. By default, errors are robust where cases are weighted,
+    split by step three, or in groups that step three has no model for.
+    """
+    options, design, step3 = model.options, model.design, model.options.step3
+    method = options.output.standard_errors
+    if design.replicates:
+        return model
+    if design.names_its_psus and method in ("standard", "robust"):
+        method = "complex"
+    elif "output.standard_errors" not in options.written and method == "standard":
+        split = step3.splits_by_class or (step3.one_at_a_time and len(model.dependents) > 1)
+        grouped = step3.asked and "groupid" in design.columns
+        grouped &= all(latent.level != "group" for latent in model.latents)
+        weighted = design.pseudo_likelihood and not design.weighting.in_two_steps
+        method = "robust" if split or grouped or weighted else method
+    return replace(model, options=options.changed({"output.standard_errors": method}))

@@ -121,6 +121,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
         **{word: _flag("step3.correction", word) for word in ("ml", "bch", "none")},
         "simultaneous": _flag("step3.simultaneous"),
         "stepone": _file("step3.first_report"),
+        "design": _one_of("step3.design", "remembered", "none"),
         "errors": _one_of("step3.error_rows", "selected", "all"),
     },
     "output": {

@@ -123,6 +123,7 @@ class StepThree:
     correction: str = "ml"
     simultaneous: bool = False
     first_report: FileName | None = None  # for the uncertainty of the classification errors
+    design: str = "remembered"  # or none, to leave the design of a scored file unused
     error_rows: str | None = None  # selected or all; None is selected, with a warning
 
     @property

@@ -126,6 +126,10 @@ def _names(words: tuple[Word, ...]) -> str:
     return " ".join(map(_word, words))
 
 
+def design_text(design: SampleDesign) -> str:
+    return " ".join(f"{line};" for line in _design(design))
+
+
 def _design(design: SampleDesign) -> list[str]:
     lines = [f"{role} {text}" for role, text in design_columns(design).items()]
     if design.holdout:

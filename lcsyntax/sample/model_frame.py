@@ -189,10 +189,19 @@ def build_model_frame(
         sample, source = with_every_wave(model, sample, learning=not (scoring or held_too))
         record_of_row = np.append(np.flatnonzero(sample.has_row), -1)[record_of_row]
         sample, held = with_lags(model, sample), held[source] & sample.has_row
+    elif model.options.step3.asked and not scoring and _rows_only_repeat(model, sample):
+        record_of_row = np.append(sample.case, -1)[record_of_row]
+        held, sample = held[: sample.cases], sample.with_records(sample.first_records("case"))
     set_aside = {reason: count for reason, count in set_aside.items() if count}
     return ModelFrame(
         sample, data, selection.use, record_of_row, position_of_row, set_aside, described, held
     )
+
+
+def _rows_only_repeat(model: Model, sample: Sample) -> bool:
+    """Whether one record says all about a case, as in the scored file of a growth model."""
+    once = sample.records > sample.cases and all(y.once for y in model.dependents)
+    return once and all(sample.is_constant(name, "case") for name in sample.observed)
 
 
 def _recoded(model: Model, data: Data, scales: dict[str, Scale]) -> Data:

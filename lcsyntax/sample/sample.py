@@ -280,6 +280,30 @@ class Sample:
         observed = {name: column.take(records) for name, column in self.observed.items()}
         return replace(self, observed=observed, rows=self.rows[records], case=case, **fields)  # type: ignore[arg-type]
 
+    def with_records(self, records: Indices) -> Sample:
+        """Copies of these records, in this order. Every case must keep one."""
+        observed = {name: column.take(records) for name, column in self.observed.items()}
+        return replace(self, observed=observed, rows=self.rows[records], case=self.case[records])
+
+    def cases_apart(self) -> Sample:
+        """Every case as a unit of its own, with its weight as a frequency."""
+        return replace(
+            self,
+            unit=np.arange(self.cases, dtype=np.int32),
+            share=np.ones(self.cases),
+            frequency=self.case_weight,
+            weight=np.ones(self.cases),
+            survey=Survey.simple_random(self.cases),
+            structural_zero=None,
+        )
+
+    def answered(self, names: Iterable[str], level: str) -> Mask:
+        """Per group, case or record, whether it has an answer to any of these outcomes."""
+        found = np.zeros(self.records, bool)
+        for name in names:
+            found |= (self.observed[name].codes >= 0) & (self.weight_of(name) != 0)
+        return found if level == "dynamic" else np.bincount(self.owner(level), found) > 0
+
     def part(self, units: Indices) -> Sample:
         """Some of the units, with their frequencies. Cell weights belong to the whole table."""
         return self.without_cell_weights().with_units(units, self.frequency[units])

@@ -42,6 +42,11 @@ def error_logits(
     posterior = assigned = joint @ member
     if assignment == "modal":
         assigned = np.eye(classes)[modal_classes(posterior)]
+    outcomes, sample = [y.name for y in evaluation.model.dependents], evaluation.sample
+    answered = (
+        np.bincount(evaluation.compiled.pattern_of_case, sample.answered(outcomes, "case")) > 0
+    )
+    assigned = assigned * answered[:, None]
     counts = np.maximum((posterior.T * program.case_weight) @ assigned, SMALLEST_COUNT)
     engine, slopes = Engine(program), np.zeros((classes, classes, program.parameters))
     engine.evaluate(evaluation.theta)

@@ -77,7 +77,9 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows += [[f"Gaps filled: {what}", count(n)] for what, n in sample.get("filled", {}).items()]
     if sample.get("empty_cases"):
         rows.append(["Cases without any answer", count(sample["empty_cases"])])
-    yield PrintedTable("Sample", ["", ""], rows)
+    yield PrintedTable(
+        "Sample", ["", ""], rows, note=f"Design: {sample['design']}" if "design" in sample else ""
+    )
     described = [
         [
             x["name"],

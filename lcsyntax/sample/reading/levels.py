@@ -69,7 +69,7 @@ def _repeats_one_answer(sample: Sample, name: str, level: str, below: str) -> bo
 def level_notices(model: Model, sample: Sample) -> Iterator[Notice]:
     found: dict[str, list[str]] = {}
     for y in (y for y in model.dependents if not y.family.has_attributes):
-        in_groups = sample.grouped and y.once != "group"
+        in_groups = sample.grouped and y.once != "group" and not model.options.step3.asked
         if in_groups and _repeats_one_answer(sample, y.name, "group", "case"):
             found.setdefault("group", []).append(y.name)
         elif not y.once and _repeats_one_answer(sample, y.name, "case", "dynamic"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,7 @@ from lcsyntax.sample.reading.rows import (
     weights_in,
 )
 from lcsyntax.sample.scales import numbers_in, used_by_category
+from lcsyntax.sample.steps.class_names import naming_columns
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine
 from lcsyntax.syntax.tree import Comparison, Logic, Word
@@ -193,6 +195,14 @@ def _weigh(model: Model, table: DataTable, use: RowUse) -> dict[str, Floats]:
     return weights
 
 
+def unassigned_rows(latent: Variable, table: DataTable) -> Iterator[tuple[Mask, str]]:
+    """The rows that step one gave no class, and why. Without answers, the modal class is blank."""
+    for word in filter(None, (*latent.posterior, latent.errors_differ_by)):
+        yield gaps_in(table, table.column(word.text)), f"no posterior for {latent.name}"
+    for name in filter(table.has, naming_columns(latent)[:1]):
+        yield gaps_in(table, table.column(name)), "no answer in step one"
+
+
 def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bool) -> Mask:
     mode = "includeall" if scoring else model.options.missing
     by_category = used_by_category(model)
@@ -213,9 +223,11 @@ def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bo
             use.drop(gaps, f"missing {variable.name}")
         elif excluded:
             blanked |= gaps
-    for latent in () if scoring else model.latents:
-        for word in filter(None, (*latent.posterior, latent.errors_differ_by)):
-            use.drop(gaps_in(table, table.column(word.text)), f"no posterior for {latent.name}")
+    for latent in (
+        x for x in model.latents if x.posterior and x.level != "dynamic" and not scoring
+    ):
+        for rows, reason in unassigned_rows(latent, table):
+            use.drop(rows, reason)
     if model.choice and not (scoring or model.dynamic):
         use.drop(~answered, "nothing chosen")
     return blanked

@@ -102,7 +102,8 @@ def with_every_wave(model: Model, sample: Sample, learning: bool) -> tuple[Sampl
     source = np.repeat(sample.all_records, missed + 1)
     back = missed[source] - position_in_run(source)
     added, new_wave = back > 0, (wave[source] - back).astype(np.int32)
-    observed = {name: column.take(source) for name, column in sample.observed.items()}
+    longer = sample.with_records(source)
+    observed = longer.observed
     blank = [y.name for y in model.dependents if not y.once]
     blank += [class_information_of(x.name) for x in model.latents if x.level == "dynamic"]
     for name in (name for name in blank if name in observed):
@@ -117,11 +118,10 @@ def with_every_wave(model: Model, sample: Sample, learning: bool) -> tuple[Sampl
                 observed[name].codes[added] = -1
     observed[TIME] = Observed(new_wave, np.append(waves, 0))
     observed[ADDED] = Observed(added.astype(np.int32), np.array([0.0, 1, 0]))
-    case = sample.case[source]
     if INTERVAL in observed:
-        moving = (position_in_run(case) > 0) & (np.diff(new_wave, prepend=0) > 0)
+        moving = (position_in_run(longer.case) > 0) & (np.diff(new_wave, prepend=0) > 0)
         observed[INTERVAL] = Observed.of_numbers(moving.astype(float))
-    return replace(sample, observed=observed, rows=sample.rows[source], case=case), source
+    return longer, source
 
 
 def _predictors_of_states(model: Model) -> set[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.errors import Notice, listing
 from lcsyntax.graph.model import Model, Term, Variable
-from lcsyntax.sample.sample import Sample, exposure_of
+from lcsyntax.sample.sample import COPY, Sample, exposure_of
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import combine
 from lcsyntax.warning_codes import Code
@@ -57,7 +57,8 @@ def _tables(
         columns = [_categories(model, sample, name) for name in names if name in sample.observed]
         known = [column for column in columns if column]
         if len(known) == len(columns) and not _within_range(term, model, sample, weights):
-            cell, first = combine((codes for codes, _ in known), sample.records)
+            copy = [sample.observed[COPY].codes] if COPY in sample.observed else []
+            cell, first = combine([*(codes for codes, _ in known), *copy], sample.records)
             cell[np.any([codes < 0 for codes, _ in known] or [cell < 0], axis=0)] = -1
             yield cell, [", ".join(labels[codes[k]] for codes, labels in known) for k in first]
 

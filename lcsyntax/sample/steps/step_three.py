@@ -12,12 +12,13 @@ from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Reference, Restriction, Selector, Term, Variable
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.reading.known_classes import with_class_information
-from lcsyntax.sample.reading.rows import id_codes
-from lcsyntax.sample.reading.selection import NOT_SELECTED
+from lcsyntax.sample.reading.rows import copy_codes, id_codes, require_constant
+from lcsyntax.sample.reading.selection import NOT_SELECTED, unassigned_rows
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import numbers_in
 from lcsyntax.sample.steps.bch import admissible_weights, bch_weights, variance_notices
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import combine
 from lcsyntax.warning_codes import Code
 
 LEAST_ERROR_SHIFT = 0.02  # in a probability of misclassification, for a warning
@@ -34,7 +35,10 @@ def classification_errors(posterior: Floats, assigned: Floats, weight: Floats) -
 
 @dataclass(frozen=True)
 class _Assignments:
-    """Step two, per group, case or time point. Each `subset` has errors of its own."""
+    """Step two, per group, case or time point. Each `subset` has errors of its own.
+
+    A time point that was not classified has zeros.
+    """
 
     posterior: Floats
     assigned: Floats
@@ -44,15 +48,18 @@ class _Assignments:
 
     @classmethod
     def of(cls, latent: Variable, model: Model, table: DataTable, sample: Sample) -> _Assignments:
-        first = sample.rows[sample.first_records(latent.level)]
-        posterior = assigned = _posteriors(latent, table, first)
+        records = sample.first_records(latent.level)
+        rows, known = sample.rows[records], sample.has_row[records]
+        for unassigned, _ in unassigned_rows(latent, table):
+            known &= ~unassigned[rows]
+        posterior, assigned = np.zeros((2, len(rows), len(latent.posterior)))
+        posterior[known] = assigned[known] = _posteriors(latent, table, rows[known])
         if model.options.step3.assignment == "modal":
-            assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
-        subset = np.zeros(len(first), np.int32)
-        if latent.errors_differ_by:
-            subset = id_codes(table, latent.errors_differ_by)[first]
+            assigned[known] = np.eye(posterior.shape[1])[modal_classes(posterior[known])]
+        keys = [id_codes(table, word) for word in filter(None, [latent.errors_differ_by])]
+        subset = combine([*keys, *copy_codes(model, table)], len(table))[0][rows]
         counted = sample.unweighted() if model.design.ipw else sample
-        return cls(posterior, assigned, subset, np.abs(counted.level_weight(latent.level)))
+        return cls(posterior, assigned, subset, np.abs(counted.level_weight(latent.level)) * known)
 
     def errors(self, subsets: np.ndarray) -> Floats:
         """Subsets × true classes × assigned classes."""
@@ -72,6 +79,18 @@ def _posteriors(latent: Variable, table: DataTable, rows: Ints) -> Floats:
             f"the posteriors of '{latent.name}' are not probabilities that sum to 1", place
         )
     return posterior / posterior.sum(axis=1, keepdims=True)
+
+
+def _check_one_posterior(latent: Variable, model: Model, model_frame: ModelFrame) -> None:
+    table, rows = model_frame.data.table, np.flatnonzero(model_frame.record_of_row >= 0)
+    if latent.level == "dynamic" or f"{latent.level}id" not in model.design.columns:
+        return
+    owner = model_frame.sample.owner(latent.level)[model_frame.record_of_row[rows]]
+    rows, owner = rows[np.argsort(owner, kind="stable")], np.sort(owner)
+    for word in latent.posterior:
+        values = numbers_in(table, table.column(word.text), rows, "a posterior")
+        rule = f"a {latent.level}, which has one class of '{latent.name}'"
+        require_constant(table, word.text, values, rows, owner, rule)
 
 
 def _propensities(latent: Variable, table: DataTable, sample: Sample) -> Floats:
@@ -138,6 +157,7 @@ def with_step_three(
     table, sample, notices = model_frame.data.table, model_frame.sample, list[Notice]()
     classified = _classified(model, model_frame, selected=model.options.step3.error_rows != "all")
     for latent in [latent for latent in model.latents if latent.posterior]:
+        _check_one_posterior(latent, model, model_frame)
         everyone = _Assignments.of(latent, model, table, classified)
         classes = everyone.posterior.shape[1]
         odds = np.ones(classes**2 - 1) if shift is None else np.exp(shift)
@@ -163,7 +183,7 @@ def _sizes(
 ) -> Floats:
     """The mean posteriors. In a part of the sample, the sizes that best explain its assignments."""
     used = _Assignments.of(latent, model, model_frame.data.table, model_frame.sample)
-    weight = model_frame.sample.level_weight(latent.level)
+    weight = model_frame.sample.level_weight(latent.level) * used.posterior.sum(axis=1)
     sizes = weight @ used.posterior / weight.sum()
     if len(used.weight) == len(everyone.weight) or model.options.step3.correction == "none":
         return sizes
@@ -287,6 +307,8 @@ def _with_assignments(
         known, row = errors.swapaxes(1, 2).reshape(-1, classes), row + classes * subset[owner]
     else:  # Latent GOLD's log-likelihood then holds the log class sizes once more, a constant
         known = known * np.maximum(weight @ assigned / weight.sum(), 1e-10)
+    if latent.level != "case":
+        row = np.bincount(owner, row + 1, len(assigned)).astype(int) - 1
     return with_class_information(sample, latent, row[sample.owner(latent.level)], known)
 
 

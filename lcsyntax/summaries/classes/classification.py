@@ -42,7 +42,8 @@ def modal_errors(evaluation: Evaluation) -> tuple[str, Floats]:
     (latent,) = (x for x in evaluation.model.latents if x.discrete_latent)
     posterior = evaluation.class_posterior(latent)
     assigned = np.eye(posterior.shape[1])[modal_classes(posterior)]
-    weight = evaluation.sample.level_weight(latent.level)
+    sample, outcomes = evaluation.sample, [y.name for y in evaluation.model.dependents]
+    weight = sample.level_weight(latent.level) * sample.answered(outcomes, latent.level)
     return latent.name, classification_errors(posterior, assigned, weight)
 
 
@@ -69,11 +70,8 @@ def _statistics(posterior: Floats, weight: Floats, sizes: Floats) -> Classificat
 def _answering_weight(evaluation: Evaluation, level: str, rows: int) -> Floats:
     """How many of those who gave any answer have each distinct posterior."""
     sample, weight = evaluation.sample, evaluation.sample.level_weight(level)
-    answered = np.full(sample.records, not evaluation.model.dependents)
-    for y in evaluation.model.dependents:
-        answered |= sample.observed[y.name].codes >= 0
-    if level != "dynamic":
-        weight = weight * (np.bincount(sample.owner(level), answered) > 0)
+    if level != "dynamic" and (outcomes := [y.name for y in evaluation.model.dependents]):
+        weight = weight * sample.answered(outcomes, level)
     return np.bincount(evaluation.posterior_rows(level), weight, rows).astype(float)
 
 

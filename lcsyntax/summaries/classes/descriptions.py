@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -20,7 +19,7 @@ from lcsyntax.results.sections.checks import FrequencyRow
 from lcsyntax.results.sections.choices import SetMeanRow
 from lcsyntax.results.sections.classes import ProbabilityMeanRow, ProfileRow
 from lcsyntax.sample.cells import find_cells
-from lcsyntax.sample.sample import Sample, Survey
+from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.bch import bch_weights
 from lcsyntax.sample.steps.step_three import classification_errors
 from lcsyntax.summaries.analysis import Analysis
@@ -231,16 +230,7 @@ def _cells(evaluation: Evaluation) -> tuple[Ints, Floats, Floats]:
 
 def _cells_across_groups(evaluation: Evaluation) -> tuple[Ints, Floats, Floats]:
     """The commonest cells, with every case as a group of its own."""
-    sample = evaluation.sample
-    apart = replace(
-        sample,
-        unit=np.arange(sample.cases, dtype=np.int32),
-        share=np.ones(sample.cases),
-        frequency=sample.case_weight,
-        weight=np.ones(sample.cases),
-        survey=Survey.simple_random(sample.cases),
-        structural_zero=None,
-    )
+    apart = evaluation.sample.cases_apart()
     cells = find_cells(evaluation.model, apart)
     observed = np.bincount(cells.cell, apart.frequency).astype(float)
     shown = commonest(observed)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,8 +16,15 @@ from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
 from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.sample.steps.class_names import naming_columns, with_stored_names
+from lcsyntax.sample.steps.scored_file import (
+    DESIGN_COLUMN,
+    design_words,
+    remembered_design,
+    with_remembered_design,
+)
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import Contents, read_bytes
+from lcsyntax.syntax.tree import Word
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.files.step_one import read_step_one
@@ -47,6 +54,9 @@ class Loader:
             data = source.folder.require(model.infile, None, self.pending)
         path = data if isinstance(data, Path) else None
         table = self.main_table(source, model, data)
+        if first := remembered_design(model, table):
+            table = self.main_table(source, model, data, design_words(first))
+            model = with_remembered_design(model, table, first)
         alternatives, sets = self.choice_tables(source, model, path) or (None, None)
         products = None
         if file := model.options.output.products:
@@ -58,12 +68,19 @@ class Loader:
         named = with_stored_names(source.with_numbers(model, path), table)
         return named, tables, read_measurement(source, model, path)
 
-    def main_table(self, source: ModelSource, model: Model, data: Path | pd.DataFrame) -> DataTable:
-        words = stored_columns(model)
+    def main_table(
+        self,
+        source: ModelSource,
+        model: Model,
+        data: Path | pd.DataFrame,
+        also: Sequence[Word] = (),
+    ) -> DataTable:
+        words = [*stored_columns(model), *also]
         words += [word for outfile in model.options.files.outfiles for word in outfile.keep]
         words += [word for latent in model.latents for word in latent.propensity]
         names = [word.text for word in words]
         names += [name for latent in model.latents for name in naming_columns(latent)]
+        names += [DESIGN_COLUMN] if model.options.step3.asked else []
         if isinstance(data, Path):
             table = self._table(source, "data", data, model.infile, names)
         else:

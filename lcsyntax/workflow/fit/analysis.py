@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.graph.options import Options, Outfile
+from lcsyntax.graph.printer import design_text
 from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
 from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
@@ -88,7 +89,7 @@ def _requested(options: Options) -> list[str]:
 def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
     sample = model_frame.sample
     survey, counts = sample.survey, sample.case_count
-    return {
+    row: SampleSummary = {
         "rows": len(model_frame.data.table),
         "groups": _whole(float(sample.frequency.sum())) if sample.grouped else None,
         "cases": _whole(float(counts.sum())),
@@ -101,6 +102,9 @@ def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
         "filled": filled_values(model, sample),
         "empty_cases": _whole(empty_cases(model, sample)),
     }
+    if model.options.step3.asked and (design := design_text(replace(model.design, selection=None))):
+        row["design"] = design
+    return row
 
 
 def _outcomes_checksum(model: Model, prepared: Prepared) -> str:

@@ -14,6 +14,7 @@ from lcsyntax.graph.options import DEFAULT_SEED, Outfile
 from lcsyntax.inference.drawing.imputation import imputed
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import ModelFrame, needed_columns
+from lcsyntax.sample.steps.scored_file import DESIGN_COLUMN, design_note
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.support.streams import Stream
 from lcsyntax.workflow.fit.derived_files import derived_frame
@@ -108,4 +109,11 @@ def _scored(outfile: Outfile, prepared: Prepared, analysis: Analysis) -> pd.Data
         (outfile.individual_coefficients, scoring.coefficient_columns),
     ):
         scores |= columns(evaluation) if wanted else {}
+    model = evaluation.model
+    if (
+        outfile.classification
+        and not model.versioned
+        and (design := design_note(model, model_frame.data.table))
+    ):
+        last[DESIGN_COLUMN] = design
     return pd.concat([scoring.by_row(evaluation, model_frame, scores), last], axis=1)

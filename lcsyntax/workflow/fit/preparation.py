@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import Notice
@@ -14,8 +14,10 @@ from lcsyntax.sample.checks.suspicious import data_notices
 from lcsyntax.sample.choices.products import market_notices, read_market
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.reading.codings import in_one_coding
+from lcsyntax.sample.reading.panels import lengthened
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.steps.other_data import knot_notices
+from lcsyntax.sample.steps.scored_file import with_aligned_copies, with_found_levels
 from lcsyntax.sample.steps.step_three import with_step_three
 from lcsyntax.workflow.fit.measurement import Measurement
 
@@ -44,8 +46,13 @@ class Prepared:
 def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepared:
     if measurement:
         model = measurement.adopted_by(model)
+    notices: list[Notice] = []
+    if model.options.step3.asked:
+        table, notices = with_aligned_copies(model, data.table)
+        model, data = with_found_levels(model, lengthened(model, table)), replace(data, table=table)
     model_frame = (measurement.model_frame if measurement else build_model_frame)(model, data)
-    sample, notices = model_frame.sample, data_notices(model, model_frame)
+    sample = model_frame.sample
+    notices += data_notices(model, model_frame)
     notices += accounting_notices(model, model_frame)
     written = model
     if model.options.step3.asked:

@@ -24,6 +24,7 @@ from lcsyntax.sample.model_frame import (
 )
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.other_data import knot_notices
+from lcsyntax.sample.steps.scored_file import DESIGN_COLUMN, design_note
 from lcsyntax.workflow.files.paths import Note
 from lcsyntax.workflow.predict.saved import SavedModel
 from lcsyntax.workflow.predict.scoring import (
@@ -84,7 +85,7 @@ def predict(
             note(notice)
         if not np.isfinite(evaluation.objective):
             raise InputError("the saved model cannot be evaluated on these data", Place(table.file))
-        columns = classification_columns(evaluation)
+        columns = classification_columns(evaluation, without_answers=absent == answers)
         columns |= {} if classes_only else prediction_columns(evaluation)
         for more in further:
             columns |= more(evaluation)
@@ -92,6 +93,8 @@ def predict(
         scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
         if classes_only:
             return scores
+        if isinstance(data, Path) and (design := design_note(model, table)):
+            scores[DESIGN_COLUMN] = design
         if isinstance(data, Path) or model.waves:
             return beside(input_frame(None, table.columns, rows), scores)
         return beside(data.iloc[-len(table) :].iloc[rows], scores)

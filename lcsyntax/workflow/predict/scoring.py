@@ -15,6 +15,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.sample.sample import class_information_of
 from lcsyntax.summaries.classes.classification import factor_scores
 from lcsyntax.summaries.effects.individual import individual_coefficients
 from lcsyntax.summaries.prediction.predictions import predicted
@@ -23,12 +24,19 @@ from lcsyntax.syntax.tree import fold
 ScoredColumns = dict[str, np.ndarray]  # per record
 
 
-def _class_columns(latent: Variable, probabilities: np.ndarray, prefix: str = "") -> ScoredColumns:
+def _class_columns(
+    latent: Variable,
+    probabilities: np.ndarray,
+    prefix: str = "",
+    assigned: np.ndarray | bool = True,
+) -> ScoredColumns:
     name, modal = prefix + latent.name, modal_classes(probabilities)
     columns = {f"{name}#{k + 1}": column for k, column in enumerate(probabilities.T)}
-    columns[f"{name}#"] = modal + 1.0
+    columns[f"{name}#"] = np.where(assigned, modal + 1.0, np.nan)
     if latent.value_labels:
-        columns[f"{name}#name"] = np.array(latent.value_labels, dtype=object)[modal]
+        columns[f"{name}#name"] = np.array([*latent.value_labels, None], dtype=object)[
+            np.where(assigned, modal, -1)
+        ]
     return columns
 
 
@@ -44,12 +52,22 @@ def file_labels(model: Model, table: DataTable, same_rows: bool = True) -> Label
     )
 
 
-def classification_columns(evaluation: Evaluation) -> ScoredColumns:
+def classification_columns(evaluation: Evaluation, without_answers: bool = False) -> ScoredColumns:
+    """A case without any answer gets no modal class, unless the data are all `without_answers`."""
     columns: ScoredColumns = {}
+    model, sample = evaluation.model, evaluation.sample
+    answers = [y.name for y in model.dependents] + list(
+        map(class_information_of, sample.class_information)
+    )
     for latent in evaluation.model.latents:
         owner = evaluation.sample.owner(latent.level)
         if latent.discrete_latent:
-            columns |= _class_columns(latent, evaluation.class_posterior(latent)[owner])
+            level = "group" if latent.level == "group" else "case"
+            assigned = sample.answered(answers, level)[sample.owner(level)]
+            assigned |= without_answers or model.options.step3.asked
+            columns |= _class_columns(
+                latent, evaluation.class_posterior(latent)[owner], "", assigned
+            )
         if latent.family.ordered:
             mean, spread = factor_scores(evaluation, latent)
             columns |= {latent.name: mean[owner], f"{latent.name}_std": spread[owner]}
