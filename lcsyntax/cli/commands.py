@@ -62,12 +62,12 @@ def _table_path(output: Path) -> Path:
 
 
 def _saved_model(path: Path, which: str | None, console: Console) -> SavedModel:
-    from lcsyntax.results.document import choose_model, comparable, model_name, read_report
+    from lcsyntax.results.document import choose_model, comparable, model_name, read_report, rivals
     from lcsyntax.workflow.predict.saved import SavedModel
 
     report = read_report(path)
     row = choose_model(report, which, str(path))
-    if which is None and len(report["models"]) > 1:
+    if which is None and len(rivals(report["models"])) > 1:
         name = model_name(row) or report["models"].index(row) + 1
         console.note(
             f"note: using model {name}, which has the lowest BIC; choose another with --model"

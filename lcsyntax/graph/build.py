@@ -16,6 +16,7 @@ from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import file_name
 from lcsyntax.graph.scope import Scope
+from lcsyntax.graph.three_steps import later_errors, with_later
 from lcsyntax.syntax.parser import parse
 from lcsyntax.syntax.tree import ModelBlock, ModelFile, Statement, Word, fold
 
@@ -64,10 +65,10 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             block.versioned,
             read_derived(block, {term.label for term in terms if term.label}, scope),
         )
-        model = with_violations(with_design_errors(model))
+        model = with_violations(with_design_errors(with_later(model, scope.later.values())))
         errors = list(term_errors(model))
         if scope.sound and not errors:
-            errors = list(model_errors(model))
+            errors = list(model_errors(model)) or list(later_errors(model))
         for error in errors:
             problems.add(error)
         models.append(model)

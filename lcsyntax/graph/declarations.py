@@ -41,7 +41,7 @@ from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
 _OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
-_PROPERTIES = {
+_PROPERTIES: dict[str, tuple[str, ...]] = {
     "dependent": (*_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS),
     "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
     "attribute": (*_OBSERVED, "none"),
@@ -50,6 +50,11 @@ _PROPERTIES = {
         "dif", "names", "order", "reference",
     ),
 }  # fmt: skip
+_LATER = {"covariate": "independent", "distal": "dependent"}  # and their roles in step three
+_PROPERTIES |= {
+    word: tuple(x for x in dict.fromkeys((*_PROPERTIES[role], *LEVELS)) if x != "inactive")
+    for word, role in _LATER.items()
+}
 _UNSUPPORTED = ("vonmises", "allocation")
 _LONG_FORMS = {"replicationscale": "repscale", "replicationweight": "repweight"}
 _FIELD_NAMES = {"family": "type", "order": "categories", "value_labels": "labels", "once": "level"}
@@ -65,7 +70,7 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
             if head.word.key == "holdout":
                 hint = "write 'holdout cases' or 'holdout replications', and then a condition"
                 raise InputError("'holdout' must say what it holds out", head.word.place, hint)
-            roles = (*DECLARABLE, *DESIGN_ROLES, *_LONG_FORMS)
+            roles = (*DECLARABLE, *_LATER, *DESIGN_ROLES, *_LONG_FORMS)
             role = scope.keyword(head.word, roles, "a kind of variable")
             role = _LONG_FORMS.get(role, role)
             if not items:
@@ -73,7 +78,7 @@ def read_declarations(block: ModelBlock, scope: Scope) -> SampleDesign:
             if role in DESIGN_ROLES:
                 design = read_design_role(role, items, design)
                 scope.used(role, head.word.place)
-            for entry in _split_at_commas(items) if role in DECLARABLE else ():
+            for entry in _split_at_commas(items) if role in (*DECLARABLE, *_LATER) else ():
                 with scope.gather():
                     _declare(role, entry, scope)
         if not scope.sound:
@@ -111,14 +116,15 @@ def _split_at_commas(items: list[Item]) -> list[list[Item]]:
     return [entry for entry in entries if entry]
 
 
-def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
+def _declare(kind: str, entry: list[Item], scope: Scope) -> None:
+    role: Any = _LATER.get(kind, kind)
     names = [name_of(entry[0])]
     if len(entry) > 2 and entry[1].word.text == "-":
         names, entry = numbered_range(names[0], name_of(entry[2])), entry[2:]
     fields: dict[str, Any] = {}
     said: dict[str, Word] = {}
     for item in entry[1:]:
-        key, values = _read_property(role, item, scope)
+        key, values = _read_property(kind, item, scope)
         if clash := next((name for name in values if name in fields), None):
             what = _FIELD_NAMES.get(clash, clash)
             message = f"'{item.word.text}' sets the {what} of '{names[0].text}' a second time"
@@ -131,21 +137,24 @@ def _declare(role: Any, entry: list[Item], scope: Scope) -> None:
     for key in sorted(said.keys() & {"columns", "label"}) if len(names) > 1 else ():
         raise InputError(f"'{key}' belongs to one variable, not to a range", said[key].place)
     for key, word in said.items():
-        if not takes(family, key):
+        if not (takes(family, key) or (kind in _LATER and key in LEVELS)):
             raise InputError(f"'{key}' does not apply to a {family} variable", word.place)
-        if key in _PROPERTIES[role]:
-            scope.used(f"{role} {key}", word.place)
+        if key in _PROPERTIES[kind]:
+            scope.used(f"{kind} {key}", word.place)
     last = entry[-1].value or entry[-1].word
     for name in names:
         variable = Variable(name.text, role, place=name.place, end=last.end, **fields)
         variable = _checked_latent(variable) if variable.latent else variable
-        if name.key in scope.variables:
-            first = scope.variables[name.key]
+        if first := scope.variables.get(name.key) or scope.later.get(name.key):
             hint = "letter case does not tell names apart" if first.name != name.text else ""
-            also = ("the first declaration", first.place)
-            raise InputError(f"'{name.text}' is declared twice", name.place, hint, also)
-        scope.variables[name.key] = variable
-    scope.used(f"{role} {family}".strip(), names[0].place)
+            message = f"'{name.text}' is declared twice"
+            if (kind in _LATER) != (name.key in scope.later):
+                message = (
+                    f"'{name.text}' cannot both shape the classes and be related to them later"
+                )
+            raise InputError(message, name.place, hint, ("the first declaration", first.place))
+        (scope.later if kind in _LATER else scope.variables)[name.key] = variable
+    scope.used(f"{kind} {family}".strip(), names[0].place)
 
 
 def _family(plain: Family, fields: dict[str, Any], said: dict[str, Word]) -> Family:
@@ -183,7 +192,7 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
         return "count", read_class_counts(word)
     if word.kind == "number":
         return "count", {"categories": whole_number(word, 1, limits.CATEGORIES)}
-    families = {family.word: family for family in DECLARABLE[role]}
+    families = {family.word: family for family in DECLARABLE[_LATER.get(role, role)]}
     if word.key not in families:
         _refuse_unsupported(word)
     choices = (*families, *_PROPERTIES[role])

@@ -71,7 +71,7 @@ def read_design_role(role: str, items: list[Item], design: SampleDesign) -> Samp
 
 
 def check_single_role(role: str, word: Word, design: SampleDesign, scope: Scope) -> None:
-    variable = scope.variables.get(word.key)
+    variable = scope.variables.get(word.key) or scope.later.get(word.key)
     if variable and variable.role in ("dependent", "latent"):
         also = (f"declared as {role} here", word.place)
         message = f"'{word.text}' cannot be both the {role} and a {variable.role} variable"

@@ -41,6 +41,7 @@ def with_cases_at(design: SampleDesign, level: str) -> SampleDesign:
     if level == "group":
         roles |= dict.fromkeys(("caseid", "caseweight", "withinweight"))
         roles |= {"groupid": "caseid", "groupweight": "caseweight"}
+        roles["caseweight" if "caseweight" in design.columns else "withinweight"] = "repweight"
     elif level == "dynamic" and "groupid" in design.columns:
         roles["caseid"] = None
     elif level == "dynamic" and "caseid" in design.columns:

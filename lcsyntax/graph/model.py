@@ -11,7 +11,7 @@ from typing import Literal
 
 from lcsyntax.errors import Place
 from lcsyntax.graph.families.family import Family
-from lcsyntax.graph.options import Options
+from lcsyntax.graph.options import Options, StepThree
 from lcsyntax.graph.reading import Construct, FileName
 from lcsyntax.support.labels import Label, Part
 from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
@@ -260,6 +260,10 @@ class Model:
     versioned: bool = False  # its file has Latent GOLD's `version` line
     derived: tuple[Derived, ...] = ()
     start_order: str = ""  # how the order of the start values was decided, if it had to be
+    # Covariates (independent) and distal outcomes (dependent), for a step three after the fit. The
+    # `once` of each is the level of the classes that it is to be related to, if that was declared.
+    later: tuple[Variable, ...] = ()
+    later_method: StepThree = field(default_factory=StepThree)
 
     def having(self, role: str) -> list[Variable]:
         return [variable for variable in self.variables.values() if variable.role == role]

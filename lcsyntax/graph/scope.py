@@ -25,6 +25,7 @@ class Scope:
         self.constructs: list[Construct] = []
         self.misspelt: dict[Word, str] = {}
         self.variables: dict[str, Variable] = {}  # by folded name
+        self.later: dict[str, Variable] = {}  # the covariates and distal outcomes
         self.faulty_names = set(re.findall(r"[\w.#]+", fold(skipped_text)))
         self.sound = not skipped_text
 
@@ -55,5 +56,8 @@ class Scope:
             return self.variables[word.key]
         if word.key in self.faulty_names:
             raise AlreadyReportedError
+        if x := self.later.get(word.key):
+            message = f"'{word.text}' is related to the classes afterwards, so it has no equation"
+            raise InputError(message, word.place, f"to model it here, declare it {x.role}")
         hint = nearest(word.text, (variable.name for variable in self.variables.values()))
         raise InputError(f"'{word.text}' is not declared under 'variables'", word.place, hint)

@@ -11,7 +11,7 @@ import jinja2
 from lcsyntax.report.figures.checks import class_count_charts
 from lcsyntax.report.figures.gallery import model_charts
 from lcsyntax.report.figures.style import Chart, house_style
-from lcsyntax.report.tables.comparison import comparison_table
+from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary, warned_models
 from lcsyntax.results.catalogue import SECTIONS
@@ -27,7 +27,7 @@ def to_html(report: Report) -> str:
     with house_style():
         comparison = {
             "figures": _figures(class_count_charts(models)),
-            "tables": [comparison_table(models)] if len(models) > 1 else [],
+            "tables": list(comparison_tables(models)),
             "warnings": list(warned_models(models)),
         }
         sections = [

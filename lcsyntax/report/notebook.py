@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from html import escape
 
-from lcsyntax.report.tables.comparison import comparison_table
+from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary
 from lcsyntax.results.records import ModelReport, Report
@@ -32,7 +32,7 @@ def _table(table: PrintedTable) -> str:
 
 def to_fragment(report: Report, model: ModelReport) -> str:
     models = report["models"]
-    parts = [_table(comparison_table(models))] if len(models) > 1 else []
+    parts = list(map(_table, comparison_tables(models)))
     parts.append(f"<h3>{escape(model_heading(model, models.index(model) + 1, len(models)))}</h3>")
     parts.append(f"<p>{escape(' '.join(summary(model)))}</p>")
     for warning in model["warnings"]:

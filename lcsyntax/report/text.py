@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lcsyntax.errors import plural
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables.comparison import comparison_table
+from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.further import declared_tables
 from lcsyntax.report.tables.layout import WIDTH, PrintedTable, paragraph, table_lines
 from lcsyntax.results.document import deciding_bic, model_name
@@ -77,8 +77,9 @@ def warned_models(models: list[ModelReport]) -> Iterator[str]:
 def to_text(report: Report) -> str:
     models = report["models"]
     lines = [f"lcfit {report['version']}"]
+    for table in comparison_tables(models):
+        lines += ["", *table_lines(table)]
     if len(models) > 1:
-        lines += ["", *table_lines(comparison_table(models))]
         warned = [line for text in warned_models(models) for line in paragraph(text, rest="  ")]
         lines += ["", *warned] if warned else []
     for number, model in enumerate(models, 1):

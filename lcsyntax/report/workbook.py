@@ -13,7 +13,7 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
-from lcsyntax.report.tables.comparison import comparison_table
+from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary
 from lcsyntax.results.formatting import Cell
@@ -72,8 +72,8 @@ def _sheet_name(title: str, taken: Sequence[str]) -> str:
 def _contents(report: Report) -> Iterator[tuple[str, str, PrintedTable | None]]:
     """Lines of the first sheet. Those of a table have its sheet's name."""
     models = report["models"]
-    if len(models) > 1:
-        yield "Comparison", "Comparison", comparison_table(models)
+    for table in comparison_tables(models):
+        yield table.title, table.title, table
     for number, model in enumerate(models, 1):
         yield from (("", "", None), (model_heading(model, number, len(models)), "heading", None))
         warnings = (f"Warning ({w['code']}): {w['message']}" for w in model["warnings"])

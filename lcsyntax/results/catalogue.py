@@ -76,6 +76,7 @@ _DECLARED = (
     "parameters:COVARIANCE",
     "inputs:SAVED",
     "inputs:LABEL_PARTS",
+    "inputs:FOLLOWS",
 )
 SECTIONS: dict[str, Section] = {
     section.key: section

@@ -95,6 +95,11 @@ def model_name(model: ModelReport) -> str:
     return " ".join(filter(None, [model["title"], model.get("variant", "")]))
 
 
+def rivals(models: list[ModelReport]) -> list[ModelReport]:
+    """Those to choose among: not the steps three that follow from them."""
+    return [model for model in models if "follows" not in model] or models
+
+
 def deciding_bic(fit: Row) -> float | None:
     """Under a survey design, the BIC that allows for it."""
     return fit.get("design_bic") or fit.get("bic")
@@ -105,8 +110,8 @@ def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelRe
     models = report["models"]
     names = [model_name(model) for model in models]
     if wanted is None and models:
-        bics = [deciding_bic(model["fit"]) for model in models]
-        return models[bics.index(min((x for x in bics if x is not None), default=None))]
+        bics = [deciding_bic(model["fit"]) for model in rivals(models)]
+        return rivals(models)[bics.index(min((x for x in bics if x is not None), default=None))]
     for number, model in enumerate(models, 1):
         if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
             return model
@@ -126,24 +131,28 @@ def outcomes_of(model: ModelReport) -> str:
 
 
 def comparable(models: list[ModelReport]) -> bool:
-    return len({outcomes_of(model) for model in models if model["fit"]["bic"] is not None}) < 2
+    return (
+        len({outcomes_of(model) for model in rivals(models) if model["fit"]["bic"] is not None}) < 2
+    )
 
 
 def lowest_bics(rows: Sequence[Row]) -> dict[str, float | None]:
     """For the comparison rows of each set of outcomes; None for a model that has no rival."""
-    rivals: dict[str, list[float]] = {}
+    found: dict[str, list[float]] = {}
     for row in rows:
         if (bic := deciding_bic(row)) is not None:
-            rivals.setdefault(row["outcomes"], []).append(bic)
+            found.setdefault(row["outcomes"], []).append(bic)
     return {
-        outcomes: min(bics) if len(bics) > 1 or len(rivals) == 1 else None
-        for outcomes, bics in rivals.items()
+        outcomes: min(bics) if len(bics) > 1 or len(found) == 1 else None
+        for outcomes, bics in found.items()
     }
 
 
 def comparison_rows(models: list[ModelReport]) -> list[Row]:
     rows: list[Row] = []
     for number, model in enumerate(models, 1):
+        if not any(model is rival for rival in rivals(models)):
+            continue
         fit, classes = model["fit"], [x for x in model["latent"].values() if "sizes" in x]
         tests = {row["test"]: row["p"] for row in model.get("bootstrap", [])}
         rows.append(

@@ -119,6 +119,8 @@ def stored_columns(model: Model, scoring: bool = False) -> list[Word]:
     long |= {CASE_NUMBER: [], WAVE_NUMBER: []}
     for word in needed_columns(model, scoring):
         words += long.get(word.key, [word]) if model.waves else [word]
+    for x in () if scoring else model.later:
+        words += [*own_columns(x), *([x.exposure] if isinstance(x.exposure, Word) else [])]
     return list({word.key: word for word in words}.values())
 
 

@@ -100,6 +100,8 @@ def error_method(analysis: Analysis) -> ErrorMethod:
     row = cast(ErrorMethod, {"method": covariance.method, **covariance.details})
     if (effect := covariance.design_effect) is not None:
         row["design_effect"] = effect
+    if covariance.with_step_one:
+        row["with_step_one"] = True
     return row
 
 

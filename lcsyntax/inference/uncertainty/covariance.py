@@ -52,7 +52,8 @@ class Covariance:
     directions: Directions
     matrix: Floats
     method: str
-    details: dict[str, int] = field(default_factory=dict)
+    details: dict[str, int] = field(default_factory=dict)  # of the replicates
+    with_step_one: bool = False
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -190,7 +191,7 @@ def estimate_covariance(
             covariance = covariance + _from_step_one(evaluation, inverse, earlier)
         else:
             covariance = covariance + _from_fixed_estimates(evaluation, inverse, earlier)
-    return Covariance(evaluation, directions, covariance, method, details)
+    return Covariance(evaluation, directions, covariance, method, details, bool(inherited))
 
 
 def _from_fixed_estimates(evaluation: Evaluation, inverse: Floats, fixed: FixedEstimates) -> Floats:

@@ -31,6 +31,17 @@ def classified_variable(model: Model) -> Variable | None:
     return classes[0] if simple and len(classes) == 1 and classes[0].categories != 1 else None
 
 
+def _contrasts(cells: Floats, sizes: Floats) -> Floats:
+    """Each error against its row's right assignment, and then each size against the first."""
+    wrong, own = ~np.eye(len(sizes), dtype=bool), np.arange(len(sizes))
+    return np.concatenate([(cells - cells[own, own][:, None])[wrong], sizes[1:] - sizes[0]])
+
+
+def logits_of(counts: Floats) -> Floats:
+    counts = np.maximum(counts, SMALLEST_COUNT)
+    return _contrasts(np.log(counts), np.log(counts.sum(axis=1)))
+
+
 def error_logits(
     evaluation: Evaluation, latent: Variable, assignment: str
 ) -> tuple[Floats, Floats]:
@@ -53,13 +64,8 @@ def error_logits(
     for true, given in np.argwhere(counts > SMALLEST_COUNT):
         engine.assign(assigned[:, [given]] * joint * (member[:, true] - posterior[:, [true]]))
         slopes[true, given] = engine.gradient(engine.counts - program.prior_count)
-    wrong, own = ~np.eye(classes, dtype=bool), np.arange(classes)
-    logs, rates = np.log(counts), slopes / counts[..., None]
-    sizes, size_rates = np.log(counts.sum(axis=1)), slopes.sum(axis=1) / counts.sum(axis=1)[:, None]
-    return (
-        np.append((logs - logs[own, own][:, None])[wrong], sizes[1:] - sizes[0]),
-        np.vstack([(rates - rates[own, own][:, None])[wrong], size_rates[1:] - size_rates[0]]),
-    )
+    of_sizes = slopes.sum(axis=1) / counts.sum(axis=1)[:, None]
+    return logits_of(counts), _contrasts(slopes / counts[..., None], of_sizes)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from lcsyntax.report.figures.style import (
 )
 from lcsyntax.report.names import Names
 from lcsyntax.results.derived import in_standard_errors, leading_changes, shown_of_interest
-from lcsyntax.results.document import outcomes_of
+from lcsyntax.results.document import outcomes_of, rivals
 from lcsyntax.results.records import ModelReport
 
 CRITERIA = {"bic": "BIC", "bic_groups": "BIC on groups", "aic3": "AIC3", "aic": "AIC"}
@@ -45,7 +45,7 @@ def _class_counts(model: ModelReport) -> dict[str, int]:
 def _families(models: list[ModelReport]) -> Iterator[dict[Counts, ModelReport]]:
     """Runs of models on the same data and variables whose class counts differ."""
     runs: dict[tuple, list[dict[Counts, ModelReport]]] = defaultdict(lambda: [{}])
-    for model in models:
+    for model in rivals(models):
         if model["status"] == "failed" or model["fit"]["bic"] is None:
             continue
         counts = _class_counts(model)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics
+from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, rivals
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.warning_codes import Code
@@ -50,12 +50,15 @@ WEIGHTED = (
 )
 
 
-def comparison_table(models: list[ModelReport]) -> PrintedTable:
+def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
+    """None for a single model."""
+    if len(rivals(models)) < 2:
+        return
     table = comparison_of(comparison_rows(models))
     weighted = (x for x in models if any(w["code"] == Code.PSEUDO_ML for w in x["warnings"]))
-    if any("design_bic" not in model["fit"] for model in weighted):
-        return replace(table, note=f"{WEIGHTED} {table.note}".strip())
-    return table
+    if any("design_bic" not in model["fit"] for model in rivals(list(weighted))):
+        table = replace(table, note=f"{WEIGHTED} {table.note}".strip())
+    yield table
 
 
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
@@ -63,9 +66,9 @@ def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
     if all(row.get("design_bic") or row.get("bic") is None for row in rows):
         columns = {k: v for k, v in columns.items() if k not in IGNORING_THE_DESIGN}
-    rivals = lowest_bics(rows)
-    lowest = {key: bic for key, bic in rivals.items() if bic is not None}
-    number_of = {key: str(k) for k, key in enumerate(rivals, 1)} if len(rivals) > 1 else {}
+    by_data = lowest_bics(rows)
+    lowest = {key: bic for key, bic in by_data.items() if bic is not None}
+    number_of = {key: str(k) for k, key in enumerate(by_data, 1)} if len(by_data) > 1 else {}
     cells = [
         [
             row[name]

@@ -269,6 +269,8 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     method = model["standard_errors"]
     note = f"Standard errors from {ERROR_METHODS[method['method']]}"
     note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
+    if method.get("with_step_one"):
+        note += " They include the uncertainty of step one."
     if method.get("design_effect") is not None:
         note += f" The mean design effect is {fixed(method['design_effect'], 2)}."
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])

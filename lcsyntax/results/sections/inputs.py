@@ -122,6 +122,13 @@ SAVED = _of_the_job(
     "The model, its scales and any `--missing` codes, for scoring and simulation",
     tidy=None,
 )
+FOLLOWS = _of_the_job(
+    "follows",
+    int,
+    "For the step three of a `covariate` or `distal`, the number of its step one among the models",
+    since=(1, 2),
+    tidy=None,
+)
 LABEL_PARTS = _of_the_job(
     "label_parts",
     dict[str, LabelParts],

@@ -27,6 +27,7 @@ class ErrorMethod(TypedDict):
     design_effect: NotRequired[Number]
     replicates: NotRequired[int]
     failed: NotRequired[int]
+    with_step_one: NotRequired[bool]  # they include the uncertainty of an earlier step
 
 
 class EquationRow(TypedDict):

@@ -18,7 +18,7 @@ def _columns_by_variable(model: Model, wide: bool) -> dict[str, list[str]]:
         x.name: [word.text for word in x.columns if word.is_name]
         if wide and x.columns
         else [x.name]
-        for x in model.variables.values()
+        for x in (*model.variables.values(), *model.later)
         if not (x.latent or x.none)
     }
     known = (x.known_class.variable.text for x in model.latents if x.known_class)

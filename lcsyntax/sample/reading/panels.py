@@ -35,7 +35,7 @@ def lengthened(model: Model, table: DataTable, scoring: bool = False) -> DataTab
         runs[CASE_NUMBER] = [numbers] * model.waves
     else:
         _require_one_row_a_case(model, table)
-    for x in (x for x in model.variables.values() if x.columns):
+    for x in (x for x in (*model.variables.values(), *model.later) if x.columns):
         runs[x.name] = parts_of(x, table, scoring and x.role == "dependent")
     return stacked(table, runs, model.waves)
 

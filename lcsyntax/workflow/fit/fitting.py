@@ -63,6 +63,10 @@ def check_models(prepared: Prepared) -> list[Structure]:
         records = outfile.simulations * prepared.model_frame.sample.counted_records
         check_simulated_size(records, outfile.file.word.place)
     check_folds(prepared.sample, prepared.model.options.output.folds, prepared.model.place)
+    if prepared.model.later:
+        from lcsyntax.workflow.fit.three_steps import check_later_variables
+
+        check_later_variables(prepared)
     for model in prepared.model.class_counts():
         structures.append(structure := prepared.structure(model))
         check_class_order(structure)
@@ -133,16 +137,25 @@ def fit_sources(
 
     reports: list[ModelReport] = []
     nulls: dict[int, Evaluation] = {}
+    fitted = 0  # of `models`, which leave out any steps three
     for (source, block), writes in zip(blocks, block_plans):
         prepared, structures = ready.pop(0) or load(source, block, None)
-        if (null := nulls.get(against.get(len(reports), -1))) and (
+        if (null := nulls.get(against.get(fitted, -1))) and (
             title := block.options.montecarlo.against
         ):
             check_comparable(title, prepared.model, prepared.sample, null.model, null.sample)
         jobs = [Job(structure, plan.outfiles, null) for structure, plan in zip(structures, writes)]
+        later: list[ModelReport] = []
         for plan, outcome in zip(writes, analyse_all(prepared, jobs, workers)):
-            if len(reports) in against.values() and outcome.covariance:
-                nulls[len(reports)] = outcome.covariance.evaluation
+            if fitted in against.values() and outcome.covariance:
+                nulls[fitted] = outcome.covariance.evaluation
             reports.append(outcome.report)
+            fitted += 1
             plan.stage(outcome, len(reports), outputs)
+            if block.later and outcome.covariance:
+                from lcsyntax.workflow.fit.three_steps import later_reports
+
+                found = later_reports(prepared, outcome.report, outcome.covariance, workers)
+                later += [report | {"follows": len(reports)} for report in found]
+        reports += later
     return new_report([read for source in sources for read in source.inputs], reports)

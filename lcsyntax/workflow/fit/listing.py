@@ -38,10 +38,12 @@ def _origin(source: ModelSource, model: Model) -> Origin:
 def listing_of(report: Report, sources: Sequence[ModelSource], own: Sequence[ModelSource]) -> str:
     """`sources` gave the report's models, in order; those of `own` are listed."""
     blocks = [(s, block) for s in sources for block in s.models for _ in block.class_counts()]
-    listed = [
-        (model, _origin(source, block))
-        for model, (source, block) in zip(report["models"], blocks)
-        if any(source is other for other in own)
-    ]
+    remaining, listed = iter(blocks), []
+    origins_by_number: dict[int | None, tuple[ModelSource, Model]] = {}
+    for number, model in enumerate(report["models"], 1):
+        source, block = origins_by_number.get(model.get("follows")) or next(remaining)
+        origins_by_number[number] = source, block
+        if any(source is other for other in own):
+            listed.append((model, _origin(source, block)))
     models, origins = map(list, zip(*listed))
     return to_listing(report | {"models": models}, origins)
