@@ -12,6 +12,7 @@ from lcsyntax.graph.design_checks import with_design_errors
 from lcsyntax.graph.equations import read_derived, read_restriction, read_terms, take_start_file
 from lcsyntax.graph.invariance import with_violations
 from lcsyntax.graph.model import CASE_NUMBER, Model, Reference, Restriction, SampleDesign, Term
+from lcsyntax.graph.multigroup import with_groups
 from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
 from lcsyntax.graph.reading import file_name
@@ -66,6 +67,8 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             read_derived(block, {term.label for term in terms if term.label}, scope),
         )
         model = with_violations(with_design_errors(with_later(model, scope.later.values())))
+        with scope.gather():
+            model = with_groups(model)
         errors = list(term_errors(model))
         if scope.sound and not errors:
             errors = list(model_errors(model)) or list(later_errors(model))

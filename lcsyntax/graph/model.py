@@ -18,6 +18,7 @@ from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
 LEVELS = ("group", "case", "dynamic")
 SURVEY_ROLES = ("stratumid", "psuid", "populationsize")
+CONSTRAINTS = ("equal", "invariant", "free")  # the models of `multigroup`, each within the next
 PARTS = ("zero", "scale")
 CASE_NUMBER, WAVE_NUMBER = "case#", "wave#"  # the columns that wide panel data get
 
@@ -260,6 +261,7 @@ class Model:
     versioned: bool = False  # its file has Latent GOLD's `version` line
     derived: tuple[Derived, ...] = ()
     start_order: str = ""  # how the order of the start values was decided, if it had to be
+    constraint: str = ""  # under `multigroup`; the block itself has the terms of the free model
     # Covariates (independent) and distal outcomes (dependent), for a step three after the fit. The
     # `once` of each is the level of the classes that it is to be related to, if that was declared.
     later: tuple[Variable, ...] = ()
@@ -318,9 +320,13 @@ class Model:
 
     @property
     def variant(self) -> str:
-        return " ".join(
-            f"{latent.name}={latent.categories}" for latent in self.latents if latent.swept
-        )
+        counts = (f"{latent.name}={latent.categories}" for latent in self.latents if latent.swept)
+        return " ".join(filter(None, [self.constraint, *counts]))
+
+    @property
+    def compared_groups(self) -> Variable | None:
+        word = self.options.multigroup
+        return next((x for x in self.variables.values() if word and fold(x.name) == word.key), None)
 
     @cached_property
     def predicting(self) -> frozenset[str]:
@@ -348,8 +354,26 @@ class Model:
         terms = (replace(term, fixed=None) if term in fixed else term for term in self.terms)
         return replace(self, terms=tuple(terms), start_values=None)
 
+    def _constrained(self, constraint: str) -> Model:
+        """The groups differ in nothing, in the equations of the classes alone, or in everything."""
+        assert self.compared_groups
+        group, terms = Reference(self.compared_groups.name), []
+        for term in self.terms:
+            structural = self.variables[term.outcome.name].latent
+            if constraint == "equal" or (constraint == "invariant" and not structural):
+                term = replace(term, given=tuple(x for x in term.given if x != group))
+            terms.append(term)
+        return replace(self, terms=tuple(terms), constraint=constraint)
+
     def class_counts(self) -> Iterator[Model]:
-        """One model for each combination of the counts in ranges such as `nominal 1:6`."""
+        """One model for each combination of the counts in ranges such as `nominal 1:6`.
+
+        Under `multigroup`, there are all of these for each of its constraints.
+        """
+        if self.compared_groups and not self.constraint:
+            for constraint in CONSTRAINTS:
+                yield from self._constrained(constraint).class_counts()
+            return
         ranges = {
             latent.name: range(latent.categories or 1, latent.most_categories + 1)
             for latent in self.latents

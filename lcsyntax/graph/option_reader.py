@@ -14,6 +14,7 @@ from lcsyntax.graph.reading import (
     UnsupportedError,
     file_name,
     listed,
+    name_of,
     no_value,
     one_of,
     value_of,
@@ -118,6 +119,12 @@ class _OptionReader:
         _nothing_more(items[head.bare :])
         word = items[0].word if head.bare and items else value_of(head)
         self.set("measurement", file_name(word, []), head.word)
+
+    def multigroup(self, head: Item, items: list[Item]) -> None:
+        _nothing_more(items[head.bare :])
+        self.set(
+            "multigroup", name_of(items[0]) if head.bare and items else value_of(head), head.word
+        )
 
     def choice(self, head: Item, items: list[Item]) -> None:
         value = value_of(head)

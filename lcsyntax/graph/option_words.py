@@ -180,7 +180,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
 }
 
 # Statements with a form of their own, read in option_reader.py.
-OTHER_STATEMENTS = ("maxthreads", "outfile", "choice", "measurement")
+OTHER_STATEMENTS = ("maxthreads", "outfile", "choice", "measurement", "multigroup")
 
 # Latent GOLD's, and refused by name.
 UNSUPPORTED = {

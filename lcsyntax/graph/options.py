@@ -162,6 +162,7 @@ class Options:
     missing: str = "excludeall"
     attribute_gaps: str | None = None  # zero, unavailable or exclude; None is zero, with a warning
     measurement: FileName | None = None
+    multigroup: Word | None = None  # the variable whose groups are compared
     threads: int | None = None
     written: frozenset[str] = field(default=frozenset(), compare=False)  # the fields that were set
 

@@ -74,6 +74,8 @@ _DECLARED = (
     "choices:SET_PROBABILITY_MEANS",
     "solution:BOOTSTRAP",
     "parameters:COVARIANCE",
+    "multigroup:GROUP_TEST",
+    "multigroup:GROUP_SHARES",
     "inputs:SAVED",
     "inputs:LABEL_PARTS",
     "inputs:FOLLOWS",

@@ -41,6 +41,7 @@ class Analysis:
     group_ids: list[str]
     whole_cases: Sample  # before step three split them and added their assignments
     smaller: Covariance | None = None  # of the model before it in a range
+    constrained: Covariance | None = None  # of the model of `multigroup` that lies within this one
     named: Evaluation | None = None  # the model that `LLdiff=` names
     holdout: Holdout | None = None
     market: ChoiceSets | None = None

@@ -69,6 +69,10 @@ class Label(str):
         right = (_joined(self.right, self.joint) or "1") if self.arrow else ""
         return [_joined(self.left), self.arrow, right, _joined(given)]
 
+    def without(self, condition: str) -> Label:
+        given = (part for part in self.given if part.variable != condition)
+        return Label(self.left, self.arrow, self.right, given, self.joint)
+
     def changed(self, change: Callable[[Part], Part]) -> Label:
         left, right, given = (map(change, side) for side in (self.left, self.right, self.given))
         return Label(left, self.arrow, right, given, self.joint)

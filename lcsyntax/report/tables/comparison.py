@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
+from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, rivals
-from lcsyntax.results.formatting import fixed
+from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
+from lcsyntax.results.formatting import count, fixed, p_value
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.warning_codes import Code
 
@@ -59,6 +62,42 @@ def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     if any("design_bic" not in model["fit"] for model in rivals(list(weighted))):
         table = replace(table, note=f"{WEIGHTED} {table.note}".strip())
     yield table
+    if any("group_shares" in model for model in models):
+        yield _groups_table([model for model in models if "group_shares" in model])
+
+
+def _groups_table(models: list[ModelReport]) -> PrintedTable:
+    """The models of `multigroup`: their tests, and the class shares of each group."""
+    most = max(row["class"] for model in models for row in model["group_shares"])
+    cells = []
+    for model in models:
+        test, names = model.get("group_test"), Names(model)
+        first = [model_name(model), "", "", ""]
+        if test:
+            first[1:] = fixed(test["statistic"], 2), count(test["df"]), p_value(test)
+        several = len({row["latent"] for row in model["group_shares"]}) > 1
+        for _, run in itertools.groupby(model["group_shares"], itemgetter("latent", "category")):
+            rows = list(run)
+            group = names.field(rows[0], "category") + (
+                f" ({rows[0]['latent']})" if several else ""
+            )
+            shares = [fixed(row["estimate"], 3) for row in rows] + [""] * (most - len(rows))
+            cells.append([first[0], group, *shares, *first[1:]])
+            first = [""] * 4
+    classes = (
+        [names.field(row, "class") for row in rows] if len(rows) == most and not several else []
+    )
+    header = ["Model", "Group", *(classes or map(str, range(1, most + 1))), "LR", "df", "p"]
+    note = (
+        "Each group's class shares. The equal model has no differences between the groups, the "
+        "invariant one differences in the classes' sizes alone, and the free one in the answers "
+        "too. The likelihood ratio tests the invariant against the equal, and the free against "
+        "the invariant model. If the free one is needed, a class may mean something else in "
+        "each group."
+    )
+    if any("design_effect" in model.get("group_test", {}) for model in models):
+        note += " The p-values have Rao and Scott's correction."
+    return PrintedTable("Groups compared", header, cells, keys=2, note=note)
 
 
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,8 +16,9 @@ from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.ranges import Attempt, estimate_range, has_one_class_more
 from lcsyntax.estimation.search.planning import EstimationError
+from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
-from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.graph.model import Model, Restriction, Weighting
 from lcsyntax.graph.options import Options, Outfile
 from lcsyntax.graph.printer import design_text
 from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
@@ -30,13 +32,14 @@ from lcsyntax.results.sections.inputs import SampleSummary, VariableRow
 from lcsyntax.results.sections.solution import FitStatistics
 from lcsyntax.sample.checks.accounting import empty_cases, filled_values
 from lcsyntax.sample.model_frame import ModelFrame
-from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT
+from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT, Sample
 from lcsyntax.sample.steps.bch import failure_notice
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.maxima import search_summary
 from lcsyntax.summaries.prediction.holdout import Holdout
 from lcsyntax.summaries.summary import summarise
 from lcsyntax.support.codes import factorise, pick
+from lcsyntax.support.labels import parts
 from lcsyntax.syntax.tree import Word
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.fit.first_step import inherited
@@ -53,6 +56,7 @@ class Job:
     structure: Structure
     outfiles: Outfiles
     named: Evaluation | None = None  # the earlier model that it is tested against
+    constrained: Covariance | None = None  # the same under `multigroup`
 
 
 @dataclass(frozen=True)
@@ -120,21 +124,21 @@ def _outcomes_checksum(model: Model, prepared: Prepared) -> str:
         options.step3.correction,
         options.step3.simultaneous,
     ] * options.step3.asked
-    parts = [model_frame.use.status == 0, pick(sample.record_weight, order).astype(np.float32)]
+    arrays = [model_frame.use.status == 0, pick(sample.record_weight, order).astype(np.float32)]
     for y in sorted(model.dependents, key=lambda y: y.name.casefold()):
         column = sample.observed[y.name]
         about += [y.name.casefold(), y.family.has_density]  # a density, or a probability
         about += [y.once] if y.once else []
         codes = pick(column.codes, order)
-        parts.append(column.levels[codes] if y.family.has_density else factorise(codes)[0])
+        arrays.append(column.levels[codes] if y.family.has_density else factorise(codes)[0])
     if weights := sample.observed.get(REPLICATION_WEIGHT):
-        parts.append(pick(weights.values, order))
+        arrays.append(pick(weights.values, order))
     for latent in (x for x in model.latents if x.posterior or x.known_class):
         known = [latent.known_class.variable] if latent.known_class else latent.posterior
-        parts += [model_frame.data.table.column(word.text).codes for word in known]
+        arrays += [model_frame.data.table.column(word.text).codes for word in known]
     checksum = zlib.crc32(repr(about).encode(errors="replace"))
-    for part in parts:
-        checksum = zlib.crc32(np.ascontiguousarray(part).data, checksum)
+    for array in arrays:
+        checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
     return f"{checksum:08x}"
 
 
@@ -256,6 +260,7 @@ def _analysis(
         [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
         prepared.model_frame.sample,
         None if pooled else smaller,
+        job.constrained,
         job.named,
         Holdout.of(fit.evaluation, prepared.with_held) if prepared.with_held else None,
         prepared.market,
@@ -273,12 +278,32 @@ def _outfiles(prepared: Prepared, job: Job, analysis: Analysis) -> dict[Path, by
     }
 
 
+def _within(job: Job, constrained: Covariance | None, sample: Sample) -> Job:
+    """One start is the more constrained solution, which also gives the classes their order."""
+    if constrained is None:
+        return job
+    structure, fitted = job.structure, constrained.evaluation
+    model, known = structure.model, fitted.structure.table.coefficients(fitted.free)
+    labels = map(parts, structure.table.labels)
+    assert model.compared_groups
+    values = tuple(
+        known.get(x, known.get(x.without(model.compared_groups.name), 0.0)) for x in labels
+    )
+    model = replace(model, start_values=Restriction((), model.place, values, start=True))
+    return replace(job, structure=structure_for(model, sample), constrained=constrained)
+
+
 def analyse_all(prepared: Prepared, jobs: Sequence[Job], workers: Workers) -> Iterator[Outcome]:
+    """A range of class counts; under `multigroup`, one for each constraint."""
     workers = workers.limited_to(prepared.model.options.threads)
-    fits = estimate_range([job.structure for job in jobs], prepared.sample, workers)
-    before = None
-    for job, fit in zip(jobs, fits):
-        nested = before and has_one_class_more(job.structure, before.evaluation.structure)
-        outcome = analyse(prepared, job, fit, before if nested else None, workers)
-        before = outcome.covariance
-        yield outcome
+    constrained: list[Covariance | None] = [None] * len(jobs)
+    for constraint, run in itertools.groupby(jobs, lambda job: job.structure.model.constraint):
+        own = [_within(job, other, prepared.sample) for job, other in zip(run, constrained)]
+        fits = estimate_range([job.structure for job in own], prepared.sample, workers)
+        before: Covariance | None = None
+        for number, (job, fit) in enumerate(zip(own, fits)):
+            nested = before and has_one_class_more(job.structure, before.evaluation.structure)
+            outcome = analyse(prepared, job, fit, before if nested else None, workers)
+            before = outcome.covariance
+            constrained[number] = before if constraint else None
+            yield outcome

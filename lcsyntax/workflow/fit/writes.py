@@ -65,7 +65,9 @@ def plan_writes(models: list[tuple[Model, Destination]], outputs: Outputs) -> li
     one_block = len({model.place for model, _ in models}) == 1
     shared, plans = set(), []
     for number, (model, destination) in enumerate(models, 1):
-        counts = "-".join(str(x.categories) for x in model.latents if x.swept)
+        counts = "-".join(
+            filter(None, [model.constraint, *(str(x.categories) for x in model.latents if x.swept)])
+        )
         tag, paths = counts if one_block and counts else number, []
         for file in _own_files(model):
             path = destination(file)

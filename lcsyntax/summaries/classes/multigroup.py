@@ -1,0 +1,105 @@
+"""How the groups of `multigroup` differ: their class sizes, and the tests between its models."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from lcsyntax.estimation.latent_distribution import LatentDistribution
+from lcsyntax.graph.model import Variable
+from lcsyntax.inference.hypotheses.rao_scott import DesignEffects, effects_on_contrasts
+from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
+from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.results.sections.multigroup import GroupShareRow, GroupTest
+from lcsyntax.summaries.analysis import Analysis
+from lcsyntax.support.arrays import Floats
+
+
+def _shares(
+    population: LatentDistribution, latent: Variable, weight: Floats, theta: Floats
+) -> Floats:
+    return (
+        weight
+        @ population.table(population.structure.values(theta))
+        @ population.membership(latent)
+    )
+
+
+def group_share_rows(covariance: Covariance, population: LatentDistribution) -> list[GroupShareRow]:
+    """The model's class sizes, averaged over each group's own covariates."""
+    model, sample, rows = covariance.evaluation.model, population.sample, list[GroupShareRow]()
+    assert model.compared_groups
+    name = model.compared_groups.name
+    groups = sample.scales[name].categories
+    for latent in model.latents:
+        first, weight = (
+            sample.first_records(latent.level),
+            np.zeros((len(groups), len(population.records))),
+        )
+        cells = sample.observed[name].codes[first], population.row_of_record[first]
+        np.add.at(weight, cells, sample.level_weight(latent.level))
+        weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+        shares = partial(_shares, population, latent, weight)
+        values, errors = covariance.delta(shares, population.parameters)
+        rows += [
+            {
+                "latent": latent.name,
+                "variable": name,
+                "category": groups[g],
+                "class": k + 1,
+                "estimate": value,
+                "se": errors[g, k],
+            }
+            for (g, k), value in np.ndenumerate(values)
+        ]
+    return rows
+
+
+def _differences(analysis: Analysis, constrained: Covariance) -> Floats:
+    """The gradients of the gaps between the groups, in the terms that the other model ties."""
+    covariance, found, size = analysis.covariance, [], len(analysis.evaluation.theta)
+    tied = {str(term) for term in constrained.evaluation.model.terms}
+    for entry in (x for x in analysis.evaluation.structure.table.terms if str(x.term) not in tied):
+        used, gradients = covariance.term_gradients(entry)
+        axis = [x.reference for x in entry.coded.axes].index(entry.term.given[-1])
+        gaps = np.diff(gradients.reshape(*entry.coded.shape, len(used)), axis=axis)
+        found.append(np.zeros((math.prod(gaps.shape[:-1]), size)))
+        found[-1][:, used] = gaps.reshape(len(found[-1]), len(used))
+    return np.vstack([np.zeros((0, size)), *found])
+
+
+def _design_effects(analysis: Analysis, constrained: Covariance) -> DesignEffects | None:
+    """With M imputed copies, their part of the variance rests on M - 1 degrees of freedom."""
+    gradients, df = _differences(analysis, constrained), analysis.sample.design_df
+    effects = effects_on_contrasts(analysis.covariance, gradients, df)
+    if not (effects and analysis.pooled):
+        return effects
+    missing = np.mean(list(analysis.pooled.summary["missing_information"].values()))
+    df = 1 / (1 / df + missing**2 / (analysis.pooled.summary["copies"] - 1))
+    return effects_on_contrasts(analysis.covariance, gradients, df)
+
+
+def group_test(analysis: Analysis) -> GroupTest | None:
+    """2 (log L - log L₀) is chi-squared; under a design or imputation, by Rao and Scott's test."""
+    constrained, model = analysis.constrained, analysis.model
+    assert constrained and model.compared_groups
+    fits = analysis.covariance, constrained
+    larger, smaller = (len(x.evaluation.theta) - x.directions.uninformed for x in fits)
+    if (df := larger - smaller) < 1:
+        return None
+    ratio = max(2 * (analysis.evaluation.log_likelihood - constrained.evaluation.log_likelihood), 0)
+    test: GroupTest = {
+        "variable": model.compared_groups.name,
+        "hypothesis": constrained.evaluation.model.constraint,
+        "statistic": ratio,
+        "df": df,
+        "p": None,
+    }
+    if not (model.design.complex or analysis.pooled):
+        test["p"], test["log10_p"] = p_and_log10(log_chi_squared_tail(ratio, df))
+    elif effects := _design_effects(analysis, constrained):
+        test["p"], test["log10_p"] = p_and_log10(effects.log_p(ratio, df))
+        test["design_effect"] = effects.mean
+    return test
