@@ -133,18 +133,19 @@ def _chi_squared(evaluation: Evaluation, n: float, size: int, bic_n: float) -> d
     table, design = frequencies(evaluation), evaluation.model.design
     df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
     row: dict[str, Any] = {"df": int(df) if df == int(df) else df}
-    tail: Callable[[float, float], float] | None = None if design.complex else log_chi_squared_tail
-    if df > 0 and design.complex and not design.weighting.in_two_steps:
+    tail: Callable[[float, float], float] = log_chi_squared_tail
+    if design.complex:
         from lcsyntax.inference.hypotheses.rao_scott import effects_on_table
 
-        if effects := effects_on_table(evaluation, table.cells):
-            tail, row["table_design_effect"] = effects.log_p, effects.mean
+        effects = effects_on_table(evaluation, table.cells) if df > 0 else None
+        tail = effects.log_p if effects else lambda *_: math.nan
     for name in ("l_squared", "x_squared", "cressie_read"):
         row[name] = max(getattr(table, name), 0.0)
-        if df > 0 and tail:
+        if df > 0:
             row[f"{name}_p"], row[f"log10_{name}_p"] = p_and_log10(tail(row[name], df))
     row |= {f"{k}_l_squared": row["l_squared"] - df * v for k, v in _penalties(bic_n).items()}
-    return row | {"dissimilarity_index": table.dissimilarity}
+    row["dissimilarity_index"] = table.dissimilarity
+    return row | ({"table_design_effect": effects.mean} if design.complex and effects else {})
 
 
 def fit_row(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
@@ -40,6 +41,7 @@ class Analysis:
     cases: float
     group_ids: list[str]
     whole_cases: Sample  # before step three split them and added their assignments
+    table: DataTable
     smaller: Covariance | None = None  # of the model before it in a range
     constrained: Covariance | None = None  # of the model of `multigroup` that lies within this one
     named: Evaluation | None = None  # the model that `LLdiff=` names

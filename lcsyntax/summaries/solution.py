@@ -41,15 +41,6 @@ def fit_statistics(analysis: Analysis) -> FitStatistics:
     row = fit_row(
         analysis.evaluation, analysis.cases, total_entropy(analysis.classified), uninformed
     )
-    if model.design.complex and not model.design.weighting.in_two_steps:
-        from lcsyntax.inference.hypotheses.rao_scott import design_criteria
-
-        sample = analysis.sample
-        n = sample.counted_records if penalised_by_records(sample) else analysis.cases
-        criteria = design_criteria(
-            analysis.covariance, int(row["parameters"]), model.options.output.bic_cases or n
-        )
-        row |= cast(FitStatistics, criteria)
     if model.choice:
         from lcsyntax.summaries.prediction.markets import choice_fit
 
@@ -62,7 +53,23 @@ def fit_statistics(analysis: Analysis) -> FitStatistics:
         rows = analysis.section("bivariate_residuals")
         values = [r["value"] for r in rows if items.issuperset(r["variables"])]
         row["largest_residual"] = max(filter(np.isfinite, values), default=None)
-    return row
+    if "table_design_effect" in row:  # a later column than those above
+        row["table_design_effect"] = row.pop("table_design_effect")
+    return row | _design_criteria(analysis, int(row["parameters"]))
+
+
+def _design_criteria(analysis: Analysis, parameters: int) -> FitStatistics:
+    """Step three and weights in two steps maximise nothing that models could be compared by."""
+    model, sample = analysis.model, analysis.sample
+    if not model.design.complex or model.design.weighting.in_two_steps or model.options.step3.asked:
+        return cast(FitStatistics, {})
+    from lcsyntax.inference.hypotheses.rao_scott import design_criteria
+
+    cases = sample.counted_records if penalised_by_records(sample) else analysis.cases
+    criteria = design_criteria(
+        analysis.covariance, parameters, model.options.output.bic_cases or cases
+    )
+    return cast(FitStatistics, criteria)
 
 
 def search(analysis: Analysis) -> SearchSummary:

@@ -65,7 +65,7 @@ def effects_on_table(evaluation: Evaluation, cells: Cells) -> DesignEffects | No
     P projects on what neither the tables' totals nor the cells' scores span.
     """
     sample, size = evaluation.sample, len(cells.first)
-    if size > MOST_CELLS:
+    if size > MOST_CELLS or evaluation.model.design.weighting.in_two_steps:
         return None
     sample = sample.unweighted() if sample.cell_weighted else sample
     root = np.sqrt(np.bincount(cells.cell, sample.level_weight("group")))

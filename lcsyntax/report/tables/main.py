@@ -77,9 +77,8 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows += [[f"Gaps filled: {what}", count(n)] for what, n in sample.get("filled", {}).items()]
     if sample.get("empty_cases"):
         rows.append(["Cases without any answer", count(sample["empty_cases"])])
-    yield PrintedTable(
-        "Sample", ["", ""], rows, note=f"Design: {sample['design']}" if "design" in sample else ""
-    )
+    design = "; ".join(map(" ".join, sample.get("design", {}).items()))
+    yield PrintedTable("Sample", ["", ""], rows, note=f"Design: {design}." if design else "")
     described = [
         [
             x["name"],

@@ -30,7 +30,7 @@ class SampleSummary(TypedDict, total=False):
     set_aside: dict[str, int]
     filled: dict[str, int]
     empty_cases: Number
-    design: str  # the declarations of a step three, with those that it took over from step one
+    design: dict[str, str]  # of a step three, with what it took over from step one
 
 
 class VariableRow(TypedDict):

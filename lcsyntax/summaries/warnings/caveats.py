@@ -76,7 +76,8 @@ def _sampling_weights(evaluation: Evaluation, method: str) -> Iterator[Notice]:
         message += (
             " The standard errors are model-based and ignore the design: use standarderrors=robust."
         )
-    yield Notice(Code.PSEUDO_ML, message)
+    if method in MODEL_BASED or not evaluation.model.options.step3.asked:
+        yield Notice(Code.PSEUDO_ML, message)
     if (
         evaluation.model.design.weighting is not Weighting.PSEUDO_ML
         and not structural_mask(evaluation.structure).any()

@@ -20,7 +20,7 @@ from lcsyntax.estimation.starts import structure_for
 from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Restriction, Weighting
 from lcsyntax.graph.options import Options, Outfile
-from lcsyntax.graph.printer import design_text
+from lcsyntax.graph.printer import design_columns
 from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
 from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
@@ -106,7 +106,7 @@ def _sample_row(model: Model, model_frame: ModelFrame) -> SampleSummary:
         "filled": filled_values(model, sample),
         "empty_cases": _whole(empty_cases(model, sample)),
     }
-    if model.options.step3.asked and (design := design_text(replace(model.design, selection=None))):
+    if model.options.step3.asked and (design := design_columns(model.design)):
         row["design"] = design
     return row
 
@@ -259,6 +259,7 @@ def _analysis(
         cases,
         [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
         prepared.model_frame.sample,
+        prepared.model_frame.data.table,
         None if pooled else smaller,
         job.constrained,
         job.named,
