@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcsyntax.dataset.numbers import AmbiguousNumberError, decimal_marks, parse_numbers
+from lcsyntax.dataset.numbers import AmbiguousNumberError, decimal_marks, parse_numbers, spell
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import InputError, Notice, Place, nearest
 from lcsyntax.support.codes import factorise
@@ -147,13 +147,17 @@ class DataTable:
         columns = [column if c.position == column.position else c for c in self.columns]
         return replace(self, columns=columns, _values={})
 
+    def with_rows(self, rows: NDArray[np.integer]) -> DataTable:
+        columns = [replace(c, file_codes=c.codes[rows], repeats=1, spss=None) for c in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
     def with_numbers(self, numbers: Mapping[str, NDArray[np.float64]]) -> DataTable:
         """Also these columns, in place of any with their names. NaN is a gap."""
         columns = [column for column in self.columns if fold(column.name) not in map(fold, numbers)]
         header = list(self.header)
         for name, values in numbers.items():
             levels, codes = np.unique(values, return_inverse=True)
-            texts = ["" if np.isnan(level) else repr(level) for level in levels.tolist()]
+            texts = ["" if np.isnan(level) else spell(level) for level in levels.tolist()]
             position = self.column(name).position if self.has(name) else len(header)
             columns.append(replace(Column.of(name, position, codes, texts), typed=True))
             header += [] if self.has(name) else [name]

@@ -137,7 +137,7 @@ def _chi_squared(evaluation: Evaluation, n: float, size: int, bic_n: float) -> d
     if design.complex:
         from lcsyntax.inference.hypotheses.rao_scott import effects_on_table
 
-        effects = effects_on_table(evaluation, table.cells) if df > 0 else None
+        effects = effects_on_table(evaluation, table.cells, df) if df > 0 else None
         tail = effects.log_p if effects else lambda *_: math.nan
     for name in ("l_squared", "x_squared", "cressie_read"):
         row[name] = max(getattr(table, name), 0.0)

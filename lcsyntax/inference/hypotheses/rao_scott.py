@@ -59,10 +59,11 @@ class DesignEffects:
         )
 
 
-def effects_on_table(evaluation: Evaluation, cells: Cells) -> DesignEffects | None:
+def effects_on_table(evaluation: Evaluation, cells: Cells, df: float) -> DesignEffects | None:
     """For L² and X². M = P V P, with V the variance of the cells' counts over their roots.
 
-    P projects on what neither the tables' totals nor the cells' scores span.
+    P projects on what neither the tables' totals nor the cells' scores span. None for a
+    sparse table, whose observed cells hold less than half of the degrees of freedom.
     """
     sample, size = evaluation.sample, len(cells.first)
     if size > MOST_CELLS or evaluation.model.design.weighting.in_two_steps:
@@ -76,10 +77,12 @@ def effects_on_table(evaluation: Evaluation, cells: Cells) -> DesignEffects | No
     tables = cells.table[cells.first, None] == np.arange(cells.table.max() + 1)
     fitted = np.hstack([tables, scores]) * root[:, None]
     basis = fitted @ inverse_root(fitted.T @ fitted)[0]
+    if (rank := int((root > 0).sum()) - basis.shape[1]) < df / 2:
+        return None
     left = DesignVariance.of(sample).matrix(counts)
     for _ in ("rows", "columns"):
         left = (left - basis @ (basis.T @ left)).T
-    return DesignEffects.of(left, int((root > 0).sum()) - basis.shape[1], sample.design_df)
+    return DesignEffects.of(left, rank, sample.design_df)
 
 
 def effects_on_contrasts(

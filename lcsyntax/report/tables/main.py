@@ -122,13 +122,13 @@ def fit_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         rows.append(["Dissimilarity index", fixed(fit["dissimilarity_index"]), ""])
     sparse = fit["df"] is not None and fit["df"] + fit["parameters"] >= model["sample"]["cases"]
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
-    notes = [note] if sparse else []
+    notes = [note] if sparse and fit.get("l_squared_p") is not None else []
     if effect := fit.get("table_design_effect"):
         notes.append(
             f"The p-values of L² and X² allow for a design effect of {effect:.3g} (Rao-Scott)."
         )
     elif (fit["df"] or 0) > 0 and fit.get("l_squared_p") is None:
-        notes.append("Under this design, L² and X² have no valid p-value.")
+        notes.append("With this design and table, L² and X² have no valid p-value.")
     if "design_bic" in fit:
         notes.append("Of the criteria, only the design BIC and AIC allow for the survey design.")
     if test := model.get("vlmr"):

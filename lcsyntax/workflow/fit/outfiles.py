@@ -11,17 +11,18 @@ from lcsyntax.dataset.table import Column
 from lcsyntax.dataset.writer import encode_table
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.options import DEFAULT_SEED, Outfile
-from lcsyntax.inference.drawing.imputation import imputed
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
 from lcsyntax.sample.model_frame import ModelFrame, needed_columns
 from lcsyntax.sample.steps.scored_file import DESIGN_COLUMN, design_note
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.support.streams import Stream
+from lcsyntax.syntax.tree import Word
 from lcsyntax.workflow.fit.derived_files import derived_frame
 from lcsyntax.workflow.fit.first_step import step_one_file
+from lcsyntax.workflow.fit.imputed_file import imputed_frame
 from lcsyntax.workflow.fit.preparation import Prepared
 from lcsyntax.workflow.predict import scoring
-from lcsyntax.workflow.simulate.simulated_rows import cells_of, simulated_frame, widened
+from lcsyntax.workflow.simulate.simulated_rows import simulated_frame
 
 
 def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis: Analysis) -> bytes:
@@ -31,13 +32,16 @@ def outfile_contents(outfile: Outfile, path: Path, prepared: Prepared, analysis:
         return step_one_file(analysis.covariance).encode()
     model_frame, table = prepared.model_frame, prepared.model_frame.data.table
     words = (*needed_columns(analysis.evaluation.model), *outfile.keep)
+    if outfile.imputations:  # so that the same model can go on with the copies
+        words += tuple(Word(x.name, "name", x.place) for x in prepared.model.later if not x.columns)
     columns = list({(c := table.column(word.text)).position: c for word in words}.values())
     if outfile.derived:
         frame = derived_frame(outfile, prepared, analysis.covariance)
     elif outfile.simulations:
         frame = _simulated(outfile, model_frame, analysis, columns)
     elif outfile.imputations:
-        frame = _imputed(outfile, model_frame, analysis, columns)
+        rng, names = _generator(outfile, analysis, Stream.IMPUTATIONS), [x.name for x in columns]
+        frame = imputed_frame(analysis.fit, model_frame, names, outfile.imputations, rng)
     else:
         inputs = scoring.input_frame(analysis.evaluation.model, columns)
         frame = scoring.beside(inputs, _scored(outfile, prepared, analysis))
@@ -64,26 +68,6 @@ def _simulated(
     ]
     numbered = [frame.assign(**{"sim#": number}) for number, frame in enumerate(frames, 1)]
     return pd.concat(numbered) if len(frames) > 1 else frames[0]
-
-
-def _imputed(
-    outfile: Outfile, model_frame: ModelFrame, analysis: Analysis, columns: list[Column]
-) -> pd.DataFrame:
-    """Every input row in every copy. A row that the fit did not use keeps its gaps."""
-    rng, model = _generator(outfile, analysis, Stream.IMPUTATIONS), analysis.evaluation.model
-    sample, table, frames = model_frame.sample, model_frame.data.table, []
-    for number in range(1, outfile.imputations + 1):
-        complete, frame = imputed(analysis.fit, rng), scoring.input_frame(model, columns)
-        for y in model.dependents:
-            column = table.column(y.name)
-            gaps = np.flatnonzero(table.values(column).missing[column.codes[sample.rows]])
-            drawn = cells_of(complete.observed[y.name].take(gaps), sample.scales[y.name])
-            cells = frame[column.name].to_numpy(copy=True)
-            cells[sample.rows[gaps]] = [cell if cell is None else str(cell) for cell in drawn]
-            frame[column.name] = cells
-        frame = widened(model, frame, *np.divmod(np.arange(len(frame)), model.waves or 1))
-        frames.append(scoring.beside(frame, pd.DataFrame({"imputation#": [number] * len(frame)})))
-    return pd.concat(frames)
 
 
 def _scored(outfile: Outfile, prepared: Prepared, analysis: Analysis) -> pd.DataFrame:
