@@ -165,9 +165,7 @@ def _roughly(evaluation: Evaluation) -> Evaluation:
     return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, np.inf)
 
 
-def estimate_covariance(
-    fit: Fit, workers: Workers, inherited: Sequence[StepOne | FixedEstimates] = ()
-) -> Covariance:
+def estimate_covariance(fit: Fit, workers: Workers) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.output.standard_errors
     basis = fit.unweighted or evaluation
@@ -186,12 +184,18 @@ def estimate_covariance(
     elif method not in MODEL_BASED:
         covariance = inverse @ score_variance(evaluation) @ inverse
         method = method if method == "robust" else "complex"
+    return Covariance(evaluation, directions, covariance, method, details)
+
+
+def with_inherited(own: Covariance, inherited: Sequence[StepOne | FixedEstimates]) -> Covariance:
+    """Add the uncertainty of what an earlier step estimated."""
+    evaluation, inverse, matrix = own.evaluation, own.directions.inverse, own.matrix
     for earlier in inherited:
         if isinstance(earlier, StepOne):
-            covariance = covariance + _from_step_one(evaluation, inverse, earlier)
+            matrix = matrix + _from_step_one(evaluation, inverse, earlier)
         else:
-            covariance = covariance + _from_fixed_estimates(evaluation, inverse, earlier)
-    return Covariance(evaluation, directions, covariance, method, details, bool(inherited))
+            matrix = matrix + _from_fixed_estimates(evaluation, inverse, earlier)
+    return replace(own, matrix=matrix, with_step_one=True) if inherited else own
 
 
 def _from_fixed_estimates(evaluation: Evaluation, inverse: Floats, fixed: FixedEstimates) -> Floats:

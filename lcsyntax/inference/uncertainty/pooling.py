@@ -15,7 +15,6 @@ import numpy as np
 from lcsyntax.errors import Notice
 from lcsyntax.estimation.climbing import ascend
 from lcsyntax.estimation.estimator import Fit
-from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.search.planning import EstimationError, stopping_rule
 from lcsyntax.inference.hypotheses.estimates import free_covariance
@@ -38,8 +37,9 @@ class Pooled:
 def _fit_of_copy(fit: Fit, number: int) -> Fit:
     sample, theta = fit.evaluation.sample, fit.evaluation.theta
     copy = sample.observed[COPY].codes[sample.first_records("group")]
-    own = replace(sample, frequency=sample.frequency * (copy == number) * (copy.max() + 1))
-    start = Evaluation(fit.evaluation.compiled.reweighted(own), theta)
+    units = np.flatnonzero(copy == number)
+    own = sample.with_units(units, sample.frequency[units] * (copy.max() + 1))
+    start = evaluate_at(fit.evaluation.structure, own, theta)
     if start.model.options.algorithm.evaluate_only:
         return replace(fit, evaluation=start)
     evaluation, solution = ascend(start, stopping_rule(start.model.options))

@@ -6,6 +6,7 @@ import itertools
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,11 @@ from lcsyntax.graph.families.catalogue import NOMINAL, NUMERIC
 from lcsyntax.graph.model import Model, Restriction, Weighting
 from lcsyntax.graph.options import Options, Outfile
 from lcsyntax.graph.printer import design_columns
-from lcsyntax.inference.uncertainty.covariance import Covariance, estimate_covariance
+from lcsyntax.inference.uncertainty.covariance import (
+    Covariance,
+    estimate_covariance,
+    with_inherited,
+)
 from lcsyntax.inference.uncertainty.pooling import pool
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.latent_gold_order import file_order
@@ -248,13 +253,12 @@ def _analysis(
     cases: float,
     workers: Workers,
 ) -> Analysis:
-    def covariance_of(own: Fit) -> Covariance:
-        return estimate_covariance(own, workers, inherited(prepared, own.evaluation))
-
+    covariance_of = partial(estimate_covariance, workers=workers)
     pooled = pool(fit, covariance_of) if COPY in prepared.sample.observed else None
+    covariance = pooled.covariance if pooled else covariance_of(fit)
     return Analysis(
         pooled.fit if pooled else fit,
-        pooled.covariance if pooled else covariance_of(fit),
+        with_inherited(covariance, inherited(prepared, covariance.evaluation)),
         workers,
         cases,
         [] if pooled else _group_ids(job.structure.model, prepared.model_frame),
