@@ -391,6 +391,12 @@ class Code(StrEnum):
         "The imputed copies numbered their classes differently, or cannot be matched",
         (1, 2),
     )
+    VARYING_POSTERIORS = (
+        "varying-posteriors",
+        Topic.STEP_THREE,
+        "The rows of one case or group have different posteriors, and the first are used",
+        (1, 2),
+    )
     NO_STEP_THREE = (
         "no-step-three",
         Topic.STEP_THREE,

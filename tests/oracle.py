@@ -315,6 +315,12 @@ class Oracle:
 
     def records(self, rows):
         rows = sorted(rows, key=lambda row: row.get(self.column.get("timeid"), 0))
+        clock = self.column.get("timeid")
+        if clock and self.latents("dynamic") and "timeinterval" not in self.column:
+            blank = dict.fromkeys((y.name for y in self.model.dependents), np.nan)
+            missed = set(self.frame[clock]) - {row[clock] for row in rows}
+            rows += [rows[0] | blank | {clock: t} for t in missed if t < rows[-1][clock]]
+            rows.sort(key=lambda row: row[clock])
         return split(rows, self.column.get("choicesetid"))
 
     def cases(self):

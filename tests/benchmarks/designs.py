@@ -78,7 +78,8 @@ def sample(design, rng):
             "dependent z continuous; independent x, idle, unrelated, g nominal;",
             "Class <- 1 + x + idle + unrelated + g; y1 - y5 <- g + Class g; z <- 1 + Class;",
             frame,
-            f"missing includedependent; outfile 'f.csv' imputation={COPIES} seed={rng.integers(2**31)};",
+            f"outfile 'f.csv' imputation={COPIES} seed={rng.integers(2**31)};"
+            " missing includedependent;",
         )
         return pd.read_csv("f.csv")
 

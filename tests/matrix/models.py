@@ -42,7 +42,10 @@ def data():
     people["visits"] = rng.poisson(people["days"] * (0.2 + 0.4 * second))
     people["v"] = people["v"].where(rng.random(rows) < expit(1.5 - 2 * second))
     people["entered"] = people["wave"] + (case % 2)
+    people["own_time"] = people["wave"] + 10 * case
+    people["ill"] = 1 + (rng.random(CASES)[case] < 0.3 + 0.4 * second)
     people["site"] = case % 20 // 10 * 10 + people["site"]
+    people["urban"] = 1 + (people.groupby("site")["a"].transform("sum") % 2)
     found["tasks.csv"]["site"] = people["site"].to_numpy().repeat(3)
     found["products.csv"] = pd.DataFrame(
         {"product": ["first", "second", "third"], "price": [1, 2, 3], "time": [7, 5, 4]}
@@ -155,6 +158,15 @@ HOSTS = {
         "step3 proportional ml;",
         "classified.csv",
     ),
+    "steps": Kind(
+        f"{ITEMS} covariate x; distal u continuous; {TWO}",
+        "K <- 1 {classes}; a <- 1 + K {outcome}; b - d <- 1 + K;",
+    ),
+    "groups": Kind(
+        f"{ITEMS} dependent u continuous; {TWO}",
+        "K <- 1 {classes}; a <- 1 + K {outcome}; b - d <- 1 + K; u <- 1 + K;",
+        "multigroup g;",
+    ),
 }
 
 
@@ -179,7 +191,9 @@ ADDITIONS = {
     ),
     Feature.CHAIN: Addition(f"caseid id; {_CHAIN}", _MOVES),
     Feature.CONTINUOUS_TIME: Addition(f"caseid id; timeinterval gap; {_CHAIN}", _MOVES),
-    Feature.UNEVEN_WAVES: Addition(f"caseid id; timeid entered; {_CHAIN}", _MOVES),
+    Feature.MISSED_WAVES: Addition(f"caseid id; timeid entered; {_CHAIN}", _MOVES),
+    Feature.UNEVEN_WAVES: Addition(f"caseid id; timeid own_time; {_CHAIN}", _MOVES),
+    Feature.SINGLE_ANSWERS: Addition("caseid id; dependent ill nominal case;", "ill <- 1 + K;"),
     Feature.CONTINUOUS_LATENT: Addition(
         "dependent f1 - f3 continuous; latent F continuous;",
         "(1) F; f1 - f3 <- 1 + F;",
@@ -250,6 +264,10 @@ MODELS |= {
     if feature is not Feature.OUTCOMES_APART or "step3" in host.options
     if _is_new(kind := _hosting(host, addition), host)
 }
+MODELS["group_answer"] = MODELS["levels"]._replace(
+    variables=MODELS["levels"].variables + "dependent urban nominal group;",
+    equations=MODELS["levels"].equations + "urban <- 1 + U;",
+)
 # Group classes beside a random intercept have several maxima.
 MODELS["levels+groups"] = MODELS["levels+groups"]._replace(options="startvalues sets=96;")
 

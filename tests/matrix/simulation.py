@@ -35,6 +35,8 @@ class Drawn:
         drawn = self.result.simulate(TIMES * cases, data=frame, seed=3)
         if self.study.declares("caseid"):
             drawn["time"] = drawn.groupby("id").cumcount() + 1
+        if "own_time" in drawn:
+            return drawn.assign(time=drawn["own_time"].astype(int))
         return drawn.assign(time=drawn["entered"].astype(int)) if "entered" in drawn else drawn
 
     @property
@@ -168,9 +170,13 @@ STATISTICS = {
 
 
 def can_be_drawn(study):
-    """Step three has no model to draw from. Weights are the business of the expansions."""
+    """Step three has no model to draw from. Weights are the business of the expansions.
+
+    tests/benchmarks/designs.py simulates three steps in one model, and several groups.
+    """
     wide_panel = study.declares("dynamic") and not study.declares("caseid")
-    return not (study.declares("posterior|samplingweight|imputationid") or wide_panel)
+    several = study.declares("distal") or "multigroup" in study.kind.options
+    return not (study.declares("posterior|samplingweight|imputationid") or wide_panel or several)
 
 
 def _by_counting(drawn):

@@ -75,7 +75,6 @@ def test_every_form_is_written_with_all_sections_left_out(monkeypatch, host):
 @pytest.mark.parametrize(
     ("key", "model", "oracle"),
     [
-        ("bivariate_residuals", "measures", twins.record_weights),
         ("vlmr", "range", twins.psus),
         ("vlmr", "range", twins.weightless_twins),
         ("willingness_to_pay", "conjoint+attribute_products", twins.origin),
@@ -95,7 +94,24 @@ def test_a_fault_of_lcfit_1_1_is_caught_when_it_is_put_back(monkeypatch, key, mo
 
     assert found() == {}
     declare(monkeypatch, [key], handles=ANY_MODEL, except_rows={})
+    monkeypatch.setitem(RESULTS, key, replace(RESULTS[key], ignoring_design=()))
     assert key in found()
+
+
+@pytest.mark.parametrize(
+    ("method", "wrong", "oracle"),
+    [
+        (
+            "sample.sample.Sample.weight_of",
+            lambda self, _: self.record_weight,
+            twins.record_weights,
+        ),
+        ("inference.residuals.design.RowDesign.effect", lambda *_: 1.0, twins.twins_in_psus),
+    ],
+)
+def test_residuals_that_ignore_the_design_are_caught(monkeypatch, method, wrong, oracle):
+    monkeypatch.setattr(f"lcsyntax.{method}", wrong)
+    assert "bivariate_residuals" in twins.differences(oracle(study("measures")))
 
 
 def test_only_the_rows_that_would_be_wrong_are_left_out():

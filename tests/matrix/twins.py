@@ -40,6 +40,7 @@ class Twins:
     kinds: set | None = None  # of the figures that must agree; by default all
     spelling: str = ""  # sections that declare it may differ
     tolerance: float = 2e-3
+    fields: tuple = ()  # that must agree, whatever their kind
     unlike: tuple = ()  # sections that describe the rows of the file, and so may differ
 
 
@@ -170,6 +171,62 @@ def psus(study):
         )
 
 
+def twins_in_psus(study):
+    """Nor does it change a corrected test of fit, or a residual."""
+    if twins := psus(study):
+        study = _without_holdout(study)
+        plain = study.having(study.frame.assign(psu=_units(study)), "psuid psu;")
+        unlike = ("groups", "wald_power")  # so many cases are half as many PSUs
+        return replace(twins, plain=plain, fields=("value",), unlike=unlike, tolerance=0.04)
+
+
+def two_level_weights(study):
+    """Weights that average 1 in their groups give the estimates of such frequencies."""
+    if study.declares("groupid") and not study.declares(WEIGHTED):
+        study = _without_holdout(study)
+        frame = study.frame.assign(times=_counts(_units(study), (1, 2, 3)))
+        frame["own"] = _counts(_units(study, "case"), (1, 2, 3))
+        cases = frame.drop_duplicates("id") if study.declares("caseid") else frame
+        frame["scaled"] = frame["own"] / frame["site"].map(cases.groupby("site")["own"].mean())
+        return Twins(
+            study.having(frame, "groupweight times; samplingweight own within;"),
+            study.having(frame, "groupweight times; caseweight scaled;"),
+            ESTIMATES,
+            unlike=("score_tests", "invariance", "partial_invariance", "covariance"),
+        )
+
+
+def replicate_weights(study):
+    """The delete-one jackknife, linearised, is the variance of its PSUs."""
+    if not study.declares(f"{WEIGHTED}|stratumid"):
+        study = _without_holdout(study)
+        psu = _units(study) % 40
+        count = psu.max() + 1
+        weights = {f"r{k + 1}": (psu != k) * count / (count - 1) for k in range(count)}
+        frame = study.frame.assign(psu=psu, **weights)
+        return Twins(
+            study.having(frame, f"replicateweights r1 - r{count} jackknife;", ROBUST),
+            study.having(frame, "psuid psu;"),
+            unlike=("sample", "standard_errors"),
+        )
+
+
+def missed_waves(study):
+    """A wave without a row is one with blank answers."""
+    if (
+        study.declares("dynamic")
+        and study.declares("caseid")
+        and not study.declares("time.*|pick|v")
+    ):
+        study = _without_holdout(study).having(variables="timeid wave;")
+        missed = (study.frame["wave"] < 3) & ((study.frame["id"] + study.frame["wave"]) % 4 == 0)
+        frame = study.frame.assign(x=study.frame.groupby("id")["x"].transform("first"))
+        blank = frame.assign(**{y: frame[y].mask(missed) for y in [*"abcdu", "s1", "s2", "s3"]})
+        if not study.declares("posterior|distal"):
+            study = study.having(options="missing includedependent;")
+            return Twins(study.having(frame[~missed]), study.having(blank), unlike=("sample",))
+
+
 def copies(study):
     """Identical imputed copies are one."""
     if not study.declares("imputationid"):
@@ -215,6 +272,10 @@ EXPANSIONS = {
     (cell_weights := _even_weights("cell")): Feature.CELL_WEIGHTS,
     strata: Feature.STRATA,
     psus: Feature.PSUS,
+    twins_in_psus: Feature.PSUS,
+    two_level_weights: Feature.TWO_LEVEL_WEIGHTS,
+    replicate_weights: Feature.REPLICATE_WEIGHTS,
+    missed_waves: Feature.MISSED_WAVES,
     copies: Feature.COPIES,
     wide_panel: Feature.CHAIN,
 }
@@ -300,10 +361,12 @@ def _kind(field):
     return next((kind for kind in kinds[::-1] if kind), None)
 
 
-def _is_compared(twins, name, row):
+def _is_compared(twins, section, name, row):
+    if twins.kinds and name in section.ignoring_design:
+        return False
     drawn = "monte_carlo_se" in row and kind_of(name) in (Figure.P, Figure.ERROR)
     drawn |= name.startswith("by_fold")
-    return not drawn and (not twins.kinds or _kind(name) in twins.kinds)
+    return not drawn and (not twins.kinds or _kind(name) in twins.kinds or name in twins.fields)
 
 
 def _exempt(twins, ours, theirs):
@@ -319,14 +382,6 @@ def _exempt(twins, ours, theirs):
     judged = [[row["reliable"] for row in model["score_tests"]] for model in (ours, theirs)]
     if twins.kinds and judged[0] != judged[1]:
         keys |= {"score_tests", "invariance", "partial_invariance"}
-    # These hold a predictor at its mean, which takes no account of replication weights.
-    if twins.compact.declares("repweight"):
-        keys |= {"holdout"} if twins.compact.declares("o ordinal") else set()
-        keys |= (
-            {"importance", "willingness_to_pay"}
-            if "price z" in twins.plain.kind.equations
-            else set()
-        )
     return keys
 
 
@@ -337,7 +392,7 @@ def _first_difference(twins, section, ours, theirs):
         return f"only one has {sorted(a.keys() ^ b.keys())[:3]}"
     tolerance = RANDOM.get(section.key, twins.tolerance)
     for row in (row for row in a if row in b):
-        for name in (x for x in a[row] if x in b[row] and _is_compared(twins, x, a[row])):
+        for name in (x for x in a[row] if x in b[row] and _is_compared(twins, section, x, a[row])):
             x, y = a[row][name].value, b[row][name].value
             if not _is_close(x, y, tolerance):
                 return f"{row}: {name} is {x}, but {y} in the plain study"

@@ -36,6 +36,11 @@ CORRECTED = {
     ("1.0.0", "choice"): "Choice models with the default prior",
     ("1.0.0", "mixed_logit"): "Choice models with the default prior",
     ("1.1.0", "automatic_nodes"): "`quadrature auto`",
+    **{
+        (release, kind): "Tests under a survey design"
+        for release in ("1.0.0", "1.1.0")
+        for kind in ("survey", "weights_in_two_steps")
+    },
 }
 
 

@@ -262,11 +262,6 @@ def test_a_panel_may_be_wide_or_out_of_order():
         result.predict(across)
 
 
-def test_a_skipped_time_point_is_named():
-    frame = panel().drop(index=[1, 4])
-    assert "chain-gaps" in warning_codes(fitted(LONG % "timeid wave;", frame))
-
-
 def test_a_spline_is_that_of_least_squares():
     rng = np.random.default_rng(1)
     x = np.sort(rng.uniform(1990, 2020, 301))

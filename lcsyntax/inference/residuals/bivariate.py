@@ -18,8 +18,9 @@ from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.fit_statistics import untruncated
-from lcsyntax.inference.residuals.groups import group_residuals
+from lcsyntax.inference.residuals.groups import group_effects, group_residuals
 from lcsyntax.inference.residuals.indicators import (
+    Answers,
     Indicator,
     indicator_sources,
     pearson,
@@ -97,6 +98,10 @@ class Residuals:
                 yield _Pairs(evaluation, self.rows, merged, axes, level), indicators, weight
                 indicators = [y for y in indicators if sample.once.get(y.outcome, "") != level]
 
+    def _at(self, pairs: _Pairs) -> list[Answers]:
+        once = pairs.evaluation.sample.once
+        return [source for source in self.sources if once.get(source.outcome, "") == pairs.level]
+
     def values(self, evaluation: Evaluation) -> dict[Pair, float]:
         """At an evaluation of the same records, which may have other weights and parameters."""
         evaluation = _with_nodes(evaluation)
@@ -104,8 +109,7 @@ class Residuals:
         for pairs, indicators, _ in self._by_level(evaluation):
             found |= self._of_pairs(pairs, indicators)
             if sample.grouped and pairs.level != "group":
-                own = [s for s in self.sources if sample.once.get(s.outcome, "") == pairs.level]
-                found |= group_residuals(evaluation, own, self.rows, pairs.weight)
+                found |= group_residuals(evaluation, self._at(pairs), self.rows, pairs.weight)
         if evaluation.model.dynamic and not shares_states(sample):
             found |= longitudinal_residuals(evaluation)
         return found
@@ -122,6 +126,8 @@ class Residuals:
             for name, y in itertools.product(self.covariates, indicators):
                 residuals = np.einsum("nms,ns->nm", y.residuals(), pairs.posterior)
                 found[name, y.name] = design.of_predictor(pairs.columns(name), residuals, y.seen)
+            if sample.grouped and pairs.level != "group":
+                found |= group_effects(evaluation, self._at(pairs), self.rows, pairs.weight)
         if evaluation.model.dynamic and not shares_states(sample):
             found |= longitudinal_effects(evaluation)
         return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,10 +34,13 @@ class _Totals:
         return float(np.average(self.size, weights=self.times))
 
 
-def group_residuals(
+def _totals_by_indicator(
     evaluation: Evaluation, sources: list[Answers], rows: Indices, weight: Floats
-) -> dict[tuple[str, str], float]:
-    """`rows` are records in the order of their groups, each with its `weight`."""
+) -> Iterator[tuple[Indicator, _Totals, Floats]]:
+    """`rows` are records in the order of their groups, each with its `weight`.
+
+    Also gives the weights without the groups' sampling weights, which these residuals leave out.
+    """
     sample = evaluation.sample
     latent_distribution = LatentDistribution(evaluation.structure, evaluation.sample)
     structure = latent_distribution.structure
@@ -51,17 +55,39 @@ def group_residuals(
     prior /= np.maximum(prior.sum(axis=2, keepdims=True), 1e-300)
     weight = weight / np.maximum(sample.level_weight("group")[group], 1e-300)
 
-    found, times = {}, sample.frequency
+    times = sample.frequency
     for source in sources:
         y = Indicator.of(source, structure, values, sample, latent_distribution.axes)
         means = y.expected().reshape(len(rows), -1, *prior.shape[1:])
         totals = _totals(
             y, np.einsum("nmwx,nwx->nmw", means, prior), posterior, group, weight, times
         )
-        between, within = (
-            _categorical(totals) if y.categorical else _numeric(totals, y, weight * times[group])
-        )
+        yield y, totals, weight * times[group]
+
+
+def group_residuals(
+    evaluation: Evaluation, sources: list[Answers], rows: Indices, weight: Floats
+) -> dict[tuple[str, str], float]:
+    found = {}
+    for y, totals, counts in _totals_by_indicator(evaluation, sources, rows, weight):
+        between, within = _categorical(totals) if y.categorical else _numeric(totals, y, counts)
         found["(groups)", y.name], found["(pairs in groups)", y.name] = between, within
+    return found
+
+
+def group_effects(
+    evaluation: Evaluation, sources: list[Answers], rows: Indices, weight: Floats
+) -> dict[tuple[str, str], float]:
+    """The design effects of the pairs. The other residual is a mean over the groups."""
+    from lcsyntax.inference.residuals.design import RowDesign
+
+    sample, found = evaluation.sample, {}
+    groups = np.arange(sample.units)
+    design = RowDesign.of(sample, sample.first_records("group"), groups, sample.frequency)
+    for y, totals, _ in _totals_by_indicator(evaluation, sources, rows, weight):
+        gaps = totals.observed - totals.expected
+        products = gaps[:, :, None] * gaps[:, None]
+        found["(pairs in groups)", y.name] = design.effect(products, totals.size > 0)
     return found
 
 

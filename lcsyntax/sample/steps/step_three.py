@@ -12,7 +12,8 @@ from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.graph.model import Model, Reference, Restriction, Selector, Term, Variable
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.reading.known_classes import with_class_information
-from lcsyntax.sample.reading.rows import copy_codes, id_codes, require_constant
+from lcsyntax.sample.reading.levels import varies_within
+from lcsyntax.sample.reading.rows import copy_codes, id_codes
 from lcsyntax.sample.reading.selection import NOT_SELECTED, unassigned_rows
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import numbers_in
@@ -81,16 +82,18 @@ def _posteriors(latent: Variable, table: DataTable, rows: Ints) -> Floats:
     return posterior / posterior.sum(axis=1, keepdims=True)
 
 
-def _check_one_posterior(latent: Variable, model: Model, model_frame: ModelFrame) -> None:
+def _varying_notices(latent: Variable, model: Model, model_frame: ModelFrame) -> list[Notice]:
     table, rows = model_frame.data.table, np.flatnonzero(model_frame.record_of_row >= 0)
-    if latent.level == "dynamic" or f"{latent.level}id" not in model.design.columns:
-        return
-    owner = model_frame.sample.owner(latent.level)[model_frame.record_of_row[rows]]
-    rows, owner = rows[np.argsort(owner, kind="stable")], np.sort(owner)
-    for word in latent.posterior:
-        values = numbers_in(table, table.column(word.text), rows, "a posterior")
-        rule = f"a {latent.level}, which has one class of '{latent.name}'"
-        require_constant(table, word.text, values, rows, owner, rule)
+    level = latent.level
+    if f"{level}id" not in model.design.columns or not any(
+        varies_within(model, table, word.text, level, rows) for word in latent.posterior
+    ):
+        return []
+    message = (
+        f"The posteriors of {latent.name} differ between the rows of a {level}, and only the first "
+        f"row's are used. If step one classified each row, leave out the {level}id."
+    )
+    return [Notice(Code.VARYING_POSTERIORS, message)]
 
 
 def _propensities(latent: Variable, table: DataTable, sample: Sample) -> Floats:
@@ -157,7 +160,7 @@ def with_step_three(
     table, sample, notices = model_frame.data.table, model_frame.sample, list[Notice]()
     classified = _classified(model, model_frame, selected=model.options.step3.error_rows != "all")
     for latent in [latent for latent in model.latents if latent.posterior]:
-        _check_one_posterior(latent, model, model_frame)
+        notices += _varying_notices(latent, model, model_frame)
         everyone = _Assignments.of(latent, model, table, classified)
         classes = everyone.posterior.shape[1]
         odds = np.ones(classes**2 - 1) if shift is None else np.exp(shift)

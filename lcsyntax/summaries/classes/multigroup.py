@@ -11,7 +11,7 @@ from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Variable
 from lcsyntax.inference.hypotheses.rao_scott import DesignEffects, effects_on_contrasts
 from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
-from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.results.sections.multigroup import GroupShareRow, GroupTest
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.support.arrays import Floats
@@ -82,7 +82,7 @@ def _design_effects(analysis: Analysis, constrained: Covariance) -> DesignEffect
 
 
 def group_test(analysis: Analysis) -> GroupTest | None:
-    """2 (log L - log L₀) is chi-squared; under a design or imputation, by Rao and Scott's test."""
+    """2 (log L - log L₀) is chi-squared; if errors are not the model's, by Rao and Scott's test."""
     constrained, model = analysis.constrained, analysis.model
     assert constrained and model.compared_groups
     fits = analysis.covariance, constrained
@@ -97,7 +97,7 @@ def group_test(analysis: Analysis) -> GroupTest | None:
         "df": df,
         "p": None,
     }
-    if not (model.design.complex or analysis.pooled):
+    if analysis.covariance.method in MODEL_BASED and not (model.design.complex or analysis.pooled):
         test["p"], test["log10_p"] = p_and_log10(log_chi_squared_tail(ratio, df))
     elif effects := _design_effects(analysis, constrained):
         test["p"], test["log10_p"] = p_and_log10(effects.log_p(ratio, df))

@@ -12,7 +12,7 @@ from lcsyntax.errors import InputError, Place, listing
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.parameters.coding import CodedTerm, code_term
 from lcsyntax.parameters.table import build_table
-from lcsyntax.results.document import read_report
+from lcsyntax.results.document import read_report, rivals
 from lcsyntax.results.records import ModelReport
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.reading.codings import Codings
@@ -140,7 +140,7 @@ def read_measurement(source: ModelSource, model: Model, data: Path | None) -> Me
         alike = all(counts.get(x.name) == x.categories for x in classes)
         return alike and saved["status"] != "failed"
 
-    found = list(filter(matches, read_report(path)["models"]))
+    found = list(filter(matches, rivals(read_report(path)["models"])))
     if len(found) != 1 or any(x.most_categories for x in classes):
         wanted = listing(f"{x.name} with {x.categories} classes" for x in classes) or "this kind"
         message = f"the report must hold one model of {wanted}, but holds {len(found)}"
