@@ -131,13 +131,14 @@ def _penalties(n: float) -> dict[str, float]:
 def _chi_squared(evaluation: Evaluation, n: float, size: int, bic_n: float) -> dict[str, Any]:
     """A criterion on L² is L² - df × its price of a parameter. The p-values allow for a design."""
     table, design = frequencies(evaluation), evaluation.model.design
-    df = round(min(_free_cells(evaluation, table.cells), n), 6) - size
+    free = _free_cells(evaluation, table.cells)
+    df = round(min(free, n), 6) - size
     row: dict[str, Any] = {"df": int(df) if df == int(df) else df}
     tail: Callable[[float, float], float] = log_chi_squared_tail
     if design.complex:
         from lcsyntax.inference.hypotheses.rao_scott import effects_on_table
 
-        effects = effects_on_table(evaluation, table.cells, df) if df > 0 else None
+        effects = effects_on_table(evaluation, table.cells, free - size) if df > 0 else None
         tail = effects.log_p if effects else lambda *_: math.nan
     for name in ("l_squared", "x_squared", "cressie_read"):
         row[name] = max(getattr(table, name), 0.0)

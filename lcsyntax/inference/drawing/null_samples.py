@@ -9,7 +9,7 @@ import numpy as np
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model, Weighting
 from lcsyntax.inference.drawing.simulation import Simulator, one_by_one
-from lcsyntax.inference.fit_statistics import frequencies, has_table
+from lcsyntax.inference.fit_statistics import Frequencies, frequencies, has_table
 from lcsyntax.inference.uncertainty.expected import enumerable, expected_tables
 from lcsyntax.sample.resampling import Clusters
 from lcsyntax.sample.sample import Sample
@@ -45,17 +45,22 @@ class _CaseDraws:
 
 @dataclass(frozen=True)
 class _DesignDraws:
-    """A bootstrap of the PSUs, after each cell's cases were weighted to its expected count.
+    """A bootstrap of the PSUs, moved so that the model holds in the table that is drawn from.
 
-    The model then holds in the sample that is drawn from, whose weights and clustering are the
-    survey's own.
+    A cell with the weighted count n, of which the model expects m, has n* in a bootstrap sample.
+    It gets m + √(m/n) (n* - n), whose spread suits a cell of the size m under this design.
     """
 
     full: Sample
     clusters: Clusters
+    table: Frequencies
 
     def draw(self, rng: np.random.Generator) -> Sample:
-        return replace(self.full, frequency=self.full.frequency * self.clusters.bootstrap(rng))
+        sample, cell = self.full, self.table.cells.cell
+        observed, expected = self.table.observed, np.exp(self.table.log_expected)
+        drawn = np.bincount(cell, sample.level_weight("group") * self.clusters.bootstrap(rng))
+        counts = np.maximum(expected + np.sqrt(expected / observed) * (drawn - observed), 0)
+        return replace(sample, frequency=sample.frequency * (counts / observed)[cell])
 
 
 # Where every draw is `full` with other frequencies, a model need be compiled only once.
@@ -93,12 +98,9 @@ def _by_design(null: Evaluation) -> _DesignDraws | None:
     if design.replicates or design.weighting is not Weighting.PSEUDO_ML or not has_table(null):
         return None
     table, sample = frequencies(null), null.sample
-    expected = np.exp(table.log_expected)
-    if expected.sum() < (1 - MOST_IN_EMPTY_CELLS) * table.observed.sum():
+    if np.exp(table.log_expected).sum() < (1 - MOST_IN_EMPTY_CELLS) * table.observed.sum():
         return None
-    tilt = (expected / table.observed)[table.cells.cell]
-    clusters = Clusters.of(sample, [table.cells.cell])
-    return _DesignDraws(replace(sample, frequency=sample.frequency * tilt), clusters)
+    return _DesignDraws(sample, Clusters.of(sample, [table.cells.cell]), table)
 
 
 def null_draws(null: Evaluation, larger: Evaluation) -> Draws | None:

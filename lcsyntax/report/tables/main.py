@@ -124,9 +124,7 @@ def fit_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     note = "The table has more cells than cases, so do not trust the p-values of L² and X²."
     notes = [note] if sparse and fit.get("l_squared_p") is not None else []
     if effect := fit.get("table_design_effect"):
-        notes.append(
-            f"The p-values of L² and X² allow for a design effect of {effect:.3g} (Rao-Scott)."
-        )
+        notes.append(f"For their p-values, L² and X² are divided by {effect:.3g} (Rao-Scott).")
     elif (fit["df"] or 0) > 0 and fit.get("l_squared_p") is None:
         notes.append("With this design and table, L² and X² have no valid p-value.")
     if "design_bic" in fit:
