@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -284,6 +284,14 @@ class Sample:
         """Copies of these records, in this order. Every case must keep one."""
         observed = {name: column.take(records) for name, column in self.observed.items()}
         return replace(self, observed=observed, rows=self.rows[records], case=self.case[records])
+
+    def with_gaps(self, gaps: Mapping[str, Mask | bool]) -> Sample:
+        """Each of these outcomes loses its answers in these records."""
+        observed = dict(self.observed)
+        for name, records in gaps.items():
+            codes = np.where(records, np.int32(-1), observed[name].codes)
+            observed[name] = Observed(codes, observed[name].levels)
+        return replace(self, observed=observed)
 
     def cases_apart(self) -> Sample:
         """Every case as a unit of its own, with its weight as a frequency."""

@@ -201,6 +201,15 @@ def test_a_dropped_visit_passes_its_interval_on_and_a_lag_starts_the_interval(ti
     assert log_likelihood(declared, equations, visits()) == pytest.approx(forward(visits(), move))
 
 
+def test_a_second_sample_with_the_same_ids_adds_no_time():
+    other = visits().assign(t=lambda x: x["t"] + 0.5, kept=0)
+    written = text(f"{CHAIN} timeid t; timeinterval gap; select kept = 1;", STATES % ("", ""))
+    alone, stacked = (
+        fitted(written, pd.concat([visits().assign(kept=1), *x])) for x in ([], [other])
+    )
+    assert stacked["fit"] == alone["fit"] and "another sample" in message(stacked, "chain-gaps")
+
+
 def test_a_lag_is_saved_and_takes_the_raw_column_of_new_data():
     lagged = visits().assign(before=lambda x: x.groupby("id")["x"].shift(fill_value=0))
     ours, theirs = (

@@ -117,9 +117,8 @@ class _Imputer:
             values = Observed(np.arange(count, dtype=np.int32).repeat(len(records)), column.levels)
             logs = self._log_likelihoods(_filled(many, name, tried, values), tried)
         else:
-            blind = many
-            for y in (y for y, causes in self.structure.ancestors.items() if name in causes):
-                blind = _emptied(blind, y, many.all_records)
+            effects = (y for y, causes in self.structure.ancestors.items() if name in causes)
+            blind = many.with_gaps(dict.fromkeys(effects, True))
             fresh = tried[(tried >= sample.records) | (many.observed[name].codes[tried] < 0)]
             values = (
                 self.given_states(_emptied(blind, name, fresh), {name: fresh})

@@ -43,13 +43,13 @@ def time_columns(model: Model, table: DataTable, sample: Sample) -> dict[str, Ob
     return found
 
 
-def _dropped_intervals(model: Model, table: DataTable, sample: Sample) -> tuple[Floats, int]:
+def _dropped_intervals(model: Model, table: DataTable, sample: Sample) -> tuple[Floats, str]:
     """Per record, the intervals of the visits that were dropped since the record before it.
 
-    Also gives the number of such visits whose interval is not known.
+    Also gives a warning, if some of them add no time.
     """
     if len(table) == sample.records:
-        return np.zeros(sample.records), 0
+        return np.zeros(sample.records), ""
 
     def numbers(role: str) -> Floats:
         column = table.column(model.design.columns[role].text)
@@ -71,8 +71,24 @@ def _dropped_intervals(model: Model, table: DataTable, sample: Sample) -> tuple[
         running[order] = np.cumsum(amount[order])
         return np.diff(running[visit[sample.rows]], prepend=0) * later
 
-    elapsed = since_last_record(np.where(dropped & known, interval, 0))
-    return elapsed.round(9), round(since_last_record(1.0 * (dropped & ~known)).sum())
+    start = sample.first_records("case")
+    lowest, highest = np.full(case.max() + 2, len(table)), np.zeros(case.max() + 2, int)
+    lowest[case[sample.rows[start]]] = np.minimum.reduceat(sample.rows, start)
+    highest[case[sample.rows[start]]] = np.maximum.reduceat(sample.rows, start)
+    among_used = dropped & (lowest[case[first]] < first) & (first < highest[case[first]])
+    if not among_used.any() and (count := since_last_record(1.0 * dropped).sum()):
+        return np.zeros(sample.records), (
+            f"{count:,.0f} dropped rows lie between a case's visits in time, but not in the "
+            "file. They were taken for another sample with the same ids, and add no time. If "
+            "they are visits of these cases, sort the file by case and time."
+        )
+    elapsed = since_last_record(np.where(dropped & known, interval, 0)).round(9)
+    if not (count := since_last_record(1.0 * (dropped & ~known)).sum()):
+        return elapsed, ""
+    return elapsed, (
+        f"{count:,.0f} visits were dropped from within their chains and have no interval, so they "
+        "add no time. Give their intervals, unless the next visit's includes them."
+    )
 
 
 def _records_by_wave(sample: Sample, waves: Floats) -> tuple[Indices, Indices]:
@@ -175,11 +191,7 @@ def _uneven_time(model: Model, sample: Sample) -> Iterator[str]:
 
 def time_notices(model: Model, table: DataTable, sample: Sample) -> Iterator[Notice]:
     if "timeinterval" in model.design.columns:
-        if unknown := _dropped_intervals(model, table, sample)[1]:
-            message = (
-                f"{unknown:,} visits were dropped from within their chains and have no interval, "
-                "so they add no time. Give their intervals, unless the next visit's includes them."
-            )
+        if message := _dropped_intervals(model, table, sample)[1]:
             yield Notice(Code.CHAIN_GAPS, message)
     elif TIME in sample.observed:
         yield from (Notice(Code.CHAIN_GAPS, message) for message in _uneven_time(model, sample))

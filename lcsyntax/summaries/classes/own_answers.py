@@ -10,8 +10,6 @@ For a plain latent class model this is the ordinary posterior.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from lcsyntax.engine.estep.posteriors import modal_classes
@@ -21,20 +19,9 @@ from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import LEVELS, Variable
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.inference.uncertainty.step_one import logits_of
-from lcsyntax.sample.sample import Sample, class_information_of
-from lcsyntax.sample.scales import Observed
-from lcsyntax.support.arrays import Floats, Mask
+from lcsyntax.sample.sample import class_information_of
+from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import position_in_run
-
-
-def _keeping(sample: Sample, answers: dict[str, Mask | bool]) -> Sample:
-    """Each of these outcomes has gaps outside its records."""
-    kept = {
-        name: Observed(np.where(records, column.codes, np.int32(-1)), column.levels)
-        for name, records in answers.items()
-        if (column := sample.observed[name])
-    }
-    return replace(sample, observed=sample.observed | kept)
 
 
 class OwnAnswers:
@@ -57,7 +44,7 @@ class OwnAnswers:
         if level == "dynamic":
             self.turn = position_in_run(sample.case)
         turns = (self.turn[sample.owner(level)] == turn for turn in range(self.turn.max() + 1))
-        samples = (_keeping(sample, {x: records & own[x] for x in own}) for records in turns)
+        samples = (sample.with_gaps({x: ~(records & own[x]) for x in own}) for records in turns)
         self.turns = [
             evaluate_at(evaluation.structure, x, evaluation.theta).compiled for x in samples
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from lcsyntax.results.sections.checks import HoldoutSummary
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import RANK
-from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.prediction.predictions import predicted, prediction_sections
 
 
@@ -33,11 +32,9 @@ class Holdout:
         sample, model = whole.sample.without_cell_weights(), evaluation.model
         integration = choose_integration(model, sample).as_fine_as(evaluation.structure.integration)
         assert whole.held is not None
-        hidden = {}
-        for y in model.dependents:
-            column, held = sample.observed[y.name], sample.wholly_in(whole.held, y.name)
-            hidden[y.name] = Observed(np.where(held, np.int32(-1), column.codes), column.levels)
-        blind = replace(sample, observed=sample.observed | hidden)
+        blind = sample.with_gaps(
+            {y.name: sample.wholly_in(whole.held, y.name) for y in model.dependents}
+        )
         structure = evaluation.structure.with_integration(integration)
         seen, notices = on_other_data(structure, sample, evaluation.theta)
         return cls(whole, evaluate_at(seen.structure, blind, evaluation.theta), seen, notices)

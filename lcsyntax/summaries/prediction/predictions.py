@@ -21,11 +21,7 @@ from lcsyntax.support.arrays import Floats, Mask
 
 
 def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
-    sample = evaluation.sample.without_cell_weights()
-    gaps = {
-        y: replace(sample.observed[y], codes=np.full(sample.records, -1, np.int32)) for y in names
-    }
-    blind = replace(sample, observed=sample.observed | gaps)
+    blind = evaluation.sample.without_cell_weights().with_gaps(dict.fromkeys(names, True))
     return evaluate_at(evaluation.structure.coarse, blind, evaluation.theta)
 
 
