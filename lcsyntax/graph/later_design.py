@@ -14,7 +14,7 @@ from lcsyntax.graph.model import (
 from lcsyntax.syntax.tree import Word
 
 _WEIGHTS = ("samplingweight", "withinweight")
-_KEPT = ("groupid", "caseid", "timeid", "caseweight", "groupweight", "imputationid")
+_KEPT = ("groupid", "caseid", "timeid", "timeinterval", "caseweight", "groupweight", "imputationid")
 
 
 def handed_on(model: Model) -> SampleDesign:
@@ -37,7 +37,7 @@ def with_cases_at(design: SampleDesign, level: str) -> SampleDesign:
 
     Rows that belong together stay together, as a group.
     """
-    roles: dict[str, str | None] = {"timeid": None}  # what becomes of each; None drops it
+    roles: dict[str, str | None] = {"timeid": None, "timeinterval": None}  # None drops a role
     if level == "group":
         roles |= dict.fromkeys(("caseid", "caseweight", "withinweight"))
         roles |= {"groupid": "caseid", "groupweight": "caseweight"}

@@ -92,8 +92,6 @@ def _step_three(model: Model, latent: Variable, variables: list[Variable]) -> Mo
     chained = latent.level == "dynamic" and role == "independent"
     if not chained:
         design = with_cases_at(design, latent.level)
-    elif interval := model.design.columns.get("timeinterval"):
-        design = replace(design, columns=design.columns | {"timeinterval": interval})
     classes = Variable(
         latent.name,
         "latent",

@@ -184,6 +184,15 @@ def test_covariates_of_a_chain_predict_its_moves_and_outcomes_go_by_wave():
     assert covariates["sample"]["records"] == 9000 and not warning_codes(covariates)
 
 
+def test_a_scored_chain_stays_in_continuous_time():
+    frame = people().assign(id=lambda x: x["id"] // 3, gap=lambda x: x["g"] / 2)
+    moves, chain = "K[=0] <- 1; K <- (~tra) 1 | K[-1];", "caseid id; latent K dynamic nominal"
+    variables = f"timeinterval gap; dependent q1 - q4 nominal; {chain} 2;"
+    models(variables, f"{moves} q1 - q4 <- 1 + K;", frame, "outfile 's.csv' classification;")
+    text = f"{OPTIONS} step3; variables {chain} posterior=(K#1 K#2); equations {moves}"
+    assert fitted(text, "s.csv")["sample"]["design"] == {"caseid": "id", "timeinterval": "gap"}
+
+
 def test_a_case_without_an_answer_gets_no_class_and_stays_out_of_step_three():
     frame = people()
     frame.loc[:199, ["q1", "q2", "q3", "q4"]] = np.nan
