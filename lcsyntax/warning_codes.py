@@ -110,6 +110,18 @@ class Code(StrEnum):
         (1, 2),
     )
     EMPTY_CASES = ("empty-cases", Topic.VARIABLES, "Cases without any answer count in N", (1, 1))
+    FILLED_OUTCOME = (
+        "filled-outcome",
+        Topic.VARIABLES,
+        "An outcome that predicts has gaps, and its mean stands in for them",
+        (1, 2),
+    )
+    UNEQUAL_COPIES = (
+        "unequal-copies",
+        Topic.VARIABLES,
+        "The imputed copies differ in their numbers of rows",
+        (1, 2),
+    )
     REPEATED_ANSWER = (
         "repeated-answer",
         Topic.VARIABLES,

@@ -98,6 +98,8 @@ def _parent_fault(
     ):
         return f"'{parent}' stands twice in this term"
     level = outcome.level if outcome.latent else outcome.once
+    if outcome.once == "group" and "groupid" not in model.design.columns:
+        return ""  # which is the fault to report
     if level and variable.latent and LEVELS.index(variable.level) > LEVELS.index(level):
         return f"'{parent}' varies within the {level}s that '{outcome.name}' describes"
     return ""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import NO_PRIORS
+from support import NO_PRIORS, fitted, warning_codes
 
 import lcsyntax
 
@@ -85,3 +85,36 @@ def test_an_answer_of_the_case_is_drawn_once():
     filled = copies("caseid id; dependent score continuous case;", "score <- 1;", frame)
     assert (filled.groupby(["imputation#", "id"])["score"].nunique() == 1).all()
     assert filled["score"].nunique() == 30 + 5 * 30
+
+
+def test_a_late_entrant_s_own_answer_is_drawn_too():
+    rng = np.random.default_rng(5)
+    frame = pd.DataFrame({"id": np.repeat(np.arange(40), 3), "t": [1, 2, 3] * 40})
+    frame["y"], frame["ill"] = rng.normal(size=120), (frame["id"] % 2).where(frame["id"] < 30)
+    variables = "caseid id; timeid t; dependent y continuous, ill case; latent S dynamic nominal 1;"
+    late = frame[(frame["t"] > 1) | (frame["id"] < 35)]
+    filled = copies(variables, "S[=0] <- 1; S <- 1; y ill <- 1;", late)
+    assert len(filled) == 5 * len(late) and filled["ill"].notna().all()
+
+
+def test_replicate_weights_spread_the_copies_as_their_psus_do():
+    rng, psu = np.random.default_rng(6), np.repeat(np.arange(20), 40)
+    y = rng.normal(size=20)[psu] + rng.normal(size=800)
+    frame = pd.DataFrame({f"r{k + 1}": (psu != k) * 20 / 19 for k in range(20)})
+    frame["y"] = np.where(np.arange(800) % 2, y, np.nan)
+    filled = copies(
+        "replicateweights r1 - r20 jackknife; dependent y continuous;", "y <- 1;", frame, 60
+    )
+    means = filled["y"].to_numpy().reshape(60, 800)[:, ::2].mean(axis=1)
+    expected = frame.groupby(psu)["y"].mean().var() / 20 + frame["y"].var() / 400
+    assert means.std() == pytest.approx(expected**0.5, rel=0.25)
+
+
+def test_gaps_that_a_mean_stands_in_for_and_unequal_copies_are_named():
+    frame = pd.DataFrame({"a": [1, 2, np.nan, 4, 3, 0, 2], "b": [0, 1, 3, 2, 5, 1, 1.5]})
+    text = "options missing includeall; variables %s dependent a continuous, b continuous;"
+    text += "equations a <- 1; b <- 1 + a;"
+    assert "filled-outcome" in warning_codes(fitted(text % "", frame))
+    unequal = pd.concat([frame.assign(m=1), frame[:6].assign(m=2)]).dropna()
+    codes = warning_codes(fitted(text % "imputationid m;", unequal))
+    assert "unequal-copies" in codes and "filled-outcome" not in codes

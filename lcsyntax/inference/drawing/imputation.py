@@ -36,8 +36,9 @@ POINTS = 50  # of adaptive nodes in all. A few integrate a normal, but are too c
 
 
 def _gaps(sample: Sample, name: str) -> Indices:
-    records = sample.first_records(sample.once.get(name, "dynamic"))
-    return records[(sample.observed[name].codes[records] < 0) & sample.has_row[records]]
+    level = sample.once.get(name)
+    records = sample.first_records(level) if level else np.flatnonzero(sample.has_row)
+    return records[sample.observed[name].codes[records] < 0]
 
 
 def _filled(sample: Sample, name: str, records: Indices, drawn: Observed) -> Sample:

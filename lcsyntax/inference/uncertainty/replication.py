@@ -71,7 +71,18 @@ def _resample(design: _Replicates, seed: tuple[int, ...]) -> Floats | None:
 
 def resampled_estimates(fit: Fit, seed: tuple[int, ...]) -> Floats | None:
     """The working parameters of one bootstrap sample; None if its fit does not converge."""
-    return _resample(_design(fit), seed)
+    design, survey = _design(fit), fit.evaluation.sample.survey
+    if survey.replicates is None:
+        return _resample(design, seed)
+    # A random sum of the replicates' departures has their variance. It is shrunk until no weight
+    # is near 0, and the departure of its fit is stretched as much.
+    normals = np.random.default_rng(seed).standard_normal(len(survey.replicate_scales))
+    departure = (survey.replicates - 1) @ (normals * np.sqrt(survey.replicate_scales))
+    stretch = max(1, -2 * departure.min())
+    centre, moved = (_estimate(design, 1 + x * departure) for x in (0, 1 / stretch))
+    if centre is None or moved is None:
+        return None
+    return np.maximum(centre + stretch * (moved - centre), design.compiled.structure.working.lower)
 
 
 def _jackknife(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floats | None]]:

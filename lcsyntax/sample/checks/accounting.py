@@ -13,7 +13,7 @@ from lcsyntax.sample.choices.choice_data import row_tasks
 from lcsyntax.sample.model_frame import INCOMPLETE_TIME_POINTS, ModelFrame
 from lcsyntax.sample.reading.levels import level_notices
 from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
-from lcsyntax.sample.reading.survey import replicate_notices
+from lcsyntax.sample.reading.survey import copy_notices, replicate_notices
 from lcsyntax.sample.reading.time import time_notices
 from lcsyntax.sample.sample import CHOICE_SET, INTERVAL, RANK, TIME, Sample, class_information_of
 from lcsyntax.support.codes import combine
@@ -84,6 +84,8 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
             f"'missing {keeping}' uses them."
         )
         yield Notice(Code.ANSWERS_SET_ASIDE, message)
+    yield from _filled_outcomes(model, model_frame.sample)
+    yield from copy_notices(model, model_frame.data.table)
     yield from replicate_notices(model, model_frame.sample)
     yield from level_notices(model, model_frame.sample)
     if model.dynamic:
@@ -92,6 +94,24 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
     if model.choice:
         yield from _attribute_gaps(model, model_frame.sample)
         yield from _position_constants(model, model_frame)
+
+
+def _filled_outcomes(model: Model, sample: Sample) -> Iterator[Notice]:
+    """Where an outcome predicts an answer that was given, its gap is filled and not summed over."""
+    names = set()
+    for term in (term for term in model.terms if term.fixed != 0):
+        outcome = sample.observed.get(term.outcome.name)
+        for x in (x for x in term.parents if model.variables[x.name].role == "dependent"):
+            gaps = (sample.observed[x.name].codes < 0) & sample.has_row
+            if (gaps & (outcome.codes >= 0) if outcome else gaps).any():
+                names.add(x.name)
+    if names:
+        message = (
+            f"Where {listing(sorted(names))} has a gap and predicts, a mean stands in for it, which "
+            "biases these estimates. 'outfile … imputation=20' fills such gaps properly; analyse "
+            "its copies instead."
+        )
+        yield Notice(Code.FILLED_OUTCOME, message)
 
 
 def _chain_gaps(model: Model, model_frame: ModelFrame) -> Iterator[Notice]:

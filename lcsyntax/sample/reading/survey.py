@@ -82,6 +82,9 @@ def _with_replicates(model: Model, table: DataTable, sample: Sample, full: Float
                 f"the replicate weight '{word.text}' is 0 in every row used", word.place
             )
         columns.append(weights[first] / (1 if full is None else full[first]))
+    if np.allclose(columns, 1):
+        message = "every replicate weight is the sampling weight itself, which gives no variance"
+        raise InputError(message, model.design.replicates[0].place)
     survey = replace(
         sample.survey,
         replicates=np.column_stack(columns),
@@ -124,6 +127,18 @@ def _as_copies(model: Model, table: DataTable, sample: Sample, ids: Ints) -> Sam
         raise InputError(message, model.design.columns["imputationid"].place)
     observed = sample.observed | {COPY: Observed(copy, np.arange(len(first) + 1.0))}
     return replace(sample, observed=observed, frequency=sample.frequency / len(first))
+
+
+def copy_notices(model: Model, table: DataTable) -> Iterator[Notice]:
+    for codes in copy_codes(model, table):
+        sizes = np.bincount(codes[codes >= 0])
+        if np.ptp(sizes := sizes[sizes > 0]):
+            message = (
+                f"The copies have {sizes.min():,} to {sizes.max():,} rows, but imputed copies of one "
+                f"sample have as many. Is '{model.design.columns['imputationid'].text}' the column "
+                "that numbers them?"
+            )
+            yield Notice(Code.UNEQUAL_COPIES, message)
 
 
 def _per(
