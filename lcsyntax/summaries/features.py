@@ -52,6 +52,7 @@ def features_of(model: Model, sample: Sample) -> frozenset[Feature]:
         Feature.STEP_TWO: model.options.measurement,
         Feature.STEP_THREE: model.options.step3.asked,
         Feature.OUTCOMES_APART: model.takes_outcomes_apart,
+        Feature.FREE_GROUPS: model.constraint == "free",
         Feature.EXPOSURE: any(y.exposure not in (None, 1) for y in outcomes),
         Feature.PRODUCTS: any(covariates & {*own} for own in products_of_predictors(model)),
         Feature.ATTRIBUTE_PRODUCTS: attributes_in_products(model),

@@ -42,6 +42,7 @@ def data():
     people["visits"] = rng.poisson(people["days"] * (0.2 + 0.4 * second))
     people["v"] = people["v"].where(rng.random(rows) < expit(1.5 - 2 * second))
     people["entered"] = people["wave"] + (case % 2)
+    people["half"] = case % 2
     people["own_time"] = people["wave"] + 10 * case
     people["ill"] = 1 + (rng.random(CASES)[case] < 0.3 + 0.4 * second)
     people["site"] = case % 20 // 10 * 10 + people["site"]
@@ -206,6 +207,7 @@ ADDITIONS = {
         "independent z;", classes="+ z", options="measurement 'cluster.json';", edit=("1:2", "2")
     ),
     Feature.OUTCOMES_APART: Addition("dependent u continuous;", "u <- 1 + K;"),
+    Feature.FREE_GROUPS: Addition(options="multigroup half;"),
     Feature.EXPOSURE: Addition("dependent visits poisson exposure=days;", "visits <- 1 + K;"),
     Feature.PRODUCTS: Addition(
         "independent z;", classes="+ z + z z", outcome="+ {slope} z + {slope} z z"

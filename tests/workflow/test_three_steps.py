@@ -268,6 +268,12 @@ def test_several_groups_are_the_three_models_written_by_hand():
     assert "group_test" not in equal
 
 
+def test_a_group_within_one_psu_gets_no_test():
+    frame = people().assign(psu=lambda x: x["psu"].where(x["g"] < 3, -1))
+    invariant = models(f"psuid psu; {ITEMS};", CLUSTER, frame, "multigroup g;")[1]
+    assert invariant["group_test"]["p"] is None and "one PSU" in message(invariant, "few-psus")
+
+
 @pytest.mark.parametrize(
     ("variables", "equations", "said"),
     [

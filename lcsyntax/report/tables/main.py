@@ -269,7 +269,9 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     if method.get("with_step_one"):
         note += " They include the uncertainty of step one."
     if method.get("design_effect") is not None:
-        note += f" The mean design effect is {fixed(method['design_effect'], 2)}."
+        fit = model["fit"]  # whose effective parameters are free of the weights' scale
+        effect = fit.get("effective_parameters", 0) / max(fit["parameters"], 1)
+        note += f" The mean design effect is {fixed(effect or method['design_effect'], 2)}."
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
     note += f" Free parameters per equation: {listing(per_equation, 30)}."
     note += f" Fixed at zero: {listing(zero, 12)}." if zero else ""

@@ -67,7 +67,7 @@ IMPORTANCE = Section(
             place=ANSWER + 9,
         )
     ],
-    handles=TRIED,
+    handles=TRIED - {Feature.FREE_GROUPS},
 )
 WILLINGNESS_TO_PAY = Section(
     "willingness_to_pay",
@@ -79,7 +79,7 @@ WILLINGNESS_TO_PAY = Section(
     named_by=("attribute", "class"),
     in_own_units=True,
     tables=[Layout("coefficients.willingness_tables", ANSWER + 5, in_listing=True)],
-    handles=TRIED,
+    handles=TRIED - {Feature.FREE_GROUPS},
     varies_with=("unit",),
     except_rows={
         Feature.ATTRIBUTE_PRODUCTS: lambda analysis, row: (

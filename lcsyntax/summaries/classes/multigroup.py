@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from lcsyntax.errors import Notice
 from lcsyntax.estimation.latent_distribution import LatentDistribution
 from lcsyntax.graph.model import Variable
 from lcsyntax.inference.hypotheses.rao_scott import DesignEffects, effects_on_contrasts
@@ -15,6 +16,8 @@ from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.results.sections.multigroup import GroupShareRow, GroupTest
 from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.codes import combine
+from lcsyntax.warning_codes import Code
 
 
 def _shares(
@@ -70,9 +73,27 @@ def _differences(analysis: Analysis, constrained: Covariance) -> Floats:
     return np.vstack([np.zeros((0, size)), *found])
 
 
+def _design_df(analysis: Analysis) -> float:
+    """Each group's variance comes from its own PSUs, so the group with the fewest sets the limit."""
+    sample, groups = analysis.sample, analysis.model.compared_groups
+    assert groups
+    if (psu := sample.survey.psu) is None and not sample.grouped:
+        return sample.design_df
+    psu = sample.owner("group") if psu is None else psu[sample.owner("group")]
+    codes = sample.observed[groups.name].codes
+    psus = np.bincount(codes[combine([codes, psu], sample.records)[1]])
+    if (fewest := psus[psus > 0].min()) < 2:
+        message = (
+            f"A category of {groups.name} lies in one PSU or group, so the design tells nothing of "
+            "its variance. There is no test, and the errors of its class shares are too small."
+        )
+        analysis.notices.append(Notice(Code.FEW_PSUS, message))
+    return min(sample.design_df, float(len(psus) * (fewest - 1)))
+
+
 def _design_effects(analysis: Analysis, constrained: Covariance) -> DesignEffects | None:
     """With M imputed copies, their part of the variance rests on M - 1 degrees of freedom."""
-    gradients, df = _differences(analysis, constrained), analysis.sample.design_df
+    gradients, df = _differences(analysis, constrained), _design_df(analysis)
     effects = effects_on_contrasts(analysis.covariance, gradients, df)
     if not (effects and analysis.pooled):
         return effects
