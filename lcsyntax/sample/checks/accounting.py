@@ -107,7 +107,7 @@ def _filled_outcomes(model: Model, sample: Sample) -> Iterator[Notice]:
                 names.add(x.name)
     if names:
         message = (
-            f"Where {listing(sorted(names))} has a gap and predicts, a mean stands in for it, which "
+            f"Where {listing(sorted(names))} has a gap and predicts, a mean stands in. That "
             "biases these estimates. 'outfile … imputation=20' fills such gaps properly; analyse "
             "its copies instead."
         )

@@ -134,8 +134,8 @@ def copy_notices(model: Model, table: DataTable) -> Iterator[Notice]:
         sizes = np.bincount(codes[codes >= 0])
         if np.ptp(sizes := sizes[sizes > 0]):
             message = (
-                f"The copies have {sizes.min():,} to {sizes.max():,} rows, but imputed copies of one "
-                f"sample have as many. Is '{model.design.columns['imputationid'].text}' the column "
+                f"The copies have {sizes.min():,} to {sizes.max():,} rows, but should have as "
+                f"many. Is '{model.design.columns['imputationid'].text}' the column "
                 "that numbers them?"
             )
             yield Notice(Code.UNEQUAL_COPIES, message)

@@ -74,7 +74,7 @@ def _differences(analysis: Analysis, constrained: Covariance) -> Floats:
 
 
 def _design_df(analysis: Analysis) -> float:
-    """Each group's variance comes from its own PSUs, so the group with the fewest sets the limit."""
+    """Each group's variance comes from its own PSUs, so the one with the fewest sets the limit."""
     sample, groups = analysis.sample, analysis.model.compared_groups
     assert groups
     if (psu := sample.survey.psu) is None and not sample.grouped:
