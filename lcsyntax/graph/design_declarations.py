@@ -43,8 +43,7 @@ def read_design_role(role: str, items: list[Item], design: SampleDesign) -> Samp
     if role == "replicateweights":
         return _read_replicates(items, design)
     column, key = name_of(items[0]), role
-    taken = {**design.columns, "samplingweight": design.columns.get("withinweight")}
-    if first := design.columns.get(role) or taken.get(role):
+    if first := design.columns.get(role) or design.columns.get(role.replace("sampling", "within")):
         raise InputError(f"a model has one '{role}'", column.place, also=("the first", first.place))
     for item in items[1:]:
         if role != "samplingweight":

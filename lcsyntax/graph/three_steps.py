@@ -74,10 +74,7 @@ def _terms(latent: Variable, variables: list[Variable], method: StepThree) -> It
         previous = replace(classes, time="-1")
         yield Term("regression", (classes,), factors, (previous,), place, coding="tra")
     for y in (y for y in variables if y.role == "dependent"):
-        parts = [
-            Reference(y.name),
-            *([Reference(y.name, part="zero")] if y.family.inflated else []),
-        ]
+        parts = [Reference(y.name, part=x) for x in (("", "zero") if y.family.inflated else ("",))]
         for outcome in parts:
             yield Term("regression", (outcome,), (), (), y.place)
             yield Term("regression", (outcome,), (classes,), (), y.place)
@@ -110,7 +107,8 @@ def _step_three(model: Model, latent: Variable, variables: list[Variable]) -> Mo
     )
     method = _method(model, role, chained)
     options = _options(model, method, variables)
-    if role == "dependent" and "caseid" in design.columns and not design.names_its_psus:
+    plain = options.output.standard_errors == "standard" and not design.names_its_psus
+    if role == "dependent" and "caseid" in design.columns and plain:
         options = options.changed({"output.standard_errors": "robust"})  # a case may give several
     what = "covariates" if role == "independent" else "distal outcomes"
     title = f"{model.title}: {what}" if model.title else what.capitalize()

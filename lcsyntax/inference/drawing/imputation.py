@@ -53,12 +53,6 @@ def _filled(sample: Sample, name: str, records: Indices, drawn: Observed) -> Sam
     return replace(sample, observed=sample.observed | {name: sample.repeating(name, column)})
 
 
-def _emptied(sample: Sample, name: str, records: Indices) -> Sample:
-    return _filled(
-        sample, name, records, Observed(np.full(len(records), -1, np.int32), np.zeros(1))
-    )
-
-
 @dataclass(frozen=True)
 class _Imputer:
     """Draws gaps at one value of the parameters."""
@@ -79,12 +73,10 @@ class _Imputer:
         turns = position_in_run(sample.case[records]) * (level == "dynamic")
         for turn in range(turns.max(initial=-1) + 1):
             if turn:  # with the same nodes, so that the groups' states keep their meaning
-                evaluation = Evaluation(
-                    lower(structure, sample, evaluation.compiled.adaptations), self.theta
-                )
-            posterior = evaluation.posterior(axes, level).reshape(
-                len(of_group), states.count(group), -1
-            )
+                nodes = evaluation.compiled.adaptations
+                evaluation = Evaluation(lower(structure, sample, nodes), self.theta)
+            posterior = evaluation.posterior(axes, level)
+            posterior = posterior.reshape(len(of_group), states.count(group), -1)
             below = draw_categories(posterior[np.arange(len(of_group)), of_group], self.rng)
             state = (of_group * posterior.shape[2] + below)[sample.owner(level)]
             sample = evaluation.sample
@@ -121,11 +113,8 @@ class _Imputer:
             effects = (y for y, causes in self.structure.ancestors.items() if name in causes)
             blind = many.with_gaps(dict.fromkeys(effects, True))
             fresh = tried[(tried >= sample.records) | (many.observed[name].codes[tried] < 0)]
-            values = (
-                self.given_states(_emptied(blind, name, fresh), {name: fresh})
-                .observed[name]
-                .take(tried)
-            )
+            emptied = blind.with_gaps({name: np.isin(many.all_records, fresh)})
+            values = self.given_states(emptied, {name: fresh}).observed[name].take(tried)
             logs, ignoring = (
                 self._log_likelihoods(_filled(x, name, tried, values), tried) for x in (many, blind)
             )
@@ -139,21 +128,17 @@ class _Imputer:
             turns = position_in_run(sample.owner("group")[own])
             for records in (own[turns == turn] for turn in range(turns.max(initial=-1) + 1)):
                 units = sample.owner("group")[records]
-                inside = gather_lists(
-                    sample.record_start, gather_lists(sample.case_start, units)[0]
-                )[0]
-                drawn = self._among_candidates(
-                    sample.with_units(units), name, np.searchsorted(inside, records)
-                )
+                cases = gather_lists(sample.case_start, units)[0]
+                places = np.searchsorted(gather_lists(sample.record_start, cases)[0], records)
+                drawn = self._among_candidates(sample.with_units(units), name, places)
                 sample = _filled(sample, name, records, drawn)
         return sample
 
 
 def _with_nodes(fitted: Structure, sample: Sample) -> Structure:
     """Every effect that records share needs states, from which one can be drawn."""
-    integration = choose_integration(fitted.model, sample, pooling=False).as_fine_as(
-        fitted.integration
-    )
+    integration = choose_integration(fitted.model, sample, pooling=False)
+    integration = integration.as_fine_as(fitted.integration)
     if integration.adaptive and not integration.automatic:
         dimensions = sum(x.continuous_latent for x in fitted.model.latents) - len(integration.exact)
         nodes = max(integration.nodes, min(15, int(POINTS ** (1 / dimensions))))
@@ -163,9 +148,8 @@ def _with_nodes(fitted: Structure, sample: Sample) -> Structure:
 
 def _drawn_parameters(fit: Fit, rng: np.random.Generator) -> Floats:
     for _ in range(ATTEMPTS):
-        if (
-            theta := resampled_estimates(fit, tuple(rng.integers(2**32, size=2).tolist()))
-        ) is not None:
+        theta = resampled_estimates(fit, tuple(rng.integers(2**32, size=2).tolist()))
+        if theta is not None:
             return theta
     message = "no imputation is possible, as the fits to bootstrap samples do not converge"
     raise InputError(message, fit.evaluation.model.place, "use priors, or fewer classes")
