@@ -14,11 +14,20 @@ from lcsyntax.graph.model import (
 from lcsyntax.syntax.tree import Word
 
 _WEIGHTS = ("samplingweight", "withinweight")
-_KEPT = ("groupid", "caseid", "timeid", "timeinterval", "caseweight", "groupweight", "imputationid")
+_KEPT = (
+    "groupid",
+    "caseid",
+    "timeid",
+    "timeinterval",
+    "caseweight",
+    "groupweight",
+    "repweight",
+    "imputationid",
+)
 
 
 def handed_on(model: Model) -> SampleDesign:
-    """All of a model's design that does not concern its own answers."""
+    """All of a model's design that a later step needs."""
     design, columns = model.design, dict(model.design.columns)
     if model.choice and model.options.choice.files == 1 and "caseid" not in columns:
         columns["caseid"] = columns["choicesetid"]
@@ -41,7 +50,9 @@ def with_cases_at(design: SampleDesign, level: str) -> SampleDesign:
     if level == "group":
         roles |= dict.fromkeys(("caseid", "caseweight", "withinweight"))
         roles |= {"groupid": "caseid", "groupweight": "caseweight"}
-        roles["caseweight" if "caseweight" in design.columns else "withinweight"] = "repweight"
+        # The weight of a member becomes that of its row. There can be only one.
+        own = [x for x in ("repweight", "caseweight", "withinweight") if x in design.columns]
+        roles |= dict.fromkeys(own[:1], "repweight")
     elif level == "dynamic" and "groupid" in design.columns:
         roles["caseid"] = None
     elif level == "dynamic" and "caseid" in design.columns:

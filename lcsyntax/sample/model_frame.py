@@ -203,7 +203,8 @@ def build_model_frame(
 def _rows_only_repeat(model: Model, sample: Sample) -> bool:
     """Whether one record says all about a case, as in the scored file of a growth model."""
     once = sample.records > sample.cases and all(y.once for y in model.dependents)
-    return once and all(sample.is_constant(name, "case") for name in sample.observed)
+    names = sample.observed.keys() - {REPLICATION_WEIGHT}
+    return once and all(sample.is_constant(name, "case") for name in names)
 
 
 def _recoded(model: Model, data: Data, scales: dict[str, Scale]) -> Data:

@@ -50,7 +50,7 @@ class _Assignments:
     @classmethod
     def of(cls, latent: Variable, model: Model, table: DataTable, sample: Sample) -> _Assignments:
         records = sample.first_records(latent.level)
-        rows, known = sample.rows[records], sample.has_row[records]
+        rows, known = sample.rows[records], sample.has_row[records] | (latent.level != "dynamic")
         for unassigned, _ in unassigned_rows(latent, table):
             known &= ~unassigned[rows]
         posterior, assigned = np.zeros((2, len(rows), len(latent.posterior)))
