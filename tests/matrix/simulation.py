@@ -31,6 +31,9 @@ class Drawn:
     def given(self, **values):
         """With these columns set for everyone; a function changes a column."""
         frame = self.study.frame.assign(**{"known": np.nan} | values)
+        if self.study.declares("entered"):  # the model's averages are over the missed waves too
+            missed = frame[(frame["wave"] == 1) & (frame["entered"] == 2)]
+            frame = pd.concat([missed.assign(entered=1), frame])
         cases = frame["id"].nunique() if self.study.declares("caseid") else len(frame)
         drawn = self.result.simulate(TIMES * cases, data=frame, seed=3)
         if self.study.declares("caseid"):

@@ -29,6 +29,7 @@ BY_SET = (
     "frequencies",
     "bivariate_residuals",
 )
+BY_THE_ERRORS = ("score_tests", "invariance", "partial_invariance", "covariance", "wald_power")
 RANDOM = {"wald_power": 0.08, "validation": 0.04}  # by a simulated information, or by folds
 ROBUST = "output standarderrors=robust;"
 
@@ -74,6 +75,10 @@ def _plainly_held(study):
         return study
     marked = study.having(study.frame.assign(held=1 * study.frame.eval(held[1].replace("=", "=="))))
     return marked.edited("variables", held[0], "holdout cases held = 1;")
+
+
+def _twice_as_many(study):
+    return study.edited("options", "waldpower=300", "waldpower=600")
 
 
 def _without_holdout(study):
@@ -127,7 +132,7 @@ def sampling_weights(study):
             weighted,
             study.having(plain),
             ESTIMATES,
-            unlike=("groups", "score_tests", "invariance", "partial_invariance", "covariance"),
+            unlike=("groups", *BY_THE_ERRORS),
         )
 
 
@@ -137,7 +142,7 @@ def weightless_twins(study):
         study = _plainly_held(study).having(options=ROBUST)
         doubled = _repeated(study.frame, np.full(len(study.frame), 2), study.declares("groupid"))
         doubled["times"] = np.repeat([2, 1e-9], len(study.frame))
-        weighted = study.having(doubled, "samplingweight times rescale;")
+        weighted = _twice_as_many(study).having(doubled, "samplingweight times rescale;")
         return Twins(weighted, study, INFERENCE, unlike=("groups", "fit"), tolerance=0.04)
 
 
@@ -146,7 +151,7 @@ def _even_weights(method):
         if not study.declares(WEIGHTED):
             study = study.edited("options", "partialinvariance|validationLL=2", "")
             weighted = study.having(study.frame.assign(times=2), f"samplingweight times {method};")
-            return Twins(weighted, study, ESTIMATES, unlike=("covariance",))
+            return Twins(weighted, study, ESTIMATES, unlike=("covariance", "wald_power"))
 
     return twins
 
@@ -156,7 +161,8 @@ def strata(study):
     if not study.declares(f"{WEIGHTED}|stratumid"):
         study = _without_holdout(study)
         stratified = study.having(study.frame.assign(stratum=1), "stratumid stratum;")
-        return Twins(stratified, study.having(options=ROBUST), unlike=("standard_errors",))
+        unlike = ("standard_errors", "fit")  # whose p-values come from an F distribution
+        return Twins(stratified, study.having(options=ROBUST), unlike=unlike)
 
 
 def psus(study):
@@ -167,7 +173,10 @@ def psus(study):
         doubled = _repeated(frame, np.full(len(frame), 2), study.declares("groupid"))
         plain = study.having(options=ROBUST)
         return Twins(
-            study.having(doubled, "psuid psu;"), plain, INFERENCE, unlike=("groups", "fit")
+            _twice_as_many(study).having(doubled, "psuid psu;"),
+            plain,
+            INFERENCE,
+            unlike=("groups", "fit"),
         )
 
 
@@ -176,8 +185,7 @@ def twins_in_psus(study):
     if twins := psus(study):
         study = _without_holdout(study)
         plain = study.having(study.frame.assign(psu=_units(study)), "psuid psu;")
-        unlike = ("groups", "wald_power")  # so many cases are half as many PSUs
-        return replace(twins, plain=plain, fields=("value",), unlike=unlike, tolerance=0.04)
+        return replace(twins, plain=plain, fields=("value",), unlike=("groups",), tolerance=0.04)
 
 
 def two_level_weights(study):
@@ -192,7 +200,7 @@ def two_level_weights(study):
             study.having(frame, "groupweight times; samplingweight own within;"),
             study.having(frame, "groupweight times; caseweight scaled;"),
             ESTIMATES,
-            unlike=("score_tests", "invariance", "partial_invariance", "covariance"),
+            unlike=BY_THE_ERRORS,
         )
 
 
@@ -221,7 +229,12 @@ def missed_waves(study):
         study = _without_holdout(study).having(variables="timeid wave;")
         missed = (study.frame["wave"] < 3) & ((study.frame["id"] + study.frame["wave"]) % 4 == 0)
         frame = study.frame.assign(x=study.frame.groupby("id")["x"].transform("first"))
-        blank = frame.assign(**{y: frame[y].mask(missed) for y in [*"abcdu", "s1", "s2", "s3"]})
+        blank = frame.assign(
+            **{
+                y: frame[y].mask(missed)
+                for y in [*"abcdou", "s1", "s2", "s3", "f1", "f2", "f3", "visits"]
+            }
+        )
         if not study.declares("posterior|distal"):
             study = study.having(options="missing includedependent;")
             return Twins(study.having(frame[~missed]), study.having(blank), unlike=("sample",))

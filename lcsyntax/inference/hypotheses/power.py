@@ -9,7 +9,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.starts import given_values
 from lcsyntax.inference.hypotheses.estimates import wald_rows
-from lcsyntax.inference.uncertainty.covariance import Covariance
+from lcsyntax.inference.uncertainty.covariance import MODEL_BASED, Covariance
 from lcsyntax.inference.uncertainty.expected import expected_information
 from lcsyntax.inference.uncertainty.identification import find_directions
 from lcsyntax.results.records import ChiSquaredTest
@@ -36,7 +36,7 @@ def _expected_statistics(evaluation: Evaluation) -> dict[tuple[str, str], ChiSqu
 def power_rows(covariance: Covariance) -> list[PowerRow]:
     """With n cases a statistic is noncentral chi-squared, at n times its value per case.
 
-    Under a design, or with imputed copies, it is divided by its design effect at the estimates.
+    Unless the errors are the model's own, it is divided by its design effect at the estimates.
     More cases then mean more PSUs like those of the sample.
     """
     from scipy.special import chdtri, chndtr, chndtrinc
@@ -45,9 +45,9 @@ def power_rows(covariance: Covariance) -> list[PowerRow]:
     model, sample, given = evaluation.model, evaluation.sample, given_values(evaluation.structure)
     population = evaluation if given is None else evaluate_at(evaluation.structure, sample, given)
     tests = _expected_statistics(population)
-    if model.design.complex or COPY in sample.observed:
+    if model.design.complex or covariance.method not in MODEL_BASED or COPY in sample.observed:
         real = _statistics(replace(covariance, matrix=covariance.design_based))
-        simple = tests if given is None else _expected_statistics(evaluation)
+        simple = _statistics(replace(covariance, matrix=covariance.directions.inverse))
         tests = {
             key: test
             | {"statistic": test["statistic"] * real[key]["statistic"] / simple[key]["statistic"]}

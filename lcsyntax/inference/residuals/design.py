@@ -1,7 +1,8 @@
 """The design effects of the bivariate residuals, for Rao and Scott's first-order correction.
 
 A residual is built from the total of u, a row's product of two residuals. Its design effect is the
-design's variance of that total, over the variance Σ w (u - ū)² that the residual takes it to have.
+design's variance of that total, over the variance that it would have if the weights were counts of
+independent units.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from lcsyntax.inference.residuals.indicators import Indicator
 from lcsyntax.sample.sample import Sample
@@ -22,6 +24,7 @@ class RowDesign:
 
     variance: DesignVariance
     gather: Matrix  # PSUs × rows
+    simple: Matrix  # units × rows: the squares of its products add up to that other variance
     weight: Floats  # per row
 
     @classmethod
@@ -30,7 +33,15 @@ class RowDesign:
         unit, rows = sample.owner("group")[records], int(row.max()) + 1
         amount = weight / np.where(sample.frequency > 0, sample.frequency, np.inf)[unit]
         gather = by_psu(sample, unit, row, amount, rows).tocsr()
-        return cls(DesignVariance.of(sample), gather, np.bincount(row, weight).astype(float))
+        count, root = (
+            sample.frequency.sum(),
+            np.sqrt(sample.frequency / np.maximum(sample.weight, 1e-300))[unit],
+        )
+        root *= np.sqrt(count / (count - 1)) if count > 1 else 1
+        simple = csr_array((amount * root, (unit, row)), (sample.units, rows))
+        return cls(
+            DesignVariance.of(sample), gather, simple, np.bincount(row, weight).astype(float)
+        )
 
     def effect(self, products: Floats, seen: np.ndarray) -> float:
         """`products` is rows × anything. The effect is the mean over its columns."""
@@ -39,7 +50,7 @@ class RowDesign:
             return np.nan
         products = products.reshape(len(weight), -1)
         centred = (products - weight @ products / weight.sum()) * seen[:, None]
-        simple = np.abs(weight) @ centred**2
+        simple = ((self.simple @ centred) ** 2).sum(axis=0)
         if not (varying := simple > 1e-12 * weight.sum()).any():
             return np.nan
         standardised = centred[:, varying] / np.sqrt(simple[varying])

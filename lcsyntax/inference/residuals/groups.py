@@ -83,7 +83,9 @@ def group_effects(
 
     sample, found = evaluation.sample, {}
     groups = np.arange(sample.units)
-    design = RowDesign.of(sample, sample.first_records("group"), groups, sample.frequency)
+    design = RowDesign.of(
+        sample.unweighted(), sample.first_records("group"), groups, sample.frequency
+    )
     for y, totals, _ in _totals_by_indicator(evaluation, sources, rows, weight):
         gaps = totals.observed - totals.expected
         products = gaps[:, :, None] * gaps[:, None]

@@ -93,7 +93,8 @@ def _design_df(analysis: Analysis) -> float:
 
 def _design_effects(analysis: Analysis, constrained: Covariance) -> DesignEffects | None:
     """With M imputed copies, their part of the variance rests on M - 1 degrees of freedom."""
-    gradients, df = _differences(analysis, constrained), _design_df(analysis)
+    by_design = analysis.model.design.complex or analysis.covariance.method not in MODEL_BASED
+    gradients, df = _differences(analysis, constrained), _design_df(analysis) if by_design else 1e9
     effects = effects_on_contrasts(analysis.covariance, gradients, df)
     if not (effects and analysis.pooled):
         return effects
