@@ -43,8 +43,8 @@ def data():
     people["v"] = people["v"].where(rng.random(rows) < expit(1.5 - 2 * second))
     people["entered"] = people["wave"] + (case % 2)
     people["half"] = case // 7 % 2
-    people["own_time"] = people["wave"] + 3 * (case % 12)
-    people["ill"] = 1 + (rng.random(CASES)[case] < 0.3 + 0.4 * second)
+    people["own_time"] = people["wave"] + np.where(case % 24 < 8, case % 2, 3 * (case % 24))
+    people["ill"] = 1 + (rng.random(CASES)[case] < 0.2 + 0.4 * second)
     people["site"] = case % 20 // 10 * 10 + people["site"]
     people["urban"] = 1 + (people.groupby("site")["a"].transform("sum") % 2)
     found["tasks.csv"]["site"] = people["site"].to_numpy().repeat(3)

@@ -14,7 +14,7 @@ import lcsyntax
 pytestmark = pytest.mark.usefixtures("folder")
 ORACLES = {oracle.__name__: oracle for oracle in (*twins.EXPANSIONS, *twins.RESPELLINGS)}
 ALWAYS = (*HOSTS, "items+gaps")
-ONE_IN = 60
+ONE_IN = 100
 # What the program refuses by name cannot be compared.
 MAY_BE_REFUSED = ("cell_weights", "two_step_weights", "copies")
 

@@ -228,14 +228,15 @@ def missed_waves(study):
     ):
         study = _without_holdout(study).having(variables="timeid wave;")
         missed = (study.frame["wave"] < 3) & ((study.frame["id"] + study.frame["wave"]) % 4 == 0)
-        frame = study.frame.assign(x=study.frame.groupby("id")["x"].transform("first"))
+        frame = study.frame.assign(**study.frame.groupby("id")[["x", "days"]].transform("first"))
         blank = frame.assign(
             **{
                 y: frame[y].mask(missed)
                 for y in [*"abcdou", "s1", "s2", "s3", "f1", "f2", "f3", "visits"]
             }
         )
-        if not study.declares("posterior|distal"):
+        # The residuals of step two depend on a covariate's mean, which is over the file's rows.
+        if not (study.declares("posterior|distal") or study.first):
             study = study.having(options="missing includedependent;")
             return Twins(study.having(frame[~missed]), study.having(blank), unlike=("sample",))
 

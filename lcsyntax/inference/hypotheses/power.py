@@ -45,8 +45,12 @@ def power_rows(covariance: Covariance) -> list[PowerRow]:
     model, sample, given = evaluation.model, evaluation.sample, given_values(evaluation.structure)
     population = evaluation if given is None else evaluate_at(evaluation.structure, sample, given)
     tests = _expected_statistics(population)
-    if model.design.complex or covariance.method not in MODEL_BASED or COPY in sample.observed:
-        real = _statistics(replace(covariance, matrix=covariance.design_based))
+    by_model = covariance.method in MODEL_BASED
+    if model.design.complex or covariance.with_step_one or COPY in sample.observed or not by_model:
+        ignoring = by_model and model.design.complex
+        real = _statistics(
+            replace(covariance, matrix=covariance.design_based) if ignoring else covariance
+        )
         simple = _statistics(replace(covariance, matrix=covariance.directions.inverse))
         tests = {
             key: test
