@@ -409,6 +409,12 @@ class Code(StrEnum):
         "The rows of one case or group have different posteriors, and the first are used",
         (1, 2),
     )
+    REPEATED_ROWS = (
+        "repeated-rows",
+        Topic.STEP_THREE,
+        "The rows of a scored file seem to repeat their case, but there is no `caseid`",
+        (1, 2),
+    )
     NO_STEP_THREE = (
         "no-step-three",
         Topic.STEP_THREE,

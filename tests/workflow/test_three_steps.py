@@ -141,6 +141,9 @@ def test_a_growth_model_counts_each_person_once_by_either_way():
     assert [model["sample"]["cases"] for model in found] == [200] * 3
     assert [row["estimate"] for row in rows] == pytest.approx([rows[0]["estimate"]] * 3)
     assert [row["se"] for row in rows] == pytest.approx([rows[0]["se"]] * 3, rel=0.02)
+    forgetful = pd.read_csv("scored.csv").drop(columns="design#")
+    said = message(third("dependent z continuous;", "z <- 1 + K;", forgetful), "repeated-rows")
+    assert "800 rows come in 200 runs" in said and not warning_codes(found[2])
 
 
 def test_cases_are_assigned_without_their_group_so_its_traits_are_not_overstated():

@@ -17,6 +17,7 @@ from lcsyntax.graph.scope import Scope
 from lcsyntax.sample.reading.levels import varies_within
 from lcsyntax.sample.reading.rows import copy_codes, id_codes, nesting_ids
 from lcsyntax.sample.reading.selection import selected_rows
+from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import combine, distinct, position_in_run
 from lcsyntax.syntax.parser import parse
@@ -25,6 +26,8 @@ from lcsyntax.warning_codes import Code
 
 DESIGN_COLUMN = "design#"
 LEAST_AGREEMENT = 0.5  # the mean correlation of a class's posteriors in two copies
+MOST_RUNS = 0.6  # per row, if rows repeat their case
+MOST_ALIKE = 0.015  # the chance that two rows are the same, above which a sorted file has runs too
 _WITHOUT = "to leave it unused, add design=none to 'step3'"
 
 
@@ -178,3 +181,20 @@ def with_aligned_copies(model: Model, table: DataTable) -> tuple[DataTable, list
             )
             notices.append(Notice(Code.SWITCHED_CLASSES, message))
     return table, notices
+
+
+def repetition_notices(model: Model, table: DataTable, sample: Sample) -> list[Notice]:
+    """A file without `design#` may have a row for each wave, which only the repeats give away."""
+    if model.design.columns.keys() & {"groupid", "caseid", "psuid"} or not sample.observed:
+        return []
+    columns = [table.column(word.text) for latent in model.latents for word in latent.posterior]
+    keys = [x.codes[sample.rows] for x in columns] + [x.codes for x in sample.observed.values()]
+    kind = combine(keys, sample.records)[0]
+    runs, by_chance = 1 + np.count_nonzero(np.diff(kind)), (np.bincount(kind) ** 2).sum()
+    if runs > MOST_RUNS * len(kind) or by_chance > MOST_ALIKE * len(kind) ** 2:
+        return []
+    message = (
+        f"The {len(kind):,} rows come in {runs:,} runs of identical ones, yet each row counts as a "
+        "case. If a run is one person's waves or tasks, declare the caseid."
+    )
+    return [Notice(Code.REPEATED_ROWS, message)]

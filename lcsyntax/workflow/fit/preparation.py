@@ -17,7 +17,11 @@ from lcsyntax.sample.reading.codings import in_one_coding
 from lcsyntax.sample.reading.panels import lengthened
 from lcsyntax.sample.sample import ChoiceSets, Sample
 from lcsyntax.sample.steps.other_data import knot_notices
-from lcsyntax.sample.steps.scored_file import with_aligned_copies, with_found_levels
+from lcsyntax.sample.steps.scored_file import (
+    repetition_notices,
+    with_aligned_copies,
+    with_found_levels,
+)
 from lcsyntax.sample.steps.step_three import with_step_three
 from lcsyntax.workflow.fit.measurement import Measurement
 
@@ -57,7 +61,7 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
     written = model
     if model.options.step3.asked:
         model, sample, more = with_step_three(model, model_frame)
-        notices += more
+        notices += more + repetition_notices(written, model_frame.data.table, model_frame.sample)
     if measurement:
         measurement.check(model, sample)
     whole = (
