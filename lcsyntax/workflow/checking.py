@@ -81,10 +81,12 @@ class Checker:
     ) -> None:
         from lcsyntax.parameters.latent_gold_order import file_order
         from lcsyntax.workflow.fit.preparation import prepare
-        from lcsyntax.workflow.fit.three_steps import check_later_variables
 
         prepared = prepare(*self.loader.load(source, model, data))
-        check_later_variables(prepared)
+        if model.later:  # this brings in the engine
+            from lcsyntax.workflow.fit.three_steps import check_later_variables
+
+            check_later_variables(prepared)
         for notice in prepared.notices:
             checked.notes.append(f"warning ({notice.code}): {notice.message}")
         for variant in prepared.model.class_counts():

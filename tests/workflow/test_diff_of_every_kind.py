@@ -116,7 +116,8 @@ def numbers(value, path=()):
 
 def test_a_change_in_any_figure_is_noticed():
     tried, missed = set(), []
-    for kind in KINDS.values():
+    groups = KINDS["cluster"]._replace(options="multigroup g;")
+    for kind in (*KINDS.values(), groups._replace(variables=f"psuid id; {groups.variables}")):
         report = fit("old.json", kind.text(EVERY_SECTION))
         model = report["models"][-1]
         for path in numbers({key: model[key] for key in RESULTS.keys() & model.keys()}):
