@@ -9,7 +9,7 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice
-from lcsyntax.graph.model import Model, Weighting
+from lcsyntax.graph.model import SURVEY_ROLES, Model, Weighting
 from lcsyntax.sample.reading.rows import (
     copy_codes,
     id_codes,
@@ -60,7 +60,7 @@ def with_design(
             weight = weight * (sample.frequency.sum() / (sample.frequency @ weight))
         zeros = (sample.frequency == 0) if design.weighting is Weighting.CELL else None
         sample = replace(sample, weight=weight, structural_zero=zeros)
-    if design.columns.keys() & {*_DESIGN_IDS, "populationsize"}:
+    if design.columns.keys() & set(SURVEY_ROLES):
         sample = _with_survey(model, table, sample, weights)
     if design.replicates:
         sample = _with_replicates(model, table, sample, weights.get("samplingweight"))
