@@ -110,8 +110,9 @@ def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelRe
     models = report["models"]
     names = [model_name(model) for model in models]
     if wanted is None and models:
-        bics = [deciding_bic(model["fit"]) for model in rivals(models)]
-        return rivals(models)[bics.index(min((x for x in bics if x is not None), default=None))]
+        candidates = rivals(models)
+        bics = [deciding_bic(model["fit"]) for model in candidates]
+        return candidates[bics.index(min((x for x in bics if x is not None), default=None))]
     for number, model in enumerate(models, 1):
         if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
             return model
@@ -150,8 +151,9 @@ def lowest_bics(rows: Sequence[Row]) -> dict[str, float | None]:
 
 def comparison_rows(models: list[ModelReport]) -> list[Row]:
     rows: list[Row] = []
+    compared = {id(model) for model in rivals(models)}
     for number, model in enumerate(models, 1):
-        if not any(model is rival for rival in rivals(models)):
+        if id(model) not in compared:
             continue
         fit, classes = model["fit"], [x for x in model["latent"].values() if "sizes" in x]
         tests = {row["test"]: row["p"] for row in model.get("bootstrap", [])}

@@ -62,7 +62,8 @@ def _repeats_one_answer(sample: Sample, name: str, level: str, below: str) -> bo
     together = owner[1:] == owner[:-1]
     if not together.any() or (codes[1:] != codes[:-1])[together].any():
         return False
-    shares = np.bincount(codes[factorise(owner)[1]]) / len(factorise(owner)[1])
+    answers = codes[factorise(owner)[1]]  # one for each owner
+    shares = np.bincount(answers) / len(answers)
     return bool((shares @ shares) ** together.sum() < LEAST_CHANCE)
 
 

@@ -77,6 +77,7 @@ def predict(
         note(f"note: gaps were filled: {gaps}")
     structure = saved.structure(model_frame.sample)
     theta, said = saved.theta(structure), set[str]()
+    design = design_note(model, table) if isinstance(data, Path) and not classes_only else ""
 
     def scored(rows: slice, sample: Sample, first_record: int) -> pd.DataFrame:
         evaluation, notices = on_other_data(structure, sample.without_cell_weights(), theta)
@@ -93,7 +94,7 @@ def predict(
         scores = scores.astype({f"{x.name}#": "Int64" for x in model.latents if x.discrete_latent})
         if classes_only:
             return scores
-        if isinstance(data, Path) and (design := design_note(model, table)):
+        if design:
             scores[DESIGN_COLUMN] = design
         if isinstance(data, Path) or model.waves:
             return beside(input_frame(None, table.columns, rows), scores)
