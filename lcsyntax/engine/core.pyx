@@ -207,18 +207,20 @@ cdef class Engine:
         information -= self.missing_information() if missing is None else missing
         return 0.5 * (information + information.T)
 
-    def missing_information(self, int part=0, int parts=1):
-        """What the latent states hide, in one of several runs of units; cell weights need one."""
+    def missing_information(self, int part=0, int parts=1, bint follows=False):
+        """What the latent states hide, in one of several runs of units; cell weights need one.
+
+        A part that `follows` another at once takes over its cells' scores.
+        """
         cdef Information missing = self.get_missing()
         cdef int first = <long long>self.estep.batches * part // parts
         cdef int last = <long long>self.estep.batches * (part + 1) // parts
         negative = np.zeros((self.tables.parameters,) * 2)
         cdef double[:, ::1] matrix = negative
         with nogil:
-            missing.subtract_missing(matrix, first, last)
+            missing.subtract_missing(matrix, first, last, follows)
         check_interrupted()
         return np.negative(negative, negative)
-
 
     def unit_scores(self):
         """Yield the first unit and the scores of a run of units, until all are done.

@@ -42,10 +42,10 @@ def _parts_of_information(program: Program) -> int:
 
 def _missing_part(at: _Evaluated, part: tuple[int, int]) -> Floats:
     engine = at.engines.get()
-    if id(engine) not in at.ready:
+    if not (follows := id(engine) in at.ready):
         engine.evaluate(at.theta)
         at.ready.add(id(engine))
-    return engine.missing_information(*part)
+    return engine.missing_information(*part, follows)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Evaluation:
         if "_information" not in vars(self):
             parts = _parts_of_information(self.compiled.program)
             tasks = [(part, parts) for part in range(parts)]
-            found = (self._engine.missing_information(*task) for task in tasks)
+            found = (self._engine.missing_information(k, parts, k > 0) for k in range(parts))
             if parts > 1 and workers and workers.size > 1:
                 shared = _Evaluated(Engines(self.compiled.program), self.theta)
                 found = (part for part in workers.map(_missing_part, shared, tasks, "information"))

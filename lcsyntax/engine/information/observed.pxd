@@ -27,4 +27,4 @@ cdef class Information:
     cdef void finish_unit(self, int unit, const double* score, double* out) noexcept nogil
     cdef void sweep(self, int first_batch, int last_batch, double* out) noexcept nogil
     cdef void subtract_missing(self, double[:, ::1] information, int first_batch,
-                               int last_batch) noexcept nogil
+                               int last_batch, bint prepared) noexcept nogil

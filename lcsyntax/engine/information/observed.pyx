@@ -165,7 +165,7 @@ cdef class Information:
                 out += stride
 
     cdef void subtract_missing(self, double[:, ::1] information, int first_batch,
-                               int last_batch) noexcept nogil:
+                               int last_batch, bint prepared) noexcept nogil:
         """Over all batches, this turns the complete-data information into the observed one."""
         cdef int table
         if self.size == 0:
@@ -173,7 +173,8 @@ cdef class Information:
         if self.estep.W * self.estep.X == 1 and not (self.estep.chained
                                                      or self.estep.cell_weighted):
             return
-        self.scores.prepare()
+        if not prepared:
+            self.scores.prepare()
         if self.row_pairs is not None:
             self.row_pairs.subtract_variance(self.scores, information, first_batch, last_batch)
             return

@@ -86,7 +86,7 @@ cdef class NewtonRaphson(Optimiser):
             before = self.objective
             self.tables.derivatives(EXPECTED, self.gradient, self.metric)
             self.tables.derivatives(OBSERVED, self.gradient, self.information)
-            self.missing.subtract_missing(self.information, 0, self.estep.batches)
+            self.missing.subtract_missing(self.information, 0, self.estep.batches, False)
             self.damping = 0
             predicted = self.find_step()
             moved = first_try = predicted < INFINITY and self.take_step(predicted)
