@@ -210,13 +210,19 @@ def frequency_rows(evaluation: Evaluation) -> list[FrequencyRow]:
         rows.append(
             {
                 "answers": "; ".join(answers),
-                "given": " ".join(f"{x}={describe(sample, x, records[0])}" for x in covariates),
+                "given": " ".join(f"{x}={_over_records(sample, x, records)}" for x in covariates),
                 "observed": count,
                 "expected": expected,
                 "residual": (count - expected) / np.sqrt(expected),
             }
         )
     return rows
+
+
+def _over_records(sample: Sample, name: str, records: range) -> str:
+    """A covariate's value, or each of them if it changes within the case."""
+    values = [describe(sample, name, record) for record in records]
+    return ";".join(values) if len(set(values)) > 1 else values[0]
 
 
 def _cells(evaluation: Evaluation) -> tuple[Ints, Floats, Floats]:
