@@ -439,6 +439,52 @@ def travel_mixed(random):
     return long(**tasks(300, 8, 3), **offers, chosen=chosen(random, utility))
 
 
+# In money: the mean and SD of the log of the price's weight, and of what an hour and a change cost.
+MONEY = {"log": (-3, 0.6), "business": -0.5, "hours": (14, 6), "changes": (10, 0)}
+
+
+def travel_money(random):
+    offers, business = tickets(random, 400, 10), random.randint(2, size=(400, 1, 1))
+    own = {x: random.normal(*MONEY[x], business.shape) for x in ("log", "hours", "changes")}
+    cost = offers["price"] + sum(own[name] * offers[name] for name in ("hours", "changes"))
+    utility = -np.exp(own["log"] + MONEY["business"] * business) * cost
+    return long(**tasks(400, 10, 3), business=business, **offers, chosen=chosen(random, utility))
+
+
+COMMUTE = {"cost": -0.25, "time": -1.5, "lambda": 0.5}
+
+
+def commute(random):
+    """Bus and rail are a nest. A holder of a season ticket pays no fare."""
+    season, car_av = random.uniform(size=(2, 2000)) < [[0.25], [0.8]]
+    price, minutes = random.randint(2, 13, (3, 2000)), random.randint(15, 70, (3, 2000))
+    paid = price * np.array([np.ones(2000), ~season, ~season])
+    utility = [[0.5], [0], [0.3]] + COMMUTE["cost"] * paid + COMMUTE["time"] * np.log(minutes)
+    within = utility[1:] / COMMUTE["lambda"]
+    upper = [np.where(car_av, utility[0], -np.inf), COMMUTE["lambda"] * np.logaddexp(*within)]
+    mode = choose(random, np.transpose(upper)) * (1 + choose(random, within.T))
+    modes = np.array(["car", "bus", "rail"])
+    return (
+        {"season": season.astype(int), "car_av": car_av.astype(int), "mode": modes[mode]}
+        | {f"{name}_price": column for name, column in zip(modes, price)}
+        | {f"{name}_minutes": column for name, column in zip(modes, minutes)}
+    )
+
+
+# By class: the intercept and slope of a score, and the logit of no costs and the log of their mean.
+RECOVERY = {"score": np.array([[70, 8], [45, -5]]), "zero": [0.8, -1.2], "costs": [4.5, 6]}
+
+
+def recovery(random):
+    classes, year = draw(random, [0.6, 0.4], 400)[:, None], np.arange(5)
+    start, slope = np.moveaxis(RECOVERY["score"][classes], 2, 0)
+    score = random.normal(start + slope * year, 12).round().clip(20, 100)
+    costs = random.gamma(2, np.exp(np.array(RECOVERY["costs"])[classes]) / 2, score.shape)
+    none = random.logistic(size=score.shape) < np.array(RECOVERY["zero"])[classes]
+    costs = np.where(none, 0, np.ceil(costs)).astype(int)
+    return long(id=np.arange(1, 401)[:, None], year=year, score=score.astype(int), costs=costs)
+
+
 # Class by feature.
 FEATURES = centred([[1.5, 1.0, 0.2, -0.4, -0.8, -1.5], [-1.0, 0.3, -0.6, 1.6, 0.9, -1.2]])
 
@@ -540,6 +586,9 @@ FILES = {
     "spells.csv": spells,
     "travel.csv": travel,
     "travel_mixed.csv": travel_mixed,
+    "travel_money.csv": travel_money,
+    "commute.csv": commute,
+    "recovery.csv": recovery,
     "travel_products.csv": travel_products,
     "travel_scale.csv": travel_scale,
     "visits.csv": visits,

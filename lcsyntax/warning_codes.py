@@ -82,6 +82,28 @@ class Code(StrEnum):
         Topic.VARIABLES,
         "A value stands apart, such as `-1` or `97` beside 1 to 5, or `7` and `9` beside 1 and 2",
     )
+    PILE_UP = (
+        "pile-up",
+        Topic.VARIABLES,
+        "Many values of an outcome are its lowest or highest, but the model has no such"
+        " [limit](language.md#bounded-outcomes)",
+        (1, 2),
+        False,
+    )
+    PRICE_SIGN = (
+        "price-sign",
+        Topic.CHOICES,
+        "A random price coefficient is above 0 for some people, so the mean"
+        " [willingness to pay](choice.md#willingness-to-pay) does not exist",
+        (1, 2),
+        False,
+    )
+    NEST_AT_BOUND = (
+        "nest-at-bound",
+        Topic.CHOICES,
+        "A [nest's](choice.md#nested-logit) λ is 1 or nearly 0; it says what that means",
+        (1, 2),
+    )
     MIXED_COLUMN = (
         "mixed-column",
         Topic.VARIABLES,

@@ -80,6 +80,8 @@ class Trial:
             own, variable = entry.free[used], self.model.variables[term.outcome.name]
             if term.kind == "variance" or term.coding == "wei":
                 free[own] = self.rng.uniform(0.8, 1.4, len(own)) * (0.4 if variable.latent else 1)
+            elif self.model.is_nest(term):
+                free[own] = self.rng.uniform(0.4, 0.9, len(own))
             elif term.kind == "association" and variable.family.word == "continuous":
                 free[own] *= 0.2 if variable.latent else 0.5
             elif variable.family.word in LINKS and not (term.factors or term.outcome.part):

@@ -31,6 +31,8 @@ ASSIGNED = "latent K nominal posterior=(K#1 K#2);"
 TASKS = "caseid id; choicesetid task; attribute price, brand nominal;"
 FILES = "choice = 3 alternatives 'offers.csv' id=offer choicesets 'sets.csv' id=set;"
 WIDE = "choice = wide alternatives=(first second third);"
+NEST = "nest near=(second third);"
+NODES = "quadrature nodes=20;"  # `auto` would give two spellings of a study different rules
 PRICES = "caseid id; dependent pick choice; attribute price columns=(price1 - price3);"
 
 
@@ -142,6 +144,16 @@ KINDS = {
         f" n poisson zeroinflated; {TWO}",
         "K <- 1; amount share floored o n <- 1 + K;",
     ),
+    "bounded": Kind(
+        "dependent capped continuous censored floor=0 ceiling=3, spent lognormal zeroinflated,"
+        f" part beta zeroinflated oneinflated; {TWO}",
+        "K <- 1; capped spent part <- 1 + K;",
+    ),
+    "defined": Kind(
+        f"define e = exp(x / 2); define high = u > 1; {ITEMS} dependent high nominal;"
+        f" independent e; {TWO}",
+        "K <- 1 + e; a - high <- 1 + K;",
+    ),
     "spline": Kind(f"{ITEMS} independent x bspline degree=2 knots=1; {TWO}", COVARIATE),
     "holdout": Kind(f"holdout cases id > 60; {ITEMS} {TWO}", CLUSTER),
     "imputed": Kind(f"imputationid wave; {ITEMS} independent x; {TWO}", COVARIATE),
@@ -167,6 +179,14 @@ KINDS = {
     "mixed_logit": _chosen(
         "pick choice", "(1) F; pick <- price + price F + brand;", "latent F continuous;"
     ),
+    "random_coefficients": Kind(
+        "caseid id; choicesetid task; dependent pick choice;"
+        " attribute price random=normal, brand nominal;",
+        "pick <- price + brand;",
+        f"{NODES} output wtp=price;",
+        "tasks.csv",
+    ),
+    "nested": Kind(f"{PRICES} {TWO}", "K <- 1; pick <- 1 + price | K;", f"{WIDE} {NEST}"),
     "ranking": _chosen("rank ranking", "K <- 1; rank <- price | K + brand;"),
     "best_worst": _chosen("ends bestworst", "K <- 1; ends <- price | K + brand;"),
     "scaled": _chosen("pick choice; independent x", "K <- 1; pick <- price | K; pick <<- x;"),
@@ -211,6 +231,8 @@ def tables(cases=80, waves=3):
     u, v, z = 2.5 * second + trait + 0.3 * x + rng.normal(0, 0.8, (3, rows))
     people["u"], people["v"], people["floored"] = u, np.where(case % 30 == 7, np.nan, v), z.clip(0)
     people["amount"], people["share"] = np.exp(u / 3), expit(v / 2)
+    people["capped"], people["part"] = z.clip(0, 3), (0.3 + v / 5).clip(0, 1)
+    people["spent"] = people["amount"] * (people["n"] > 0)
 
     offers = pd.DataFrame({"offer": range(6), "price": [1, 2, 3, 1.5, 2.5, 4], "brand": [1, 2] * 3})
     members = np.array([rng.permutation(6)[:3] for _ in range(8)])

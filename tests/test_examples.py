@@ -141,8 +141,19 @@ TRUTH = {
     "spells": spells(),
     "travel": tickets() | two_classes("business", 1.5),
     "travel_mixed": {f"chosen <- {name}": mean for name, (mean, _) in drawn.TASTES.items()}
-    | {"chosen <- hours u": drawn.TASTES["hours"][1]}
-    | {"chosen <- changes v": drawn.TASTES["changes"][1]},
+    | {f"{name}#random": drawn.TASTES[name][1] ** 2 for name in ("hours", "changes")},
+    "travel_money": {
+        "price#log <- 1": drawn.MONEY["log"][0],
+        "price#log <- business": drawn.MONEY["business"],
+        "price#log": drawn.MONEY["log"][1] ** 2,
+        "chosen <- hours": -drawn.MONEY["hours"][0],
+        "chosen <- changes": -drawn.MONEY["changes"][0],
+    },
+    "commute": {f"mode <- {name}": drawn.COMMUTE[name] for name in ("cost", "time")}
+    | {"mode#public <- 1": drawn.COMMUTE["lambda"]},
+    "recovery": cells("score <- year | Class({})", drawn.RECOVERY["score"][:, 1])
+    | cells("costs <- 1 | Class({})", drawn.RECOVERY["costs"])
+    | cells("costs#zero <- 1 | Class({})", drawn.RECOVERY["zero"]),
     "travel_scale": tickets(2) | {"chosen <<- Care(2)": drawn.SCALE["careless"]},
     "visits": {name.replace("zero", "visits#zero"): b for name, b in drawn.VISITS.items()},
     "abortion": abortion(),

@@ -13,6 +13,7 @@ from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.families.family import kernel_named
 from lcsyntax.engine.program import BlockCode
 from lcsyntax.errors import InputError
+from lcsyntax.sample.defined import defined_values
 from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
@@ -40,7 +41,12 @@ class DesignPoints:
     def column(self, atoms: Atoms) -> Floats:
         if atoms not in self._columns:
             product = np.ones(len(self))
-            for name, level, parts in atoms:
+            for name, level, parts, formula in atoms:
+                if formula:
+                    product *= defined_values(
+                        name, formula, self.sample, self.records, self.alternatives
+                    )
+                    continue
                 if parts:
                     product *= sum(weight * self.column(part) for weight, part in parts)
                     continue
@@ -65,6 +71,18 @@ class DesignPoints:
                     product *= codes == level
             self._columns[atoms] = product
         return self._columns[atoms]
+
+    def changing(self, name: str, change: Callable[[Observed], Observed]) -> DesignPoints:
+        """The same points, with another column for one variable."""
+        sample, sets = self.sample, self.sample.choice_sets
+        if sets and name in sets.attributes:
+            sets = replace(sets, attributes=sets.attributes | {name: change(sets.attributes[name])})
+            sample = replace(sample, choice_sets=sets)
+        else:
+            sample = replace(
+                sample, observed=sample.observed | {name: change(sample.observed[name])}
+            )
+        return replace(self, sample=sample, _columns={})
 
     def evaluate(self, forms: Sequence[Form], values: Floats, shape: tuple[int, ...]) -> Floats:
         """Points × forms × states of `shape`, given the values of the tape's nodes."""

@@ -83,7 +83,8 @@ def _equations(
         term, own = entry.term, entry.slopes[0]
         linear = term.kind == "regression" and term.coding != "wei"
         linear &= model.variables[term.outcome.name].family.additive
-        linear &= not any(model.variables[factor.name].spline for factor in term.factors)
+        factors = (model.variables[factor.name] for factor in term.factors)
+        linear &= not (model.numeraire or any(x.spline or x.formula for x in factors))
         if linear and len(own) and (uses[own] == 1).all() and not entry.fixed.any():
             indexing = {axis.reference for axis in entry.coded.axes if axis.side == "factors"}
             scored = sorted(factor for factor in term.factors if factor not in indexing)

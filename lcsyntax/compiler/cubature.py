@@ -23,6 +23,7 @@ NODES_BY_DIMENSION = {
 }
 FINEST, FINEST_GRID = 7, 20  # the last rungs
 GRID_DIMENSIONS = 3
+NEGLIGIBLE = 1e-30  # the weight of a radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,7 @@ def rung(dimensions: int, fineness: int, grid: bool, seed: int) -> Cubature:
     if dimensions in NODES_BY_DIMENSION:
         return _product(dimensions, NODES_BY_DIMENSION[dimensions][fineness])
     frames = (dimensions + 2) << fineness  # half as many could just tell the second moments apart
-    return _spherical_radial(
-        dimensions, frames, 3 + fineness // 2, (seed, Stream.CUBATURE, fineness)
-    )
+    return _spherical_radial(dimensions, frames, (seed, Stream.CUBATURE, fineness))
 
 
 def _spacing_and_radius(fineness: int) -> tuple[float, float]:
@@ -92,20 +91,30 @@ def _grid(dimensions: int, spacing: float, radius: float) -> Cubature:
     return Cubature("grid", points, density / density.sum())
 
 
-def _spherical_radial(dimensions: int, frames: int, radii: int, seed: tuple[int, ...]) -> Cubature:
-    """z = r d, with Gauss-Laguerre nodes for r²/2 and, for the direction d, the axes of about so
-    many randomly turned frames and their opposites.
+def _radii(dimensions: int, count: int) -> tuple[Floats, Floats]:
+    """Lengths r of a normal vector, and their weights.
 
-    All cases share the points, so a wrong moment would add up over them. Here every frame is exact
-    to degree 3 and the radial rule for low powers of the length. The errors need degree 4 too: its
-    even moments are made exact, and the odd ones cancel as each case mirrors the points.
+    They are evenly spaced quantiles of the length of a t vector, which reaches into the long tail
+    of a skewed posterior. The weights are the ratios of the two densities, tilted so that the means
+    of 1, r² and r⁴ are exact.
     """
-    from scipy.special import roots_genlaguerre
+    from scipy.special import fdtri
 
-    halved_squares, masses = roots_genlaguerre(radii, dimensions / 2 - 1)
-    masses /= masses.sum()
-    counts = np.maximum(1, np.rint(frames * masses**0.5 / (masses**0.5).sum())).astype(int)
-    radius, mass = np.sqrt(2 * halved_squares).repeat(counts), (masses / counts).repeat(counts)
+    df = dimensions * (1 + 4 / count)
+    squares = dimensions * fdtri(dimensions, df, (np.arange(count) + 0.5) / count)
+    mass = np.exp((dimensions + df) / 2 * np.log1p(squares / df) - squares / 2)
+    powers, exact = squares ** np.arange(3)[:, None], [1, dimensions, dimensions * (dimensions + 2)]
+    return np.sqrt(squares), mass * (np.linalg.solve((powers * mass) @ powers.T, exact) @ powers)
+
+
+def _spherical_radial(dimensions: int, frames: int, seed: tuple[int, ...]) -> Cubature:
+    """z = r d. Each radius r has a randomly turned frame, whose axes and their opposites are the d.
+
+    Every frame is exact to degree 3. Where all cases share the points, a wrong moment would add up
+    over them, so the even moments of degree 4 are made exact too.
+    """
+    radius, mass = _radii(dimensions, frames)
+    radius, mass = radius[mass > NEGLIGIBLE], mass[mass > NEGLIGIBLE]
     noise = np.random.default_rng(seed).normal(size=(len(mass), dimensions, dimensions))
     axes = _with_normal_kurtosis(np.linalg.qr(noise)[0], mass * radius**4 / dimensions)
     half = np.vstack(list(radius[:, None, None] * axes))

@@ -9,25 +9,28 @@ import numpy as np
 
 from lcsyntax.engine.enums import Operation
 from lcsyntax.engine.program import TapeCode
+from lcsyntax.graph.expressions import Expression
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import starts_of
 
 VALUE = -1  # an atom's level, where it stands for a column's value and not for one category
 DISTURBANCE = -2  # … or for the standard normal that drives a continuous latent variable
-
-
-FIRST_BASIS = -3  # … or, from here downwards, for the columns of a spline
+EXPONENTIAL = -3  # … or for the exponential of such a variable; see exponentials.py
+FIRST_BASIS = -4  # … or, from here downwards, for the columns of a spline
 
 
 class Atom(NamedTuple):
-    """A column of the data or, with `parts`, a weighted sum of products of columns."""
+    """A column of the data, a `formula` of columns, or a weighted sum of products as `parts`."""
 
     name: str
     level: int = VALUE
     parts: tuple[tuple[float, tuple[Atom, ...]], ...] = ()
+    formula: Expression | None = None
 
     @property
     def names(self) -> list[str]:
+        if self.formula:
+            return [word.text for word in self.formula.sources]
         return [atom.name for _, atoms in self.parts for atom in atoms] or [self.name]
 
     @property

@@ -106,7 +106,8 @@ def single_peaked(model: Model) -> bool:
             outcome.overdispersed and outcome.family.capped_by_exposure
         )
         competes = not outcome.discrete_latent and _classes_below(model, effects[0])
-        if len(effects) > 1 or term.outcome.part or competes or not concave:
+        curved = effects[0].exponentiated or (model.numeraire and outcome is model.choice)
+        if len(effects) > 1 or term.outcome.part or competes or curved or not concave:
             return False
     return True
 

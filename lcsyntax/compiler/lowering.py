@@ -110,7 +110,7 @@ def lower(
         if level := distribution.once:
             lowered = [replace(x, level=level) if x.level == "record" else x for x in lowered]
         elif (weights := sample.observed.get(REPLICATION_WEIGHT)) and not distribution.latent:
-            lowered = [with_row_weights(block, weights) for block in lowered]
+            lowered = [x if x.code.panel else with_row_weights(x, weights) for x in lowered]
         blocks_of.append(range(len(blocks), len(blocks) + len(lowered)))
         blocks += lowered
     blocks += _fixed_blocks(structure, sample, adaptations)

@@ -12,7 +12,7 @@ from operator import mul
 
 import numpy as np
 
-from lcsyntax.compiler.forms import DISTURBANCE, FIRST_BASIS, Atom, Form, TapeBuilder
+from lcsyntax.compiler.forms import DISTURBANCE, EXPONENTIAL, FIRST_BASIS, Atom, Form, TapeBuilder
 from lcsyntax.compiler.states import StateSpace
 from lcsyntax.engine.enums import Operation
 from lcsyntax.graph.checks import joined_sets
@@ -84,11 +84,16 @@ class Predictors:
         return Form.constant(self.states.along(axis, np.eye(self.states.sizes[axis])[level]))
 
     def value(self, reference: Reference) -> Form:
-        if not self.model.variables[reference.name].discrete_latent:
-            return Form.atom(reference.name)
+        if not (variable := self.model.variables[reference.name]).discrete_latent:
+            return Form({((Atom(reference.name, formula=variable.formula),), ()): 1.0})
         return Form.constant(
             self.states.along(self.states.axis(reference), np.array(self.scale(reference).scores))
         )
+
+    def factor(self, reference: Reference) -> Form:
+        """What a variable is multiplied by in a term."""
+        exponentiated = self.model.variables[reference.name].exponentiated
+        return Form.atom(reference.name, EXPONENTIAL) if exponentiated else self.value(reference)
 
     def _parameter(self, free: int, fixed: float, ties: Mapping[int, float] | None) -> Form:
         if ties:
@@ -106,7 +111,7 @@ class Predictors:
         if centred := self.centred.get(term):
             scored = [f for f in scored if self.model.variables[f.name].latent]
             numeric = Form({((centred,), ()): 1.0})
-        numeric = reduce(mul, map(self.value, scored), numeric)
+        numeric = reduce(mul, map(self.factor, scored), numeric)
         choice = self.model.variables[term.outcome.name].family.over_alternatives
         indicators = [
             None
@@ -135,14 +140,31 @@ class Predictors:
         """The one linear predictor of a continuous variable, a count or a choice."""
         return Form.sum(self.term_forms(entry)[()] for entry in self.regressions(outcome))
 
+    def in_wtp_space(self, choice: Reference) -> tuple[Form, Form, Form]:
+        """The price, its coefficient b, and the sum w of the other terms, which are in money."""
+        assert self.model.numeraire
+        written, price = self.mean(choice), self.value(Reference(self.model.numeraire.name))
+        slope = written.coefficient_of(price.columns[0][0])
+        return price, slope, written - slope * price
+
+    def utility(self, choice: Reference) -> Form:
+        """In willingness-to-pay space it is b (price - w) (Train and Weeks 2005)."""
+        if not self.model.numeraire:
+            return self.mean(choice)
+        price, slope, worth = self.in_wtp_space(choice)
+        return slope * (price - worth)
+
     def part(self, outcome: Reference, part: str) -> Form:
-        """A further predictor: the logit of an extra zero, or the log of the scale."""
+        """A further predictor: the logit of an extra zero or one, the log of the scale, or a λ."""
         return self.mean(replace(outcome, part=part))
 
     def parents(self, outcome: Reference) -> set[str]:
-        every = (replace(outcome, part=part) for part in ("", *PARTS))
+        """With the sources of any formula among them."""
+        nests = (nest.name.key for nest in self.model.options.choice.nests)
+        every = (replace(outcome, part=part) for part in ("", *PARTS, *nests))
         entries = (entry for reference in every for entry in self.by_outcome.get(reference, ()))
-        return {parent.name for entry in entries for parent in entry.term.parents}
+        parents = (self.model.variables[x.name] for entry in entries for x in entry.term.parents)
+        return {name for x in parents for name in (x.sources if x.formula else [x.name])}
 
     def thresholds(self, outcome: Reference) -> list[Form]:
         terms = [self.term_forms(entry) for entry in self.regressions(outcome)]

@@ -38,7 +38,7 @@ class Adaptation:
 
     row: Ints  # per group or case
     centre: Floats  # rows × conditions × dimensions
-    spread: Floats  # rows × conditions × dimensions × dimensions, lower triangular
+    spread: Floats  # rows × conditions × dimensions × dimensions; for a product rule, triangular
 
     def of(self, owners: Indices) -> Adaptation:
         """The adaptation for a sample of these groups or cases alone."""
@@ -104,12 +104,19 @@ class Rule:
         return bool(self.states.cubatures) and len(self.axes) not in NODES_BY_DIMENSION
 
     def standard(self, row: Ints, seed: int) -> Adaptation:
-        """Each owner mirrors random points in its own way, so that their errors cancel."""
-        shape = (int(row.max()) + 1, self.states.count(self.conditions), len(self.axes))
-        signs = np.ones(shape)
+        """Each owner turns random points in its own way, so that their errors are independent."""
+        size = len(self.axes)
+        shape = (int(row.max()) + 1, self.states.count(self.conditions), size)
+        turns = np.tile(np.eye(size), (*shape[:2], 1, 1))
         if self.random:
-            signs = np.random.default_rng([seed, Stream.CUBATURE]).choice([-1.0, 1.0], shape)
-        return Adaptation(row, np.zeros(shape), signs[..., None] * np.eye(len(self.axes)))
+            noise = np.random.default_rng([seed, Stream.CUBATURE]).normal(size=turns.shape)
+            turns, rest = np.linalg.qr(noise)
+            turns *= np.sign(np.diagonal(rest, axis1=2, axis2=3))[:, :, None]
+        return Adaptation(row, np.zeros(shape), turns)
+
+    def _sources(self, dimension: int) -> range:
+        """The coordinates of a node that make up one of the moved node's."""
+        return range(len(self.axes) if self.random else dimension + 1)
 
     def _column(self, condition: int, *cell: int) -> str:
         return f"\nnodes {self.level} {condition} {cell}"
@@ -124,7 +131,7 @@ class Rule:
         )
         parts = []
         for c in range(which.size):
-            moved = [Form.atom(self._column(c, i, j)) * nodes[j] for j in range(i + 1)]
+            moved = [Form.atom(self._column(c, i, j)) * nodes[j] for j in self._sources(i)]
             parts.append(
                 Form.sum([Form.atom(self._column(c, i)), *moved])
                 * Form.constant(1.0 * (which == c))
@@ -136,13 +143,9 @@ class Rule:
         columns = {}
         for c, i in np.ndindex(adaptation.centre.shape[1:]):
             columns[self._column(c, i)] = Observed(codes, adaptation.centre[:, c, i])
-            for j in range(i + 1):
+            for j in self._sources(i):
                 columns[self._column(c, i, j)] = Observed(codes, adaptation.spread[:, c, i, j])
         return replace(sample, observed=sample.observed | columns)
-
-    def moved_points(self, adaptation: Adaptation) -> Floats:
-        """Rows × conditions × joint nodes × dimensions."""
-        return adaptation.centre[:, :, None] + self.points @ adaptation.spread.swapaxes(2, 3)
 
     def log_weights(self, adaptation: Adaptation | None) -> tuple[tuple[int, ...], Floats]:
         """The axes along which the weights change, and their logs: rows × joint states of those.
@@ -152,10 +155,13 @@ class Rule:
         logs = np.log(self.weights)
         if adaptation is None:
             return self.axes, logs[None]
-        volume = np.log(np.abs(np.diagonal(adaptation.spread, axis1=2, axis2=3))).sum(axis=2)
-        density = 0.5 * (
-            (self.points**2).sum(axis=1) - (self.moved_points(adaptation) ** 2).sum(axis=3)
+        centre, spread = adaptation.centre, adaptation.spread
+        volume = np.linalg.slogdet(spread)[1] - 0.5 * (centre**2).sum(axis=2)
+        shrinkage = 0.5 * (np.eye(len(self.axes)) - spread.swapaxes(2, 3) @ spread)
+        slopes = np.dstack(
+            [-(centre[:, :, None] @ spread)[:, :, 0], shrinkage.reshape(*volume.shape, -1)]
         )
+        density = slopes @ np.hstack([self.points, self.squares]).T
         axes = tuple(sorted(self.axes + self.conditions))
         table = logs + density + volume[:, :, None]
         return axes, table[

@@ -59,7 +59,9 @@ class Structure:
         continuous = [latent.name for latent in model.latents if latent.continuous_latent]
         self.exact = tuple(name for name in continuous if name in integration.exact)
         self._disturbances = disturbance_forms(self.states, integration, continuous)
-        context = Context(self.predictors, self.integrate, self.exact, integration.pooled)
+        context = Context(
+            self.predictors, self.integrate, self.exact, integration.pooled, integration.adaptive
+        )
         self.distributions: list[Distribution] = []
         self.class_distributions: list[Logit] = []
         for members in self._outcome_sets():

@@ -64,6 +64,8 @@ class BlockCode:
     constant: Floats  # the part of the log-density that is free of parameters
     parameters: Ints
     row_weight: Floats | None = None  # the power to which each row's density is raised
+    batch: Ints | None = None  # per pattern, if some must go to the kernel together
+    panel: PanelCode | None = None
 
     @classmethod
     def fixed(cls, logs: Floats) -> BlockCode:
@@ -90,13 +92,15 @@ class BlockCode:
 
     @property
     def softmax(self) -> bool:
-        return self.kernel is not None and self.kernel.softmax
+        return self.kernel is not None and self.kernel.softmax and not self.panel
 
     @property
     def dimensions(self) -> float:
         """Roughly how many numbers one observation tells of its predictors."""
+        if self.panel and self.rows:
+            return float(self.panel.tasks.dimensions * self.panel.weight[0].sum() / self.patterns)
         if self.softmax and self.rows:
-            return float(max(1, self.rows / (len(self.row_start) - 1) - 1) ** 0.5)
+            return float(max(1, self.rows / self.patterns - 1) ** 0.5)
         return self.outcome.shape[1] if self.kernel and self.kernel.standardised else 1
 
     @property
@@ -104,8 +108,23 @@ class BlockCode:
         return len(self.constant)
 
     @property
+    def patterns(self) -> int:
+        return len(self.row_start) - 1
+
+    @property
     def cells(self) -> int:
         return self.rows * self.states
+
+
+@dataclass(frozen=True)
+class PanelCode:
+    """A pattern is a respondent, whose predictors make the coefficients of the tasks' design."""
+
+    tasks: BlockCode  # with a batch for each respondent
+    weight: Floats  # a respondent's rows × the tasks' rows
+    # Per term, which are a pattern's first predictors.
+    slot: Ints  # the coefficient that it adds to
+    exponent: Ints  # the predictor whose exponential multiplies it, or -1
 
 
 @dataclass(frozen=True)

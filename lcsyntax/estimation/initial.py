@@ -89,10 +89,15 @@ def _guess(structure: Structure, sample: Sample, entry: TermParameters) -> float
     if len(latent) == 1:
         others = [factor.name for factor in term.factors if factor.name != latent[0]]
         return 0.5 * spreads.unit(outcome.name) / (spreads.sd(latent[0]) * spreads.size(others))
+    price = structure.model.numeraire
+    if price and [x.name for x in term.factors] == [price.name]:  # at 0 nothing else would count
+        return -0.5 * spreads.coefficient(price.name)
+    if outcome.exponentiated and term.kind == "regression" and not term.factors:
+        return float(np.log(0.5 * spreads.coefficient(outcome.coefficient_of)))
     if term.kind != "regression" or term.factors or outcome.continuous_latent:
         return 0.0
     if term.outcome.part:
-        return -1.0 if term.outcome.part == "zero" else 0.0
+        return {"zero": -1.0, "one": -1.0, "scale": 0.0}.get(term.outcome.part, 0.8)
     if outcome.latent:
         own = next(d for d in structure.class_distributions if term.outcome in d.members)
         return own.start_intercepts(0, sample)

@@ -8,13 +8,16 @@ from dataclasses import replace
 from lcsyntax.errors import InputError, Place, Problems
 from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.declarations import read_class_counts, read_declarations
+from lcsyntax.graph.definitions import read_definitions, with_definitions
 from lcsyntax.graph.design_checks import with_design_errors
 from lcsyntax.graph.equations import read_derived, read_restriction, read_terms, take_start_file
 from lcsyntax.graph.invariance import with_violations
 from lcsyntax.graph.model import CASE_NUMBER, Model, Reference, Restriction, SampleDesign, Term
 from lcsyntax.graph.multigroup import with_groups
+from lcsyntax.graph.nests import with_nests
 from lcsyntax.graph.option_reader import override_text, read_options
 from lcsyntax.graph.options import Options
+from lcsyntax.graph.random_coefficients import with_random_coefficients
 from lcsyntax.graph.reading import file_name
 from lcsyntax.graph.scope import Scope
 from lcsyntax.graph.three_steps import later_errors, with_later
@@ -66,6 +69,9 @@ def build_models(file: ModelFile, problems: Problems, overrides: Mapping[str, st
             block.version,
             read_derived(block, {term.label for term in terms if term.label}, scope),
         )
+        definitions = read_definitions(block, scope)
+        with scope.gather():
+            model = with_random_coefficients(with_nests(with_definitions(model, definitions)))
         model = with_violations(with_design_errors(with_later(model, scope.later.values())))
         with scope.gather():
             model = with_groups(model)
@@ -136,11 +142,12 @@ def _read_equations(
         for variable in scope.variables.values()
         if variable.has_variance and variable.name not in with_variance
     ]
-    with_zeros = {term.outcome.name for term in terms if term.outcome.part == "zero"}
+    written = {term.outcome for term in terms}
     terms += [
-        Term("regression", (Reference(variable.name, part="zero"),), (), (), variable.place)
+        Term("regression", (outcome,), (), (), variable.place)
         for variable in scope.variables.values()
-        if variable.family.inflated and variable.name not in with_zeros
+        for part in variable.family.parts
+        if (outcome := Reference(variable.name, part=part)) not in written
     ]
     labels = {term.label for term in terms if term.label}
     restrictions, start_values = [], None

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from lcsyntax.errors import InputError
 from lcsyntax.graph.design_checks import design_errors
-from lcsyntax.graph.model import LEVELS, Model, Reference, Term, Variable
+from lcsyntax.graph.model import LEVELS, PARTS, Model, Reference, Term, Variable
+from lcsyntax.graph.nests import nest_errors
 from lcsyntax.graph.option_checks import option_errors
 from lcsyntax.support import limits
 
@@ -22,7 +23,7 @@ def term_errors(model: Model) -> Iterator[InputError]:
     seen: dict[object, Term] = {}
     for term in model.terms:
         outcomes = [model.variables[outcome.name] for outcome in term.outcomes]
-        reason = _outcome_fault(term, outcomes) or _coding_fault(model, term, outcomes[0])
+        reason = _outcome_fault(model, term, outcomes) or _coding_fault(model, term, outcomes[0])
         for parent in term.parents:
             for outcome, reference in zip(outcomes, term.outcomes):
                 reason = reason or _parent_fault(model, term, reference, outcome, parent)
@@ -36,14 +37,20 @@ def term_errors(model: Model) -> Iterator[InputError]:
         seen[full] = term
 
 
-def _outcome_fault(term: Term, outcomes: list[Variable]) -> str:
+def _outcome_fault(model: Model, term: Term, outcomes: list[Variable]) -> str:
     for outcome, reference in zip(outcomes, term.outcomes):
+        if outcome.random and not outcome.latent:
+            return ""  # its declaration is at fault
         if outcome.role in ("independent", "attribute"):
             return f"'{outcome.name}' is a predictor, so it has no equation; declare it dependent"
         if reference.time == "-1":
             return f"'{reference}' can only be a predictor"
-        if reference.part == "zero" and not outcome.family.inflated:
-            return f"'{reference}' needs '{outcome.name}' to be declared zeroinflated"
+        if reference.part in ("zero", "one") and reference.part not in outcome.family.parts:
+            return f"'{reference}' needs '{outcome.name}' to be declared {reference.part}inflated"
+        if reference.part not in ("", *PARTS) and not (
+            model.is_nest(term) and outcome is model.choice
+        ):
+            return f"'{reference}' is neither declared nor a nest of '{outcome.name}'"
         if reference.part == "scale" and (outcome.latent or outcome.family.numeric):
             return f"'<<-' needs a choice or a categorical dependent variable, unlike '{reference}'"
         if reference.part and term.coding not in (None, "ful", "eff"):
@@ -78,7 +85,8 @@ def _parent_fault(
     if variable.spline and term.parents.count(parent) > 1:
         return f"'{parent}' stands twice in this term"
     if variable.role == "attribute" and reference.part:
-        return f"a scale belongs to the whole set, so the attribute '{parent}' cannot predict it"
+        what = "a scale" if reference.part == "scale" else f"'{reference}'"
+        return f"{what} belongs to the whole set, so the attribute '{parent}' cannot predict it"
     if variable.role == "attribute" and not outcome.family.has_attributes:
         return f"the attribute '{parent}' can only predict a choice or a ranking"
     if variable.family.over_alternatives:
@@ -246,6 +254,7 @@ _CHECKS: tuple[Callable[[Model], Iterator[InputError]], ...] = (
     _equations,
     _cycles,
     design_errors,
+    nest_errors,
     _step3,
     _sizes,
     option_errors,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,7 @@ from lcsyntax.graph.families.catalogue import (
 from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.model import LEVELS, KnownClass, SampleDesign, Variable
 from lcsyntax.graph.naming import NAMING, read_naming
+from lcsyntax.graph.random_coefficients import SIGNS
 from lcsyntax.graph.reading import (
     UnsupportedError,
     listed,
@@ -43,9 +45,11 @@ from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
 _OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
 _PROPERTIES: dict[str, tuple[str, ...]] = {
-    "dependent": (*_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS),
+    "dependent": (
+        *_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS, "floor", "ceiling",
+    ),
     "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
-    "attribute": (*_OBSERVED, "none"),
+    "attribute": (*_OBSERVED, "none", "random", "correlated"),
     "latent": (
         "coding", "scores", "group", "case", "dynamic", "knownclass", "posterior", "propensity",
         "knownpositions", "dif", "names", "order", "reference", "exact",
@@ -135,6 +139,10 @@ def _declare(kind: str, entry: list[Item], scope: Scope) -> None:
     fields["typed"] = "family" in fields
     family = fields["family"] = _family(fields.get("family") or default_family(role), fields, said)
     _settle_spline(fields, said)
+    if "correlated" in said and "random" not in said:
+        raise InputError("'correlated' needs 'random=…'", said["correlated"].place)
+    if fields.get("floor", -math.inf) >= fields.get("ceiling", math.inf):
+        raise InputError("the ceiling must be above the floor", said["ceiling"].place)
     for key in sorted(said.keys() & {"columns", "label"}) if len(names) > 1 else ():
         raise InputError(f"'{key}' belongs to one variable, not to a range", said[key].place)
     for key, word in said.items():
@@ -230,6 +238,12 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
     if key == "none":
         ways = ("listed", "implied")
         return key, {key: ways[0] if item.bare else one_of(value_of(item), ways, "a kind of none")}
+    if key == "random":
+        return key, {
+            key: "normal" if item.bare else one_of(value_of(item), SIGNS, "a distribution")
+        }
+    if key in ("floor", "ceiling"):
+        return key, {key: number(value_of(item))}
     if key == "exact":
         return key, {"exact_state": whole_number(value_of(item), 1, limits.CONTINUOUS_TIME_STATES)}
     if key == "dif":

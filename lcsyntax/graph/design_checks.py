@@ -108,7 +108,7 @@ def _wide(model: Model) -> Iterator[InputError]:
         yield InputError(message, available[0].place)
     for x in model.variables.values():
         count, message = len(x.columns), ""
-        if x.role == "attribute" and alternatives and count != alternatives:
+        if x.role == "attribute" and alternatives and count != alternatives and not x.formula:
             message = (
                 f"'{x.name}' needs columns=(…) with one for each of {alternatives} alternatives"
             )

@@ -49,8 +49,10 @@ def _expand(names: tuple[tree.Name, ...], scope: Scope) -> list[Reference]:
 
 def _reference(name: tree.Name, scope: Scope) -> Reference:
     stem, _, part = name.word.text.rpartition("#")
-    if part.lower() == "zero" and name.word.key not in scope.variables and not name.subscript:
-        return Reference(scope.lookup(replace(name.word, text=stem)).name, part="zero")
+    owner = scope.variables.get(tree.fold(stem))
+    has_parts = part.lower() == "zero" or (owner and (owner.role == "dependent" or owner.random))
+    if has_parts and part and name.word.key not in scope.variables and not name.subscript:
+        return Reference(scope.lookup(replace(name.word, text=stem)).name, part=tree.fold(part))
     variable = scope.lookup(name.word)
     if name.subscript == "-1" and variable.role == "independent":
         lag = replace(variable, name=f"{variable.name}[-1]", lag_of=variable.name, columns=())
@@ -65,7 +67,7 @@ def _outcomes(equation: tree.Equation, scope: Scope) -> list[tuple[Reference, ..
     left, right = _expand(equation.left, scope), _expand(equation.right, scope)
     scope.used(equation.kind, equation.left[0].word.place)
     for outcome in (outcome for outcome in left + right if outcome.part):
-        if equation.kind != "regression":
+        if equation.kind != "regression" and not scope.variables[tree.fold(outcome.name)].random:
             raise InputError(f"'{outcome}' takes '<-' only", equation.left[0].word.place)
     if equation.kind == "scale":
         return [(replace(outcome, part="scale"),) for outcome in left]

@@ -89,7 +89,7 @@ def _violations(model: Model, y: Variable, group: Reference, place: Place) -> It
 def with_violations(model: Model) -> Model:
     """Each follows its item's own terms. What the model has already is left as it is."""
     word, group = model.options.output.invariance, grouping(model)
-    if word is None or group is None:
+    if word is None or group is None or any(x.random for x in model.variables.values()):
         return model
     terms = list(model.terms)
     for y in model.dependents:
@@ -120,6 +120,9 @@ def invariance_errors(model: Model) -> Iterator[InputError]:
             hint = f"declare 'independent {word.text} nominal;', and let it predict the classes"
         message = f"'{word.text}' is neither a covariate nor a latent variable with classes"
         yield InputError(message, word.place, hint)
+    elif any(x.random for x in model.variables.values()):
+        hint = f"let the coefficients depend on it, as in 'price {group.name}', and see their tests"
+        yield InputError("'invariance' cannot be combined with random=", word.place, hint)
     elif options.step3.asked or all(latent is group for latent in model.latents):
         message = "'invariance' needs items that measure a latent variable, other than its own"
         yield InputError(message, word.place)

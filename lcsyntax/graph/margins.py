@@ -21,7 +21,7 @@ def _settable(model: Model) -> dict[str, Meaning]:
     found = {
         fold(x.name): Meaning(x.name, predicts=True)
         for x in model.variables.values()
-        if x.name in model.predicting and not (x.latent or x.lag_of)
+        if x.name in model.predicting and not (x.latent or x.lag_of or x.formula)
         if not (x.role == "attribute" and model.choice)
     }
     for y in model.dependents:
@@ -42,6 +42,8 @@ def _refusal(word: Word, model: Model, choices: list[str]) -> InputError:
         message, hint = "is a latent variable", "margins come for each of its classes unasked"
     elif x.latent:
         message, hint = "is a continuous latent variable", "margins are averaged over it"
+    elif x.formula:
+        message, hint = "is a formula", f"it follows {' and '.join(x.sources)}, so state that"
     elif x.role == "attribute":
         message, hint = "is an attribute", "'lcfit market --sweep' changes it for one product"
     else:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 from lcsyntax.errors import Place
+from lcsyntax.graph.expressions import Expression
 from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.options import Margins, Options, StepThree
 from lcsyntax.graph.reading import Construct, FileName
@@ -19,7 +21,7 @@ from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 LEVELS = ("group", "case", "dynamic")
 SURVEY_ROLES = ("stratumid", "psuid", "populationsize")
 CONSTRAINTS = ("equal", "invariant", "free")  # the models of `multigroup`, each within the next
-PARTS = ("zero", "scale")
+PARTS = ("zero", "one", "scale")  # any other is a nest
 CASE_NUMBER, WAVE_NUMBER = "case#", "wave#"  # the columns that wide panel data get
 NO_EXACT_DRAWS = (
     "with an exact time of entry, the model does not say when the visits are, so nothing can be "
@@ -66,6 +68,12 @@ class Variable:
     class_order: tuple[int, ...] | Word = ()  # ranks by size from 0, or a variable whose mean rises
     reference: Word | None = None  # the class that odds ratios are against
     exact_state: int = 0  # the absorbing state, from 1, whose time of entry is known exactly
+    random: str = ""  # the distribution of an attribute's coefficient
+    correlated: bool = False  # with the other random coefficients that say so
+    coefficient_of: str = ""  # the attribute, for a latent variable that `random=` stands for
+    formula: Expression | None = None  # of a predictor that has no column
+    floor: float | None = None  # of a censored variable
+    ceiling: float | None = None
     end: int = 0  # where its declaration ends in the source
     typed: bool = True  # False if the family is the default
 
@@ -81,6 +89,34 @@ class Variable:
     def continuous_latent(self) -> bool:
         return self.latent and not self.family.categorical
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of a number: those that were declared, or else its family's."""
+        if self.floor is None and self.ceiling is None:
+            return self.family.limits
+        low, high = self.floor, self.ceiling
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    def outside(self, values: Any) -> tuple[Any, str]:
+        """Which of these numbers it cannot take, and which it can."""
+        if self.floor is None and self.ceiling is None:
+            return self.family.outside(values)
+        limits = zip(("at least", "at most"), (self.floor, self.ceiling))
+        allowed = " and ".join(f"{word} {x:.15g}" for word, x in limits if x is not None)
+        return (values < self.limits[0]) | (values > self.limits[1]), allowed
+
+    @property
+    def exponentiated(self) -> bool:
+        """Whether it is the log of a coefficient, and so predicts by its exponential."""
+        return self.latent and self.random not in ("", "normal")
+
+    @property
+    def sources(self) -> list[str]:
+        """The variables that a predictor is worked out from."""
+        if self.formula:
+            return [word.text for word in self.formula.sources]
+        return [self.lag_of or self.name]
+
     def class_number(self, name: str) -> int | None:
         """The number, from 1, of the class with this name or number."""
         numbers = {str(k): k for k in range(1, (self.most_categories or self.categories or 0) + 1)}
@@ -95,7 +131,7 @@ class Variable:
 class Reference:
     """A variable, or a Markov state at the first ("=0") or the previous ("-1") time point.
 
-    With a `part` it is an outcome's further predictor: of its extra zeros, or of its scale.
+    With a `part` it is an outcome's further predictor: of extra zeros or ones, a scale, a nest.
     """
 
     name: str
@@ -107,7 +143,8 @@ class Reference:
         return Reference(self.name, self.time) if self.part else self
 
     def in_category(self, category: object = None) -> Part:
-        suffix = "#zero" if self.part == "zero" else f"[{self.time}]" if self.time else ""
+        suffix = f"[{self.time}]" if self.time else ""
+        suffix = suffix if self.part in ("", "scale") else f"#{self.part}"
         return Part(self.name, suffix, None if category is None else str(category))
 
     def label(self, category: object = None) -> Label:
@@ -177,6 +214,11 @@ class Derived:
     name: str
     formula: Formula | Selector
     place: Place
+
+
+class Definition(NamedTuple):
+    name: Word
+    formula: Expression
 
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -273,9 +315,26 @@ class Model:
     later: tuple[Variable, ...] = ()
     later_method: StepThree = field(default_factory=StepThree)
     later_margins: Margins = None
+    definitions: tuple[Definition, ...] = ()
+    waiting: tuple[Term, ...] = ()  # of random coefficients whose number only the data can tell
 
     def having(self, role: str) -> list[Variable]:
-        return [variable for variable in self.variables.values() if variable.role == role]
+        """But for those that are formulas of the others."""
+        return [x for x in self.variables.values() if x.role == role and not x.formula]
+
+    def named(self, word: Word | None) -> Variable | None:
+        return next((x for x in self.variables.values() if word and fold(x.name) == word.key), None)
+
+    def is_unwritten(self, term: Term) -> bool:
+        """Whether it is the fixed product of an attribute and the variable that `random=` made."""
+        return any(self.variables[x.name].coefficient_of for x in term.factors)
+
+    def is_nest(self, term: Term) -> bool:
+        return any(term.outcome.part == nest.name.key for nest in self.options.choice.nests)
+
+    @property
+    def numeraire(self) -> Variable | None:
+        return self.named(self.options.choice.numeraire)
 
     @property
     def versioned(self) -> bool:
@@ -352,13 +411,14 @@ class Model:
 
     @property
     def compared_groups(self) -> Variable | None:
-        word = self.options.multigroup
-        return next((x for x in self.variables.values() if word and fold(x.name) == word.key), None)
+        return self.named(self.options.multigroup)
 
     @cached_property
     def predicting(self) -> frozenset[str]:
         names = {parent.name for term in self.terms for parent in term.parents}
-        return frozenset(names.union(self.variables[name].lag_of or name for name in names))
+        if (by := self.named(self.options.choice.nests_by)) and by.role == "attribute":
+            names.add(by.name)
+        return frozenset(names.union(*(self.variables[name].sources for name in names)))
 
     def coding_of(self, variable: Variable) -> str:
         return variable.coding or self.options.output.coding

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from lcsyntax.errors import InputError, nearest
 from lcsyntax.graph.invariance import invariance_errors
 from lcsyntax.graph.margins import margin_errors
-from lcsyntax.graph.model import NO_EXACT_DRAWS, Model, Weighting
+from lcsyntax.graph.model import NO_EXACT_DRAWS, Model, Reference, Weighting
 from lcsyntax.graph.naming import naming_errors
 from lcsyntax.syntax.tree import fold
 
@@ -20,6 +20,7 @@ def option_errors(model: Model) -> Iterator[InputError]:
         _pooling,
         _files,
         market_errors,
+        _wtp_space,
         _scoring_equations,
     ):
         yield from check(model)
@@ -118,7 +119,9 @@ def _files(model: Model) -> Iterator[InputError]:
             yield InputError(
                 "step three splits its cases, so they have no densities of their own", place
             )
-        if outfile.individual_coefficients and not model.latents:
+        if outfile.individual_coefficients and not (
+            model.latents or any(x.random for x in model.variables.values())
+        ):
             yield InputError("without latent variables, all have the same coefficients", place)
     if "simulateparameters" in options.output.sections and not (
         options.files.write or options.files.append
@@ -136,6 +139,10 @@ def market_errors(model: Model) -> Iterator[InputError]:
     if price is None:
         return
     attributes = {fold(x.name): x for x in model.having("attribute")}
+    if (x := model.named(price)) and x.formula:
+        hint = f"name the attribute that it is made of: {' or '.join(x.sources)}"
+        yield InputError(f"'{x.name}' is a formula, so it is not the price", price.place, hint)
+        return
     if not choice or price.key not in attributes:
         hint = nearest(price.text, (x.name for x in attributes.values()))
         yield InputError(
@@ -143,12 +150,45 @@ def market_errors(model: Model) -> Iterator[InputError]:
         )
         return
     name = attributes[price.key].name
-    parents = {p.name for term in model.terms if term.fixed != 0 for p in term.parents}
-    if not choice.family.additive or name not in parents:
+    if not choice.family.additive or name not in _in_the_utility(model):
         message = f"willingness to pay needs a utility that adds up, with a term in '{name}'"
         yield InputError(message, price.place, "use 'derive' for a formula of your own")
     if attributes[price.key].family.categorical:
         yield InputError(f"the price '{name}' must be numeric", price.place)
+    for x in model.variables.values():
+        for source in (model.variables[source] for source in x.sources if x.formula):
+            numeric = source.role == "attribute" and not source.family.categorical
+            if numeric and x.formula and x.formula.steps_in(source.name):
+                message = f"'{x.name}' has a step in '{source.name}', so a unit has no one worth"
+                hint = f"declare '{x.name}' nominal, or '{source.name}' if it has categories"
+                yield InputError(message, price.place, hint)
+
+
+def _in_the_utility(model: Model) -> set[str]:
+    parents = (x.name for term in model.terms if term.fixed != 0 for x in term.parents)
+    return {source for name in parents for source in (name, *model.variables[name].sources)}
+
+
+def _wtp_space(model: Model) -> Iterator[InputError]:
+    if not (word := model.options.choice.numeraire):
+        return
+    price, choice = model.numeraire, model.choice
+    if not (choice and choice.family.additive):
+        yield InputError("'wtpspace' needs a choice whose utility adds up", word.place)
+    elif not (price and price.role == "attribute" and not price.family.categorical):
+        numeric = (x for x in model.variables.values() if not x.family.categorical)
+        hint = nearest(word.text, (x.name for x in numeric if x.role == "attribute"))
+        yield InputError(
+            "'wtpspace' needs the numeric attribute that is the price", word.place, hint
+        )
+    elif not (terms := [t for t in model.terms if Reference(price.name) in t.parents]):
+        yield InputError(f"'wtpspace' needs a term in '{price.name}'", word.place)
+    else:
+        for term in terms:
+            attributes = [x for x in term.parents if model.variables[x.name].role == "attribute"]
+            if len(attributes) > 1 or attributes[0] in term.given or term.coding:
+                message = f"under 'wtpspace' the utility is a straight line in '{price.name}'"
+                yield InputError(message, term.place, "multiply it by no attribute")
 
 
 def _scoring_equations(model: Model) -> Iterator[InputError]:
@@ -157,14 +197,15 @@ def _scoring_equations(model: Model) -> Iterator[InputError]:
     plain = len(model.latents) == 1 and model.latents[0].discrete_latent and not model.choice
     nested = model.design.columns.keys() & {"groupid", "repweight"} or model.dynamic or model.waves
     direct = any(
-        not model.variables[parent.name].latent or term.outcome.part == "zero"
+        not model.variables[parent.name].latent or term.outcome.part in ("zero", "one")
         for term in model.terms
         if not model.variables[term.outcome.name].latent and term.fixed != 0
         for parent in term.parents
     )
-    if not plain or nested or direct or any(x.spline for x in model.variables.values()):
+    curved = model.definitions or any(x.spline for x in model.variables.values())
+    if not plain or nested or direct or curved:
         message = (
             "scoring equations need a cluster model: one latent variable with classes, no groups "
-            "or splines, and no direct effects on the items"
+            "or splines or formulas, and no direct effects on the items"
         )
         yield InputError(message, model.place, "'lcfit predict' scores any model")

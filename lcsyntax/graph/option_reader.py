@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from lcsyntax.errors import InputError, nearest
+from lcsyntax.graph.model import PARTS
 from lcsyntax.graph.option_words import OTHER_STATEMENTS, STATEMENTS, UNSUPPORTED
-from lcsyntax.graph.options import FIGURE_SECTIONS, LARGEST_SEED, LAYOUTS, Options, Outfile
+from lcsyntax.graph.options import FIGURE_SECTIONS, LARGEST_SEED, LAYOUTS, Nest, Options, Outfile
 from lcsyntax.graph.reading import (
     FILE_SETTINGS,
     Construct,
@@ -35,6 +36,7 @@ _OUTFILE_DRAWS = {
     "simulation": ("simulations", 1, limits.REPETITIONS),
     "imputation": ("imputations", 10, limits.IMPUTATIONS),
 }
+_NEST = "write nest public=(bus rail);"
 
 
 def read_options(statements: list[Statement], overrides: list[Statement], scope: Scope) -> Options:
@@ -130,14 +132,33 @@ class _OptionReader:
         self.set("measurement", file_name(word, []), head.word)
 
     def multigroup(self, head: Item, items: list[Item]) -> None:
-        _nothing_more(items[head.bare :])
-        self.set(
-            "multigroup", name_of(items[0]) if head.bare and items else value_of(head), head.word
-        )
+        self.set("multigroup", _one_name(head, items), head.word)
 
     def margins(self, head: Item, items: list[Item]) -> None:
         no_value(head)
         self.set("margins", tuple(items), head.word)
+
+    def nest(self, head: Item, items: list[Item]) -> None:
+        no_value(head)
+        if not items:
+            raise InputError("'nest' needs a name and alternatives", head.word.place, _NEST)
+        for item in items:
+            name, nests = item.word, self.values.get("choice.nests", ())
+            if name.key == "by" and item.value:
+                self.set("choice.nests_by", value_of(item), name)
+                continue
+            members = listed(item) if item.values else ()
+            if len(members) < 2 or not name.text.isidentifier():
+                hint = "leave it out: the alternative then stands alone" if members else _NEST
+                raise InputError(
+                    "a nest has a name and at least two alternatives", name.place, hint
+                )
+            if name.key in (*PARTS, *(nest.name.key for nest in nests)):
+                raise InputError(f"the name '{name.text}' is already in use", name.place)
+            self.values["choice.nests"] = (*nests, Nest(name, members))
+
+    def wtpspace(self, head: Item, items: list[Item]) -> None:
+        self.set("choice.numeraire", _one_name(head, items), head.word)
 
     def choice(self, head: Item, items: list[Item]) -> None:
         value = value_of(head)
@@ -242,6 +263,12 @@ def _kept(keep: Item, items: list[Item]) -> tuple[Word, ...]:
     return with_ranges([*first, *(item.word for item in items)])
 
 
+def _one_name(head: Item, items: list[Item]) -> Word:
+    """Of `keyword name` or `keyword=name`."""
+    _nothing_more(items[head.bare :])
+    return name_of(items[0]) if head.bare and items else value_of(head)
+
+
 def _nothing_more(items: list[Item]) -> None:
     if items:
         word = items[0].word
@@ -264,7 +291,7 @@ def _refuse_unsupported_form(statement: str, item: Item) -> None:
 def override_text(name: str, value: str) -> str:
     """The option statement that `--set name=value` stands for."""
     keyword, _, setting = name.lower().rpartition(".")
-    if not keyword and setting in (*STATEMENTS, "margins"):
+    if not keyword and setting in (*STATEMENTS, "margins", "nest"):
         return f"{setting} {value};"
     if not keyword and setting in OTHER_STATEMENTS:
         return f"{setting}={value};"

@@ -187,7 +187,7 @@ STATEMENTS: dict[str, dict[str, Setting]] = {
 # Statements with a form of their own, read in option_reader.py.
 OTHER_STATEMENTS = (
     "maxthreads", "outfile", "choice", "measurement", "multigroup", "margins", "layout",
-    "decimalmark",
+    "decimalmark", "nest", "wtpspace",
 )  # fmt: skip
 
 # Latent GOLD's, and refused by name.

@@ -149,12 +149,21 @@ class StepThree:
 
 
 @dataclass(frozen=True)
+class Nest:
+    name: Word
+    members: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
 class ChoiceData:
     files: int = 1  # 0 for wide data
     wide_alternatives: tuple[Word, ...] = ()
     available: tuple[Word, ...] = ()  # for each of those a column, or 1
     alternatives: FileName | None = None
     sets: FileName | None = None
+    nests: tuple[Nest, ...] = ()
+    nests_by: Word | None = None  # the attribute, or the choice, whose categories the nests list
+    numeraire: Word | None = None  # the price, in whose unit `wtpspace` has the other coefficients
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from lcsyntax.graph.model import (
     Variable,
     Weighting,
 )
+from lcsyntax.graph.random_coefficients import as_declared
 from lcsyntax.graph.reading import numbered_range
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
@@ -76,7 +77,14 @@ def specification(model: Model) -> str:
             _list("available", options.choice.available),
         )
         lines.append(f"  choice = wide {' '.join(lists).strip()};")
+    if nests := [_list(nest.name.text, nest.members) for nest in options.choice.nests]:
+        by = options.choice.nests_by
+        lines.append(f"  nest {' '.join(nests)}{_setting('by', _word(by) if by else None)};")
+    if options.choice.numeraire:
+        lines.append(f"  wtpspace {_word(options.choice.numeraire)};")
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]
+    lines += [f"  define {_word(name)} = {x.spelt(quoted)};" for name, x in model.definitions]
+    model = as_declared(model)
     lines += [f"  {_variable(x)};" for x in model.variables.values() if not x.lag_of]
     return "\n".join(lines) + "\n" + equations(model)
 
@@ -164,6 +172,12 @@ def _variable(variable: Variable) -> str:
         words.append(f"coding={variable.coding}")
     words += [_list("categories", variable.order), _list("columns", variable.columns)]
     words.append(_setting("none", variable.none).strip())
+    limits = {"floor": variable.floor, "ceiling": variable.ceiling}
+    words += [f"{word}={spell_number(x)}" for word, x in limits.items() if x is not None]
+    words += [
+        _setting("random", variable.random).strip(),
+        "correlated" if variable.correlated else "",
+    ]
     if variable.spline:
         words.append("bspline degree={} knots={}".format(*variable.spline))
     if variable.scores:

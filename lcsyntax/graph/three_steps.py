@@ -83,7 +83,7 @@ def _terms(latent: Variable, variables: list[Variable], method: StepThree) -> It
         previous = replace(classes, time="-1")
         yield Term("regression", (classes,), factors, (previous,), place, coding="tra")
     for y in (y for y in variables if y.role == "dependent"):
-        parts = [Reference(y.name, part=x) for x in (("", "zero") if y.family.inflated else ("",))]
+        parts = [Reference(y.name, part=x) for x in ("", *y.family.parts)]
         for outcome in parts:
             yield Term("regression", (outcome,), (), (), y.place)
             yield Term("regression", (outcome,), (classes,), (), y.place)

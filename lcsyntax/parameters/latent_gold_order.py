@@ -59,7 +59,8 @@ def _keys(table: ParameterTable, model: Model, order: str) -> list[list[Key]]:
 
 def coefficient_order(table: ParameterTable, model: Model) -> list[int]:
     """The numbers of all coefficients, as lcfit counts them, in the order `listing`."""
-    keys = [key for term in _keys(table, model, "listing") for key in term]
+    terms = zip(table.terms, _keys(table, model, "listing"))
+    keys = [key for entry, own in terms if not model.is_unwritten(entry.term) for key in own]
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 

@@ -16,10 +16,11 @@ from lcsyntax.support.codes import distinct
 
 @dataclass(frozen=True)
 class Order:
-    """`steps @ theta[parameters]` may not be negative."""
+    """`steps @ theta[parameters]` may not be below `least`."""
 
     parameters: Ints
     steps: Floats
+    least: float = 0.0
 
     def same_as(self, other: Order) -> bool:
         same_parameters = np.array_equal(self.parameters, other.parameters)
@@ -43,7 +44,23 @@ def find_orders(
                 if not orders.setdefault(parameter, order).same_as(order):
                     message = "this order conflicts with another on the same parameters"
                     raise InputError(message, place)
+    for entry, indices in zip(coordinates.coded, coordinates.of_term):
+        if model.is_nest(entry.term):
+            orders |= _at_most_one(entry.term, coordinates, indices, *resolve(indices))
     return tuple(order for first, order in orders.items() if order.parameters[0] == first)
+
+
+def _at_most_one(
+    term: Term, coordinates: Coordinates, indices: np.ndarray, free: Ints, fixed: Floats
+) -> dict[int, Order]:
+    """A nest's λ. The likelihood does not exist at 0, so that end needs no bound."""
+    if coordinates.tied.keys() & set(coordinates.roots(indices)):
+        raise InputError("a nest's λ cannot have a linear restriction", term.place)
+    if ((fixed <= 0) | (fixed > 1))[free < 0].any():
+        raise InputError("a nest's λ must be above 0 and at most 1", term.place)
+    return {
+        k: Order(np.array([k], np.int32), -np.ones((1, 1)), -1.0) for k in free[free >= 0].tolist()
+    }
 
 
 def _inequalities(

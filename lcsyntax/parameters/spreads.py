@@ -28,12 +28,22 @@ class Spreads:
             term = entry.term
             if term.kind == "variance" and term.outcome.name == name and entry.fixed.any():
                 return float(np.sqrt(entry.fixed.max()))
+        if variable.exponentiated:
+            return 0.6
+        if variable.coefficient_of:
+            return 0.6 * self.coefficient(variable.coefficient_of)
         for entry in self.table.terms:
             others = [factor.name for factor in entry.term.factors if factor.name != name]
             if entry.fixed.any() and len(others) < len(entry.term.factors):
                 size = np.abs(entry.fixed).max() * self.size(others)
                 return 0.6 * self.unit(entry.term.outcome.name) / size
         return 1.0
+
+    def coefficient(self, attribute: str) -> float:
+        """The size at which an attribute's coefficient matters, but does not decide alone."""
+        price = self.model.numeraire
+        unit = 2 * self.sd(price.name) if price and price.name != attribute else 1.0
+        return unit / self.sd(attribute)
 
     def size(self, names: list[str]) -> float:
         """The root mean square of these variables' product."""

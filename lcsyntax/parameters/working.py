@@ -196,7 +196,7 @@ def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) 
             least = SMALLEST_DISPERSION if outcome.overdispersed else least
             lower[own] = np.maximum(lower[own], least)
     for order in orders:
-        lower[order.parameters] = np.maximum(lower[order.parameters], 0)
+        lower[order.parameters] = np.maximum(lower[order.parameters], order.least)
     for index in factors:
         lower[index] = -np.inf
     return Working(orders, factors, lower, shifts)

@@ -18,7 +18,7 @@ class Column(Enum):
 class Naming(Column):
     """The fields that tell rows apart."""
 
-    VARIABLE = "variable predictor covariate attribute", "An observed variable"
+    VARIABLE = "variable predictor covariate attribute other", "An observed variable"
     CATEGORY = "category baseline observed predicted value", "One of its categories or values"
     LATENT = "latent factor", "A latent variable"
     CLASS = (
@@ -43,7 +43,8 @@ class Figure(Column):
     ESTIMATE = (
         "estimate probability share mean loading coefficient by_class sd range covariance "
         "correlation communality epc_self epc_interest if_freed by_epc power "
-        "observed_mean revenue elasticity",
+        "observed_mean revenue elasticity median percentile_5 percentile_25 percentile_75 "
+        "percentile_95 share_positive share_negative price_share_positive",
         "What the model says of the population",
     )
     SERIES = "times values", "A case's time points, and its answers at them"
@@ -60,7 +61,7 @@ class Figure(Column):
     COUNT = "count cases observed expected replicates failed", "A count"
     TEXT = (
         "state verdict test reliable moves epc_only term latent against position sql message "
-        "basis pooled",
+        "basis pooled distribution alternatives",
         "A remark on the row",
     )
     TAKEN_AT = (
@@ -77,6 +78,9 @@ _HEADINGS = {
     "monte_carlo_se": "Monte Carlo s.e.",
     "low": "2.5%",
     "high": "97.5%",
+    "median_se": "s.e.",
+    "correlation_se": "s.e.",
+    **{f"percentile_{k}": f"{k}%" for k in (5, 25, 75, 95)},
     "df": "df",
     "p": "p",
 }

@@ -57,7 +57,7 @@ def _reader_of_older_labels(model: ModelReport) -> Callable[[str], str]:
     names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
     signs = r"<->|<<-|<-|\||\*|1(?= |$)"
     token = re.compile(
-        rf"({names})(\[=0\]|\[-1\]|#zero)?(?:\((.*?)\))?(?=$| (?:{signs}|{names}))|({signs})", re.S
+        rf"({names})(\[=0\]|\[-1\]|#\w+)?(?:\((.*?)\))?(?=$| (?:{signs}|{names}))|({signs})", re.S
     )
 
     def read(text: str) -> str:

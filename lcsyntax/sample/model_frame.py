@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from lcsyntax.dataset.table import DataTable
-from lcsyntax.errors import Notice, Problems
+from lcsyntax.errors import Notice, Place, Problems
 from lcsyntax.graph.model import CASE_NUMBER, WAVE_NUMBER, Model, Variable
 from lcsyntax.sample.choices import attribute_gaps, choice_data
 from lcsyntax.sample.choices.wide_choices import answer_notices, wide_records
+from lcsyntax.sample.defined import check_defined
 from lcsyntax.sample.reading.codings import Codings, in_one_coding
+from lcsyntax.sample.reading.formulas import source_columns
 from lcsyntax.sample.reading.known_classes import add_known_classes
 from lcsyntax.sample.reading.levels import with_single_answers
 from lcsyntax.sample.reading.panels import lengthened
@@ -91,7 +94,8 @@ def needed_columns(model: Model, scoring: bool = False) -> list[Word]:
         optional = (
             scoring and variable.name not in model.predicting and variable.role != "attribute"
         )
-        if not (variable.latent or elsewhere or optional or variable.none or variable.lag_of):
+        made = variable.none or variable.lag_of or variable.formula
+        if not (variable.latent or elsewhere or optional or made):
             words += (
                 own_columns(variable)
                 if not model.waves
@@ -123,7 +127,7 @@ def stored_columns(model: Model, scoring: bool = False) -> list[Word]:
         words += long.get(word.key, [word]) if model.waves else [word]
     for x in () if scoring else model.later:
         words += [*own_columns(x), *([x.exposure] if isinstance(x.exposure, Word) else [])]
-    return list({word.key: word for word in words}.values())
+    return source_columns(model, words)
 
 
 def build_model_frame(
@@ -196,10 +200,20 @@ def build_model_frame(
     elif model.options.step3.asked and not scoring and _rows_only_repeat(model, sample):
         record_of_row = np.append(sample.case, -1)[record_of_row]
         held, sample = held[: sample.cases], sample.with_records(sample.first_records("case"))
+    check_defined(model, sample, partial(_place_of_formula, model, table, sample))
     set_aside = {reason: count for reason, count in set_aside.items() if count}
     return ModelFrame(
         sample, data, selection.use, record_of_row, position_of_row, set_aside, described, held
     )
+
+
+def _place_of_formula(
+    model: Model, table: DataTable, sample: Sample, x: Variable, record: int
+) -> Place:
+    """In the record's row, at a source if the table has one."""
+    names = (word.text for name in x.sources for word in own_columns(model.variables[name]))
+    column = next(map(table.column, filter(table.has, names)), table.columns[0])
+    return table.place(int(sample.rows[record]), column)
 
 
 def _rows_only_repeat(model: Model, sample: Sample) -> bool:

@@ -52,13 +52,17 @@ class Observed:
 
     codes: Ints
     levels: Floats
+    nudge: Floats | None = None  # by which each level was moved, to take a slope
 
     @property
     def values(self) -> Floats:
         return self.levels[self.codes]
 
     def take(self, records: Indices) -> Observed:
-        return Observed(self.codes.take(records), self.levels)
+        return Observed(self.codes.take(records), self.levels, self.nudge)
+
+    def nudged(self, shift: float | Floats) -> Observed:
+        return Observed(self.codes, self.levels + shift, np.zeros(len(self.levels)) + shift)
 
     @classmethod
     def everywhere(cls, records: int, levels: Floats, code: int) -> Observed:

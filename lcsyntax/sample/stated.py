@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcsyntax.errors import InputError, Notice, listing, nearest
+from lcsyntax.graph.definitions import worked_out_from
 from lcsyntax.graph.margins import Meaning, meanings
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import number
+from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.sample import INTERVAL, Sample, exposure_of
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support import limits
@@ -128,6 +130,9 @@ def read_stated(items: Sequence[Item], model: Model, scales: Mapping[str, Scale]
         raise InputError(
             f"{message}, more than the limit of {limits.STATED_COMBINATIONS}", items[0].word.place
         )
+    at = np.indices([len(x.codes) for x in found]).reshape(len(found), count)
+    given = {x.name: Observed(np.array(x.codes, np.int32)[k], x.levels) for x, k in zip(found, at)}
+    check_values(model, given, scales, lambda _: items[0].word.place)
     return found
 
 
@@ -161,12 +166,15 @@ def stated_notices(stated: Sequence[Stated], model: Model, sample: Sample) -> li
         )
         notices.append(Notice(Code.MARGINS_EXTRAPOLATED, message))
     set_columns = {column for x in stated for column in x.columns}
+    free = [x for x in model.having("independent") if x.name in model.predicting and not x.lag_of]
     left = [
-        f"{other.name} follows from {x.name}"
-        for other in model.having("independent")
-        if other.name in model.predicting - set_columns and not other.lag_of
+        f"{other} follows from {x.name}"
         for x in own
-        if _is_function_of(sample, other.name, x.name)
+        for other in dict.fromkeys(
+            worked_out_from(model, x.name)
+            + [y.name for y in free if _is_function_of(sample, y.name, x.name)]
+        )
+        if other not in set_columns
     ]
     if left:
         message = (

@@ -47,7 +47,8 @@ def template_frame(model: Model, data: Data) -> ModelFrame:
         if len(answers := _answers(table, y)) > 1:
             continue
         scale = declared_scale(y)
-        number = 0.5 if y.family.outside(np.ones(1))[0].any() else 1.0
+        tried = np.array([1.0, 0.5, *y.limits])
+        number = float(tried[y.outside(tried)[0].argmin()])
         scales[y.name] = replace(scale, mean=float(np.mean(scale.scores or number)))
         allowed = scale.categories[0] if scale.categories else spell(number)
         for column in [table.column(word.text) for word in own_columns(y)]:

@@ -66,5 +66,12 @@ def features_of(model: Model, sample: Sample) -> frozenset[Feature]:
         Feature.CHOICES: model.choice,
         Feature.SCALE_MODEL: any(term.outcome.part == "scale" for term in terms),
         Feature.REGRET: any(not y.family.additive for y in outcomes),
+        Feature.RANDOM_COEFFICIENTS: any(x.random for x in model.latents),
+        Feature.LOGNORMAL_COEFFICIENTS: any(x.exponentiated for x in model.latents),
+        Feature.WTP_SPACE: model.numeraire,
+        Feature.NESTS: model.options.choice.nests,
+        Feature.FORMULAS: any(x.formula for x in parents),
+        Feature.LIMITS: any(y.limits != y.family.limits for y in outcomes),
+        Feature.TWO_PARTS: any(y.family.parts and y.family.has_density for y in outcomes),
     }
     return frozenset(feature for feature in Feature if has[feature])

@@ -27,7 +27,16 @@ from lcsyntax.syntax.tree import (
 )
 
 _QUOTES = "'\"‘’“”„"
-_OPERATORS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "^"}
+_OPERATORS = {
+    "either": "or",
+    "both": "and",
+    "denied": "not",
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "divide": "/",
+    "power": "^",
+}
 
 
 def _subtrees(tree: Tree[Token], *rules: str) -> list[Tree[Token]]:
@@ -105,6 +114,9 @@ class TreeBuilder:
         for holdout in _subtrees(variables, "holdout"):
             keyword, condition = holdout.children[:2]
             block.holdouts.append((self.word(keyword), self.condition(condition)))
+        for child in _subtrees(variables, "define"):
+            name, formula = child.children[:2]
+            block.definitions.append((self.word(name), self.arithmetic(formula)))
         for equations in _subtrees(tree, "equations"):
             for child in _subtrees(equations, "derive"):
                 name, formula = child.children[:2]
@@ -180,7 +192,8 @@ class TreeBuilder:
             return Arithmetic(
                 "-", (Arithmetic("^", (unsigned, operands[1]), base.place),), base.place
             )
-        return Arithmetic(_OPERATORS.get(tree.data, first.lower()), operands, self.place(first))
+        operator = "".join(_tokens(tree, "COMPARE")) or _OPERATORS.get(tree.data, first.lower())
+        return Arithmetic(operator, operands, self.place(first))
 
     def assignment(self, tree: Tree[Token]) -> Assignment:
         targets = tuple(name for child in _subtrees(tree, "names") for name in self.names(child))

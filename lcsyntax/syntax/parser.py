@@ -20,7 +20,7 @@ MOST_ERRORS = 20
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
 _DASHES = str.maketrans("−–", "--")
 _STATEMENT_BOUNDARIES = {"SEMICOLON", "OPTIONS", "VARIABLES", "_EQUATIONS"}
-_OPERATORS = {"_PLUS", "_DASH", "TIMES", "_SLASH", "_CARET", "SIGN"}
+_OPERATORS = {"_PLUS", "_DASH", "TIMES", "_SLASH", "_CARET", "SIGN", "_AND", "_OR", "_NOT"}
 _SECTION_START = re.compile(r"\s*(variables|equations|end\s+model)(?=\s|$)", re.IGNORECASE)
 _KEYWORDS = {
     "_VERSION": "version",

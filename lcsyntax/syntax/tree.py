@@ -132,6 +132,7 @@ class ModelBlock:
     declarations: list[Statement] = field(default_factory=list)
     selections: list[Comparison | Logic] = field(default_factory=list)
     holdouts: list[tuple[Word, Comparison | Logic]] = field(default_factory=list)
+    definitions: list[tuple[Word, Arithmetic | Word | Name]] = field(default_factory=list)
     derivations: list[tuple[Word, Arithmetic | Word | Name]] = field(default_factory=list)
     equations: list[Equation] = field(default_factory=list)
     assignments: list[Assignment] = field(default_factory=list)

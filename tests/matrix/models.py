@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from kinds import ASSIGNED, ITEMS, KINDS, TWO, WIDE, Kind, tables
+from kinds import ASSIGNED, ITEMS, KINDS, NEST, NODES, TWO, WIDE, Kind, tables
 from scipy.special import expit
 from support import NO_PRIORS, WORDS
 
@@ -61,7 +61,19 @@ def data():
     scored = lcsyntax.fit(KINDS["cluster"]._replace(options=NO_PRIORS).text(), people).predict(
         people
     )
-    return found | {"classified.csv": people.join(scored[["K#1", "K#2"]])}
+    return found | {
+        "classified.csv": people.join(scored[["K#1", "K#2"]]),
+        "tastes.csv": _with_tastes(people, second, case, rng),
+    }
+
+
+def _with_tastes(people, second, case, rng):
+    """Other choices: the effect of the time is lognormal, and two alternatives are nested."""
+    price, time = (people[[f"{x}{k}" for k in "123"]].to_numpy() for x in ("price", "time"))
+    slope = -np.exp(rng.normal(-0.6, 0.9, CASES))[case, None]
+    odds = np.exp((-0.3 - 1.6 * second.to_numpy()[:, None]) * price + slope * (time - 5))
+    odds[:, 1:] = odds[:, 1:] ** 2 / np.hypot(odds[:, 1:2], odds[:, 2:])
+    return people.assign(pick=1 + (np.log(odds) + rng.gumbel(size=odds.shape)).argmax(axis=1))
 
 
 @dataclass(frozen=True)
@@ -193,6 +205,7 @@ class Addition:
     outcome: str = ""
     options: str = ""
     edit: tuple = ("^", "")  # of the declarations
+    data: str = ""  # in place of the host's
 
 
 _CHAIN = "dependent s1 - s3 nominal; latent S dynamic nominal 2;"
@@ -240,6 +253,23 @@ ADDITIONS = {
     Feature.CHOICES: Addition(CHOICE, "pick <- price | K + time;", options=WIDE),
     Feature.SCALE_MODEL: Addition("independent w;", "{y} <<- w;"),
     Feature.REGRET: Addition(edit=("pick choice", "pick choice rrm")),
+    Feature.RANDOM_COEFFICIENTS: Addition(
+        options=NODES, edit=(", time", ", time random"), data="tastes.csv"
+    ),
+    Feature.LOGNORMAL_COEFFICIENTS: Addition(
+        options=NODES, edit=(", time", ", time random=neglognormal"), data="tastes.csv"
+    ),
+    Feature.WTP_SPACE: Addition(options="wtpspace price;", data="tastes.csv"),
+    Feature.NESTS: Addition(options=NEST, data="tastes.csv"),
+    Feature.FORMULAS: Addition(
+        "define root = sqrt(days); independent root;", outcome="+ {slope} root"
+    ),
+    Feature.LIMITS: Addition(
+        "dependent capped continuous censored floor=0 ceiling=3;", "capped <- 1 + K;"
+    ),
+    Feature.TWO_PARTS: Addition(
+        "dependent spent gamma zeroinflated;", "spent <- 1 + K; spent#zero <- 1 + K;"
+    ),
 }
 
 
@@ -248,6 +278,8 @@ def _new_statements(statements, present):
 
 
 def _hosting(host, addition):
+    if addition.data and "pick" not in host.variables:
+        return _hosting(host, Addition())
     slots = {"slope": "price", "y": "pick"} if "pick" in host.variables else {"slope": "", "y": "a"}
     equations = host.equations.format(classes=addition.classes, outcome=addition.outcome)
     variables = re.sub(*addition.edit, host.variables)
@@ -256,6 +288,7 @@ def _hosting(host, addition):
         variables=variables + _new_statements(addition.variables, variables),
         equations=(_new_statements(addition.equations, equations) + equations).format(**slots),
         options=options + _new_statements(addition.options, options),
+        data=addition.data or host.data,
     )
 
 
@@ -280,6 +313,14 @@ MODELS["interaction"] = KINDS["choice"]._replace(
 MODELS["factors"] = Kind(
     f"{ITEMS} dependent s1 - s3 nominal; {TWO} latent S nominal 2;",
     "K <- 1; S <- 1 + K; a - d <- 1 + K; s1 - s3 <- 1 + S;",
+)
+MODELS["tastes"] = Kind(
+    "caseid id; dependent pick choice; independent half; define cost = price * (1 + half);"
+    " attribute price columns=(price1 - price3), cost random correlated,"
+    " time random=neglognormal correlated columns=(time1 - time3);",
+    "pick <- cost + time;",
+    f"{WIDE} {NODES} output wtp=price shares='products.csv';",
+    "tastes.csv",
 )
 MODELS["hazards"] = KINDS["continuous_time"]._replace(
     variables="caseid id; timeinterval gap; independent x, g nominal; " + _CHAIN,

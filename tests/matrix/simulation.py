@@ -213,14 +213,15 @@ STATISTICS = {
 
 
 def can_be_drawn(study):
-    """Step three and exact times have no model to draw from. Weights have their expansions.
+    """Step three, exact times and the source of an outcome's formula have no model to draw from.
 
+    Weights have their expansions.
     tests/benchmarks/designs.py simulates three steps in one model, and several groups.
     """
     wide_panel = study.declares("dynamic") and not study.declares("caseid")
     several = study.declares("distal") or "multigroup" in study.kind.options
     return not (
-        study.declares("posterior|samplingweight|imputationid|exact") or wide_panel or several
+        study.declares("posterior|samplingweight|imputationid|exact|high") or wide_panel or several
     )
 
 

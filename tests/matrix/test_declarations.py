@@ -28,7 +28,7 @@ def declare(monkeypatch, keys, **changes):
 
 
 def test_the_hosts_and_kinds_have_every_section_between_them():
-    names = [*HOSTS, "imputed", "cluster", "hazards", "maxdiff", "factors"]
+    names = [*HOSTS, "imputed", "cluster", "hazards", "maxdiff", "factors", "tastes", "nested"]
     given = {
         key for x in names for model in models_of(study(x).fit()) for key in model if model[key]
     }

@@ -234,7 +234,18 @@ def missed_waves(study):
         blank = frame.assign(
             **{
                 y: frame[y].mask(missed)
-                for y in [*"abcdouy", "s1", "s2", "s3", "f1", "f2", "f3", "visits"]
+                for y in [
+                    *"abcdouy",
+                    "s1",
+                    "s2",
+                    "s3",
+                    "f1",
+                    "f2",
+                    "f3",
+                    "visits",
+                    "capped",
+                    "spent",
+                ]
             }
         )
         # The residuals of step two depend on a covariate's mean, which is over the file's rows.
@@ -260,7 +271,7 @@ def wide_panel(study):
     if (
         study.declares("dynamic")
         and study.declares("caseid")
-        and not study.declares("time.*|choice|posterior|wave")
+        and not study.declares("time.*|choice|posterior|wave|define")
     ):
         varying = [
             x for x in study.frame if study.frame.groupby("id")[x].nunique(dropna=False).max() > 1
@@ -272,7 +283,7 @@ def wide_panel(study):
         compact = compact.edited(
             "variables", r"s1 - s3 nominal", "s1 nominal, s2 nominal, s3 nominal"
         )
-        listed = rf"\b({'|'.join(varying)}) (nominal|ordinal|continuous)"
+        listed = rf"\b({'|'.join(varying)}) (nominal|ordinal|continuous|gamma)"
         compact = compact.edited("variables", listed, r"\1 \2 columns=(\1_1 \1_2 \1_3)")
         if not study.declares("exposure|f1"):
             return Twins(compact, study, unlike=("sample",))

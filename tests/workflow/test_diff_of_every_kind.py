@@ -130,6 +130,11 @@ def reports_with_every_section():
             equations=f"{groups.equations} L <- 1; c d <- L;",
             options="",
         ),
+        KINDS["random_coefficients"]._replace(
+            variables="caseid id; choicesetid task; dependent pick choice;"
+            " attribute price random correlated, brand nominal random correlated;",
+            options="quadrature nodes=5;",
+        ),
         KINDS["market"],
     ):
         yield fit("old.json", kind.text(EVERY_SECTION))

@@ -27,6 +27,7 @@ class Context:
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables
     exact: tuple[str, ...]  # the latent variables that it leaves as disturbances
     pooled: str  # the level, case or group, whose records share some of those
+    adaptive: bool  # each case or group has nodes of its own
 
 
 class Factor(NamedTuple):

@@ -1,4 +1,4 @@
-"""Continuous outcomes with a bound: censored or truncated at 0, gamma and beta."""
+"""What continuous outcomes with a bound share."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered, assemble, parent_axes
 from lcsyntax.compiler.cubature import gauss_hermite
-from lcsyntax.compiler.families.base import Context, Factor, ScoringTerms
-from lcsyntax.compiler.families.links import LOG, LOGIT, PROBIT
+from lcsyntax.compiler.families.base import Context
+from lcsyntax.compiler.families.links import PROBIT
 from lcsyntax.compiler.families.univariate import Univariate
 from lcsyntax.compiler.forms import Form
 from lcsyntax.graph.model import Reference
@@ -67,141 +67,3 @@ class Bounded(Univariate):
             return [None]
         rows, even = blocks[1].code.rows, self.states.even_weights(blocks[1].axes)
         return [None, np.tile(self.dispersion_prior / rows * even, (rows, 1))]
-
-
-class Censored(Bounded):
-    """y = max(0, y*), for a normal y* with the mean η: the Tobit model. Truncated, y = y* > 0."""
-
-    kernel = "censored"
-
-    def __init__(self, members: list[Reference], context: Context) -> None:
-        super().__init__(members, context)
-        self.unit_of_predictors = min(1.0, self.scales[0].sd)
-
-    def kernel_forms(self) -> list[Form]:
-        unit = self.scales[0].sd
-        return [self.forms[0] * (1 / unit), self.forms[1] * unit**-2, *self.forms[2:]]
-
-    def kernel_columns(self, y: Floats, exposure: Floats) -> list[Floats]:
-        return [y / self.scales[0].sd, exposure]
-
-    def constant(self, y: Floats, exposure: Floats) -> Floats:
-        return np.where(y > 0, -math.log(self.scales[0].sd * math.sqrt(2 * math.pi)), 0.0)
-
-    def start_predictor(self, mean: float) -> float:
-        return mean
-
-    def start_variance(self, member: int) -> float:
-        return self.scales[0].sd ** 2
-
-    def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of the censored variable."""
-
-        mu, sd = eta[:, 0], np.sqrt(eta[:, 1])
-        above, density = PROBIT.inverse(mu / sd), PROBIT.derivative(mu / sd)
-        mean = mu * above + sd * density
-        return mean, np.maximum(mu * mean + sd**2 * above - mean**2, 0)
-
-    def chance_of_zero(self, eta: Floats, exposure: Floats) -> Floats:
-        from scipy.special import ndtr
-
-        return np.asarray(ndtr(-eta[:, 0] / np.sqrt(eta[:, 1])))
-
-    def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
-        return np.maximum(rng.normal(eta[:, 0], np.sqrt(eta[:, 1])), 0)
-
-    def _exceeded_by_log(self, eta: Floats, log_share: Floats) -> Floats:
-        from scipy.special import log_ndtr, ndtri_exp
-
-        mu, sd = eta[:, 0], np.sqrt(eta[:, 1])
-        return np.maximum(mu - sd * ndtri_exp(log_ndtr(mu / sd) + log_share), TINY)
-
-    def exceeded_by(self, eta: Floats, share: Floats) -> Floats:
-        return self._exceeded_by_log(eta, np.log(share))
-
-    def random_above_zero(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> Floats:
-        return self._exceeded_by_log(eta, -rng.exponential(size=len(eta)))
-
-
-class Gamma(Bounded):
-    """The mean is μ = exp(η) and the variance dμ², so the shape is 1/d."""
-
-    kernel = "gamma"
-
-    def kernel_columns(self, y: Floats, exposure: Floats) -> list[Floats]:
-        return [y, np.log(y)]
-
-    def constant(self, y: Floats, exposure: Floats) -> Floats:
-        return -np.log(y)
-
-    def start_predictor(self, mean: float) -> float:
-        return float(LOG(mean))
-
-    def start_variance(self, member: int) -> float:
-        return (self.scales[0].sd / (self.scales[0].mean or 1)) ** 2
-
-    def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        mean = LOG.inverse(eta[:, 0])
-        return mean, eta[:, 1] * mean**2
-
-    def exceeded_by(self, eta: Floats, share: Floats) -> Floats:
-        from scipy.special import gammainccinv
-
-        return np.asarray(gammainccinv(1 / eta[:, 1], share)) * eta[:, 1] * LOG.inverse(eta[:, 0])
-
-    def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
-        return np.maximum(
-            rng.gamma(1 / eta[:, 1], eta[:, 1] * self.mean_and_variance(eta)[0]), TINY
-        )
-
-    def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
-        from scipy.special import gammaln
-
-        eta, dispersion = self.predictors(values, frame)[0]
-        shape, rate = 1 / dispersion, np.exp(-eta) / dispersion
-        return {
-            (Factor(self.name, "given"),): shape * np.log(rate) - gammaln(shape),
-            (Factor(self.name),): -rate,
-            (Factor(self.name, "log"),): shape,
-        }
-
-
-class Beta(Bounded):
-    """The mean is μ = 1/(1 + exp(-η)), and the shapes are μ/d and (1 - μ)/d."""
-
-    kernel = "beta"
-
-    def kernel_columns(self, y: Floats, exposure: Floats) -> list[Floats]:
-        return [np.log(y), np.log1p(-y)]
-
-    def constant(self, y: Floats, exposure: Floats) -> Floats:
-        return -np.log(y) - np.log1p(-y)
-
-    def start_predictor(self, mean: float) -> float:
-        return float(LOGIT(mean))
-
-    def start_variance(self, member: int) -> float:
-        mean, variance = self.scales[0].mean, self.scales[0].sd ** 2
-        return variance / max(mean * (1 - mean) - variance, variance / 100)
-
-    def mean_and_variance(self, eta: Floats) -> tuple[Floats, Floats]:
-        return LOGIT.inverse(eta[:, 0]), LOGIT.derivative(eta[:, 0]) * eta[:, 1] / (1 + eta[:, 1])
-
-    def _shapes(self, eta: Floats) -> tuple[Floats, Floats]:
-        mean = np.clip(self.mean_and_variance(eta)[0], 1e-15, 1 - 1e-15)
-        return mean / eta[:, 1], (1 - mean) / eta[:, 1]
-
-    def exceeded_by(self, eta: Floats, share: Floats) -> Floats:
-        from scipy.special import betaincinv
-
-        return np.asarray(betaincinv(*self._shapes(eta), 1 - share))
-
-    def random(self, eta: Floats, exposure: Floats, rng: np.random.Generator) -> np.ndarray:
-        return np.clip(rng.beta(*self._shapes(eta)), TINY, 1 - 1e-8)  # 1 once it is written
-
-    def scoring_terms(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
-        from scipy.special import betaln
-
-        (a,), (b,) = self._shapes(self.predictors(values, frame))
-        kinds = {"given": -betaln(a, b), "log": a, "log1m": b}
-        return {(Factor(self.name, kind),): slopes for kind, slopes in kinds.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lcsyntax.compiler.families.base import Context, Distribution
-from lcsyntax.compiler.families.bounded import Beta, Censored, Gamma
+from lcsyntax.compiler.families.censored import Censored
 from lcsyntax.compiler.families.choice import Choice, MaxDiff
 from lcsyntax.compiler.families.counts import Binomial, Poisson
 from lcsyntax.compiler.families.cumulative import (
@@ -17,10 +17,12 @@ from lcsyntax.compiler.families.cumulative import (
     Stopping,
 )
 from lcsyntax.compiler.families.logit import Logit
+from lcsyntax.compiler.families.nested import Nested
 from lcsyntax.compiler.families.normal import Normal
 from lcsyntax.compiler.families.pooled_normal import PooledNormal
 from lcsyntax.compiler.families.regret import Regret
 from lcsyntax.compiler.families.tree_logit import TreeLogit, tree_of
+from lcsyntax.compiler.families.two_part import Beta, Gamma, Lognormal
 from lcsyntax.graph.model import Reference
 
 
@@ -32,6 +34,10 @@ def _logit(members: list[Reference], context: Context) -> Distribution:
 def _normal(members: list[Reference], context: Context) -> Normal:
     plain = Normal(members, context)
     return PooledNormal(members, context) if context.pooled and plain.exact_factors else plain
+
+
+def _choice(members: list[Reference], context: Context) -> Choice:
+    return (Nested if context.predictors.model.options.choice.nests else Choice)(members, context)
 
 
 DISTRIBUTIONS: dict[str, Callable[[list[Reference], Context], Distribution]] = {
@@ -49,14 +55,20 @@ DISTRIBUTIONS: dict[str, Callable[[list[Reference], Context], Distribution]] = {
     "continuous censored zeroinflated": Censored,
     "continuous truncated": Censored,
     "gamma": Gamma,
+    "gamma zeroinflated": Gamma,
+    "lognormal": Lognormal,
+    "lognormal zeroinflated": Lognormal,
     "beta": Beta,
+    "beta zeroinflated": Beta,
+    "beta oneinflated": Beta,
+    "beta zeroinflated oneinflated": Beta,
     "poisson": Poisson,
     "poisson truncated": Poisson,
     "poisson zeroinflated": Poisson,
     "binomial": Binomial,
     "binomial truncated": Binomial,
     "binomial zeroinflated": Binomial,
-    "choice": Choice,
+    "choice": _choice,
     "ranking": Choice,
     "bestworst": Choice,
     "maxdiff": MaxDiff,

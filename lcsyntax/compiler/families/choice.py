@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints, Layout, Lowered
+from lcsyntax.compiler.exponentials import ExponentialSum, Summand
 from lcsyntax.compiler.families.base import (
     Context,
     Distribution,
@@ -15,13 +17,15 @@ from lcsyntax.compiler.families.base import (
     softmax,
 )
 from lcsyntax.compiler.forms import Form
+from lcsyntax.compiler.panels import Panels, Tasks, panel_block
+from lcsyntax.compiler.predictors import ONE
 from lcsyntax.engine.program import BlockCode
 from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
-from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, Sample
+from lcsyntax.sample.sample import CHOICE_SET, RANK, REPLICATION_SCALE, REPLICATION_WEIGHT, Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
-from lcsyntax.support.codes import combine, position_in_run, starts_of
+from lcsyntax.support.codes import combine, factorise, position_in_run, starts_of
 
 
 def by_position(by_point: Floats, available: np.ndarray, absent: float) -> Floats:
@@ -37,15 +41,18 @@ class Choice(Distribution):
     categories are the positions in a set. A `repscale` multiplies a record's utilities.
     """
 
-    def __init__(self, members: list[Reference], context: Context) -> None:
-        utility = context.integrate(context.predictors.mean(members[0]))
-        model = context.predictors.model
+    def __init__(
+        self, members: list[Reference], context: Context, further: Sequence[Form] = ()
+    ) -> None:
+        """`further` are the predictors that a subclass has beside the utility."""
+        model, self.unsigned = context.predictors.model, context.predictors.utility(members[0])
         self.name, variable = members[0].name, model.variables[members[0].name]
         self.signed = "repscale" in model.design.columns or variable.family.best_and_worst
-        self.unsigned = utility
-        super().__init__(
-            members, [utility * Form.atom(REPLICATION_SCALE) if self.signed else utility], context
-        )
+        signed = self.unsigned * Form.atom(REPLICATION_SCALE) if self.signed else self.unsigned
+        self.utility = ExponentialSum.of(signed, context.integrate)
+        super().__init__(members, [*self.utility.forms, *further], context)
+        own_nodes = context.adaptive and not self.states.continuous.isdisjoint(self.axes)
+        self.in_panels, self.chained = own_nodes or not self.utility.linear, model.dynamic
         if variable.family.sequential and context.predictors.model.dynamic:
             message = f"the ranking '{self.name}' cannot be combined with a dynamic latent variable"
             raise InputError(message, variable.place, "model the first choices, as 'choice'")
@@ -79,23 +86,73 @@ class Choice(Distribution):
             sample, *offers, posterior=frame.posterior, owners=owner, probe=frame.probe
         )
 
-    def code_for(self, sizes: Indices, points: DesignPoints, kernel: str = "logit") -> BlockCode:
-        """The engine's block for sets of these sizes, whose alternatives are the points."""
+    @property
+    def engine_utility(self) -> ExponentialSum:
+        """A panel takes the scale as one more exponent. Otherwise it wraps the kernel."""
+        return self.utility.times(Summand(ONE, self.scale)) if self.in_panels else self.utility
+
+    def tasks(self, sizes: Indices, points: DesignPoints, kernel: str) -> Tasks:
+        """For sets of these sizes, whose alternatives are the points."""
         count, owner = len(points), np.repeat(np.arange(len(sizes)), sizes)
         outcome = position_in_run(owner)[:, None].astype(float)
         layout = Layout(sizes, np.zeros(count, int), np.arange(count), sizes, outcome)
-        if not self.scale:
+        if self.in_panels or not self.scale:
             points = replace(points, baseline=starts_of(sizes)[owner])
-        return self.block(kernel, self.forms, points, layout)
+        return Tasks(kernel, [self.engine_utility], points, layout)
+
+    def code_for(self, tasks: Tasks) -> BlockCode:
+        forms = [predictor.forms[0] for predictor in tasks.predictors]
+        return self.block(tasks.kernel, forms, tasks.points, tasks.layout)
 
     def lower_records(self, sample: Sample, records: Indices, kernel: str = "logit") -> Lowered:
         pattern, frame = self.patterns(sample, records)
+        if self.in_panels:
+            return self._lower_panels(sample, records, pattern, kernel)
         available, points = self.available(frame)
         row = available.cumsum().reshape(available.shape) - 1
-        code = self.code_for(available.sum(axis=1), points, kernel)
+        code = self.code_for(self.tasks(available.sum(axis=1), points, kernel))
         return Lowered(
             code, self.axes, records, row[pattern, sample.observed[self.name].codes[records]]
         )
+
+    def _lower_panels(
+        self, sample: Sample, records: Indices, pattern: Ints, kernel: str
+    ) -> Lowered:
+        """A panel's first row has its answers. With a prior, the second has its share of that."""
+        chosen = sample.observed[self.name].codes[records]
+        powers = sample.observed.get(REPLICATION_WEIGHT) or Observed.everywhere(
+            sample.records, np.ones(1), 0
+        )
+        exponents = (summand.exponent.names for summand in self.engine_utility.summands)
+        shared = {x for x in self.columns & sample.observed.keys() if sample.is_constant(x, "case")}
+        run = combine(
+            [
+                records if self.chained else sample.case[records],
+                sample.patterns(own := set().union(*exponents), records)[0],
+            ],
+            len(records),
+        )[0]
+        panels = Panels.of(run, combine([pattern, chosen, powers.codes[records]], len(records))[0])
+        available, points = self.available(DesignPoints(sample, records[panels.tasks]))
+        answers = chosen[panels.tasks, None] == np.arange(available.shape[1])
+        weights = [answers * powers.values[records[panels.tasks], None]]
+        if self.prior_strength:
+            sets = pattern[panels.tasks]
+            weights.append(self._prior_shares(sample, available) / np.bincount(sets)[sets, None])
+        code = panel_block(
+            self.tasks(available.sum(axis=1), points, kernel),
+            panels.of_task,
+            np.array([weight[available] for weight in weights]),
+            DesignPoints(sample, records[panels.tasks[factorise(panels.of_task)[1]]]),
+            shared | own,
+            self.shape,
+            self.tape,
+        )
+        return Lowered(code, self.axes, records[panels.opening], panels.of_run * len(weights))
+
+    def _prior_shares(self, sample: Sample, available: np.ndarray) -> Floats:
+        shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
     def lower(self, sample: Sample) -> list[Lowered]:
         return [self.lower_records(sample, np.flatnonzero(sample.observed[self.name].codes >= 0))]
@@ -107,13 +164,17 @@ class Choice(Distribution):
         """
         if not self.prior_strength:
             return [None] * len(blocks)
-        sets, counts = sum(len(block.code.row_start) - 1 for block in blocks), list[Floats | None]()
+        rows, sets = [], 0.0
         for block in blocks:
-            available = self.available(self.patterns(sample, block.records)[1])[0]
-            shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)
-            shares *= self.prior_strength / (shares.sum(axis=1, keepdims=True) * max(sets, 1))
-            counts.append(np.outer(shares[available], self.states.even_weights(self.axes)))
-        return counts
+            if panel := block.code.panel:
+                rows.append(np.tile([0.0, 1.0], block.code.patterns))
+                sets += panel.weight[1].sum()
+            else:
+                available = self.available(self.patterns(sample, block.records)[1])[0]
+                rows.append(self._prior_shares(sample, available)[available])
+                sets += block.code.patterns
+        by_state = self.prior_strength / max(sets, 1) * self.states.even_weights(self.axes)
+        return [np.outer(shares, by_state) for shares in rows]
 
     def start_intercepts(self, member: int, sample: Sample) -> float:
         return 0.0
@@ -128,7 +189,8 @@ class Choice(Distribution):
 
     def logits(self, values: Floats, available: np.ndarray, points: DesignPoints) -> Floats:
         """Sets × positions × states."""
-        return by_position(self.predictors(values, points)[:, 0], available, -1e300)
+        utility = self.scaled(self.utility.evaluate(points, values, self.shape), values, points)
+        return by_position(points.at_posterior_mean(utility)[:, 0], available, -1e300)
 
     def probabilities(self, member: int, values: Floats, frame: DesignPoints) -> Floats:
         available, points = self.available(frame)

@@ -18,7 +18,7 @@ from lcsyntax.support.codes import combine
 
 
 class Univariate(Distribution):
-    """The predictors are η, then any dispersion, then any logit of an extra zero.
+    """The predictors are η, then any dispersion, then any logits of an extra zero and one.
 
     In the formulas `y` and `exposure` are arrays over records; a family without an exposure gets
     ones. `eta` has the predictors on its second axis: `eta[:, 0]` is η.
@@ -33,8 +33,7 @@ class Univariate(Distribution):
         elif dispersion := predictors.dispersion(outcome):
             forms.append(dispersion)
         self.dispersed = len(forms) > 1
-        if self.family.inflated:
-            forms.append(context.integrate(predictors.part(outcome, "zero")))
+        forms += [context.integrate(predictors.part(outcome, part)) for part in self.family.parts]
         super().__init__(members, forms, context)
 
     @property
@@ -169,6 +168,9 @@ class Univariate(Distribution):
             return variance * exposure
         return self.plain_variance_at(exposure, mean, variance)
 
+    def at_extra_values(self, drawn: Floats, eta: Floats, rng: np.random.Generator) -> Floats:
+        return drawn * (rng.logistic(size=len(eta)) > eta[:, -1])
+
     def draw(
         self, values: Floats, sample: Sample, state: Ints, rng: np.random.Generator
     ) -> list[Observed]:
@@ -177,8 +179,8 @@ class Univariate(Distribution):
         eta = self.predictors(values, frame)[pattern, :, state]
         random = self.random_above_zero if self.family.truncated else self.random
         drawn = random(eta, np.nan_to_num(exposure), rng)
-        if self.family.inflated:
-            drawn = drawn * (rng.logistic(size=len(eta)) > eta[:, -1])
+        if self.family.parts:
+            drawn = self.at_extra_values(drawn, eta, rng)
         return [
             Observed.of_numbers(np.where(np.isnan(exposure), np.nan, drawn), self.scales[0].mean)
         ]

@@ -3,8 +3,8 @@
     parameters → tape nodes → coefficients (per state and slot) → design → predictors → family
 
 The work goes by batches of patterns and tiles of states, so that every step is a vector loop.
-Subclasses arrange it otherwise: `dense` for many states, `across` for few, and `alternatives` for
-choices among many attributes.
+Subclasses arrange it otherwise: `dense` for many states, `across` for few, `alternatives` for
+choices among many attributes, and `panel` for a respondent's tasks together.
 """
 
 from libc.math cimport exp
@@ -25,7 +25,8 @@ def batches_of(code):
     """Each batch's first pattern, and a row with the fields of `Pattern` for every pattern."""
     size = np.diff(code.predictor_start).astype(np.int64)
     predictor = code.predictor_start[:len(size)]
-    _, first, batch = np.unique(predictor // BATCH_PREDICTORS, True, True)
+    batch = predictor // BATCH_PREDICTORS if code.batch is None else code.batch
+    _, first, batch = np.unique(batch, True, True)
     square = np.cumsum(size**2) - size**2
     fields = [size, predictor - predictor[first][batch], square - square[first][batch],
               code.row_start[:len(size)], code.row_start[1:], code.row_start[:len(size)]]
@@ -233,7 +234,7 @@ cdef class Block:
             one = filled(self.row_weight[row] if self.weighted else 1)
             alone = Pattern(self.batch.predictors, 0, 0, row, row + 1, self.row_start[pattern])
             self.batch.pattern, self.batch.count, self.batch.stride = &alone, lanes(&one), 0
-            self.family_derivatives(&self.batch, NO_CURVATURE)
+            self.differentiate_batch(NO_CURVATURE)
             self.design.clear(False)
             self.design.add_gradient(first, &self.batch)
         self.coefficients.add_gradient(state, self.design.gradient, position, score)

@@ -12,10 +12,13 @@ import numpy as np
 from lcsyntax.engine.density.across import AcrossPatterns, shared_design
 from lcsyntax.engine.density.alternatives import Alternatives, has_dense_alternatives
 from lcsyntax.engine.density.dense import DenseBlock, products_are_cheaper
+from lcsyntax.engine.density.panel import Panel
 
 
 def block_for(code, tape, log_density, count):
     """In the arrangement that is quickest for its shape."""
+    if code.panel is not None:
+        return Panel(code, tape, log_density, count)
     if code.kernel is not None and products_are_cheaper(code):
         return DenseBlock(code, tape, log_density, count)
     if code.kernel is not None and (shared := shared_design(code)):

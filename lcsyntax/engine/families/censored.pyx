@@ -1,5 +1,7 @@
 """A normal variable that is seen as 0 wherever it is not above 0. zeros.pxd has the rows.
 
+In place of an exposure, a row has 1 if its value is a ceiling, which stands for all above it.
+
 The predictors are the mean and the variance, of the outcome divided by its SD.
 """
 
@@ -13,13 +15,14 @@ from lcsyntax.engine.families.zeros cimport (
 from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, vectorised, vectorised_int
 
 
-cdef inline void at_zero(const Tile* eta, int wanted, Terms* out) noexcept nogil:
-    """log Φ(z), for z = -μ/σ. Its slope in z is λ = φ/Φ, and its curvature -λ(λ + z)."""
+cdef inline void at_limit(const Tile* eta, double y, double side, int wanted,
+                          Terms* out) noexcept nogil:
+    """log Φ(z), for z = side (μ - y)/σ. Its slope in z is λ = φ/Φ, and its curvature -λ(λ + z)."""
     cdef Tile z, by_mean, by_variance, ratio = filled(0), bend
     cdef int state
     for state in range(TILE):
-        lanes(&by_mean)[state] = -1 / sqrt(lanes(eta + 1)[state])
-    z = eta[0] * by_mean
+        lanes(&by_mean)[state] = side / sqrt(lanes(eta + 1)[state])
+    z = (eta[0] - y) * by_mean
     for state in range(TILE):
         lanes(&out.value)[state] = log_normal_cdf(lanes(&z)[state])
         if wanted & SLOPES:
@@ -34,10 +37,10 @@ cdef inline void at_zero(const Tile* eta, int wanted, Terms* out) noexcept nogil
         out.curve[2] += 1.5 * out.slope[1] / eta[1]
 
 
-cdef vectorised formula(const Tile* eta, double y, double unused, int wanted,
+cdef vectorised formula(const Tile* eta, double y, double is_ceiling, int wanted,
                         Terms* out) noexcept nogil:
-    if y == 0:
-        at_zero(eta, wanted, out)
+    if y == 0 or is_ceiling:
+        at_limit(eta, y, 1 if is_ceiling else -1, wanted, out)
         return
     cdef Tile precision = 1 / eta[1], pull = (y - eta[0]) * precision
     if wanted & VALUE:

@@ -10,10 +10,11 @@ its alternatives in order.
 from libc.math cimport INFINITY
 
 from lcsyntax.engine.families.family cimport (
-    DESIGN, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Kernel, Pattern, kernel, outcome_of,
-    set_log_density,
+    DESIGN, EXPECTED, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Kernel, Pattern, kernel,
+    outcome_of, set_log_density,
 )
 from lcsyntax.engine.families.functions cimport exp_of, log_of
+from lcsyntax.engine.families.scales cimport steadying
 from lcsyntax.engine.kernels cimport exponentiate
 from lcsyntax.engine.tile cimport (
     TILE, Tile, filled, if_below, lanes, larger, load, vectorised, vectorised_int,
@@ -159,6 +160,8 @@ cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept no
                 s.chance[i] = filled(1.0 / s.alternatives)
         if curvature != NO_CURVATURE:
             set_covariance(&s, cases, information)
+        if curvature == EXPECTED:
+            information[n * size + n] += steadying(larger(cases, -cases))
         for a in range(size if curvature == OBSERVED else 0):
             information[a * size + n] -= gradient[a]
             information[n * size + a] = information[a * size + n]

@@ -1,9 +1,10 @@
 """A scale model round another kernel, which gets z = exp(s) η. A pattern's last predictor is s."""
 
 from lcsyntax.engine.families.family cimport (
-    DESIGN, NO_CURVATURE, OBSERVED, Batch, Curvature, Formulas, Kernel, Pattern, kernel,
+    DESIGN, EXPECTED, NO_CURVATURE, OBSERVED, Batch, Curvature, Formulas, Kernel, Pattern, kernel,
 )
 from lcsyntax.engine.families.functions cimport exp_of
+from lcsyntax.engine.families.scales cimport steadying
 from lcsyntax.engine.tile cimport Tile, filled, larger, load, vectorised, vectorised_int
 
 
@@ -35,12 +36,18 @@ cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     return batch.inner.log_density(&inner)
 
 
-cdef inline void unit_curvature(const Batch* inner, const Pattern* pattern) noexcept nogil:
+cdef inline Tile cases_of(const Batch* batch, const Pattern* pattern) noexcept nogil:
     cdef Tile total = filled(0), count
-    cdef int row, d, e
+    cdef int row
     for row in range(pattern.row, pattern.end_row):
-        count = load(inner.count + row * inner.stride, inner.states)
+        count = load(batch.count + row * batch.stride, batch.states)
         total += larger(count, -count)
+    return total
+
+
+cdef inline void unit_curvature(const Batch* inner, const Pattern* pattern) noexcept nogil:
+    cdef Tile total = cases_of(inner, pattern)
+    cdef int d, e
     for d in range(pattern.size):
         inner.gradient[pattern.predictor + d] = filled(0)
         for e in range(pattern.size):
@@ -76,6 +83,8 @@ cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept no
         if curvature == NO_CURVATURE:
             continue
         information[n * (n + 2)] = filled(0)
+        if curvature == EXPECTED:
+            information[n * (n + 2)] = steadying(cases_of(batch, batch.pattern + p))
         for d in range(n):
             along = -slope[d] if curvature == OBSERVED else filled(0)
             for e in range(n):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcsyntax.compiler.forms import Atom
+from lcsyntax.compiler.forms import Atom, Atoms
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError
 from lcsyntax.estimation.labels.labelling import Labelling, renumbering
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Reference, Variable
+from lcsyntax.graph.random_coefficients import SIGNS
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.class_names import saved_order_error
 from lcsyntax.support.arrays import Floats
@@ -52,8 +53,12 @@ def _by_rising_coefficient(
     """The classes in order of a numeric attribute's coefficient, averaged over any others."""
     attribute, outcome = _attribute(structure, word), structure.model.with_attributes
     assert attribute and outcome
-    utility = structure.predictors.mean(Reference(outcome.name))
-    effect = utility.coefficients(structure.values(theta)).get((Atom(attribute.name),))
+    form = structure.predictors.mean(Reference(outcome.name))
+    column: Atoms = (Atom(attribute.name, formula=attribute.formula),)
+    for x in structure.model.latents:
+        if x.coefficient_of == attribute.name and x.exponentiated:  # by the median
+            form, column = structure.predictors.mean(Reference(x.name)) * SIGNS[x.random], ()
+    effect = form.coefficients(structure.values(theta)).get(column)
     axis = structure.states.axis_of(latent)
     if effect is None or np.ndim(effect) <= axis or effect.shape[axis] == 1:
         message = f"'{word.text}' has no single coefficient that differs by '{latent.name}'"

@@ -37,6 +37,8 @@ def _dividing(model: Model, sample: Sample, latent: Variable) -> list[Variable]:
     def has_categories(x: Variable) -> bool:
         if x.role != "independent":
             return x.discrete_latent and x.level != "dynamic" and x.categories != 1
+        if x.formula:
+            return False
         two_values = len(sample.observed[x.name].levels) == 3  # and that of a gap
         return not x.spline and (bool(sample.scales[x.name].categories) or two_values)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcsyntax.compiler.families.tree_logit import edge_logits, tree_of
-from lcsyntax.compiler.forms import VALUE, Atom, Atoms, Form
+from lcsyntax.compiler.forms import VALUE, Atoms, Form
 from lcsyntax.compiler.integration import Integration
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.states import StateSpace
@@ -136,7 +136,7 @@ class Symmetries:
         for (owners, part, atoms), equation in equations.items():
             flipped = sum(atom.name in change.flips for atom in atoms)
             flipped += sum(owner.name in change.flips for owner in owners) * (part != "variance")
-            column = tuple(sorted(Atom(names.get(name, name), level) for name, level, _ in atoms))
+            column = tuple(sorted(x._replace(name=names.get(x.name, x.name)) for x in atoms))
             key = Key(frozenset(map(renamed, owners)), part, column)
             result[key] = {k: (-1) ** flipped * renumbered(w) for k, w in equation.items()}
         return result

@@ -82,11 +82,25 @@ def _placed(
     return evaluation
 
 
-def carried_over(evaluation: Evaluation, structure: Structure) -> Mapping[str, Adaptation]:
-    """The evaluation's centres and spreads, if the other structure's nodes can start from them."""
-    old = evaluation.structure
+def carried_over(
+    evaluation: Evaluation, structure: Structure, tolerance: float
+) -> tuple[Mapping[str, Adaptation], float]:
+    """The centres and spreads that the other structure's nodes can start from, and its tolerance.
+
+    Random points that place themselves fit their own errors, which adds up over the owners. So
+    they stay at the moments that the evaluation's points, which are others, measure.
+    """
+    old, adaptations = evaluation.structure, evaluation.compiled.adaptations
     alike = structure.integration.adaptive and all(
         a.conditions == b.conditions and not old.states.continuous.intersection(a.conditions)
         for a, b in zip(old.rules, structure.rules)
     )
-    return evaluation.compiled.adaptations if alike else {}
+    if not (alike and adaptations):
+        return {}, tolerance
+    rule = old.rules[0]
+    if not (rule.random and structure.rules[0].random) or len(old.rules) > 1:
+        return adaptations, tolerance
+    placement = Placement(rule, adaptations[rule.level])
+    first = factorise(placement.trial.row)[1]
+    placement.towards_moments(rule.by_condition(evaluation.log_joint(rule.level)[first]))
+    return {rule.level: placement.trial}, np.inf

@@ -28,8 +28,10 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.warning_codes import Code
 
 ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
+ROUGH_ACCURACY = 2.0
 ACCURACY_PER_UNIT = 0.002  # times √n: the same for other data, whose posteriors are wanted
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
+MOST_TASK_CELLS = 40_000_000  # alternatives × points, which take a fifth of a second
 
 
 @dataclass(frozen=True)
@@ -42,36 +44,49 @@ class IntegrationError:
         return self.by_finer + self.missed.amount
 
 
-def _affordable(integration: Integration, evaluation: Evaluation) -> bool:
-    states = StateSpace.of(evaluation.model, integration)
-    cells = sum(block.code.rows * states.count(block.axes) for block in evaluation.compiled.blocks)
-    return cells <= MOST_CELLS
+def _affordable(integration: Integration, evaluation: Evaluation, error: float) -> bool:
+    """A panel's tables are small, but its tasks take time. That is spent only on a large error."""
+    states, cells, tasks = StateSpace.of(evaluation.model, integration), 0, 0
+    for block in evaluation.compiled.blocks:
+        size, panel = states.count(block.axes), block.code.panel
+        cells += block.code.rows * size * (2 if panel else 1)
+        tasks += panel.tasks.rows * size if panel else 0
+    large = error > 2 * ACCURACY * evaluation.sample.mean_weight
+    return cells <= MOST_CELLS and (tasks <= MOST_TASK_CELLS or large)
 
 
 def _under(integration: Integration, evaluation: Evaluation) -> Evaluation:
     structure = evaluation.structure.with_integration(integration)
-    adapted = carried_over(evaluation, structure)
-    return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, ROUGH)
+    adapted, tolerance = carried_over(evaluation, structure, ROUGH)
+    return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, tolerance)
 
 
 def _refined(
-    evaluation: Evaluation, error: float, aim: float = ACCURACY
+    evaluation: Evaluation, error: float, aim: float = ACCURACY, first_stop: float = np.inf
 ) -> tuple[Evaluation, IntegrationError]:
     """The same estimates under the first rule from this one on that is accurate, and its error.
 
     The finest rule keeps the `error` of the one before it. Where adaptive nodes miss a part of the
-    posteriors, a grid takes their place.
+    posteriors, a grid takes their place. From a rule whose error is above `first_stop`, it goes
+    only as far as the first below that: a climb there is cheap, and may have far to go.
     """
     accuracy, checked = aim * evaluation.sample.mean_weight, None
-    rungs = rungs_from(evaluation.structure.integration, evaluation)
+    was_rough, rungs = False, rungs_from(evaluation.structure.integration, evaluation)
     for finer in itertools.islice(rungs, 1, None):
         checked = integrals_under(finer, evaluation)
         error = error_by_finer(evaluation, checked)
-        if not (error > accuracy and _affordable(finer, evaluation)):
+        if not (error > accuracy and _affordable(finer, evaluation, error)):
             break
+        if was_rough and error < first_stop * evaluation.sample.mean_weight:
+            return evaluation, IntegrationError(error, Missed())
+        was_rough = error > first_stop * evaluation.sample.mean_weight
         checked, evaluation = Integrals.of(evaluation), _under(finer, evaluation)
     missed = missed_by_adaptive_nodes(evaluation, checked)
-    if error + missed.amount > accuracy and missed.grid and _affordable(missed.grid, evaluation):
+    if (
+        error + missed.amount > accuracy
+        and missed.grid
+        and _affordable(missed.grid, evaluation, error + missed.amount)
+    ):
         return _refined(_under(missed.grid, evaluation), error + missed.amount, aim)
     return evaluation, IntegrationError(error, missed)
 
@@ -102,13 +117,15 @@ def with_adequate_rule(
     """The maximum under that rule, and its error. Without `stopping`, nothing climbs."""
     last, information = np.nan, None
     while True:
-        finer, error = _refined(evaluation, last)
+        finer, error = _refined(evaluation, last, first_stop=ROUGH_ACCURACY if stopping else np.inf)
         if finer is evaluation:
             return evaluation, solution, error
         if stopping is None:
             return finer, replace(solution, objective=finer.objective), error
         information = evaluation.observed_information() if information is None else information
         evaluation, solution = ascend_guided(finer, information, stopping)
+        if error.by_finer > 2 * ACCURACY * finer.sample.mean_weight:
+            information = None  # that of a still rougher rule is no guide to the next
         if not solution.usable:
             return evaluation, solution, error
         last = error.by_finer  # measured again, since a climb profits from the rule's errors

@@ -86,7 +86,8 @@ def _in_chunks(
 ) -> Iterator[Evaluation]:
     """These units under another rule, a few at a time so that a fine one takes no more memory."""
     structure, sample = evaluation.structure.with_integration(integration), evaluation.sample
-    adapted, share = carried_over(evaluation, structure), len(units) / sample.units
+    adapted, tolerance = carried_over(evaluation, structure, tolerance)
+    share = len(units) / sample.units
     # Cases on a grid may share their tables, and cell weights need the whole table.
     shared = suits_a_grid(evaluation.model, integration.exact, sample) and not integration.adaptive
     whole = share == 1 and (sample.cell_weighted or shared)
@@ -120,11 +121,16 @@ def error_by_finer(evaluation: Evaluation, finer: Integrals) -> float:
     """2 |Σ d| + 2 √(Σ d²), where d is what the finer rule adds for each distinct owner.
 
     The first part is the error if each rule has at most half the error of the one before. The
-    second is two SDs of the sum, for the owners' errors can cancel by chance.
+    second is two SDs of the sum, for the owners' errors can cancel by chance. Points that each
+    owner turns at random have no other error than that. There the bound is |Σ d| + 1.5 √(Σ d²),
+    whose second part is nearly three SDs of the finer rule's error.
     """
     changes = _weights(evaluation) * (finer.of_owner - Integrals.of(evaluation).of_owner)
     spread = np.linalg.norm(np.bincount(_distinct_owner(evaluation), changes))
-    return 2 * (abs(finer.total - evaluation.log_likelihood) + float(spread))
+    change = abs(finer.total - evaluation.log_likelihood)
+    if evaluation.compiled.adaptations and all(x.random for x in evaluation.structure.rules):
+        return change + 1.5 * float(spread)
+    return 2 * (change + float(spread))
 
 
 def on_a_fine_grid(

@@ -6,8 +6,8 @@ ratio r = log p(v) - log q(v) at the nodes, with p not normalised. There are two
 - Far from p, a quadratic fitted to r gives a Newton step, which is exact if p is normal. It is kept
   only if it raises Σ w r, the lower bound on the log-likelihood of Gaussian variational
   approximation, and is otherwise shortened. So the nodes cannot run away.
-- Once near, Gauss-Hermite nodes go to the mean and covariance that they measure (Naylor and Smith
-  1982). Random points measure those too roughly, so they keep to the first kind.
+- Once near, the nodes go to the mean and covariance that they measure (Naylor and Smith 1982),
+  which is wider for a skewed posterior. A few random points keep to the first kind.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from lcsyntax.support.arrays import Floats, Mask
 
 MEASURABLE = 0.7  # in SDs of q; the nodes measure a posterior that is no further off than this
 ARRIVED = 0.3  # a Newton step this short is at the peak
+POINTS_PER_MOMENT = 12  # that random points need to measure a mean and a covariance
 SLACK = 0.02  # by which the bound may fall, since the nodes only approximate it
 LONGEST_STEP = 3  # in prior SDs, beyond the centre's distance from zero
 
@@ -44,6 +45,22 @@ class Step(NamedTuple):
     def put(self, where: Mask, other: Step) -> None:
         for own, new in zip(self, other):
             own[where] = new
+
+
+def _finite(logs: Floats) -> Floats:
+    return np.nan_to_num(logs, nan=-1e100).clip(-1e100, 1e100)
+
+
+def _ruled_out(logs: Floats) -> Mask:
+    """As a known class rules out the others."""
+    return np.asarray(logs.max(axis=2).min(axis=1) < IMPOSSIBLE / 10)
+
+
+def _posterior(rule: Rule, logs: Floats) -> Floats:
+    chances = np.exp(logs - logs.max(axis=2, keepdims=True))
+    posterior = rule.averaged_weights @ (chances / chances.sum(axis=2, keepdims=True))
+    posterior[_ruled_out(logs)] = rule.weights
+    return posterior
 
 
 def moment_step(rule: Rule, posterior: Floats) -> Step:
@@ -85,6 +102,9 @@ class Placement:
             np.zeros((count, size)), np.ones((count, size)), self.spread + np.eye(size)
         )
         self.placed = np.zeros(count, bool)
+        self.measures = (
+            not rule.random or len(rule.weights) >= POINTS_PER_MOMENT * size * (size + 3) / 2
+        )
 
     def advance(self, logs: Floats) -> Floats:
         """Set the next `trial`, and say how far each posterior's nodes may still be from it.
@@ -92,21 +112,17 @@ class Placement:
         `logs` is `Rule.by_condition` of the log joint at the last trial.
         """
         rule, weights = self.rule, self.rule.weights
-        logs = np.nan_to_num(logs, nan=-1e100).clip(-1e100, 1e100)
-        top = logs.max(axis=2, keepdims=True)
+        logs = _finite(logs)
         ratios = rule.averaged_weights @ logs - np.log(weights)
         bound = ratios @ weights
-        kept = (bound >= self.bound - SLACK) | (self.placed & (not rule.random))
-        ruled_out = top.min(axis=(1, 2)) < IMPOSSIBLE / 10  # as a known class rules out the others
+        kept = (bound >= self.bound - SLACK) | (self.placed & self.measures)
+        ruled_out = _ruled_out(logs)
         ratios[ruled_out] = 0
         self.placed |= kept & (bound < self.bound + SLACK)
         self._keep(kept, bound)
         by_newton = kept.copy()
-        if not rule.random:
-            chances = np.exp(logs - top)
-            posterior = rule.averaged_weights @ (chances / chances.sum(axis=2, keepdims=True))
-            posterior[ruled_out] = weights
-            moments = moment_step(rule, posterior)
+        if self.measures:
+            moments = moment_step(rule, _posterior(rule, logs))
             self.placed |= kept & (moments.size < MEASURABLE)
             by_newton &= ~self.placed
         if by_newton.any():
@@ -115,12 +131,17 @@ class Placement:
             )
         step = self.step.shortened(self.length)
         self.placed |= kept & (step.size < ARRIVED)
-        if not rule.random:
+        if self.measures:
             step.put(self.placed, Step(*(part[self.placed] for part in moments)))
         # A trial that was not kept lies a whole failed step from the last good place.
         distance = np.where(kept, step.size, self.step.shortened(4 * self.length).size)
         self._try(step)
         return distance
+
+    def towards_moments(self, logs: Floats) -> None:
+        """Set the next `trial` by a step that needs no check, since it stays among the points."""
+        self._keep(np.ones(len(logs), bool), np.zeros(len(logs)))
+        self._try(moment_step(self.rule, _posterior(self.rule, _finite(logs))))
 
     def retreat(self) -> None:
         """Step back, after a trial at which the likelihood did not exist."""
@@ -140,9 +161,11 @@ class Placement:
         return step._replace(mean=step.mean * (reach / np.maximum(move, reach))[:, None])
 
     def _try(self, step: Step) -> None:
-        covariance = (step.directions * step.variances[:, None]) @ step.directions.swapaxes(1, 2)
+        root = (step.directions * step.variances[:, None] ** 0.5) @ step.directions.swapaxes(1, 2)
+        if not self.rule.random:  # a Cholesky factor would turn like posteriors' points alike
+            root = np.asarray(np.linalg.cholesky(root @ root), float)
         centre = self.centre + np.einsum("nij,nj->ni", self.spread, step.mean)
-        spread = self.spread @ np.linalg.cholesky(covariance)
+        spread = self.spread @ root
         old = self.trial
         self.trial = Adaptation(
             old.row, centre.reshape(old.centre.shape), spread.reshape(old.spread.shape)

@@ -78,6 +78,7 @@ def search_space(compiled: Compiled) -> SearchSpace:
         entry
         for entry in structure.table.terms
         if entry.term.coding == "wei"
+        or (entry.term.outcome.part == "scale" and not entry.term.factors)
         or (
             entry.term.kind != "regression"
             and structure.model.variables[entry.term.outcome.name].has_variance

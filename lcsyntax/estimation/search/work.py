@@ -21,7 +21,8 @@ TRIAL = 600_000  # what a start or a move costs in Python
 def _block_work(block: BlockCode) -> float:
     entries = np.diff(block.design_start)[block.design_row].sum()
     per_state = 24 * len(block.slot) + 2 * entries + block.rows * (10 + block.outcome.shape[1])
-    return float(max(block.states, 2) * per_state + 10 * len(block.coefficient_node) + 300)
+    tasks = block.states * _block_work(block.panel.tasks) / 2 if block.panel else 0
+    return tasks + float(max(block.states, 2) * per_state + 10 * len(block.coefficient_node) + 300)
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,7 @@ GAMMA = replace(
     dispersion=Dispersion.RELATIVE,
 )
 BETA = replace(GAMMA, word="beta", support=Support.PROPORTION, log_concave=False)
+LOGNORMAL = replace(GAMMA, word="lognormal")
 POISSON = Family(
     "poisson",
     Support.COUNTS,
@@ -89,7 +90,7 @@ BEST_WORSTS = [
 ]
 
 # A word that modifies a type gives another family. Its own word has them in this order.
-MODIFIERS = ("censored", "truncated", "zeroinflated", "rrm")
+MODIFIERS = ("censored", "truncated", "zeroinflated", "oneinflated", "rrm")
 MODIFIED = [
     CENSORED,
     TRUNCATED,
@@ -98,6 +99,9 @@ MODIFIED = [
         replace(f, word=f"{f} zeroinflated", inflated=True, log_concave=False)
         for f in (POISSON, BINOMIAL, CENSORED)
     ),
+    *(replace(f, word=f"{f} zeroinflated", inflated=True) for f in (GAMMA, LOGNORMAL, BETA)),
+    replace(BETA, word="beta oneinflated", inflated_ones=True),
+    replace(BETA, word="beta zeroinflated oneinflated", inflated=True, inflated_ones=True),
     *(replace(f, word=f"{f} rrm", additive=False, log_concave=False) for f in (CHOICE, RANKING)),
 ]
 
@@ -118,6 +122,7 @@ DECLARABLE: dict[str, list[Family]] = {
         *SEQUENTIAL_LOGITS,
         CONTINUOUS,
         GAMMA,
+        LOGNORMAL,
         BETA,
         POISSON,
         BINOMIAL,
@@ -144,6 +149,16 @@ def modified(family: Family, modifiers: Collection[str]) -> Family | None:
     return next((other for other in (family, *MODIFIED) if other.word == word), None)
 
 
+def allowing(family: Family, value: float) -> str:
+    """A hint for a value that the family cannot take."""
+    if family is CENSORED:
+        return "floor= and ceiling= give its limits"
+    word = {0: "zeroinflated", 1: "oneinflated"}.get(value, "")  # type: ignore[call-overload]
+    plain = next(x for x in DECLARABLE["dependent"] if x.word == family.word.split()[0])
+    known = word and modified(plain, [*family.word.split(), word])
+    return f"with '{word}', the value {value:g} has a probability of its own" if known else ""
+
+
 def takes(family: Family, word: str) -> bool:
     """Whether a property of a declaration, such as `exposure`, applies to this family."""
     predictor = family in (NUMERIC, UNTYPED)
@@ -153,6 +168,8 @@ def takes(family: Family, word: str) -> bool:
         "coding": family is UNTYPED or family.log_linear or family.over_alternatives,
         "scores": predictor or family.ordered_categories,
         "categories": predictor or family.categorical,
+        "floor": family is CENSORED,
+        "ceiling": family is CENSORED,
         "bspline": predictor,
         "none": predictor,
         "labels": predictor or family.categorical,

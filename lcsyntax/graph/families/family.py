@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -55,6 +56,7 @@ class Family:
     log_concave: bool = False  # in η; if not, adaptive nodes are checked for missed peaks
     truncated: bool = False  # it is never 0
     inflated: bool = False  # it has extra zeros, whose logit is the equation of `y#zero`
+    inflated_ones: bool = False  # and ones, with the equation `y#one`
     best_and_worst: bool = False  # a set's second record is its worst alternative
     additive: bool = True  # the terms count only by their sum
     rated: bool = False  # a record is one alternative, whose attributes may be predictors
@@ -64,11 +66,27 @@ class Family:
 
     def outside(self, values: Any) -> tuple[Any, str]:
         """Which of these numbers it cannot take, whatever the exposure; and which it can."""
+        low, above = (values < 0, "at least 0") if self.inflated else (values <= 0, "above 0")
         if self.support is Support.POSITIVE or self.truncated:
-            return values <= 0, "above 0"
+            return low, above
         if self.support is Support.PROPORTION:
-            return (values <= 0) | (values >= 1), "above 0 and below 1"
+            high, below = (
+                (values > 1, "at most 1") if self.inflated_ones else (values >= 1, "below 1")
+            )
+            return low | high, f"{above} and {below}"
         return (values < 0) & (self.support is Support.NON_NEGATIVE), "at least 0"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of its mean, per unit of any exposure."""
+        if self.support in (Support.TRIALS, Support.PROPORTION):
+            return 0.0, 1.0
+        return -math.inf if self.support is Support.REAL else 0.0, math.inf
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Those of its outcomes that have a logit of their own."""
+        return ("zero",) * self.inflated + ("one",) * self.inflated_ones
 
     @property
     def always_dispersed(self) -> bool:

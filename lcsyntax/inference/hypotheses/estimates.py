@@ -31,6 +31,8 @@ def _states(covariance: Covariance, entry: TermParameters) -> list[State]:
 def parameter_rows(covariance: Covariance) -> list[ParameterRow]:
     evaluation, rows = covariance.evaluation, []
     for entry in evaluation.structure.table.terms:
+        if evaluation.model.is_unwritten(entry.term):
+            continue
         used, gradients = covariance.term_gradients(entry)
         errors = covariance.errors(gradients, used)
         states = _states(covariance, entry)
@@ -40,7 +42,7 @@ def parameter_rows(covariance: Covariance) -> list[ParameterRow]:
             effects = (errors / covariance.errors(gradients, used, covariance.simple_random)) ** 2
         term, estimates = entry.term.spelling, entry.coefficients(evaluation.free).tolist()
         for cell, (label, estimate) in enumerate(zip(entry.coded.labels, estimates)):
-            z = estimate / errors[cell]
+            z = np.nan if evaluation.model.is_nest(entry.term) else estimate / errors[cell]
             row: ParameterRow = {
                 "label": label,
                 "term": term,
@@ -88,12 +90,13 @@ def wald_rows(covariance: Covariance) -> list[WaldRow]:
     rows: list[WaldRow] = []
     for entry in covariance.evaluation.structure.table.terms:
         used, gradients = covariance.term_gradients(entry)
-        if not len(used):
+        is_nest = covariance.evaluation.model.is_nest(entry.term)  # whose λ cannot be 0
+        if not len(used) or (is_nest and entry.coded.conditions == 1):
             continue
         values, slopes = entry.coefficients(covariance.evaluation.free), entry.slopes[1]
         free_part = values - entry.fixed_part
         row: WaldRow = {"term": entry.term.spelling, **chi_squared_test(0, 0)}
-        if not entry.has_constants or can_vanish(free_part, slopes):
+        if not is_nest and (not entry.has_constants or can_vanish(free_part, slopes)):
             row |= wald_test(covariance, free_part, gradients, used)
         if entry.coded.conditions > 1:
             step = len(values) // entry.coded.conditions
@@ -122,4 +125,9 @@ def parameters_per_equation(covariance: Covariance) -> list[EquationRow]:
         name = " <-> ".join(map(str, entry.term.outcomes))
         counts[name] = counts.get(name, 0) + len(new)
         seen |= new
-    return [{"equation": name, "parameters": count} for name, count in counts.items()]
+    rows: list[EquationRow] = [{"equation": x, "parameters": n} for x, n in counts.items()]
+    model = covariance.evaluation.model
+    for row in rows:
+        if model.numeraire and model.choice and row["equation"] == model.choice.name:
+            row["in_units_of"] = model.numeraire.name
+    return rows

@@ -195,7 +195,7 @@ def _roughly(evaluation: Evaluation) -> Evaluation:
     if not (integration.fineness and integration.adaptive):
         return evaluation
     structure = evaluation.structure.with_integration(replace(integration, fineness=0))
-    adapted = carried_over(evaluation, structure)
+    adapted = carried_over(evaluation, structure, np.inf)[0]
     return evaluate_at(structure, evaluation.sample, evaluation.theta, adapted, np.inf)
 
 

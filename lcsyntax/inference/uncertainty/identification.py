@@ -64,7 +64,7 @@ def _at_bound(evaluation: Evaluation) -> np.ndarray:
     for (
         order
     ) in evaluation.structure.working.orders:  # renumbering leaves a tie within rounding error
-        steps = evaluation.theta[order.parameters]
+        steps = evaluation.theta[order.parameters] - order.least
         held[order.parameters] |= steps < TIE * steps.max()
     if evaluation.structure.working.factors:
         usual = initial_values(evaluation.structure, evaluation.sample)
@@ -151,7 +151,11 @@ def _uninformed(evaluation: Evaluation, design: Floats) -> int:
     variables = evaluation.model.variables
     linear = np.ones(len(design), bool)
     curved = {t.outcome.name for t in evaluation.model.terms if t.outcome.part == "scale"}
-    curved |= {y.name for y in evaluation.model.dependents if not y.family.additive}
+    curved |= {
+        y.name
+        for y in evaluation.model.dependents
+        if not y.family.additive or evaluation.model.numeraire
+    }
     for entry in evaluation.structure.table.terms:
         term = entry.term
         named = (variables[reference.name] for reference in (*term.outcomes, *term.parents))

@@ -47,6 +47,49 @@ def part_worth_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
     )
 
 
+def random_coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    rows: list[Row] = list(model.get("random_coefficients", []))
+    named = ["attribute", "class"] if any(row["class"] != "all" for row in rows) else ["attribute"]
+    cells = [
+        [
+            *(names.field(row, field) for field in named),
+            row["distribution"],
+            *(number(row[x], 4) for x in ("mean", "mean_se", "sd", "sd_se", "median")),
+            fixed(row["share_positive"]),
+        ]
+        for row in rows
+    ]
+    header = [*map(heading, named), "Distribution", "Mean", "s.e.", "SD", "s.e.", "Median"]
+    note = (
+        "How each coefficient itself is spread over people, and the share of them for whom it is "
+        "above 0. Under Parameters, NAME#random is the variance of "
+        "a normal one, and NAME#log that of the log of a lognormal one."
+    )
+    yield PrintedTable(
+        "Random coefficients", [*header, "> 0"], cells, len(named) + 1, note, most=200
+    )
+
+
+def nest_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    rows: list[Row] = list(model.get("nests", []))
+    cells = [
+        [
+            names.field(row, "label"),
+            row["alternatives"],
+            *(fixed(row[x]) for x in ("estimate", "se", "correlation")),
+            number(row["z"], 2),
+            p_value(row),
+        ]
+        for row in rows
+    ]
+    note = (
+        "The smaller λ, the closer substitutes are a nest's alternatives. z and the one-sided p "
+        "test λ = 1, which is the plain logit."
+    )
+    header = ["Nest", "Alternatives", "λ", "s.e.", "Correlation", "z", "p"]
+    yield PrintedTable("Nests", header, cells, 2, note)
+
+
 def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows = model.get("importance", [])
     columns, cells = pivot(

@@ -53,6 +53,14 @@ def coefficients(model: ModelReport, names: Names) -> list[Coefficient]:
     return found
 
 
+def money_note(model: ModelReport) -> str:
+    return "".join(
+        f" The coefficients of {row['equation']} are in units of {price}, but for that of {price}."
+        for row in model.get("equations", [])
+        if (price := row.get("in_units_of"))
+    )
+
+
 def coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     cells = []
     shown = coefficients(model, names) if model.get("class_coefficients") else []
@@ -63,7 +71,7 @@ def coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
         errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
         name = each.name if names.labelled else row["label"]
         cells += [[name, *map(number, estimates)], ["  s.e.", *map(number, errors)]]
-    note = "Each coefficient within the classes, and its mean and SD over them."
+    note = "Each coefficient within the classes, and its mean and SD over them." + money_note(model)
     header = ["", *map(names.joint_class, classes), "Mean", "SD"]
     yield PrintedTable("Coefficients by class", header, cells, note=note, most=320)
 
@@ -103,7 +111,7 @@ def _with_intervals(
 def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     titles = {each.row["label"]: each.name for each in coefficients(model, names)}
     rows = [(titles[row["label"]], row) for row in interval_rows(model)]
-    yield _with_intervals("Coefficients with intervals", rows, names, "")
+    yield _with_intervals("Coefficients with intervals", rows, names, money_note(model).strip())
 
 
 def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
@@ -120,8 +128,14 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
         rows.append((title, row))
     own = [row for _, row in rows]
     price = names.variable(own[0]["price"]) if own and "price" in own[0] else "the price"
+    ratio = (
+        "The price has a random coefficient, so this is the mean gain over the mean loss, and not "
+        "the mean willingness to pay. "
+        if any("basis" in row for row in own)
+        else ""
+    )
     note = (
-        f"In units of {price}: for one more unit, or for one level against another. The 95% "
+        f"{ratio}In units of {price}: for one more unit, or for one level against another. The 95% "
         "interval is Fieller's. It has no bounds where the price has no clear effect. "
         f"{taken_at(own, names)}"
     ).strip()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
+from lcsyntax.report.tables.coefficients import money_note
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import largest_shift
 from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
@@ -273,7 +274,7 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
         effect = fit.get("effective_parameters", 0) / max(fit["parameters"], 1)
         note += f" The mean design effect is {fixed(effect or method['design_effect'], 2)}."
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
-    note += f" Free parameters per equation: {listing(per_equation, 30)}."
+    note += f" Free parameters per equation: {listing(per_equation, 30)}.{money_note(model)}"
     note += f" Fixed at zero: {listing(zero, 12)}." if zero else ""
     if any(hide and row["term"] in present for hide, row in zip(hidden, model["parameters"])):
         note += " Reference categories and other fixed zeros are not shown."

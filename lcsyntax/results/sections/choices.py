@@ -1,9 +1,10 @@
 """What a choice study tells its client."""
 
 from dataclasses import replace
-from typing import NotRequired, Required, TypedDict
+from typing import Any, NotRequired, Required, TypedDict
 
 from lcsyntax.results.features import TRIED, Feature
+from lcsyntax.results.formatting import number
 from lcsyntax.results.records import Estimate, InClass, Number, TestedEstimate
 from lcsyntax.results.section import (
     ANSWER,
@@ -37,6 +38,63 @@ class WillingnessRow(Estimate, InClass):
     attribute: str
     price: NotRequired[str]
     over: NotRequired[str]
+    basis: NotRequired[str]  # "ratio of means", if the price has a random coefficient
+
+
+PERCENTILES = {
+    "percentile_5": 0.05,
+    "percentile_25": 0.25,
+    "median": 0.5,
+    "percentile_75": 0.75,
+    "percentile_95": 0.95,
+}
+
+
+class WillingnessDistributionRow(InClass, total=False):
+    attribute: Required[str]
+    percentile_5: Number
+    percentile_5_se: Number
+    percentile_25: Number
+    percentile_25_se: Number
+    median: Number
+    median_se: Number
+    percentile_75: Number
+    percentile_75_se: Number
+    percentile_95: Number
+    percentile_95_se: Number
+    price_share_positive: Number  # the people whose price coefficient is above 0
+    price: str
+
+
+class RandomCoefficientRow(InClass, total=False):
+    attribute: Required[str]
+    distribution: Required[str]  # normal, lognormal or neglognormal
+    mean: Number
+    mean_se: Number
+    sd: Number
+    sd_se: Number
+    median: Number
+    median_se: Number
+    share_positive: Number
+    share_positive_se: Number
+    share_negative: Number
+
+
+class RandomCorrelationRow(InClass, total=False):
+    attribute: Required[str]
+    other: Required[str]
+    correlation: Number
+    correlation_se: Number
+
+
+class NestRow(TypedDict, total=False):
+    label: Required[str]
+    alternatives: Required[str]
+    estimate: Number
+    se: Number
+    z: Number  # against 1
+    p: Number
+    correlation: Number
 
 
 class BestWorstRow(Estimate, InClass):
@@ -97,6 +155,10 @@ class SetMeanRow(TypedDict):
     mean: NotRequired[Number]
 
 
+def _has_random_coefficients(analysis: Any) -> bool:
+    return bool(analysis.model.choice) and any(x.continuous_latent for x in analysis.model.latents)
+
+
 IMPORTANCE = Section(
     "importance",
     list[ImportanceRow],
@@ -143,6 +205,70 @@ WILLINGNESS_TO_PAY = Section(
     tables=[Layout("coefficients.willingness_tables", ANSWER + 5, in_listing=True)],
     handles=TRIED - {Feature.FREE_GROUPS},
     varies_with=("unit",),
+)
+WILLINGNESS_DISTRIBUTION = Section(
+    "willingness_distribution",
+    list[WillingnessDistributionRow],
+    "With random coefficients: the median and percentiles of the willingness to pay over people",
+    compute=by("summaries.choices.random_coefficients.willingness_distribution"),
+    asked_by=lambda analysis: analysis.options.output.price or analysis.model.numeraire,
+    applies=_has_random_coefficients,
+    even_empty=False,
+    since=(1, 2),
+    named_by=("attribute", "class"),
+    in_own_units=True,
+    tables=[
+        Table(
+            "Willingness to pay over people",
+            ("median", "median_se", *(x for x in PERCENTILES if x != "median")),
+            "The percentiles say how people differ, not how uncertain an estimate is.",
+            show=number,
+            place=ANSWER + 5,
+        )
+    ],
+    handles=TRIED - {Feature.FREE_GROUPS},
+    varies_with=("unit",),
+)
+RANDOM_COEFFICIENTS = Section(
+    "random_coefficients",
+    list[RandomCoefficientRow],
+    "The mean, SD and median of each random coefficient itself, and the shares of its signs",
+    compute=by("summaries.choices.random_coefficients.coefficient_sections", "implied"),
+    applies=_has_random_coefficients,
+    since=(1, 2),
+    named_by=("attribute", "class"),
+    in_own_units=True,
+    tables=[Layout("choices.random_coefficient_tables", ANSWER + 2, in_listing=True)],
+    handles=TRIED - {Feature.FREE_GROUPS},
+    varies_with=("coding", "unit"),
+)
+RANDOM_CORRELATIONS = replace(
+    RANDOM_COEFFICIENTS,
+    key="random_correlations",
+    content=list[RandomCorrelationRow],
+    holds="The correlations over people of the random coefficients themselves",
+    named_by=("attribute", "other", "class"),
+    in_own_units=False,
+    tables=[
+        Table(
+            "Correlations of the random coefficients",
+            ("correlation", "correlation_se"),
+            "Those of the coefficients themselves, not of their logs. A covariate that moves "
+            "two of them correlates them too.",
+            place=ANSWER + 2,
+        )
+    ],
+)
+NESTS = Section(
+    "nests",
+    list[NestRow],
+    "Each nest's λ, its one-sided test against 1, and the correlation within the nest",
+    compute=by("summaries.choices.nests.nest_rows"),
+    applies=lambda analysis: analysis.options.choice.nests,
+    since=(1, 2),
+    named_by=("label",),
+    tables=[Layout("choices.nest_tables", ANSWER + 2, in_listing=True)],
+    handles=TRIED,
 )
 SHARES = Section(
     "shares",
@@ -230,4 +356,5 @@ SET_PROBABILITY_MEANS = Section(
         )
     ],
     handles=TRIED,
+    varies_with=("unit",),  # as a random coefficient does
 )

@@ -33,6 +33,7 @@ class ErrorMethod(TypedDict):
 class EquationRow(TypedDict):
     equation: str
     parameters: NotRequired[Number]
+    in_units_of: NotRequired[str]  # the price, under `wtpspace`
 
 
 class ParameterRow(TypedDict, total=False):

@@ -18,6 +18,7 @@ from lcsyntax.support.codes import distinct, occurring, pick
 from lcsyntax.warning_codes import Code
 
 MANY_CATEGORIES = 50
+FINE_SCALE = 12  # values; with fewer, a common extreme is just a popular answer
 _REPEATED_DIGITS = [int(digit * n) for digit in "987" for n in range(2, 7)]
 _NINES = [10**digits - k for digits in range(2, 7) for k in range(2, 6)]  # 95 … 98, 995 …
 _MISSING_CODES = [sign * code for sign in (1, -1) for code in (66, 666, *_NINES, *_REPEATED_DIGITS)]
@@ -37,6 +38,10 @@ _ADVICE = {
     ),
     Code.CONSTANT_VARIABLE: "These have one value only: {}.",
     Code.MANY_CATEGORIES: "Is this an id, or a measured value that should be continuous? {}.",
+    Code.PILE_UP: (
+        "Values pile up at a limit that the model does not have: {}. That biases the slopes, and "
+        "can make a class of its own. Declare such an outcome {word}."
+    ),
     Code.SUSPECT_MISSING_CODE: (
         "These values stand apart from the others and look like codes for a gap: {}. "
         "If so, pass --missing CODE."
@@ -58,7 +63,9 @@ def data_notices(model: Model, model_frame: ModelFrame) -> list[Notice]:
             continue
         source, rows = model_frame.source(variable)
         for code, what, word in _findings(variable, sample.scales[variable.name], source, rows):
-            found.setdefault((code, word), []).append(what)
+            names_nests = variable is model.named(model.options.choice.nests_by)
+            if not (code is Code.MANY_CATEGORIES and names_nests):
+                found.setdefault((code, word), []).append(what)
     return model_frame.reading_notices(model) + [
         Notice(code, _ADVICE[code].format(listing(what), word=word))
         for (code, word), what in found.items()
@@ -94,9 +101,26 @@ def _findings(
         yield Finding(Code.CONSTANT_VARIABLE, name)
     if len(scale.categories) > MANY_CATEGORIES and (scale.nominal or variable.family.categorical):
         yield Finding(Code.MANY_CATEGORIES, f"{name} has {len(scale.categories)} categories")
+    if variable.role == "dependent" and variable.family.has_density:
+        yield from _piles(variable, values.numbers[codes[seen[codes]]])
     stated = variable.order or variable.scores
     for code in () if stated else _stray_codes(numbers, bool(scale.categories)):
         yield Finding(Code.SUSPECT_MISSING_CODE, f"{spell(code)} in {name}")
+
+
+def _piles(variable: Variable, numbers: np.ndarray) -> Iterator[Finding]:
+    """An extreme value that is far commoner than those beside it, on a scale of many values."""
+    values, counts = np.unique(numbers, return_counts=True)
+    if len(values) < FINE_SCALE:
+        return
+    for end, beside, word in ((0, counts[1:4], "floor"), (-1, counts[-4:-1], "ceiling")):
+        least = max(10, 0.02 * len(numbers), 2 * beside.max() + 3 * beside.max() ** 0.5)
+        if counts[end] >= least and values[end] not in variable.limits:
+            what = f"{counts[end] / len(numbers):.0%} of {variable.name} at {spell(values[end])}"
+            two_part = values[end] == 0 and word == "floor"
+            advice = "'continuous censored', with its floor= or ceiling="
+            advice += ", or 'gamma zeroinflated' if 0 means none" if two_part else ""
+            yield Finding(Code.PILE_UP, what, advice)
 
 
 def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:

@@ -13,6 +13,7 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice, listing, nearest
 from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample.choices.choice_data import offers, with_none_options
+from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.sample import ChoiceSets
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.sample.stated import beyond
@@ -60,9 +61,9 @@ def _scenarios(table: DataTable) -> NDArray[np.object_]:
 
 
 def has_constants(model: Model) -> bool:
-    """Whether a position in the set has a utility of its own."""
+    """Whether a position in the set has a utility or a nest of its own."""
     assert model.choice
-    return any(
+    return model.named(model.options.choice.nests_by) is model.choice or any(
         term.outcome == Reference(model.choice.name)
         and term.fixed != 0
         and all(model.variables[parent.name].role != "attribute" for parent in term.parents)
@@ -138,6 +139,8 @@ def read_market(model: Model, table: DataTable, scales: Scales) -> ChoiceSets:
             f"the model has constants for {positions} positions, and this is a further one", place
         )
     _check_gaps(model, table, rows, attributes, scales)
+    listed = {name: column.take(np.arange(len(rows))) for name, column in attributes.items()}
+    check_values(model, listed, scales, lambda k: table.place(int(rows[k]), table.columns[0]))
     members = np.full((len(first), position.max() + 1), -1, np.int32)
     members[task, position] = np.arange(len(task))
     names = table.column("product").cells() if table.has("product") else np.arange(len(table)) + 1
@@ -156,9 +159,9 @@ def market_notices(
         (named := _named_positions(model, table, scales)) is None or named.min() < 0
     ):
         message = (
-            f"The model has constants, and the products in {table.file} get them by the order of "
-            "their rows in each scenario, which must be that of the study's sets. A column "
-            "'alternative' can give each one's name or position instead."
+            f"The model has constants or nests, and the products in {table.file} get them by "
+            "the order of their rows in each scenario, which must be that of the study's sets. "
+            "A column 'alternative' can give each one's name or position instead."
         )
         notices.append(Notice(Code.SHARES_BY_POSITION, message))
     if doubts := listing(_scenario_doubts(model, table, market), 3):
@@ -186,6 +189,8 @@ def _scenario_doubts(model: Model, table: DataTable, market: ChoiceSets) -> Iter
             yield f"'{first}' and '{product}' are two products"
     if "" in named and len(named) > 1 + bool(market.none):
         yield "a product has no name"
+    for x in (x for x in model.variables.values() if x.formula and table.has(x.name)):
+        yield f"the column '{x.name}' is not read, since its formula takes {listing(x.sources)}"
     used = {"product", "alternative", *map(fold, model.variables)}
     for column in () if table.has("scenario") else table.columns:
         sizes = np.bincount(column.codes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Problems
+from lcsyntax.graph.families.catalogue import allowing
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.reading.rows import require_constant
 from lcsyntax.sample.sample import Sample, exposure_of
@@ -69,10 +70,11 @@ def check_spread(variable: Variable, scale: Scale) -> None:
 
 
 def _check_support(variable: Variable, table: DataTable, rows: Indices, column: Observed) -> None:
-    outside, allowed = variable.family.outside(column.levels[:-1])
+    outside, allowed = variable.outside(column.levels[:-1])
     if outside.any() and (wrong := np.append(outside, False)[column.codes]).any():
         place = table.place(int(rows[np.argmax(wrong)]), table.column(variable.name))
-        raise InputError(f"'{variable.name}' is {variable.family}, so it must be {allowed}", place)
+        message = f"'{variable.name}' is {variable.family}, so it must be {allowed}"
+        raise InputError(message, place, allowing(variable.family, column.values[np.argmax(wrong)]))
 
 
 def _exposure(variable: Variable, table: DataTable, rows: Indices, counts: Observed) -> Floats:

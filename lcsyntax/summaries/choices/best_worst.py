@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.exponentials import ExponentialSum
 from lcsyntax.compiler.families.choice import by_position
 from lcsyntax.compiler.forms import Form
 from lcsyntax.dataset.numbers import spell
@@ -67,13 +68,14 @@ def best_worst_rows(implied: Implied) -> list[BestWorstRow]:
     if not names or (items := _items(sample, names, shown)).members.size > MOST_ITEMS:
         return []
     anywhere = Form.constant(1 / members.shape[1])
-    utility = choice.unsigned.uncentred().substitute(
+    form = choice.unsigned.uncentred().substitute(
         lambda x: anywhere if x.name == POSITION else None
     )
+    utility = ExponentialSum.of(form, population.structure.integrate)
 
     def scores(values: Floats, frame: DesignPoints) -> Floats:
         available, points = choice.available(frame)
-        scaled = choice.scaled(points.evaluate([utility], values, choice.shape), values, points)
+        scaled = choice.scaled(utility.evaluate(points, values, choice.shape), values, points)
         worth = by_position(scaled[:, 0], available, 0.0)
         chances = 1 / (
             1 + others * np.exp(np.minimum(worth.mean(axis=1, keepdims=True) - worth, 300))

@@ -85,14 +85,15 @@ def share_sections(implied: Implied, market: ChoiceSets, base: int = 0) -> Secti
 
 
 def _with_value(
-    market: ChoiceSets, alternative: int, name: str, code: int, level: float | None
+    market: ChoiceSets, alternative: int, name: str, code: int, level: float | None, shift: float
 ) -> ChoiceSets:
-    """One alternative gets this category, or else this number."""
+    """One alternative gets this category, or else this number with its shift."""
     codes, levels = market.attributes[name].codes.copy(), market.attributes[name].levels
     if level is not None:
         code, levels = len(levels) - 1, np.insert(levels, -1, level)
     codes[alternative] = code
-    return replace(market, attributes=market.attributes | {name: Observed(codes, levels)})
+    column = Observed(codes, levels).nudged(shift * (np.arange(len(levels)) == code))
+    return replace(market, attributes=market.attributes | {name: column})
 
 
 def amounts(price: Scale) -> Floats:
@@ -112,9 +113,9 @@ def demand_rows(
     values, step = sweep.levels[list(sweep.codes)], STEP * (scale.sd or 1)
 
     def markets(shift: float) -> list[tuple[ChoiceSets, int]]:
-        levels = [None if scale.categories else value + shift for value in values]
+        levels = [None if scale.categories else value for value in values]
         return [
-            (_with_value(market, alternative, sweep.name, *x), base)
+            (_with_value(market, alternative, sweep.name, *x, shift), base)
             for x in zip(sweep.codes, levels)
         ]
 

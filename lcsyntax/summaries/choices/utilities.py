@@ -8,42 +8,76 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from lcsyntax.compiler.exponentials import ExponentialSum
+from lcsyntax.compiler.forms import Form
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.dataset.numbers import spell
 from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.estimation.implied.population import Population
+from lcsyntax.graph.model import Model
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.section import Sections
 from lcsyntax.results.sections.choices import ImportanceRow, PartWorthRow, WillingnessRow
 from lcsyntax.sample.sample import POSITION
 from lcsyntax.summaries.implied.figures import Implied, difference
-from lcsyntax.summaries.implied.predictor_means import MeanPredictor
+from lcsyntax.summaries.implied.predictor_means import MeanPredictor, terms_in
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import occurring
 from lcsyntax.support.labels import Label
-from lcsyntax.syntax.tree import fold
 
 MOST_LEVELS, EVEN_LEVELS = 9, 3  # a number with more values has part-worths at so many even steps
 RANGE_POINTS = 101  # at which a curved utility's range is taken, if the attribute has more values
 
 
-def _mean_utility(population: Population) -> MeanPredictor:
-    """Over the alternatives of the first choices, other than "none"."""
-    choice, sample, states = (
-        population.structure.choice,
-        population.sample,
-        population.structure.states,
-    )
+def mean_utility(population: Population, form: Form, expected: bool = True) -> MeanPredictor:
+    """Over the alternatives of the first choices, other than "none".
+
+    Unless it is `expected`, the form keeps its disturbances.
+    """
+    choice, sample = population.structure.choice, population.sample
     weight = population.answering(choice.name).weight
     pattern, frame = choice.patterns(sample, records := np.flatnonzero(weight))
     points = choice.available(frame)[1]
     weight = np.bincount(pattern, weight[records])[points.owners].astype(float)
     if (option := population.structure.model.none_option) and sample.choice_sets:
         weight *= sample.choice_sets.attributes[option.name].codes[points.alternatives] == 0
-    axes = tuple(sorted(choice.unsigned.axes - states.continuous))
-    return MeanPredictor(population.estimates, choice.unsigned, axes, points, weight)
+    utility = ExponentialSum.of(form, population.structure.predictors.expand)
+    axes, utility = tuple(sorted(utility.axes)), utility.expected() if expected else utility
+    return MeanPredictor(population.estimates, utility, axes, points, weight)
+
+
+def in_money(structure: Structure) -> Form:
+    """The utility; or under `wtpspace`, that over minus the price's coefficient."""
+    if not structure.model.numeraire:
+        return structure.choice.unsigned
+    price, _, worth = structure.predictors.in_wtp_space(structure.choice.members[0])
+    return worth - price
+
+
+def price_of(model: Model) -> str:
+    price = model.named(model.options.output.price) or model.numeraire
+    assert price
+    return price.name
+
+
+def priced(
+    implied: Implied, utility: MeanPredictor, price: str
+) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """What has a willingness to pay: its column, its name, and any categories."""
+    model, scales = implied.model, implied.population.sample.scales
+    assert model.choice
+    formulas = [x.formula for x in model.variables.values() if x.formula]
+    stepped = (x for x in utility.names if any(formula.steps_in(x) for formula in formulas))
+    paid = {*model.variables[price].sources, *(x for x in stepped if not utility.by_category(x))}
+    attributes = (x.name for x in model.having("attribute") if x.name not in paid and not x.none)
+    for name in (name for name in (POSITION, *attributes) if name in utility.names):
+        shown = model.choice.name if name == POSITION else name
+        yield name, shown, scales[shown].categories if utility.by_category(name) else ()
 
 
 def _mean_scale(population: Population, utility: MeanPredictor) -> Linearised:
@@ -53,7 +87,7 @@ def _mean_scale(population: Population, utility: MeanPredictor) -> Linearised:
         return Linearised.of(1.0)
     others = tuple(sorted(scale.axes - states.continuous - {*utility.axes}))
     axes = tuple(sorted(utility.axes + others))
-    logs = MeanPredictor(utility.estimates, scale, axes, utility.points, utility.weight).mean()
+    logs = replace(utility, predictor=ExponentialSum.plain(scale), axes=axes).mean()
     logs = logs[np.argsort(states.index(utility.axes + others, axes))].reshape(
         -1, states.count(others)
     )
@@ -76,7 +110,8 @@ def worth_sections(implied: Implied) -> Sections:
     """Each level's utility less the mean of its attribute's levels; the range that the attribute
     spans; and that range's share of the sum of the ranges.
     """
-    population, utility = implied.population, _mean_utility(implied.population)
+    population = implied.population
+    utility = mean_utility(population, population.structure.choice.unsigned)
     classes = [name or "all" for name in population.structure.states.names(utility.axes)]
     scale, worths, ranges = _mean_scale(population, utility), list[PartWorthRow](), {}
     for x in implied.model.having("attribute"):
@@ -136,25 +171,12 @@ def willingness_rows(implied: Implied, price: str = "") -> list[WillingnessRow]:
     A gain is that of one more unit, or of a level in place of the first. A "none" option has no
     such figure: its constant depends on how the other attributes are coded.
     """
-    model, scales, utility = (
-        implied.model,
-        implied.population.sample.scales,
-        _mean_utility(implied.population),
-    )
-    named = model.options.output.price
-    price = price or next(name for name in model.variables if named and fold(name) == named.key)
-    assert model.choice
-    classes, loss = (
-        implied.population.structure.states.names(utility.axes),
-        utility.slope(price)[0] * -1.0,
-    )
-    attributes = (x.name for x in model.having("attribute") if x.name != price and not x.none)
-    rows: list[WillingnessRow] = []
-    for name in (name for name in (POSITION, *attributes) if name in utility.names):
-        shown = model.choice.name if name == POSITION else name
-        categories = (
-            scales[shown].categories if name == POSITION or utility.by_category(name) else ()
-        )
+    structure, price = implied.population.structure, price or price_of(implied.model)
+    form = in_money(structure)
+    utility, rows = mean_utility(implied.population, form), list[WillingnessRow]()
+    classes, loss = structure.states.names(utility.axes), utility.slope(price)[0] * -1.0
+    random = ExponentialSum.of(terms_in(form, price), structure.predictors.expand).random
+    for name, shown, categories in priced(implied, utility, price):
         gains, over = (
             utility.effects(name, len(categories)),
             utility.over(utility.partners(name) | utility.partners(price)),
@@ -180,6 +202,7 @@ def willingness_rows(implied: Implied, price: str = "") -> list[WillingnessRow]:
                     "high": high,
                     "price": price,
                     **over,
+                    **({"basis": "ratio of means"} if random else {}),  # type: ignore[typeddict-item]
                 }
             )
     return rows

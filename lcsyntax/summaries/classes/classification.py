@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
-from lcsyntax.compiler.forms import DISTURBANCE, Form
+from lcsyntax.compiler.exponentials import ExponentialSum, Summand, normal_parts
+from lcsyntax.compiler.forms import Form
 from lcsyntax.compiler.predictors import disturbance
 from lcsyntax.engine.estep.posteriors import cross_classify, entropy, modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
@@ -186,10 +187,12 @@ def posterior_moments(evaluation: Evaluation, form: Form, level: str) -> tuple[F
 
     The mean is Σ_x form(x) P(x | y) (Vermunt 2003, equations 15 and 16; 2005, equation 8).
     """
-    return moments_of_each(evaluation, [form], level)[0]
+    return moments_of_each(evaluation, [ExponentialSum.plain(form)], level)[0]
 
 
-def moments_of_each(evaluation: Evaluation, forms: list[Form], level: str) -> list[Moments]:
+def moments_of_each(
+    evaluation: Evaluation, forms: list[ExponentialSum], level: str
+) -> list[Moments]:
     """The forms share the posteriors."""
     runs = []
     for part in _in_runs(evaluation):
@@ -204,21 +207,21 @@ def moments_of_each(evaluation: Evaluation, forms: list[Form], level: str) -> li
 
 def _moments(
     evaluation: Evaluation,
-    form: Form,
+    quantity: ExponentialSum,
     level: str,
     posterior_over: Callable[[tuple[int, ...]], Floats],
     disturbances: Callable[[tuple[int, ...]], Moments] | None,
 ) -> Moments:
     structure, states = evaluation.structure, evaluation.structure.states
     records = evaluation.sample.first_records(level)
+    (form, exponent), *others = quantity.summands  # only a linear one is integrated exactly
     slopes = [form.coefficient_of(disturbance(name)) for name in structure.exact]
     informative = disturbances if any(slopes) else None
-    axes = states.at("group", "case") if informative else tuple(sorted(form.axes))
-    plain = form.substitute(lambda atom: Form() if atom.level == DISTURBANCE else None)
-    evaluated = DesignPoints(evaluation.sample, records).evaluate(
-        [plain, *slopes], evaluation.values, states.shape(axes)
-    )
-    mean, loadings = evaluated[:, 0], evaluated[:, 1:]
+    axes = states.at("group", "case") if informative else tuple(sorted(quantity.axes))
+    plain = ExponentialSum((Summand(normal_parts(form)[0], exponent), *others))
+    points, shape = DesignPoints(evaluation.sample, records), states.shape(axes)
+    mean = plain.evaluate(points, evaluation.values, shape)[:, 0]
+    loadings = points.evaluate(slopes, evaluation.values, shape)
     variance = (loadings**2).sum(axis=1)
     if informative:
         centre, spread = informative(states.shape(axes))
@@ -241,7 +244,7 @@ def all_factor_scores(evaluation: Evaluation) -> dict[str, Moments]:
         if factors := [
             x for x in evaluation.model.latents if x.family.ordered and x.level == level
         ]:
-            forms = list(map(evaluation.structure.score_of, factors))
+            forms = [ExponentialSum.plain(evaluation.structure.score_of(x)) for x in factors]
             found |= zip((x.name for x in factors), moments_of_each(evaluation, forms, level))
     return found
 

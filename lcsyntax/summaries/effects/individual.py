@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.exponentials import ExponentialSum
 from lcsyntax.compiler.forms import FIRST_BASIS, VALUE, Atom, Atoms, Form
 from lcsyntax.compiler.predictors import Predictors
 from lcsyntax.compiler.structure import Structure
@@ -57,7 +58,7 @@ def _coefficients(
         own = [
             *sides["outcomes"],
             *sides["factors"],
-            *(Atom(f.name) for f in factors if f not in by_category),
+            *(predictors.value(f).columns[0][0] for f in factors if f not in by_category),
         ]
         yield (
             named.label(cell),
@@ -186,7 +187,7 @@ def individual_coefficients(evaluation: Evaluation) -> dict[str, Moments]:
                 means[name] = means.get(name) or _own_mean(evaluation, outcome, observed, level)
                 kept = (Atom(name), *kept)
             terms.append(Form({(kept, nodes): weight}))
-        forms[str(label)] = structure.integrate(Form.sum(terms))
+        forms[str(label)] = ExponentialSum.of(Form.sum(terms), structure.integrate)
     if means:
         compiled = replace(
             evaluation.compiled, sample=replace(sample, observed=sample.observed | means)

@@ -40,7 +40,7 @@ def _of_covariate(population: Population, outcomes: list[Variable], name: str) -
     columns = [
         Observed.everywhere(sample.records, column.levels, k) for k in range(len(scale.categories))
     ]
-    columns = columns or [Observed(column.codes, column.levels + shift) for shift in (-step, step)]
+    columns = columns or [column.nudged(shift) for shift in (-step, step)]
     first, *others = (averages(population.at({name: x}), outcomes) for x in columns)
     distance = 1 if scale.categories else 2 * step
     for category, other in zip(scale.categories[1:] or [None], others):

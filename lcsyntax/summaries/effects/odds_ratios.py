@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lcsyntax.graph.model import Variable
+from lcsyntax.graph.model import Reference, Variable
 from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.parameters.table import TermParameters
@@ -39,7 +39,12 @@ def _plain_effects(covariance: Covariance) -> list[TermParameters]:
     """A covariate that is also in a product has no one odds ratio, and nor has a spline."""
     structure, model = covariance.evaluation.structure, covariance.evaluation.model
     entries = [entry for entry in structure.structural_terms if not entry.vanishes]
-    uses = Counter((e.term.outcome, parent) for e in entries for parent in e.term.parents)
+
+    def sources(parent: Reference) -> list[Reference]:
+        x = model.variables[parent.name]
+        return list(map(Reference, x.sources)) if x.formula else [parent]
+
+    uses = Counter((e.term.outcome, x) for e in entries for y in e.term.parents for x in sources(y))
 
     def is_plain(entry: TermParameters) -> bool:
         term, outcome = entry.term, model.variables[entry.term.outcome.name]
@@ -50,7 +55,7 @@ def _plain_effects(covariance: Covariance) -> list[TermParameters]:
         return (
             outcome.family.unordered_categories
             and not (predictor.latent or predictor.spline or (rates and not term.outcome.time))
-            and uses[term.outcome, term.factors[0]] == 1
+            and all(uses[term.outcome, x] == 1 for x in sources(term.factors[0]))
         )
 
     return list(filter(is_plain, entries))

@@ -14,7 +14,6 @@ from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.estimation.implied.nodes import for_population
 from lcsyntax.estimation.implied.population import Population
 from lcsyntax.estimation.implied.questions import expectation_labels
-from lcsyntax.graph.families.family import Support
 from lcsyntax.graph.model import Model
 from lcsyntax.inference.hypotheses.tails import log_chi_squared_tail, p_and_log10
 from lcsyntax.inference.uncertainty.covariance import Covariance, Uncertainty
@@ -59,6 +58,9 @@ def interval(estimate: Floats, se: Floats, within: Range) -> Figures:
     """
     low, high = within
     half = np.multiply.outer([-Z_95, Z_95], se)
+    if low == -math.inf < high < math.inf:
+        mirrored = interval(-estimate, se, Range(-high))
+        return Figures(estimate, se, -mirrored.high, -mirrored.low)
     if low == -math.inf:
         return Figures(estimate, se, *(estimate + half))
     above, below = np.maximum(estimate - low, 1e-300), np.maximum(high - estimate, 1e-300)
@@ -139,15 +141,8 @@ class Implied:
         """Of a probability or a mean. A count's is per unit of its exposure."""
         if category is not None:
             return PROBABILITY
-        family, scores = (
-            self.model.variables[name].family,
-            self.population.sample.scales[name].scores,
-        )
-        if family.categorical:
-            return Range(min(scores), max(scores))
-        if family.support in (Support.TRIALS, Support.PROPORTION):
-            return PROBABILITY
-        return ANY if family.support is Support.REAL else POSITIVE
+        y, scores = self.model.variables[name], self.population.sample.scales[name].scores
+        return Range(min(scores), max(scores)) if y.family.categorical else Range(*y.limits)
 
     def per(self, name: str) -> dict:
         """The field that says what a count's mean is per, unless its exposure is 1."""

@@ -8,19 +8,36 @@ from __future__ import annotations
 
 from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import methodcaller
 
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
-from lcsyntax.compiler.forms import Atoms, Form
+from lcsyntax.compiler.exponentials import ExponentialSum, Summand
+from lcsyntax.compiler.forms import Atom, Atoms, Form
 from lcsyntax.estimation.implied.estimates import Estimates
 from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.sample.sample import POSITION
 from lcsyntax.sample.scales import Observed
-from lcsyntax.support.arrays import Floats
+from lcsyntax.support.arrays import Floats, Indices
 
 STEP = 1e-4  # of a variable's SD, in the differences that give a slope
+# From a column's atoms and a way to add up over the points, to its values × those sums.
+Average = Callable[[Atoms, Callable[[Floats], Floats]], Floats]
+
+
+def _holds(atom: Atom, name: str) -> bool:
+    return name == atom.name or name in atom.names
+
+
+def sums_by(group: Indices, groups: int, values: Floats) -> Floats:
+    return np.bincount(group, values, groups).astype(float)
+
+
+def terms_in(form: Form, name: str) -> Form:
+    terms = form.uncentred().terms.items()
+    return Form({key: w for key, w in terms if any(_holds(atom, name) for atom in key[0])})
 
 
 @dataclass(frozen=True)
@@ -30,41 +47,43 @@ class MeanPredictor:
     """
 
     estimates: Estimates
-    form: Form
+    predictor: ExponentialSum
     axes: tuple[int, ...]
     points: DesignPoints
     weight: Floats
 
     @cached_property
-    def _plain(self) -> Form:
-        return self.form.uncentred()
+    def _columns(self) -> list[tuple[Atoms, set[str]]]:
+        """Each, with the variables of the exponent that multiplies it."""
+        summands = self.predictor.summands
+        return [(own, x.exponent.names) for x in summands for own in x.factor.uncentred().columns]
 
     @property
     def names(self) -> set[str]:
-        return self._plain.names
-
-    def _terms_in(self, name: str) -> Form:
-        terms = self._plain.terms.items()
-        return Form({key: w for key, w in terms if any(atom.name == name for atom in key[0])})
+        return self.predictor.names
 
     def partners(self, name: str) -> set[str]:
         """The variables on which this one's effect depends. With a square, it is among them."""
         found = set[str]()
-        for atoms in self._terms_in(name).columns:
-            names = [atom.name for atom in atoms]
-            names.remove(name)
-            found.update(names)
+        for atoms, in_exponent in self._columns:
+            if name in (names := [x for atom in atoms for x in atom.names]):
+                names.remove(name)
+                curved = any(
+                    x.formula and name in x.names and not x.formula.linear_in(name) for x in atoms
+                )
+                found.update(names, in_exponent, [name] if curved else [])
         return found | (
             {name} if name != POSITION and self.points.sample.scales[name].knots else set()
         )
 
     def by_category(self, name: str) -> bool:
         """Whether its categories have effects of their own, and not just one slope."""
-        return any(
-            atom.name == name and atom.level >= 0 for atoms in self._plain.columns for atom in atoms
-        )
+        nominal = name != POSITION and self.points.sample.scales[name].nominal
+        own = (atom for atoms, _ in self._columns for atom in atoms if _holds(atom, name))
+        return any(nominal or atom.level >= 0 for atom in own)
 
-    def _at_columns(self, form: Form, average: Callable[[Atoms], Floats], rows: int) -> Linearised:
+    def _by_class(self, form: Form) -> tuple[list[Atoms], Linearised]:
+        """The form's columns, and their coefficients as classes × columns."""
         states, (columns, coefficients) = (
             self.estimates.structure.states,
             self.estimates.coefficients(form),
@@ -76,9 +95,35 @@ class MeanPredictor:
             .sum(nodes)
             .reshape(states.count(form.axes - {*nodes}), len(columns))
         )
-        by_class = by_class[states.index(sorted(form.axes - {*nodes}), self.axes)]
-        design = np.reshape([average(atoms) for atoms in columns], (len(columns), rows)).T
-        return (by_class[None] * design[:, None]).sum(2)
+        return columns, by_class[states.index(sorted(form.axes - {*nodes}), self.axes)]
+
+    def _averaged(self, summand: Summand, average: Average, rows: int) -> Linearised:
+        """Points that have one exponent are added up first."""
+        columns, by_class = self._by_class(summand.factor)
+        if not summand.exponent:
+            sums = [average(atoms, np.sum) for atoms in columns]
+            return (by_class[None] * np.reshape(sums, (len(columns), rows)).T[:, None]).sum(2)
+        kind, first = self.points.sample.patterns(summand.exponent.names, self.points.records)
+        frame, (own, slopes) = (
+            DesignPoints(self.points.sample, first),
+            self._by_class(summand.exponent),
+        )
+        factors = (slopes[None] * np.transpose(list(map(frame.column, own)))[:, None]).sum(2).exp()
+        total = Linearised.of(np.zeros((rows, 1)))
+        for c, atoms in enumerate(columns):
+            by_kind = average(atoms, partial(sums_by, kind, len(first)))
+            total = total + (factors[None] * by_kind[:, :, None]).sum(1) * by_class[None, :, c]
+        return total
+
+    def _total(self, name: str | None, average: Average, rows: int) -> Linearised:
+        """Of the terms that hold this variable, or of all."""
+        first, *rest = (
+            self._averaged(
+                x._replace(factor=terms_in(x.factor, name)) if name else x, average, rows
+            )
+            for x in self.predictor.summands
+        )
+        return sum(rest, first)
 
     def _column(self, name: str) -> Observed:
         sample = self.points.sample
@@ -93,56 +138,86 @@ class MeanPredictor:
         sample = replace(self.points.sample, observed={name: Observed(each, levels)})
         return DesignPoints(sample, each, positions=each)
 
-    def _shares(self, name: str) -> Floats:
+    def shares(self, name: str) -> Floats:
         """The weights of the points. An alternative without this attribute does not count."""
-        attribute = name != POSITION and name not in self.points.sample.observed
+        sets = self.points.sample.choice_sets
+        attribute = sets and name in sets.attributes
         weight = self.weight * (self._column(name).codes >= 0) if attribute else self.weight
         return weight / max(weight.sum(), 1e-300)
 
-    def _split(self, atoms: Atoms, name: str) -> tuple[Atoms, Floats]:
-        """The variable's own factors of a column, and the product of the others at each point."""
-        others = tuple(atom for atom in atoms if atom.name != name)
-        return tuple(atom for atom in atoms if atom.name == name), self.points.column(others)
-
     def mean(self) -> Linearised:
         shares = self.weight / self.weight.sum()
-        return self._at_columns(self.form, lambda atoms: shares @ self.points.column(atoms), 1)[0]
+        return self._total(
+            None, lambda atoms, add: add(shares * self.points.column(atoms))[None], 1
+        )[0]
 
     def over(self, names: Set[str]) -> dict:
         """The field that names what a figure was averaged over, with the means of the numbers."""
         scales, said = self.points.sample.scales, ["the alternatives"] if POSITION in names else []
         for name in (name for name in self.estimates.structure.model.variables if name in names):
-            mean = self._shares(name) @ self._column(name).values
+            mean = self.shares(name) @ self._column(name).values
             said.append(name if scales[name].nominal else f"{name} (mean {mean:.4g})")
         return {"over": ", ".join(said)} if said else {}
 
+    def columns_at(self, name: str, levels: Floats) -> Average:
+        """With the variable at each of these values, or in each category."""
+        frame, shares = self._frame_of(name, levels), self.shares(name)
+
+        def average(atoms: Atoms, add: Callable[[Floats], Floats]) -> Floats:
+            if any(atom.formula and name in atom.names for atom in atoms):
+                each = (
+                    self.points.changing(name, partial(_at_level, levels, k))
+                    for k in range(len(levels))
+                )
+                return np.array([add(_weighted(shares, points.column(atoms))) for points in each])
+            own, others = (tuple(x for x in atoms if (x.name == name) == k) for k in (True, False))
+            return np.multiply.outer(frame.column(own), add(shares * self.points.column(others)))
+
+        return average
+
+    def column_slopes(self, name: str) -> Average:
+        """The derivatives in a numeric variable or in a formula, at the points' own values."""
+        shares, sample = self.shares(name), self.points.sample
+        if self.estimates.structure.model.variables[name].formula:
+
+            def slopes(atoms: Atoms) -> Floats:
+                own = [k for k, atom in enumerate(atoms) if atom.name == name]
+                return len(own) * self.points.column(atoms[: own[0]] + atoms[own[0] + 1 :])
+        else:
+            step = STEP * (sample.scales[name].sd or 1)
+            low, high = (
+                self.points.changing(name, methodcaller("nudged", x)) for x in (-step, step)
+            )
+
+            def slopes(atoms: Atoms) -> Floats:
+                return (high.column(atoms) - low.column(atoms)) / (2 * step)
+
+        return lambda atoms, add: add(_weighted(shares, slopes(atoms)))[None]
+
+    def levels_of(self, name: str, categories: int) -> Floats:
+        scores = () if name == POSITION else self.points.sample.scales[name].scores
+        return np.array(scores or range(categories), float)
+
     def at(self, name: str, levels: Floats) -> Linearised:
         """The part that the variable decides, at each of these values or in each category."""
-        frame, shares = self._frame_of(name, levels), self._shares(name)
-
-        def average(atoms: Atoms) -> Floats:
-            own, others = self._split(atoms, name)
-            return frame.column(own) * (shares @ others)
-
-        return self._at_columns(self._terms_in(name), average, len(levels))
+        return self._total(name, self.columns_at(name, levels), len(levels))
 
     def slope(self, name: str) -> Linearised:
         """The derivative in a numeric variable, averaged over its own values too."""
-        column, shares = self._column(name), self._shares(name)
-        step = STEP * (self.points.sample.scales[name].sd or 1)
-        low, high = (self._frame_of(name, column.levels + shift) for shift in (-step, step))
-
-        def average(atoms: Atoms) -> Floats:
-            own, others = self._split(atoms, name)
-            slopes = (high.column(own) - low.column(own)) / (2 * step)
-            return (shares * others) @ slopes[column.codes]
-
-        return self._at_columns(self._terms_in(name), average, 1)
+        return self._total(name, self.column_slopes(name), 1)
 
     def effects(self, name: str, categories: int) -> Linearised:
         """Of one more unit; or of each later category in place of the first."""
         if not categories:
             return self.slope(name)
-        scores = () if name == POSITION else self.points.sample.scales[name].scores
-        levels = self.at(name, np.array(scores or range(categories), float))
+        levels = self.at(name, self.levels_of(name, categories))
         return levels[1:] - levels[:1]
+
+
+def _at_level(levels: Floats, code: int, column: Observed) -> Observed:
+    return Observed.everywhere(len(column.codes), levels, code)
+
+
+def _weighted(shares: Floats, column: Floats) -> Floats:
+    """A formula need have no value where a point does not count."""
+    return np.where(shares != 0, shares * column, 0.0)

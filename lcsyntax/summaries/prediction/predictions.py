@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.compiler.blocks import DesignPoints
-from lcsyntax.compiler.families.base import ExactFactors
+from lcsyntax.compiler.families.base import Distribution, ExactFactors
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.implied.questions import expectations
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
@@ -19,6 +19,8 @@ from lcsyntax.results.sections.checks import PredictionCountRow, PredictionError
 from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.sample import RANK, Sample, exposure_of
 from lcsyntax.support.arrays import Floats, Mask
+
+CELLS_AT_ONCE = 500_000  # records × states
 
 
 def _without_answers(evaluation: Evaluation, names: list[str]) -> Evaluation:
@@ -43,19 +45,38 @@ def predicted(
     seen = replace(
         evaluation.sample, observed=evaluation.sample.observed | {name: sample.observed[name]}
     )
-    posterior = evaluation.posterior(distribution.axes, "dynamic")
     if variant == "hblike":
-        pattern = sample.all_records
+        posterior = evaluation.posterior(distribution.axes, "dynamic")
         frame = DesignPoints(seen, sample.all_records, posterior=posterior)
+        result = np.einsum(
+            "nms,ns->nm", expectations(distribution, member, evaluation.values, frame), posterior
+        )
     else:
-        pattern, frame = distribution.patterns(seen, sample.all_records)
-    parts = expectations(distribution, member, evaluation.values, frame).swapaxes(0, 1)
-    result = np.column_stack([np.einsum("ns,ns->n", p[pattern], posterior) for p in parts])
+        result = _under_posteriors(evaluation, distribution, member, seen)
     if (exact := distribution.exact_factors) and any(exact.loadings[member]):
         result[:, 0] += sample.scales[name].sd * _shift_by_exact_factors(evaluation, exact, member)
     if exposure_of(name) in sample.observed:
         result *= sample.observed[exposure_of(name)].values[:, None]
     return result
+
+
+def _under_posteriors(
+    evaluation: Evaluation, distribution: Distribution, member: int, sample: Sample
+) -> Floats:
+    """A run of records at a time, since a fine quadrature has thousands of states."""
+    posterior, rows = (
+        evaluation.distinct_posterior(distribution.axes),
+        evaluation.posterior_rows("dynamic"),
+    )
+    runs = []
+    for records in np.array_split(
+        sample.all_records, -(-sample.records * posterior.shape[1] // CELLS_AT_ONCE)
+    ):
+        pattern, frame = distribution.patterns(sample, records)
+        parts = expectations(distribution, member, evaluation.values, frame).swapaxes(0, 1)
+        own = posterior[rows[records]]
+        runs.append(np.column_stack([np.einsum("ns,ns->n", p[pattern], own) for p in parts]))
+    return np.vstack(runs)
 
 
 def _shift_by_exact_factors(

@@ -10,6 +10,7 @@ import itertools
 
 import numpy as np
 
+from lcsyntax.compiler.exponentials import ExponentialSum
 from lcsyntax.compiler.families.transitions import RULED_OUT, Intensities
 from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.results.section import Sections
@@ -57,7 +58,9 @@ def rate_sections(implied: Implied) -> Sections:
         axes = tuple(axis for axis in chain.static if axis not in states.continuous)
         given, leaving = states.names(axes), dict[int, Linearised]()
         for (r, s), form in zip(itertools.permutations(range(chain.size), 2), chain.log_rates):
-            log_rate = MeanPredictor(population.estimates, form, axes, points, weight)
+            log_rate = MeanPredictor(
+                population.estimates, ExponentialSum.plain(form), axes, points, weight
+            )
             mean = log_rate.mean()
             move: Move = {"latent": name, "from": r + 1, "to": s + 1}
             possible = mean.value > RULED_OUT

@@ -12,16 +12,23 @@ import numpy as np
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.estimation.nodes.automatic import on_other_data
+from lcsyntax.graph.definitions import worked_out_from
 from lcsyntax.graph.families.catalogue import default_family
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.option_checks import market_errors
 from lcsyntax.results.records import Report
 from lcsyntax.sample.choices.products import extrapolation_notices, market_notices, read_market
+from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.reading.codings import in_one_coding
+from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import COPY, ChoiceSets
 from lcsyntax.sample.scales import Observed, learn_scale, observe
 from lcsyntax.sample.stated import Stated, values_of
+from lcsyntax.summaries.choices.random_coefficients import (
+    sign_notices,
+    willingness_distribution_rows,
+)
 from lcsyntax.summaries.choices.segments import needs_answers, segment_rows
 from lcsyntax.summaries.choices.shares import amounts, demand_rows, products_of, share_sections
 from lcsyntax.summaries.choices.utilities import willingness_rows
@@ -39,6 +46,7 @@ MOST_SEGMENTS = 12  # a number with more values is cut into ranges
 FOR_A_CLIENT = (
     "profile", "posterior_profile", "best_worst_scores", "part_worths", "importance",
     "willingness_to_pay", "shares", "share_changes", "segment_shares", "demand",
+    "random_coefficients", "willingness_distribution",
 )  # fmt: skip
 _OUTDATED = (Code.SHARES_EXTRAPOLATED, Code.SHARES_SCENARIOS, Code.SHARES_BY_POSITION)
 
@@ -68,13 +76,16 @@ def _attribute(model: Model, wanted: str) -> str:
 
 def _market(questioned: Questioned, path: Path) -> ChoiceSets:
     saved = questioned.saved
-    names = [x.name for x in saved.model.having("attribute") if not x.none]
+    names = source_names(
+        saved.model, (x.name for x in saved.model.having("attribute") if not x.none)
+    )
     table = read_table(path, names, questioned.settings, True)
     for name in names:
         table.column(name)  # a missing one is this file's fault, not the model's
     questioned.read.append(
         {"role": "scenarios", "name": Path(table.file).name, "sha256": table.sha256}
     )
+    table = with_defined_columns(saved.model, table)
     table = in_one_coding(saved.model, table, saved.codings, saved.scales, wide=False)[0]
     market = read_market(saved.model, table, saved.scales)
     questioned.notices += market_notices(saved.model, table, market, saved.scales)
@@ -100,10 +111,14 @@ def _price(questioned: Questioned, wanted: str | None) -> str | None:
 
 def _sweep(questioned: Questioned, item: Item) -> Stated:
     name = _attribute(questioned.saved.model, item.word.text)
+    if left := listing(worked_out_from(questioned.saved.model, name)):
+        message = f"{left} is worked out from '{name}' as the products are read, not in a sweep"
+        raise InputError(message, item.word.place, "write a scenario for each value")
     scale = questioned.saved.scales[name]
     even = np.linspace(scale.ends[0], scale.ends[1], SWEEP_POINTS) if scale.ends else ()
     sweep = values_of(item, name, scale, [float(f"{x:.10g}") for x in even])
     values = {name: Observed(np.array(sweep.codes, np.int32), sweep.levels)}
+    check_values(questioned.saved.model, values, questioned.saved.scales, lambda _: item.word.place)
     questioned.notices += extrapolation_notices(
         questioned.saved.model, values, questioned.saved.scales
     )
@@ -233,8 +248,10 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
     if price and with_willingness:
         if cases and not questioned.only_people:
             sections["willingness_to_pay"] = willingness_rows(implied, price)
+            sections["willingness_distribution"] = willingness_distribution_rows(implied, price)
+            questioned.notices += sign_notices(sections["willingness_distribution"])
         else:
-            sections["willingness_to_pay"] = []
+            sections |= {"willingness_to_pay": [], "willingness_distribution": []}
             questioned.note(
                 f"note: for the willingness to pay in {price}, pass the study's data with --data"
             )

@@ -19,6 +19,7 @@ from lcsyntax.results.document import plain, release_of
 from lcsyntax.results.label_parts import stored_parts
 from lcsyntax.results.records import InputFile, ModelReport, Report
 from lcsyntax.sample.model_frame import ModelFrame, build_model_frame, stored_columns
+from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import ChoiceSets
 from lcsyntax.summaries.implied.figures import Implied
 from lcsyntax.summaries.summary import rough_notices
@@ -95,7 +96,8 @@ class Questioned:
             return None
         saved, model = self.saved, _as_read(self.saved.model)
         names = [word.text for word in stored_columns(model)]
-        table = read_table(data, [*names, *also], saved.reading(self.settings))
+        table = read_table(data, [*names, *source_names(model, also)], saved.reading(self.settings))
+        table = with_defined_columns(model, table, fitting=True)
         self.read.append({"role": "cases", "name": Path(table.file).name, "sha256": table.sha256})
         self.only_people = need.columns is not None and is_list_of_people(saved, table)
         if self.only_people:

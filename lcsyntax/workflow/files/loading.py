@@ -14,7 +14,9 @@ from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Notice, Problems, listing
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
+from lcsyntax.sample.choices.nests import with_named_alternatives
 from lcsyntax.sample.model_frame import Data, stored_columns
+from lcsyntax.sample.reading.formulas import source_columns, source_names, with_defined_columns
 from lcsyntax.sample.steps.class_names import naming_columns, with_stored_names
 from lcsyntax.sample.steps.scored_file import (
     DESIGN_COLUMN,
@@ -58,12 +60,13 @@ class Loader:
             table = self.main_table(source, model, data, design_words(first))
             model = with_remembered_design(model, table, first)
         alternatives, sets = self.choice_tables(source, model, path) or (None, None)
-        products = None
+        model, products = with_named_alternatives(model, alternatives or table), None
         if file := model.options.output.products:
-            names = [x.name for x in model.having("attribute") if not x.none]
+            names = source_names(model, (x.name for x in model.having("attribute") if not x.none))
             products = self._table(
                 source, "products", source.folder.require(file, path), file, names
             )
+            products = with_defined_columns(model, products)
         tables = Data(table, alternatives, sets, read_step_one(source, model, path), products)
         named = with_stored_names(source.with_numbers(model, path, self.pending), table)
         return named, tables, read_measurement(source, model, path)
@@ -78,6 +81,7 @@ class Loader:
         words = [*stored_columns(model), *also]
         words += [word for outfile in model.options.files.outfiles for word in outfile.keep]
         words += [word for latent in model.latents for word in latent.propensity]
+        words = source_columns(model, words)
         names = [word.text for word in words]
         names += [name for latent in model.latents for name in naming_columns(latent)]
         names += [DESIGN_COLUMN] if model.options.step3.asked else []
@@ -91,19 +95,20 @@ class Loader:
             with problems.gather():
                 table.column(word.text, word.place)
         problems.raise_any()
-        return table
+        return with_defined_columns(model, table, fitting=True)
 
     def choice_tables(
         self, source: ModelSource, model: Model, data: Path | None
     ) -> list[DataTable]:
-        attributes, tables = [x.name for x in model.having("attribute")], []
+        attributes, tables = source_names(model, (x.name for x in model.having("attribute"))), []
         for role, file, names in (
             ("alternatives", model.options.choice.alternatives, attributes),
             ("choice sets", model.options.choice.sets, []),
         ):
             if file and file.id_column:
                 path = source.folder.require(file, data)
-                tables.append(self._table(source, role, path, file, [file.id_column.text, *names]))
+                table = self._table(source, role, path, file, [file.id_column.text, *names])
+                tables.append(with_defined_columns(model, table) if names else table)
         return tables
 
     def _table(

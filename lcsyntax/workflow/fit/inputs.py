@@ -129,7 +129,8 @@ def variable_rows(model: Model, model_frame: ModelFrame) -> list[VariableRow]:
                 row["labelled_values"] = column.value_labels
             if (exposure := variable.exposure) not in (None, 1):
                 row["exposure"] = exposure.text if isinstance(exposure, Word) else f"{exposure:g}"
-            if model.as_latent_gold and variable.role == "independent" and not scale.categories:
+            numeric = variable.role == "independent" and not (scale.categories or variable.formula)
+            if model.as_latent_gold and numeric:
                 row |= _distinct_values(model_frame.sample.observed[variable.name])
             rows.append(row)
     return rows

@@ -23,6 +23,7 @@ from lcsyntax.sample.steps.other_data import with_own_moments
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.textfile import read_bytes
+from lcsyntax.syntax.tree import fold
 from lcsyntax.workflow.files.model_file import Input, ModelSource
 from lcsyntax.workflow.predict.saved import SavedModel
 
@@ -53,6 +54,11 @@ class Measurement:
     def adopted_by(self, model: Model) -> Model:
         """With the saved names of the classes, and without a listed order that already holds."""
         changed = {}
+        used = {x.name for x, _ in self._shared(model)}
+        ours, theirs = (_statements(each, used) for each in (model, self.saved))
+        for name in (name for name in ours | theirs if ours.get(name) != theirs.get(name)):
+            message = f"the saved measurement model differs from this one in '{name}'"
+            raise InputError(message, self.place, _SAME)
         for x, saved in self._shared(model):
             if difference := _difference(x, saved, self.scales.get(x.name)):
                 message = f"in the saved measurement model '{x.name}' has {difference}"
@@ -107,6 +113,22 @@ def _contrasts(coded: CodedTerm) -> set[tuple[str, str, float]]:
     return {(coded.labels[i], columns[j], coded.coding[i, j]) for i, j in np.argwhere(coded.coding)}
 
 
+def _statements(model: Model, used: set[str]) -> dict[str, object]:
+    """Those outside the declarations and equations that give these variables' terms a meaning."""
+    names = {fold(name) for name in used}
+    names |= {word.key for x in model.variables.values() if x.name in used for word in x.columns}
+    found: dict[str, object] = {
+        f"define {word.key}": formula.spelt(str).casefold()
+        for word, formula in model.definitions
+        if word.key in names
+    }
+    if model.choice and model.choice.name in used:
+        options = model.options.choice
+        found["wtpspace"] = options.numeraire and options.numeraire.key
+        found["nest"] = {x.name.key: {word.key for word in x.members} for x in options.nests}
+    return found
+
+
 def _difference(x: Variable, saved: Variable, scale: Scale | None) -> str:
     """What this declaration would change about the meaning of the saved estimates."""
     if scale and x.role in ("independent", "attribute"):
@@ -114,6 +136,10 @@ def _difference(x: Variable, saved: Variable, scale: Scale | None) -> str:
             return "the type nominal" if scale.nominal else "the type numeric"
     elif x.family != saved.family:
         return f"the type {saved.family}"
+    if x.role == "dependent" and x.limits != saved.limits:
+        return "other limits"
+    if x.random != saved.random:
+        return f"random={saved.random}" if saved.random else "no random coefficient"
     if x.spline != saved.spline:
         return "bspline degree={} knots={}".format(*saved.spline) if saved.spline else "no spline"
     if x.scores != saved.scores and (scale is None or x.scores not in (None, scale.scores)):
@@ -151,6 +177,8 @@ def read_measurement(source: ModelSource, model: Model, data: Path | None) -> Me
         raise InputError("the report has no covariance matrix", file.word.place, hint)
     observed, labels = {y.name for y in model.dependents}, covariance["labels"]
     saved = SavedModel.of(found[0], str(path))
+    if saved.model.with_attributes and saved.model.with_attributes.name in observed:
+        observed |= {x.name for x in saved.model.latents if x.coefficient_of}
     terms = tuple(term for term in saved.model.terms if term.outcome.name in observed)
     measuring = {term.spelling for term in terms}
     estimates = {

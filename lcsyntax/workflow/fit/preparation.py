@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Notice, listing
 from lcsyntax.estimation.start_order import in_best_order, in_expected_order
 from lcsyntax.estimation.starts import structure_for
+from lcsyntax.graph.checks import model_errors, term_errors
 from lcsyntax.graph.model import Model
+from lcsyntax.graph.random_coefficients import with_random_coefficients
 from lcsyntax.parameters.short_lists import with_all_weights
 from lcsyntax.parameters.table import build_table
 from lcsyntax.sample.checks.accounting import accounting_notices
@@ -118,6 +121,11 @@ def prepare(model: Model, data: Data, measurement: Measurement | None) -> Prepar
         model_frame = (measurement.model_frame if measurement else build_model_frame)(model, data)
         notices += data_notices(model, model_frame) + _simulation_notices(model)
     sample = model_frame.sample
+    counts = {name: len(scale.categories) for name, scale in sample.scales.items()}
+    if (expanded := with_random_coefficients(model, counts)) != model:
+        model = expanded
+        for error in itertools.chain(term_errors(model), model_errors(model)):
+            raise error
     notices += accounting_notices(model, model_frame)
     if model.as_latent_gold:
         model, more = with_all_weights(model, sample.scales)

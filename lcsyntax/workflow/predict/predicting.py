@@ -22,6 +22,7 @@ from lcsyntax.sample.model_frame import (
     own_columns,
     stored_columns,
 )
+from lcsyntax.sample.reading.formulas import with_defined_columns
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.other_data import knot_notices
 from lcsyntax.sample.steps.scored_file import DESIGN_COLUMN, design_note
@@ -57,7 +58,9 @@ def predict(
         )
     names = [word.text for word in stored_columns(model, scoring=True)]
     everything = not classes_only and (isinstance(data, Path) or bool(model.waves))
-    table = read_table(data, names, saved.reading(settings), everything)
+    table = with_defined_columns(
+        model, read_table(data, names, saved.reading(settings), everything)
+    )
     answers = [word.text for y in model.dependents for word in own_columns(y)]
     absent = [name for name in answers if not table.has(name)]
     if absent and len(absent) == len(names):

@@ -21,6 +21,7 @@ from lcsyntax.graph.options import DEFAULT_SEED
 from lcsyntax.inference.drawing.simulation import Simulator
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.model_frame import Data, build_model_frame, stored_columns
+from lcsyntax.sample.reading.formulas import with_defined_columns
 from lcsyntax.sample.reading.known_classes import add_known_classes
 from lcsyntax.sample.reading.rows import weights_in
 from lcsyntax.sample.reading.survey import with_design
@@ -90,6 +91,7 @@ def simulate_saved(saved: SavedModel, request: Request) -> pd.DataFrame:
         request.refuse_nesting()
         names = [word.text for word in stored_columns(model)]
         table = read_table(request.data, names, saved.reading(request.settings))
+        table = with_defined_columns(model, table)
     model_frame = build_model_frame(model, saved.data(table), saved.scales)
     structure = saved.structure()
     table = model_frame.data.table

@@ -1,0 +1,189 @@
+"""The distributions of random coefficients and of the willingness to pay, in each class."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lcsyntax.errors import Notice, listing
+from lcsyntax.graph.model import Reference
+from lcsyntax.results.section import Sections
+from lcsyntax.results.sections.choices import PERCENTILES
+from lcsyntax.sample.sample import POSITION
+from lcsyntax.summaries.analysis import Analysis
+from lcsyntax.summaries.choices.tastes import Quantiles, Taste, Tastes, ratios
+from lcsyntax.summaries.choices.utilities import in_money, mean_utility, price_of, priced
+from lcsyntax.summaries.implied.figures import Implied
+from lcsyntax.support.arrays import Floats
+from lcsyntax.support.labels import Label
+from lcsyntax.warning_codes import Code
+
+Row = dict[str, Any]
+WRONG_SIGN = 0.01  # the share of people from which a ratio of the means is worth a warning
+
+
+def _random_tastes(implied: Implied, tastes: Tastes) -> Iterator[tuple[str, Taste]]:
+    """A level is set against what its coding sets it against."""
+    model, scales = implied.model, implied.population.sample.scales
+    assert model.choice
+    written = {
+        x.name for t in model.terms if t.outcome == Reference(model.choice.name) for x in t.factors
+    }
+    attributes = [
+        x for x in model.variables.values() if x.role == "attribute" and x.name in written
+    ]
+    for x in (model.choice, *attributes):
+        name, categories = POSITION if x is model.choice else x.name, scales[x.name].categories
+        found: dict[str | None, Taste | None]
+        if not tastes.utility.by_category(name):
+            found = {} if name == POSITION else {None: tastes.of_unit(name)}
+        else:
+            each, coding = np.eye(len(categories)), model.coding_of(x)
+            number = {"effect": 0, "first": 1, "last": len(each)}.get(coding, coding)
+            contrasts = each - (each[int(number) - 1] if number else 1 / len(each))
+            found = {
+                c: tastes.of_contrast(name, k) for c, k in zip(categories, contrasts) if k.any()
+            }
+        yield from (
+            (Label.of(x.name, c), taste) for c, taste in found.items() if taste and taste.loadings
+        )
+
+
+def _classes(tastes: Tastes) -> list[str]:
+    return [name or "all" for name in tastes.structure.states.names(tastes.utility.axes)]
+
+
+def _with_errors(
+    implied: Implied, names: list[str], function: Callable[[Floats], Floats], parameters: np.ndarray
+) -> list[Row]:
+    figures = implied.population.estimates.by_differences(function, parameters)
+    return [
+        {key: x for name, *pair in zip(names, *own) for key, x in zip((name, f"{name}_se"), pair)}
+        for own in zip(figures.value, implied.errors(figures))
+    ]
+
+
+def _described(implied: Implied, tastes: Tastes, label: str, taste: Taste) -> Iterator[Row]:
+    (kinds, weight), theta = tastes.kinds([taste]), implied.population.estimates.theta
+    fitted = tastes.spreads(taste, theta, kinds)
+    medians = [Quantiles(ratios(x), weight, [0.5]) for x in fitted]
+
+    def figures(theta: Floats) -> Floats:
+        return np.array(
+            [
+                [
+                    weight @ x.mean,
+                    x.covariance(x, weight) ** 0.5,
+                    *median(ratios(x)),
+                    x.share_positive(weight),
+                ]
+                for x, median in zip(tastes.spreads(taste, theta, kinds), medians)
+            ]
+        )
+
+    rows = _with_errors(
+        implied, ["mean", "sd", "median", "share_positive"], figures, tastes.parameters([taste])
+    )
+    for name, row, x in zip(_classes(tastes), rows, fitted):
+        negative = x._replace(factor=-x.factor).share_positive(weight)
+        sign = "neg" if taste.exponentiated and negative > 0.5 else ""
+        named = {"attribute": label, "class": name, "distribution": sign + taste.distribution}
+        yield named | row | {"share_negative": negative}
+
+
+def _correlations(implied: Implied, tastes: Tastes, pair: dict[str, Taste]) -> Iterator[Row]:
+    """For two tastes that share a disturbance or a covariate."""
+    (kinds, weight), (first, second) = tastes.kinds(both := list(pair.values())), pair
+    varying = (len(tastes.kinds([taste])[1]) > 1 for taste in both)
+    if not (both[0].loadings.keys() & both[1].loadings.keys() or all(varying)):
+        return
+
+    def figures(theta: Floats) -> Floats:
+        spreads = zip(*(tastes.spreads(taste, theta, kinds) for taste in both))
+        moments = np.array(
+            [[x.covariance(y, weight) for x, y in ((a, b), (a, a), (b, b))] for a, b in spreads]
+        )
+        return np.asarray(
+            moments[:, :1] / np.maximum(moments[:, 1:].prod(axis=1, keepdims=True), 1e-300) ** 0.5
+        )
+
+    rows = _with_errors(implied, ["correlation"], figures, tastes.parameters(both))
+    for name, row in zip(_classes(tastes), rows):
+        if abs(row["correlation"]) > 1e-12 or row["correlation_se"] > 1e-9:  # not 0 by design
+            yield {"attribute": first, "other": second, "class": name, **row}
+
+
+def coefficient_sections(implied: Implied) -> Sections:
+    """As the equation has them: before any scale model, and under `wtpspace` in money."""
+    structure = implied.population.structure
+    written = structure.predictors.mean(structure.choice.members[0])
+    tastes = Tastes(mean_utility(implied.population, written, expected=False))
+    random = dict(_random_tastes(implied, tastes))
+    pairs = map(dict, itertools.combinations(random.items(), 2))
+    return Sections(
+        random_coefficients=[
+            row for x in random.items() for row in _described(implied, tastes, *x)
+        ],
+        random_correlations=[row for pair in pairs for row in _correlations(implied, tastes, pair)],
+    )
+
+
+def _willingness(implied: Implied, tastes: Tastes, gain: Taste, loss: Taste) -> list[Row]:
+    (kinds, weight), theta = tastes.kinds([gain, loss]), implied.population.estimates.theta
+
+    def values(theta: Floats) -> Iterator[Floats]:
+        return map(ratios, *(tastes.spreads(taste, theta, kinds) for taste in (gain, loss)))
+
+    quantiles = [Quantiles(x, weight, list(PERCENTILES.values())) for x in values(theta)]
+    rows = _with_errors(
+        implied,
+        list(PERCENTILES),
+        lambda theta: np.array([own(x) for own, x in zip(quantiles, values(theta))]),
+        tastes.parameters([gain, loss]),
+    )
+    wrong = (1 - x.share_positive(weight) for x in tastes.spreads(loss, theta, kinds))
+    return [row | {"price_share_positive": share} for row, share in zip(rows, wrong)]
+
+
+def willingness_distribution_rows(implied: Implied, price: str = "") -> list[Row]:
+    """The quantiles over people of gain / loss, as `willingness_rows` defines the two."""
+    population, price = implied.population, price or price_of(implied.model)
+    tastes = Tastes(mean_utility(population, in_money(population.structure), expected=False))
+    if not (cost := tastes.of_unit(price)):
+        return []
+    loss, rows = replace(cost, factor=cost.factor * -1.0), []
+    for name, shown, categories in priced(implied, tastes.utility, price):
+        each = np.eye(len(categories))
+        gains: dict[str | None, Taste | None] = {
+            c: tastes.of_contrast(name, k - each[0]) for c, k in zip(categories[1:], each[1:])
+        }
+        for category, gain in (gains or {None: tastes.of_unit(name)}).items():
+            if gain and (gain.loadings or loss.loadings):
+                found = zip(_classes(tastes), _willingness(implied, tastes, gain, loss))
+                label = Label.of(shown, category)
+                rows += [
+                    {"attribute": label, "class": k, **row, "price": price} for k, row in found
+                ]
+    return rows
+
+
+def sign_notices(rows: list[Row]) -> list[Notice]:
+    liking = {row["class"]: row["price_share_positive"] for row in rows}
+    wrong = {name: share for name, share in liking.items() if share > WRONG_SIGN}
+    shares = (f"{x:.0%}{'' if k == 'all' else f' in {k}'}" for k, x in wrong.items())
+    message = (
+        f"Some people have a price coefficient above 0: {listing(shares)}. Their willingness to "
+        "pay means nothing, and with coefficients near 0 it has no mean. Report the median, or "
+        "declare the price random=neglognormal."
+    )
+    return [Notice(Code.PRICE_SIGN, message)] if wrong else []
+
+
+def willingness_distribution(analysis: Analysis) -> list[Row]:
+    rows = willingness_distribution_rows(analysis.implied)
+    analysis.notices.extend(sign_notices(rows))
+    return rows
