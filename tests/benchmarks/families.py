@@ -34,6 +34,10 @@ def amounts(rng, eta):
     return rng.gamma(4, np.exp(eta) / 4).round(4) + 1e-4
 
 
+def spending(rng, eta):
+    return amounts(rng, eta) * (rng.random(eta.shape) > 0.2)
+
+
 def floored(rng, eta):
     return np.maximum(0, rng.normal(eta + 0.5)).round(4)
 
@@ -75,6 +79,8 @@ RIVALS = [
     ("continuous censored", "continuous", partial(outcomes, floored)),
     ("continuous truncated", "continuous", partial(outcomes, positive)),
     ("gamma", "continuous", partial(outcomes, amounts)),
+    ("lognormal", "continuous", partial(outcomes, amounts)),
+    ("gamma zeroinflated", "continuous", partial(outcomes, spending)),
     ("beta", "continuous", partial(outcomes, proportions)),
     ("poisson truncated", "poisson", partial(outcomes, partial(counts, least=1))),
     ("poisson zeroinflated", "poisson", partial(outcomes, partial(counts, zeros=0.2))),

@@ -76,7 +76,7 @@ def counts(rng, cases, classes=2, fitted=None):
     ), columns("x", x).assign(y=rng.poisson(rate))
 
 
-def _choices(rng, tastes, tasks=10, offered=3):
+def choices(rng, tastes, tasks=10, offered=3):
     people, attributes = tastes.shape
     levels = rng.integers(3, size=(people, tasks, offered, attributes)) - 1
     chosen = draw(rng, np.einsum("ntoa,na->nto", levels, tastes))
@@ -95,7 +95,7 @@ def conjoint(rng, people, attributes=15, classes=4, fitted=None):
         f"{CHOICE_ROLES} attribute a1 - a{attributes}; latent C nominal {fitted or classes};",
         f"C <- 1; y <- {terms('a', attributes, '{} | C')};",
         "choice = 1;",
-    ), _choices(rng, tastes)
+    ), choices(rng, tastes)
 
 
 def mixed_logit(rng, people, attributes=5):
@@ -104,7 +104,7 @@ def mixed_logit(rng, people, attributes=5):
         f"{CHOICE_ROLES} attribute a1 - a{attributes}; latent u1 - u{attributes} continuous;",
         f"(1) u1 - u{attributes}; y <- {terms('a', attributes)} + {varying};",
         "choice = 1; quadrature auto;",
-    ), _choices(rng, rng.normal(rng.normal(0, 0.6, attributes), 0.7, (people, attributes)))
+    ), choices(rng, rng.normal(rng.normal(0, 0.6, attributes), 0.7, (people, attributes)))
 
 
 def markov(rng, cases, waves=12, states=3, levels=6, fitted=None):

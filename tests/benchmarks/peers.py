@@ -61,10 +61,11 @@ def hmmlearn(frame):
     return seconds, max(fit.score(answers, lengths) for fit in fits)
 
 
-def xlogit(frame):
-    peer, names = _load("xlogit").MixedLogit(), list(frame.filter(regex=r"^a\d"))
+def xlogit(frame, draws=500, fixed=(), **more):
+    peer, random = _load("xlogit").MixedLogit(), list(frame.filter(regex=r"^a\d"))
     task = np.unique(frame[["id", "task"]], axis=0, return_inverse=True)[1].ravel()
-    more = {"panels": frame["id"], "randvars": dict.fromkeys(names, "n"), "n_draws": 500}
+    names = [*random, *fixed]
+    more |= {"panels": frame["id"], "randvars": dict.fromkeys(random, "n"), "n_draws": draws}
     seconds, _ = _timed(
         lambda: peer.fit(
             frame[names], frame["y"], names, frame["position"], task, verbose=0, **more
