@@ -22,6 +22,7 @@ from lcsyntax.parameters.table import ParameterTable, TermParameters
 from lcsyntax.parameters.working import (
     SMALLEST_DISPERSION,
     CovarianceCell,
+    Root,
     Working,
     covariance_cells,
 )
@@ -38,12 +39,19 @@ def _parameter_forms(working: Working) -> list[Form]:
     for order in working.orders:
         for k, row in zip(order.parameters, np.linalg.inv(order.steps).round(14)):
             forms[k] = Form.sum(nodes[j] * float(w) for j, w in zip(order.parameters, row))
-    for index in working.factors:
-        for i, j in zip(*np.tril_indices(len(index))):
-            forms[index[i, j]] = Form.sum(
-                nodes[index[i, m]] * nodes[index[j, m]] for m in range(j + 1)
-            )
+    for root in working.roots:
+        rows = _root_forms(root)
+        for i, j in zip(*np.tril_indices(len(rows))):
+            forms[root.index[i, j]] = Form.sum(map(mul, rows[i], rows[j]))
     return forms
+
+
+def _root_forms(root: Root) -> list[list[Form]]:
+    """A Cholesky factor's rows end at the diagonal."""
+    return [
+        [Form.node(1 + int(k)) * float(weight) for k, weight in zip(*row) if weight]
+        for row in zip(root.index, root.weights)
+    ]
 
 
 class Predictors:
@@ -258,7 +266,7 @@ class Predictors:
             parts = [[self.expand(self.mean(member))] for member in members]
             for cell in covariance_cells(members, self.entries):
                 holds = reduce(mul, itertools.starmap(self.indicator, cell.condition.items()), ONE)
-                for part, row in zip(parts, self._cholesky(cell)):
+                for part, row in zip(parts, self._square_root(cell)):
                     part += [
                         entry * holds * Form.atom(source.name, DISTURBANCE)
                         for entry, source in zip(row, members)
@@ -266,12 +274,11 @@ class Predictors:
             self._latent_forms |= {m.name: Form.sum(part) for m, part in zip(members, parts)}
         return self._latent_forms[name]
 
-    def _cholesky(self, cell: CovarianceCell) -> list[list[Form]]:
+    def _square_root(self, cell: CovarianceCell) -> list[list[Form]]:
         size = len(cell.free)
-        if any(np.array_equal(cell.free, index) for index in self.working.factors):
-            return [
-                [Form.node(1 + int(cell.free[i, j])) for j in range(i + 1)] for i in range(size)
-            ]
+        for root in self.working.roots:
+            if np.array_equal(cell.free, root.index):
+                return _root_forms(root)
         factor: list[list[Form]] = [[] for _ in range(size)]
         for i in range(size):
             for j in range(i + 1):

@@ -1,7 +1,7 @@
 """The engine's parameters, in which every inequality is a simple bound.
 
 They are the free parameters, except that an ordered term is held as its steps, an unrestricted
-covariance matrix of random effects as its Cholesky factor, which may pass through singular, and
+covariance matrix of random effects as a square root, which may pass through singular, and
 nearly collinear terms as the coefficients of centred columns (compiler/centring.py).
 """
 
@@ -20,7 +20,7 @@ from lcsyntax.graph.checks import joined_sets
 from lcsyntax.graph.model import Model, Reference
 from lcsyntax.parameters.orders import Order
 from lcsyntax.parameters.spreads import Spreads
-from lcsyntax.parameters.table import ParameterTable, TermParameters
+from lcsyntax.parameters.table import TermParameters
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import distinct
 
@@ -113,15 +113,43 @@ class Shift(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Root:
+    """A covariance matrix as R R', where R = weights * working[index].
+
+    R is the Cholesky factor, or with `units` D it is D S for a symmetric S. A Cholesky factor whose
+    first variable hardly varies turns all the others' disturbances when its correlations change,
+    which takes the posteriors far from their nodes. A symmetric root turns them least.
+    """
+
+    index: Ints  # a symmetric matrix of parameter numbers
+    units: Floats | None = None
+
+    @property
+    def weights(self) -> Floats:
+        ones = np.ones(self.index.shape)
+        return np.tril(ones) if self.units is None else self.units[:, None] * ones
+
+    def at(self, working: Floats) -> Floats:
+        return self.weights * working[self.index]
+
+    def working_of(self, covariance: Floats) -> Floats:
+        """A matrix whose lower triangle holds the working parameters."""
+        if self.units is None:
+            return _semidefinite_factor(covariance)
+        variances, axes = np.linalg.eigh(covariance / np.outer(self.units, self.units))
+        return (axes * np.sqrt(variances.clip(0))) @ axes.T
+
+
+@dataclass(frozen=True)
 class Working:
     orders: tuple[Order, ...]
-    factors: tuple[Ints, ...]  # symmetric matrices of parameter numbers
+    roots: tuple[Root, ...]
     lower: Floats
     shifts: Sequence[Shift]
 
     @property
     def plain(self) -> bool:
-        return not (self.orders or self.factors or self.shifts)
+        return not (self.orders or self.roots or self.shifts)
 
     def to_free(self, working: Floats) -> Floats:
         free = self.to_centred(working)
@@ -134,9 +162,8 @@ class Working:
         free = working.copy()
         for order in self.orders:
             free[order.parameters] = np.linalg.solve(order.steps, working[order.parameters])
-        for index in self.factors:
-            factor = np.tril(working[index])
-            free[index] = factor @ factor.T
+        for root in self.roots:
+            free[root.index] = root.at(working) @ root.at(working).T
         return free
 
     def from_free(self, free: Floats) -> Floats:
@@ -145,9 +172,9 @@ class Working:
             working[targets] -= matrix @ working[sources]
         for order in self.orders:
             working[order.parameters] = order.steps @ free[order.parameters]
-        for index in self.factors:
-            lower = np.tril_indices(len(index))
-            working[index[lower]] = _semidefinite_factor(free[index])[lower]
+        for root in self.roots:
+            lower = np.tril_indices(len(root.index))
+            working[root.index[lower]] = root.working_of(free[root.index])[lower]
         return working
 
     def jacobian(self, working: Floats) -> Floats:
@@ -161,11 +188,10 @@ class Working:
         jacobian = np.eye(len(working))
         for order in self.orders:
             jacobian[np.ix_(order.parameters, order.parameters)] = np.linalg.inv(order.steps)
-        for index in self.factors:
-            factor = np.tril(working[index])
-            for i, j in zip(*np.tril_indices(len(index))):
-                change = np.outer(np.arange(len(index)) == i, factor[:, j])
-                jacobian[index, index[i, j]] = change + change.T
+        for root in self.roots:
+            for k in distinct(root.index):
+                change = (root.weights * (root.index == k)) @ root.at(working).T
+                jacobian[root.index, k] = change + change.T
         return jacobian
 
 
@@ -182,7 +208,7 @@ def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) 
     """With `plain`, the working parameters are the free ones, but for the centring."""
     model, table = spreads.model, spreads.table
     orders = () if plain else table.orders
-    factors = () if plain else _unrestricted_covariances(model, table)
+    roots = () if plain else _unrestricted_covariances(spreads)
     lower = np.full(table.size, -np.inf)
     for entry in table.terms:
         outcome = model.variables[entry.term.outcome.name]
@@ -197,25 +223,28 @@ def choose_working(spreads: Spreads, plain: bool, shifts: Sequence[Shift] = ()) 
             lower[own] = np.maximum(lower[own], least)
     for order in orders:
         lower[order.parameters] = np.maximum(lower[order.parameters], order.least)
-    for index in factors:
-        lower[index] = -np.inf
-    return Working(orders, factors, lower, shifts)
+    for root in roots:
+        lower[root.index] = -np.inf
+    return Working(orders, roots, lower, shifts)
 
 
-def _unrestricted_covariances(model: Model, table: ParameterTable) -> tuple[Ints, ...]:
+def _unrestricted_covariances(spreads: Spreads) -> tuple[Root, ...]:
+    model, table = spreads.model, spreads.table
     terms = [entry for entry in table.terms if not entry.vanishes]
     uses = Counter(k for entry in terms for k in entry.free.tolist())
     uses.update(k for entry in terms for parts in entry.ties.values() for k in parts)
     uses.update(k for order in table.orders for k in order.parameters.tolist())
-    candidates: dict[bytes, Ints] = {}
+    candidates: dict[bytes, Root] = {}
     for members in joined_sets(model, [entry.term for entry in terms]):
-        if model.variables[members[0].name].continuous_latent:
-            candidates |= {
-                cell.free.tobytes(): cell.free for cell in covariance_cells(members, terms)
-            }
-    matrices = Counter(k for index in candidates.values() for k in distinct(index).tolist())
+        variables = [model.variables[member.name] for member in members]
+        if variables[0].continuous_latent:
+            symmetric = len(members) > 1 and all(x.coefficient_of for x in variables)
+            units = np.array([spreads.sd(x.name) for x in variables]) if symmetric else None
+            for cell in covariance_cells(members, terms):
+                candidates[cell.free.tobytes()] = Root(cell.free, units)
+    matrices = Counter(k for root in candidates.values() for k in distinct(root.index).tolist())
     return tuple(
-        index
-        for index in candidates.values()
-        if all(k >= 0 and uses[k] == matrices[k] == 1 for k in index.ravel().tolist())
+        root
+        for root in candidates.values()
+        if all(k >= 0 and uses[k] == matrices[k] == 1 for k in root.index.ravel().tolist())
     )

@@ -66,9 +66,9 @@ def _at_bound(evaluation: Evaluation) -> np.ndarray:
     ) in evaluation.structure.working.orders:  # renumbering leaves a tie within rounding error
         steps = evaluation.theta[order.parameters] - order.least
         held[order.parameters] |= steps < TIE * steps.max()
-    if evaluation.structure.working.factors:
+    if evaluation.structure.working.roots:
         usual = initial_values(evaluation.structure, evaluation.sample)
-        for diagonal in map(np.diag, evaluation.structure.working.factors):
+        for diagonal in (np.diag(root.index) for root in evaluation.structure.working.roots):
             held[diagonal] |= np.abs(evaluation.theta[diagonal]) < 1e-3 * np.abs(usual[diagonal])
     return held
 

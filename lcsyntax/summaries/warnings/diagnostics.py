@@ -30,6 +30,7 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.warning_codes import Code
 
 OUTRANKED = 2  # of log-likelihood
+SINGULAR = 1e-4  # an eigenvalue of a correlation matrix
 
 
 def _names(covariance: Covariance, directions: Directions, which: Floats) -> str:
@@ -68,6 +69,7 @@ def identification_notices(fit: Fit, covariance: Covariance, profiles: Profiles)
             f"{_names(covariance, directions, directions.boundary)}."
         )
         notices.append(Notice(Code.BOUNDARY, message))
+    notices += _singular_coefficients(evaluation)
     if directions.collinear.size:
         notices.append(_collinearity_notice(covariance))
     hiding = directions if directions.hidden.size else None
@@ -91,6 +93,21 @@ def identification_notices(fit: Fit, covariance: Covariance, profiles: Profiles)
     return notices + list(
         class_notices(evaluation, profiles.sizes, profiles.rows, bool(hiding), fit.search)
     )
+
+
+def _singular_coefficients(evaluation: Evaluation) -> Iterator[Notice]:
+    """A symmetric root has no parameter that is zero then, as a Cholesky factor has."""
+    for root in (x for x in evaluation.structure.working.roots if x.units is not None):
+        matrix = evaluation.free[root.index]
+        sd = np.sqrt(np.diag(matrix))
+        if sd.all() and np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] < SINGULAR:
+            variances = np.isin(np.arange(len(evaluation.theta)), np.diag(root.index))
+            message = (
+                f"The covariance matrix of {evaluation.structure.table.listed(variances)} is "
+                "singular: one coefficient follows from the others. The standard errors are "
+                "conditional on that. Fewer random coefficients or correlations would do."
+            )
+            yield Notice(Code.BOUNDARY, message)
 
 
 def _collinearity_notice(covariance: Covariance) -> Notice:
