@@ -46,6 +46,22 @@ class Adaptation:
         kept = self.row[owners][first]
         return Adaptation(row, self.centre[kept], self.spread[kept])
 
+    def turned(self, seed: list[int]) -> Adaptation:
+        """The same centres and covariances, with each set of nodes turned at random."""
+        turns, rest = np.linalg.qr(np.random.default_rng(seed).normal(size=self.spread.shape))
+        turns *= np.sign(np.diagonal(rest, axis1=2, axis2=3))[:, :, None]
+        return replace(self, spread=self.spread @ turns)
+
+    def moved(self, shift: Floats, stretch: Floats) -> Adaptation:
+        """With each node z at z + shift + stretch z."""
+        centre = self.centre + (self.spread @ shift.reshape(*self.centre.shape, 1))[..., 0]
+        spread = self.spread + self.spread @ stretch.reshape(self.spread.shape)
+        return Adaptation(self.row, centre, spread)
+
+    def mirrored(self) -> Adaptation:
+        """The same centres and covariances, with every other coordinate of the nodes reversed."""
+        return replace(self, spread=self.spread * (-1) ** np.arange(self.spread.shape[-1]))
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -108,11 +124,8 @@ class Rule:
         size = len(self.axes)
         shape = (int(row.max()) + 1, self.states.count(self.conditions), size)
         turns = np.tile(np.eye(size), (*shape[:2], 1, 1))
-        if self.random:
-            noise = np.random.default_rng([seed, Stream.CUBATURE]).normal(size=turns.shape)
-            turns, rest = np.linalg.qr(noise)
-            turns *= np.sign(np.diagonal(rest, axis1=2, axis2=3))[:, :, None]
-        return Adaptation(row, np.zeros(shape), turns)
+        nodes = Adaptation(row, np.zeros(shape), turns)
+        return nodes.turned([seed, Stream.CUBATURE]) if self.random else nodes
 
     def _sources(self, dimension: int) -> range:
         """The coordinates of a node that make up one of the moved node's."""

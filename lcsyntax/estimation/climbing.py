@@ -17,6 +17,7 @@ from lcsyntax.support.linear import cholesky_factor, inverse_root, solve_lower
 
 SETTLED = 0.1  # a gain in log-likelihood that moves no estimate by a standard error
 MOST_GRADIENT_STEPS = 40
+MOST_SETTLED_STEPS = 20  # on random points
 MOST_ROUNDS = 4
 MOST_SETBACKS = 6
 
@@ -71,15 +72,22 @@ def _ascend_warily(
         metric = evaluation.outer_products() + 0.02 * evaluation.complete_information()
         free = np.ones(len(metric), bool) if frozen is None else ~frozen
         root = inverse_root(metric * np.outer(free, free))[0]
-        near, inverse, _ = _by_gradients(evaluation, root @ root.T, SETTLED * unit, follow=True)
+        near, inverse, settled = _by_gradients(evaluation, root @ root.T, SETTLED * unit, True)
         evaluation, solution = _finish(near, inverse, stopping, frozen)
         if not solution.usable or stayed_near(near, evaluation):
             break
         evaluation = with_nodes_moved(near, evaluation.theta)
-        solution = Solution(evaluation.theta, evaluation.objective, Termination.OUT_OF_ITERATIONS)
+        done = evaluation is near and settled and _is_rough(near)
+        termination = Termination.CONVERGED if done else Termination.OUT_OF_ITERATIONS
+        solution = Solution(evaluation.theta, evaluation.objective, termination)
         if evaluation is near:
             break
     return evaluation, solution
+
+
+def _is_rough(evaluation: Evaluation) -> bool:
+    """Random points put small bumps on the log-likelihood. A climb need not find their top."""
+    return any(rule.random for rule in evaluation.structure.rules)
 
 
 def stayed_near(start: Evaluation, end: Evaluation) -> bool:
@@ -103,11 +111,14 @@ def _by_gradients(
     """BFGS from this inverse information. With `follow`, adaptive nodes move at every step.
 
     Gives the last point and inverse, and whether the predicted gain fell below the tolerance.
+    On a rough log-likelihood, many steps that predict little will do too.
     """
     gradient, lower = evaluation.gradient(), evaluation.compiled.program.lower
+    little, settled = SETTLED * evaluation.compiled.weight_unit if _is_rough(evaluation) else 0, 0
     for _ in range(MOST_GRADIENT_STEPS):
         direction, compiled = inverse @ gradient, evaluation.compiled
-        if direction @ gradient / 2 < tolerance:
+        settled += bool(direction @ gradient / 2 < little)
+        if direction @ gradient / 2 < tolerance or settled == MOST_SETTLED_STEPS:
             return evaluation, inverse, True
         for length in (1, 0.3, 0.05):
             step = np.maximum(length * direction, 0.8 * (lower - evaluation.theta))
@@ -119,7 +130,7 @@ def _by_gradients(
             if trial.objective > evaluation.objective - tolerance:
                 break
         else:
-            break
+            return evaluation, inverse, bool(settled) and not (step > length * direction).any()
         at_bound = (step > length * direction).any()
         evaluation, fall = trial, gradient - trial.gradient()
         gradient = gradient - fall

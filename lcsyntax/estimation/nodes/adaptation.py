@@ -53,10 +53,15 @@ def _placed(
     adaptations: Mapping[str, Adaptation],
     tolerance: float,
 ) -> Evaluation:
-    """A group's posterior is known only once its cases' nodes are in place, so those go first."""
+    """A group's posterior is known only once its cases' nodes are in place, so those go first.
+
+    Random points that place themselves fit their own errors, which adds up over the owners. So
+    their mirror image finds the place, and they only measure there.
+    """
     if not rules:
         return evaluate(adaptations)
-    rule, placement = rules[0], Placement(rules[0], adaptations[rules[0].level])
+    rule, start = rules[0], adaptations[rules[0].level]
+    placement = Placement(rule, start.mirrored() if rule.random else start)
     first, turns_in_place = factorise(placement.trial.row)[1], 0
     for turn in range(MOST_TURNS):
         trial = {**adaptations, rule.level: placement.trial}
@@ -79,6 +84,9 @@ def _placed(
                 break
         elif distance.max() < tolerance:
             break
+    if rule.random and np.isfinite(evaluation.objective):
+        trial = {**adaptations, rule.level: placement.trial.mirrored()}
+        return _placed(rules[1:], evaluate, trial, tolerance)
     return evaluation
 
 
@@ -87,8 +95,7 @@ def carried_over(
 ) -> tuple[Mapping[str, Adaptation], float]:
     """The centres and spreads that the other structure's nodes can start from, and its tolerance.
 
-    Random points that place themselves fit their own errors, which adds up over the owners. So
-    they stay at the moments that the evaluation's points, which are others, measure.
+    Random points need no more than the moments that the evaluation's points measure.
     """
     old, adaptations = evaluation.structure, evaluation.compiled.adaptations
     alike = structure.integration.adaptive and all(
