@@ -337,7 +337,7 @@ class Code(StrEnum):
     QUADRATURE = (
         "quadrature",
         Topic.SOLUTION,
-        "[More nodes](integration.md) change the log-likelihood",
+        "[More nodes](integration.md) change the log-likelihood or the standard errors",
     )
     QUADRATURE_UNCHECKED = (
         "quadrature-unchecked",

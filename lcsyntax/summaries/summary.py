@@ -13,7 +13,7 @@ from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.implied.figures import Implied
 from lcsyntax.summaries.warnings import caveats, diagnostics
 from lcsyntax.summaries.warnings.prior_influence import prior_notices
-from lcsyntax.summaries.warnings.quadrature import quadrature_notices
+from lcsyntax.summaries.warnings.quadrature import noisy_errors, quadrature_notices
 from lcsyntax.warning_codes import Code
 
 
@@ -43,6 +43,7 @@ def _solution_notices(analysis: Analysis) -> list[Notice]:
         *fit.notices,
         *diagnostics.identification_notices(fit, covariance, analysis.profiles),
         *quadrature_notices(fit),
+        *noisy_errors(analysis.covariance),
         *caveats.method_notices(covariance),
         *prior_notices(covariance, fit.unweighted or fit.evaluation),
         *diagnostics.equation_notices(fit.evaluation.structure),

@@ -47,7 +47,7 @@ class Step(NamedTuple):
             own[where] = new
 
 
-def _finite(logs: Floats) -> Floats:
+def finite(logs: Floats) -> Floats:
     return np.nan_to_num(logs, nan=-1e100).clip(-1e100, 1e100)
 
 
@@ -56,7 +56,7 @@ def _ruled_out(logs: Floats) -> Mask:
     return np.asarray(logs.max(axis=2).min(axis=1) < IMPOSSIBLE / 10)
 
 
-def _posterior(rule: Rule, logs: Floats) -> Floats:
+def posterior_at_nodes(rule: Rule, logs: Floats) -> Floats:
     chances = np.exp(logs - logs.max(axis=2, keepdims=True))
     posterior = rule.averaged_weights @ (chances / chances.sum(axis=2, keepdims=True))
     posterior[_ruled_out(logs)] = rule.weights
@@ -112,7 +112,7 @@ class Placement:
         `logs` is `Rule.by_condition` of the log joint at the last trial.
         """
         rule, weights = self.rule, self.rule.weights
-        logs = _finite(logs)
+        logs = finite(logs)
         ratios = rule.averaged_weights @ logs - np.log(weights)
         bound = ratios @ weights
         kept = (bound >= self.bound - SLACK) | (self.placed & self.measures)
@@ -122,7 +122,7 @@ class Placement:
         self._keep(kept, bound)
         by_newton = kept.copy()
         if self.measures:
-            moments = moment_step(rule, _posterior(rule, logs))
+            moments = moment_step(rule, posterior_at_nodes(rule, logs))
             self.placed |= kept & (moments.size < MEASURABLE)
             by_newton &= ~self.placed
         if by_newton.any():
@@ -141,7 +141,7 @@ class Placement:
     def towards_moments(self, logs: Floats) -> None:
         """Set the next `trial` by a step that needs no check, since it stays among the points."""
         self._keep(np.ones(len(logs), bool), np.zeros(len(logs)))
-        self._try(moment_step(self.rule, _posterior(self.rule, _finite(logs))))
+        self._try(moment_step(self.rule, posterior_at_nodes(self.rule, finite(logs))))
 
     def retreat(self) -> None:
         """Step back, after a trial at which the likelihood did not exist."""

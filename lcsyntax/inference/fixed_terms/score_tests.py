@@ -189,7 +189,7 @@ def _given_direct_effect(covariance: Covariance, direct: Term, term: Term) -> Sc
     """The test at the refit that has the direct effect free. If there is none, it is in doubt."""
     evaluation, solution = with_term_freed(covariance.evaluation, direct)
     if solution.converged:
-        directions = find_directions(evaluation, information_at(evaluation))
+        directions = find_directions(evaluation, information_at(evaluation).matrix)
         covariance = Covariance(directions, directions.inverse, evaluation, covariance.method)
     (test,) = _score_tests(covariance, [term])
     return test if solution.converged else replace(test, doubtful=True)
@@ -217,7 +217,7 @@ def _score_tests(covariance: Covariance, terms: list[Term]) -> Iterable[ScoreTes
     basis = (
         evaluation.structure.working.centred_jacobian(evaluation.theta) @ covariance.directions.root
     )
-    observed, products = Quadratic.of(information_at(larger), basis), _outer_products(larger)
+    observed, products = Quadratic.of(information_at(larger).matrix, basis), _outer_products(larger)
     positive = None if products is None else Quadratic.of(products, basis)
     to_free = larger.structure.working.jacobian(larger.theta)
     probe = Engine(larger.compiled.program)

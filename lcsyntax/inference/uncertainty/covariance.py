@@ -26,6 +26,7 @@ from lcsyntax.inference.uncertainty.linearisation import (
     psu_totals,
     score_variance,
 )
+from lcsyntax.inference.uncertainty.random_points import Information, checked_information
 from lcsyntax.inference.uncertainty.step_one import FixedEstimates
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.parameters.table import TermParameters, build_table
@@ -91,6 +92,7 @@ class Covariance(Uncertainty):
     details: dict[str, int] = field(default_factory=dict)  # of the replicates
     with_step_one: bool = False
     held: Held | None = None
+    noise: float = 0.0  # the relative error that random points leave in a standard error
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -163,12 +165,12 @@ class Covariance(Uncertainty):
         return found.value, self.errors_of(found)
 
 
-def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Floats:
+def information_at(evaluation: Evaluation, workers: Workers | None = None) -> Information:
     if evaluation.model.options.output.standard_errors == "expected":
-        return expected_information(evaluation)
+        return Information(expected_information(evaluation))
     if evaluation.model.options.output.standard_errors == "fast":
-        return evaluation.outer_products()
-    return evaluation.observed_information(workers)
+        return Information(evaluation.outer_products())
+    return checked_information(evaluation, workers)
 
 
 def extended_evaluation(evaluation: Evaluation, release: list[Term]) -> Evaluation:
@@ -203,7 +205,8 @@ def estimate_covariance(fit: Fit, workers: Workers) -> Covariance:
     """I⁻¹ from the information I, or the sandwich I⁻¹ B I⁻¹ with B the variance of the scores."""
     evaluation, method = fit.evaluation, fit.evaluation.model.options.output.standard_errors
     basis = fit.unweighted or evaluation
-    directions = find_directions(_roughly(basis), information_at(basis, workers))
+    information = information_at(basis, workers)
+    directions = find_directions(_roughly(basis), information.matrix)
     covariance = inverse = directions.inverse
     details: dict[str, int] = {}
     if method == "standard" and evaluation.model.design.replicates:
@@ -218,7 +221,8 @@ def estimate_covariance(fit: Fit, workers: Workers) -> Covariance:
     elif method not in MODEL_BASED:
         covariance = inverse @ score_variance(evaluation) @ inverse
         method = method if method == "robust" else "complex"
-    return Covariance(directions, covariance, evaluation, method, details)
+    noise = 0.0 if details else information.noise
+    return Covariance(directions, covariance, evaluation, method, details, noise=noise)
 
 
 def with_inherited(own: Covariance, inherited: Sequence[StepOne | FixedEstimates]) -> Covariance:
@@ -257,7 +261,7 @@ def _from_step_one(evaluation: Evaluation, inverse: Floats, step_one: StepOne) -
     larger, size = extended_evaluation(evaluation, []), len(evaluation.theta)
     rows = [step_one.labels.index(label) for label in larger.structure.table.labels[size:]]
     jacobian = evaluation.structure.working.centred_jacobian(evaluation.theta)
-    cross = jacobian.T @ information_at(larger)[:size, size:]
+    cross = jacobian.T @ information_at(larger).matrix[:size, size:]
     return Held(larger, step_one.covariance[np.ix_(rows, rows)], -inverse @ cross)
 
 

@@ -20,10 +20,12 @@ from lcsyntax.estimation.nodes.integration_error import (
     missed_by_adaptive_nodes,
     on_a_fine_grid,
 )
+from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.support import limits
 from lcsyntax.warning_codes import Code
 
 HARMLESS_SHIFT = 0.05  # of the log-likelihood, under nodes that the model names
+HARMLESS_NOISE = 0.05  # of a standard error
 COARSEST_CHECK = 2  # coarser grids might agree by chance
 MOST_FINE_STATES = 4_000
 _TOO_LARGE = Notice(
@@ -46,6 +48,16 @@ def quadrature_notices(fit: Fit) -> Iterator[Notice]:
         yield from _of_named_nodes(evaluation)
 
 
+def noisy_errors(covariance: Covariance) -> Iterator[Notice]:
+    if covariance.noise > HARMLESS_NOISE and not covariance.directions.collinear.size:
+        message = (
+            f"The quadrature's random points leave some standard errors uncertain by about "
+            f"{covariance.noise:.0%}. Compare them with those of 'output standarderrors=fast', "
+            "which needs no second derivatives, or of another 'startvalues seed'."
+        )
+        yield Notice(Code.QUADRATURE, message)
+
+
 def _missed_peaks(amount: float, advice: str) -> Notice:
     message = (
         "Some posteriors have several peaks, and the adaptive nodes follow one. The others hold "
@@ -62,7 +74,7 @@ def _of_automatic_rule(error: IntegrationError, unit: float) -> Iterator[Notice]
         yield _missed_peaks(error.missed.amount, advice)
     elif error.bound > 2 * ACCURACY * unit:
         message = (
-            f"The finest quadrature that fits in memory leaves an error of up to {error.bound:.2f} "
+            f"The finest quadrature that is affordable leaves an error of up to {error.bound:.2f} "
             f"in the log-likelihood. Do not rely on smaller differences between models. {advice}"
         )
         yield Notice(Code.QUADRATURE, message)
