@@ -25,7 +25,8 @@ CHUNK_CELLS = 3_000_000
 GRIDS_AGREE = 0.05  # in log-likelihood
 # The cells that the check with fixed points may take: few, unless a posterior can have two peaks.
 SPOT_CHECK_CELLS, FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS = 2_000_000, 100_000_000, 100
-RANDOM_POINTS = 2048
+RANDOM_POINTS, MOST_RANDOM_CELLS = 2048, 10_000_000
+TELLING_UNITS, TELLING_SHARE = 300, 0.8
 NEGLIGIBLE = 0.002  # a share of one posterior
 
 
@@ -48,7 +49,7 @@ class Missed:
 
     amount: float = 0.0
     grid: Integration | None = None
-    unchecked: bool = False  # a posterior may have a second peak, and no grid could tell
+    unchecked: bool = False  # a posterior may have a second peak, and no fixed points could tell
 
 
 def _distinct_owner(evaluation: Evaluation) -> Indices:
@@ -160,8 +161,9 @@ def missed_by_adaptive_nodes(evaluation: Evaluation, finer: Integrals | None) ->
         usual = _cells(evaluation, structure.integration)
         budget = max(FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS * usual)
     found = _by_grid(evaluation, budget)
-    unchecked = not (found or one_peak)
-    if not (found := found or _by_random_points(evaluation, SPOT_CHECK_CELLS)):
+    found = found or _by_random_points(evaluation, min(budget, MOST_RANDOM_CELLS))
+    unchecked = not (one_peak or (found and (found.grid or _is_telling(found, evaluation))))
+    if not found:
         return Missed(unchecked=unchecked)
     owners, weights = _owners_of(evaluation, found.units), _weights(evaluation)
     gains = found.logs - own[owners]
@@ -179,6 +181,12 @@ class _Fixed:
     logs: Floats
     error: Floats
     grid: Integration | None = None
+
+
+def _is_telling(found: _Fixed, evaluation: Evaluation) -> bool:
+    """Whether random points would show a lost peak of the size of the known one, in most owners."""
+    enough = len(found.units) >= min(evaluation.sample.units, TELLING_UNITS)
+    return enough and bool(np.mean(found.error < math.log(2)) >= TELLING_SHARE)
 
 
 def _owners_of(evaluation: Evaluation, units: Indices) -> Indices:
