@@ -83,7 +83,9 @@ class ExponentialSum:
             return evaluated
         raised = [k for k, summand in enumerate(self.summands) if summand.exponent]
         factors, exponents = np.split(evaluated, [len(self.summands)], axis=1)
-        factors[:, raised] *= np.exp(np.minimum(exponents, LARGEST_EXPONENT))
+        powers = np.exp(np.minimum(exponents, LARGEST_EXPONENT))
+        for k, power in zip(raised, powers.swapaxes(0, 1)):
+            factors[:, k] *= power
         return np.asarray(factors.sum(axis=1, keepdims=True))
 
     def expected(self) -> ExponentialSum:

@@ -29,6 +29,7 @@ from lcsyntax.warning_codes import Code
 
 ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
 ROUGH_ACCURACY = 2.0
+ROUGH_TOLERANCE = 0.01  # of a climb under a rule that is not the last
 ACCURACY_PER_UNIT = 0.002  # times √n: the same for other data, whose posteriors are wanted
 MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 MOST_TASK_CELLS = 40_000_000  # alternatives × points, which take a fifth of a second
@@ -38,6 +39,7 @@ MOST_TASK_CELLS = 40_000_000  # alternatives × points, which take a fifth of a 
 class IntegrationError:
     by_finer: float  # NaN if there is no finer rule
     missed: Missed
+    on_the_way: bool = False  # to a finer rule
 
     @property
     def bound(self) -> float:
@@ -78,7 +80,7 @@ def _refined(
         if not (error > accuracy and _affordable(finer, evaluation, error)):
             break
         if was_rough and error < first_stop * evaluation.sample.mean_weight:
-            return evaluation, IntegrationError(error, Missed())
+            return evaluation, IntegrationError(error, Missed(), on_the_way=True)
         was_rough = error > first_stop * evaluation.sample.mean_weight
         checked, evaluation = Integrals.of(evaluation), _under(finer, evaluation)
     missed = missed_by_adaptive_nodes(evaluation, checked)
@@ -115,19 +117,23 @@ def with_adequate_rule(
     evaluation: Evaluation, solution: Solution, stopping: StoppingRule | None
 ) -> tuple[Evaluation, Solution, IntegrationError]:
     """The maximum under that rule, and its error. Without `stopping`, nothing climbs."""
-    last, information = np.nan, None
+    last, information, until = np.nan, None, stopping
     while True:
         finer, error = _refined(evaluation, last, first_stop=ROUGH_ACCURACY if stopping else np.inf)
-        if finer is evaluation:
+        if finer is evaluation and until is stopping:
             return evaluation, solution, error
         if stopping is None:
             return finer, replace(solution, objective=finer.objective), error
         information = evaluation.observed_information() if information is None else information
-        evaluation, solution = ascend_guided(finer, information, stopping)
+        if finer is evaluation:
+            return *ascend_guided(evaluation, information, stopping), error
+        rough = replace(stopping, tolerance=max(stopping.tolerance, ROUGH_TOLERANCE))
+        until = rough if error.on_the_way else stopping
+        evaluation, solution = ascend_guided(finer, information, until)
         if error.by_finer > 2 * ACCURACY * finer.sample.mean_weight:
             information = None  # that of a still rougher rule is no guide to the next
         if not solution.usable:
             return evaluation, solution, error
         last = error.by_finer  # measured again, since a climb profits from the rule's errors
         if finer.structure.integration.adaptive and not stayed_near(finer, evaluation):
-            evaluation, solution = ascend(with_nodes_moved(finer, evaluation.theta), stopping)
+            evaluation, solution = ascend(with_nodes_moved(finer, evaluation.theta), until)
