@@ -11,6 +11,8 @@ cdef class NewtonSystem:
 
     cdef void hold(self, const double* theta, const double* lower, const double* upper,
                    const double* gradient) noexcept nogil
+    cdef bint holds_the_same(self, const double* theta, const double* lower, const double* upper,
+                             const double* gradient) noexcept nogil
     cdef bint hold_outward(self, const double* theta, const double* lower,
                            const double* upper) noexcept nogil
     cdef void find_sets(self, const double* information, const double* metric) noexcept nogil

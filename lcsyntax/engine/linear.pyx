@@ -34,6 +34,17 @@ cdef class NewtonSystem:
             self.held[k] = ((theta[k] <= lower[k] and gradient[k] <= 0)
                             or (theta[k] >= upper[k] and gradient[k] >= 0))
 
+    cdef bint holds_the_same(self, const double* theta, const double* lower, const double* upper,
+                             const double* gradient) noexcept nogil:
+        """Whether just the parameters that are held lie on a bound, and still press against it."""
+        cdef int k
+        for k in range(self.size):
+            if self.held[k] != (not lower[k] < theta[k] < upper[k]):
+                return False
+            if self.held[k] and gradient[k] * (1 if theta[k] <= lower[k] else -1) > 0:
+                return False
+        return True
+
     cdef bint hold_outward(self, const double* theta, const double* lower,
                            const double* upper) noexcept nogil:
         """Also hold what the last step pushed through its bound; say if there was any."""

@@ -106,14 +106,18 @@ cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
 
 cdef inline void add_between(const Set* s, int n, Tile cases, Tile* information) noexcept nogil:
     """The covariance over the branches of the slopes of W."""
+    cdef Tile* mean = s.inverse + 3 * n  # after the memory of `derivatives`
     cdef Tile own
     cdef int a, b
     for a in range(n):
+        mean[a] = s.chance[s.branch[a]] * s.slope[a] if s.branch[a] >= 0 else filled(0)
+    for a in range(n):
+        own = cases * mean[a]
         for b in range(n):
-            information[a * n + b] = filled(0)
-            if s.branch[a] >= 0 and s.branch[b] >= 0:
-                own = <double>(s.branch[a] == s.branch[b]) - s.chance[s.branch[b]]
-                information[a * n + b] = cases * s.chance[s.branch[a]] * s.slope[a] * s.slope[b] * own
+            if s.branch[a] == s.branch[b] >= 0:
+                information[a * n + b] = own * (s.slope[b] - mean[b])
+            else:
+                information[a * n + b] = -own * mean[b]
 
 
 cdef inline void add_within(const Set* s, int n, int g, Tile times, Tile* information) noexcept nogil:

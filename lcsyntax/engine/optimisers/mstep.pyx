@@ -124,9 +124,12 @@ cdef class Component:
             )
 
     cdef bint climb_by_old_factor(self, double before) noexcept nogil:
-        """False if that loses; then nothing has moved."""
+        """False if that loses, or other bounds hold; then nothing has moved."""
         self.reuses_left -= 1
         self.differentiate(NO_CURVATURE)
+        if not self.system.holds_the_same(&self.theta[0], &self.lower[0], &self.upper[0],
+                                          &self.gradient[0]):
+            return False
         cdef double predicted = self.system.solve(&self.gradient[0])
         cdef double rounding = 1e-13 * fabs(before), gain = self.move(1) - before
         if not fabs(gain - predicted) <= FORETOLD * predicted + rounding:
@@ -139,11 +142,10 @@ cdef class Component:
     cdef void climb(self) noexcept nogil:
         cdef int k
         cdef double before = self.expected_log_density(), length = 1, predicted, gain
-        cdef bint at_bound = False, keep
+        cdef bint keep
         for k in range(self.size):
             self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
-            at_bound |= not self.lower[k] < self.theta[k] < self.upper[k]
-        if self.reuses_left > 0 and not at_bound and self.climb_by_old_factor(before):
+        if self.reuses_left > 0 and self.climb_by_old_factor(before):
             return
         self.reuses_left = 0
         self.differentiate(EXPECTED)
@@ -153,7 +155,7 @@ cdef class Component:
         while length > 1e-14:
             gain = self.move(length) - before
             if gain >= -1e-13 * fabs(before):
-                keep = not (self.cheap or at_bound or self.system.work < self.spare_work)
+                keep = not (self.cheap or self.system.work < self.spare_work)
                 if keep and fabs(gain - predicted) <= FORETOLD * predicted:
                     self.reuses_left = MOST_REUSES
                 return
