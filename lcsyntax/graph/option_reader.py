@@ -148,6 +148,7 @@ class _OptionReader:
                 self.set("choice.nests_by", value_of(item), name)
                 continue
             members = listed(item) if item.values else ()
+            self.values["choice.nests"] = (*nests, Nest(name, members))  # for its equation's sake
             if len(members) < 2 or not name.text.isidentifier():
                 hint = "leave it out: the alternative then stands alone" if members else _NEST
                 raise InputError(
@@ -155,7 +156,6 @@ class _OptionReader:
                 )
             if name.key in (*PARTS, *(nest.name.key for nest in nests)):
                 raise InputError(f"the name '{name.text}' is already in use", name.place)
-            self.values["choice.nests"] = (*nests, Nest(name, members))
 
     def wtpspace(self, head: Item, items: list[Item]) -> None:
         self.set("choice.numeraire", _one_name(head, items), head.word)

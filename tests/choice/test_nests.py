@@ -126,6 +126,7 @@ def test_products_are_nested_by_their_names(layout):
         ("nest public=(bus rail bus)", "", "'bus' is in a nest already"),
         ("nest public=(bus rail) road=(car bus)", "", "'bus' is in a nest already"),
         ("nest public=(bus)", "", "at least two alternatives"),
+        ("nest public=(bus rail car)", "", "cannot hold all the alternatives"),
         ("nest public=(bus rail)", "y#pubic <- 1;", "nor a nest of 'y'"),
         ("nest public=(bus rail)", "y#public <- (1.2) 1;", "above 0 and at most 1"),
         ("nest public=(bus rail)", "y#public <- cost;", "cannot predict it"),
@@ -145,3 +146,9 @@ def test_refusals(nests, equations, said, layout):
 def test_names_that_no_attribute_has_ask_for_their_column():
     with pytest.raises(lcsyntax.InputError, match="by=mode"):
         fit(long(trips()), "nest public=(bus rail);", f"{LONG};")
+
+
+def test_a_faulty_nest_is_one_error():
+    with pytest.raises(lcsyntax.InputError) as raised:
+        fit(trips(), f"{WIDE} nest public=(bus);", COLUMNS, "y <- cost; y#public <- 1;")
+    assert len(raised.value.problems) == 1

@@ -66,4 +66,7 @@ def nest_of_categories(model: Model, scales: Mapping[str, Scale]) -> tuple[str, 
             if nest_of[found[0]] >= 0:
                 raise InputError(f"'{word.text}' is in a nest already", word.place)
             nest_of[found[0]] = number
+        if (nest_of == number).all() and not any(y.none for y in model.having("attribute")):
+            hint = "its λ would only rescale the utilities; declare any 'none' option as such"
+            raise InputError("a nest cannot hold all the alternatives", nest.name.place, hint)
     return POSITION if x is model.choice else x.name, nest_of
