@@ -253,3 +253,10 @@ def test_classes_are_ordered_by_a_lognormal_coefficient(study):
     model = fit(study, declared, "K <- 1 + z; y <- price | K; price;", "quadrature nodes=9;")
     first, second = (row["median"] for row in model["random_coefficients"])
     assert first < second
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_lognormal_coefficient_of_the_wrong_sign_says_so(study):
+    declared = "attribute price random=lognormal, size;"
+    model = fit(study, declared, "y <- price + size;", "output wtp=price;")
+    assert any("coefficient of 'price' has gone to 0" in x["message"] for x in model["warnings"])

@@ -233,7 +233,7 @@ RANDOM_COEFFICIENTS = Section(
     "random_coefficients",
     list[RandomCoefficientRow],
     "The mean, SD and median of each random coefficient itself, and the shares of its signs",
-    compute=by("summaries.choices.random_coefficients.coefficient_sections", "implied"),
+    compute=by("summaries.choices.random_coefficients.coefficient_sections"),
     applies=_has_random_coefficients,
     since=(1, 2),
     named_by=("attribute", "class"),

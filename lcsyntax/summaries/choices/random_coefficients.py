@@ -24,6 +24,7 @@ from lcsyntax.warning_codes import Code
 
 Row = dict[str, Any]
 WRONG_SIGN = 0.01  # the share of people from which a ratio of the means is worth a warning
+VANISHED = 1e-4  # of a coefficient that matters
 
 
 def _random_tastes(implied: Implied, tastes: Tastes) -> Iterator[tuple[str, Taste]]:
@@ -117,21 +118,38 @@ def _correlations(implied: Implied, tastes: Tastes, pair: dict[str, Taste]) -> I
             yield {"attribute": first, "other": second, "class": name, **row}
 
 
-def coefficient_sections(implied: Implied) -> Sections:
+def _vanished(implied: Implied, rows: list[Row]) -> Iterator[Notice]:
+    """A lognormal coefficient gets as near as it can to the sign that it may not have."""
+    spreads = implied.population.structure.spreads
+    for row in (row for row in rows if row["distribution"].endswith("lognormal")):
+        name = row["attribute"]
+        if name in spreads.scales and abs(row["mean"]) < VANISHED * spreads.coefficient(name):
+            where = "" if row["class"] == "all" else f" in {row['class']}"
+            message = (
+                f"The {row['distribution']} coefficient of '{name}'{where} has gone to 0, so the "
+                "data want no effect or the other sign. Use random=lognormal for one above 0, "
+                "neglognormal for one below, or normal."
+            )
+            yield Notice(Code.BOUNDARY, message)
+
+
+def coefficient_sections(analysis: Analysis) -> Sections:
     """As the equation has them: before any scale model, and under `wtpspace` in money."""
+    implied = analysis.implied
     structure = implied.population.structure
     written = structure.predictors.mean(structure.choice.members[0])
     tastes = Tastes(mean_utility(implied.population, written, expected=False))
     random = dict(_random_tastes(implied, tastes))
     pairs = map(dict, itertools.combinations(random.items(), 2))
+    rows = [row for x in random.items() for row in _described(implied, tastes, *x)]
+    analysis.notices.extend(_vanished(implied, rows))
     return Sections(
-        random_coefficients=[
-            row for x in random.items() for row in _described(implied, tastes, *x)
-        ],
+        random_coefficients=rows,
         random_correlations=[row for pair in pairs for row in _correlations(implied, tastes, pair)],
     )
 
 
+@np.errstate(invalid="ignore")  # a price coefficient of 0 leaves no ratio
 def _willingness(implied: Implied, tastes: Tastes, gain: Taste, loss: Taste) -> list[Row]:
     (kinds, weight), theta = tastes.kinds([gain, loss]), implied.population.estimates.theta
 
