@@ -315,3 +315,12 @@ def test_a_sweep_follows_a_lognormal_formula_and_refuses_a_nominal_one(folder):
 def test_a_step_has_no_willingness_to_pay():
     with pytest.raises(lcsyntax.InputError, match="'cost' has a step in 'fare'"):
         lcsyntax.fit(TRIPS.replace("log(fare)", "(fare > 200)"), trips())
+
+
+def test_invented_covariates_stay_where_a_formula_has_a_value(folder):
+    text = "variables define f = log(x - 0.9); independent f; dependent u continuous;"
+    Path("m.lgs").write_text(f"model {text} equations u <- 1 + f; end model")
+    people().to_csv("d.csv", index=False)
+    command("m.lgs", "--data", "d.csv", "--json", "r.json")
+    command("simulate", "r.json", "--cases", "500", "--output", "s.csv")
+    assert pd.read_csv("s.csv")["x"].agg(["count", "min"]).tolist() == [500, 1]

@@ -78,6 +78,7 @@ def invented_rows(
         elif role in ("groupid", "caseid") or role.endswith("weight"):
             columns[word.text] = owners[role.removesuffix("id")] + 1 if role.endswith("id") else 1
     columns |= {word.text: 1 for word in model.design.replicates}
+    in_formulas = {name for x in model.variables.values() if x.formula for name in x.sources}
     for x in (x for x in model.having("independent") if not x.lag_of):
         predicted = [
             model.variables[t.outcome.name]
@@ -96,8 +97,9 @@ def invented_rows(
         else:
             drawn = rng.normal(scale.mean, scale.sd, owner[-1] + 1)
             values = np.array([f"{value:.5g}" for value in drawn])
-            if scale.knots:  # a spline says nothing beyond its ends
-                values = values.astype(float).clip(scale.knots[0], scale.knots[-1])
+            # Beyond the data's range a spline says nothing, and a formula may have no value.
+            if ends := scale.knots or (scale.ends if x.name in in_formulas else ()):
+                values = values.astype(float).clip(ends[0], ends[-1])
         columns[x.name] = values[owner]
     for y in model.dependents:
         if isinstance(y.exposure, Word):
