@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcsyntax.compiler.integration import choose_integration
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Notice
 from lcsyntax.estimation.starts import given_values, structure_for
@@ -73,8 +74,10 @@ def in_best_order(model: Model, sample: Sample, held: Held) -> Model:
     best = next(order for order, x in values.items() if x >= max(values.values()) - 1e-6)
     said = {order: f"{x:.2f}" if np.isfinite(x) else "none" for order, x in values.items()}
     others = "; ".join(f"{_NAMES[order]} gives {x}" for order, x in said.items() if order != best)
+    rule = choose_integration(model, sample)
     remark = (
-        f"The start values were read in {_NAMES[best]}, which gives the log-likelihood "
+        f"The start values were read in {_NAMES[best]}, which gives the "
+        f"{'rough ' if rule.adaptive or rule.automatic else ''}log-likelihood "
         f"{said[best]}; {others}. {_STATE_IT}"
     )
     return replace(readings[best], start_order=remark)

@@ -44,9 +44,10 @@ from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
 _OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
+_LIMITS = ("floor", "ceiling")
 _PROPERTIES: dict[str, tuple[str, ...]] = {
     "dependent": (
-        *_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS, "floor", "ceiling",
+        *_OBSERVED, "exposure", "overdispersed", "case", "group", *MODIFIERS, *_LIMITS,
     ),
     "independent": (*_OBSERVED, "inactive", "bspline", "degree", "knots"),
     "attribute": (*_OBSERVED, "none", "random", "correlated"),
@@ -147,7 +148,8 @@ def _declare(kind: str, entry: list[Item], scope: Scope) -> None:
         raise InputError(f"'{key}' belongs to one variable, not to a range", said[key].place)
     for key, word in said.items():
         if not (takes(family, key) or (kind in _LATER and key in LEVELS)):
-            raise InputError(f"'{key}' does not apply to a {family} variable", word.place)
+            hint = f"write '{names[0].text} censored {key}=…'" if key in _LIMITS else ""
+            raise InputError(f"'{key}' does not apply to a {family} variable", word.place, hint)
         if key in _PROPERTIES[kind]:
             scope.used(f"{kind} {key}", word.place)
     last = entry[-1].value or entry[-1].word
@@ -242,7 +244,7 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
         return key, {
             key: "normal" if item.bare else one_of(value_of(item), SIGNS, "a distribution")
         }
-    if key in ("floor", "ceiling"):
+    if key in _LIMITS:
         return key, {key: number(value_of(item))}
     if key == "exact":
         return key, {"exact_state": whole_number(value_of(item), 1, limits.CONTINUOUS_TIME_STATES)}

@@ -140,7 +140,7 @@ def test_no_pile_is_seen_at_a_declared_limit_or_on_a_coarse_scale():
     [
         ("continuous censored floor=30 ceiling=80", 30, r":\d+:2: .*at least 30 and at most 80"),
         ("continuous censored floor=90 ceiling=30", 30, "ceiling must be above the floor"),
-        ("continuous floor=30", 30, "'floor' does not apply"),
+        ("continuous floor=30", 30, "(?s)'floor' does not apply.*y censored floor="),
         ("lognormal", 0, "with 'zeroinflated', the value 0"),
         ("gamma oneinflated", 30, "there is no type"),
     ],
