@@ -65,7 +65,7 @@ class Figure(Column):
         "A remark on the row",
     )
     TAKEN_AT = (
-        "per over price",
+        "per over price in_units_of",
         "The exposure that a count is per, what a figure was averaged over, and the price it is in",
     )
 
