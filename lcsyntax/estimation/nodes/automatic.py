@@ -28,6 +28,9 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.warning_codes import Code
 
 ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
+# With few cases such an error can move an estimate by half its standard error. So a rule that
+# costs little must do better.
+CHEAP_ACCURACY, CHEAP_CELLS = 0.005, 600_000
 ROUGH_ACCURACY = 2.0
 ROUGH_TOLERANCE = 0.01  # of a climb under a rule that is not the last
 ACCURACY_PER_UNIT = 0.002  # times √n: the same for other data, whose posteriors are wanted
@@ -46,15 +49,23 @@ class IntegrationError:
         return self.by_finer + self.missed.amount
 
 
-def _affordable(integration: Integration, evaluation: Evaluation, error: float) -> bool:
+def _is_called_for(
+    integration: Integration, evaluation: Evaluation, error: float, aim: float
+) -> bool:
     """A panel's tables are small, but its tasks take time. That is spent only on a large error."""
     states, cells, tasks = StateSpace.of(evaluation.model, integration), 0, 0
     for block in evaluation.compiled.blocks:
         size, panel = states.count(block.axes), block.code.panel
         cells += block.code.rows * size * (2 if panel else 1)
         tasks += panel.tasks.rows * size if panel else 0
-    large = error > 2 * ACCURACY * evaluation.sample.mean_weight
-    return cells <= MOST_CELLS and (tasks <= MOST_TASK_CELLS or large)
+    error /= evaluation.sample.mean_weight
+    joint = states.count(states.at("group", "case", "dynamic"))
+    work = cells + tasks + joint * len(evaluation.compiled.program.case_weight)
+    if work <= CHEAP_CELLS and not any(rule.random for rule in evaluation.structure.rules):
+        aim = min(aim, CHEAP_ACCURACY)
+    return (
+        error > aim and cells <= MOST_CELLS and (tasks <= MOST_TASK_CELLS or error > 2 * ACCURACY)
+    )
 
 
 def _under(integration: Integration, evaluation: Evaluation) -> Evaluation:
@@ -72,24 +83,25 @@ def _refined(
     posteriors, a grid takes their place. From a rule whose error is above `first_stop`, it goes
     only as far as the first below that: a climb there is cheap, and may have far to go.
     """
-    accuracy, checked = aim * evaluation.sample.mean_weight, None
-    was_rough, rungs = False, rungs_from(evaluation.structure.integration, evaluation)
+    checked, was_rough = None, False
+    rungs = rungs_from(evaluation.structure.integration, evaluation)
     for finer in itertools.islice(rungs, 1, None):
         checked = integrals_under(finer, evaluation)
         error = error_by_finer(evaluation, checked)
-        if not (error > accuracy and _affordable(finer, evaluation, error)):
+        if not _is_called_for(finer, evaluation, error, aim):
             break
         if was_rough and error < first_stop * evaluation.sample.mean_weight:
             return evaluation, IntegrationError(error, Missed(), on_the_way=True)
         was_rough = error > first_stop * evaluation.sample.mean_weight
         checked, evaluation = Integrals.of(evaluation), _under(finer, evaluation)
     missed = missed_by_adaptive_nodes(evaluation, checked)
+    bound = error + missed.amount
     if (
-        error + missed.amount > accuracy
+        bound > aim * evaluation.sample.mean_weight
         and missed.grid
-        and _affordable(missed.grid, evaluation, error + missed.amount)
+        and _is_called_for(missed.grid, evaluation, bound, aim)
     ):
-        return _refined(_under(missed.grid, evaluation), error + missed.amount, aim)
+        return _refined(_under(missed.grid, evaluation), bound, aim)
     return evaluation, IntegrationError(error, missed)
 
 
