@@ -74,11 +74,17 @@ def _at_bound(evaluation: Evaluation) -> np.ndarray:
 
 
 def _design_information(evaluation: Evaluation) -> Floats:
-    """With every row's count spread evenly over the states, so that an empty class shows."""
-    program, spread = evaluation.compiled.program, np.abs(evaluation.expected_counts())
-    for block, start in zip(program.blocks, program.cell_start):
-        counts = spread[start : start + block.cells].reshape(block.rows, block.states)
-        counts[:] = counts.mean(axis=1, keepdims=True)
+    """With every row's count spread evenly over the classes, so that an empty one shows.
+
+    Nodes get their own weights. Far ones would otherwise swamp a lognormal coefficient's design.
+    """
+    compiled, spread = evaluation.compiled, np.abs(evaluation.expected_counts())
+    for block, start in zip(compiled.blocks, compiled.program.cell_start):
+        counts = spread[start : start + block.code.cells].reshape(
+            block.code.rows, block.code.states
+        )
+        shares = np.abs(compiled.structure.states.even_weights(block.axes))
+        counts[:] = counts.sum(axis=1, keepdims=True) * shares
     return evaluation.design_information(spread)
 
 
