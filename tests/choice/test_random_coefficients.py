@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import log_softmax
 from scipy.stats import norm, qmc
 from support import NO_PRIORS, by_label, command, fitted, message, warning_codes
 
@@ -258,5 +259,51 @@ def test_classes_are_ordered_by_a_lognormal_coefficient(study):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_lognormal_coefficient_of_the_wrong_sign_says_so(study):
     declared = "attribute price random=lognormal, size;"
-    model = fit(study, declared, "y <- price + size;", "output wtp=price;")
+    model = fit(study[study["id"] < 60], declared, "y <- price + size;", "output wtp=price;")
     assert any("coefficient of 'price' has gone to 0" in x["message"] for x in model["warnings"])
+
+
+def test_a_coefficient_is_its_own_though_a_formula_uses_its_attribute(study):
+    declared = (
+        "attribute price random=neglognormal, size; define square = price^2;"
+        "define root = sqrt(size); attribute square, root random=normal;"
+    )
+    few = study[study["id"] < 150]
+    model = fit(few, declared, "y <- price + square + size + root;", "output wtp=price;")
+    b, rows = estimates(model), by_attribute(model["random_coefficients"])
+    assert list(rows) == ["price", "root"]
+    assert not model.get("random_correlations")
+    assert rows["price"]["mean"] == pytest.approx(-np.exp(b["price#log <- 1"] + b["price#log"] / 2))
+    assert rows["root"]["sd"] == pytest.approx(b["root#random"] ** 0.5)
+    assert any("needs the effect of 'price'" in x["message"] for x in model["warnings"])
+
+
+@pytest.mark.parametrize("quadrature", ["", "quadrature adaptive nodes=24;"])
+def test_a_wide_lognormal_coefficient_in_a_small_study_has_the_exact_estimates(quadrature):
+    rng = np.random.default_rng(4)
+    shape = (150, 8, 3)
+    price = rng.integers(1, 7, shape)
+    taste = np.exp(rng.normal(-0.6, 1.3, (150, 1, 1)))
+    chosen = (rng.gumbel(size=shape) - taste * price).argmax(axis=2)[..., None] == np.arange(3)
+    person, task, _ = np.indices(shape)
+    columns = {"id": person, "task": task, "z": task % 2, "price": price, "y": 1 * chosen}
+    data = pd.DataFrame({name: x.ravel() for name, x in columns.items()})
+    model = fit(data, "attribute price random=neglognormal;", "y <- price;", quadrature)
+    grid = np.linspace(-7, 7, 281)
+
+    def log_likelihood(b):
+        utility = -np.exp(b[0] + b[1] ** 0.5 * grid) * price[..., None]
+        logs = (log_softmax(utility, axis=2) * chosen[..., None]).sum(axis=(1, 2))
+        return np.log(np.exp(logs) @ norm.pdf(grid) * (grid[1] - grid[0])).sum()
+
+    rows = [by_label(model)[label] for label in ("price#log <- 1", "price#log")]
+    b, steps = np.array([row["estimate"] for row in rows]), 1e-3 * np.eye(2)
+
+    def slopes(b):
+        return np.array([log_likelihood(b + h) - log_likelihood(b - h) for h in steps]) / 2e-3
+
+    covariance = np.linalg.inv([(slopes(b - h) - slopes(b + h)) / 2e-3 for h in steps])
+    errors = np.diag(covariance) ** 0.5
+    assert np.abs(covariance @ slopes(b) / errors).max() < 0.05
+    assert [row["se"] for row in rows] == pytest.approx(errors, rel=0.02)
+    assert "boundary" not in warning_codes(model)

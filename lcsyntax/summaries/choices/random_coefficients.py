@@ -123,7 +123,7 @@ def _vanished(implied: Implied, rows: list[Row]) -> Iterator[Notice]:
     spreads = implied.population.structure.spreads
     for row in (row for row in rows if row["distribution"].endswith("lognormal")):
         name = row["attribute"]
-        if name in spreads.scales and abs(row["mean"]) < VANISHED * spreads.coefficient(name):
+        if name in spreads.scales and abs(row["median"]) < VANISHED * spreads.coefficient(name):
             where = "" if row["class"] == "all" else f" in {row['class']}"
             message = (
                 f"The {row['distribution']} coefficient of '{name}'{where} has gone to 0, so the "
@@ -138,7 +138,8 @@ def coefficient_sections(analysis: Analysis) -> Sections:
     implied = analysis.implied
     structure = implied.population.structure
     written = structure.predictors.mean(structure.choice.members[0])
-    tastes = Tastes(mean_utility(implied.population, written, expected=False))
+    utility = mean_utility(implied.population, written, expected=False)
+    tastes = Tastes(replace(utility, through_formulas=False))
     random = dict(_random_tastes(implied, tastes))
     pairs = map(dict, itertools.combinations(random.items(), 2))
     rows = [row for x in random.items() for row in _described(implied, tastes, *x)]
@@ -167,29 +168,40 @@ def _willingness(implied: Implied, tastes: Tastes, gain: Taste, loss: Taste) -> 
     return [row | {"price_share_positive": share} for row, share in zip(rows, wrong)]
 
 
-def willingness_distribution_rows(implied: Implied, price: str = "") -> list[Row]:
-    """The quantiles over people of gain / loss, as `willingness_rows` defines the two."""
+def willingness_over_people(implied: Implied, price: str = "") -> tuple[list[Row], list[Notice]]:
+    """The quantiles of gain / loss, as `willingness_rows` defines the two."""
     population, price = implied.population, price or price_of(implied.model)
     tastes = Tastes(mean_utility(population, in_money(population.structure), expected=False))
     if not (cost := tastes.of_unit(price)):
-        return []
-    loss, rows = replace(cost, factor=cost.factor * -1.0), []
+        return [], [_no_known_form([price])]
+    loss, rows, lacking = replace(cost, factor=cost.factor * -1.0), [], []
     for name, shown, categories in priced(implied, tastes.utility, price):
         each = np.eye(len(categories))
         gains: dict[str | None, Taste | None] = {
             c: tastes.of_contrast(name, k - each[0]) for c, k in zip(categories[1:], each[1:])
         }
         for category, gain in (gains or {None: tastes.of_unit(name)}).items():
-            if gain and (gain.loadings or loss.loadings):
+            if not gain:
+                lacking.append(shown)
+            elif gain.loadings or loss.loadings:
                 found = zip(_classes(tastes), _willingness(implied, tastes, gain, loss))
                 label = Label.of(shown, category)
                 rows += [
                     {"attribute": label, "class": k, **row, "price": price} for k, row in found
                 ]
-    return rows
+    return rows, _sign_notices(rows) + ([_no_known_form(lacking)] if lacking else [])
 
 
-def sign_notices(rows: list[Row]) -> list[Notice]:
+def _no_known_form(names: list[str]) -> Notice:
+    message = (
+        "The willingness to pay over people is left out where it needs the effect of "
+        f"{listing(map(repr, dict.fromkeys(names)))}. That is a sum of a lognormal coefficient and "
+        "other terms, so it is neither normal nor lognormal."
+    )
+    return Notice(Code.LEFT_OUT, message)
+
+
+def _sign_notices(rows: list[Row]) -> list[Notice]:
     liking = {row["class"]: row["price_share_positive"] for row in rows}
     wrong = {name: share for name, share in liking.items() if share > WRONG_SIGN}
     shares = (f"{x:.0%}{'' if k == 'all' else f' in {k}'}" for k, x in wrong.items())
@@ -202,6 +214,6 @@ def sign_notices(rows: list[Row]) -> list[Notice]:
 
 
 def willingness_distribution(analysis: Analysis) -> list[Row]:
-    rows = willingness_distribution_rows(analysis.implied)
-    analysis.notices.extend(sign_notices(rows))
+    rows, notices = willingness_over_people(analysis.implied)
+    analysis.notices.extend(notices)
     return rows

@@ -18,7 +18,7 @@ from lcsyntax.compiler.exponentials import LARGEST_EXPONENT, normal_parts
 from lcsyntax.compiler.forms import DISTURBANCE, Atom, Form
 from lcsyntax.compiler.predictors import ONE, disturbance
 from lcsyntax.sample.scales import Observed
-from lcsyntax.summaries.implied.predictor_means import Average, MeanPredictor, sums_by, terms_in
+from lcsyntax.summaries.implied.predictor_means import Average, MeanPredictor, sums_by
 from lcsyntax.support.arrays import Floats, Indices
 
 MOST_POINTS = 1_000_000  # over all kinds of respondent
@@ -106,7 +106,7 @@ class Tastes:
         found = []
         for summand in self.utility.predictor.summands:
             terms = []
-            for (atoms, nodes), weight in terms_in(summand.factor, name).terms.items():
+            for (atoms, nodes), weight in self.utility.terms_in(summand, name).terms.items():
                 sums = own_column(tuple(atom for atom in atoms if atom.level != DISTURBANCE))
                 # Those who never saw the attribute have its mean column.
                 means = np.where(shares != 0, sums / np.where(shares != 0, shares, 1), sums.sum())
@@ -183,7 +183,7 @@ def ratios(gain: Spread, loss: Spread | None = None) -> Floats:
         return gain.at(first)
     together = (gain.loadings * loss.loadings).sum(axis=1) / np.maximum(gain.sd * loss.sd, 1e-300)
     together = together.clip(-1, 1)[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):  # a price coefficient may have gone to 0
         return gain.at(together * first + np.sqrt(1 - together**2) * second) / loss.at(first)
 
 

@@ -27,23 +27,23 @@ STEP = 1e-4  # of a variable's SD, in the differences that give a slope
 Average = Callable[[Atoms, Callable[[Floats], Floats]], Floats]
 
 
-def _holds(atom: Atom, name: str) -> bool:
-    return name == atom.name or name in atom.names
+def _holds(atom: Atom, name: str, through_formulas: bool) -> bool:
+    return name == atom.name or (through_formulas and name in atom.names)
 
 
 def sums_by(group: Indices, groups: int, values: Floats) -> Floats:
     return np.bincount(group, values, groups).astype(float)
 
 
-def terms_in(form: Form, name: str) -> Form:
+def terms_in(form: Form, name: str, through_formulas: bool = True) -> Form:
     terms = form.uncentred().terms.items()
-    return Form({key: w for key, w in terms if any(_holds(atom, name) for atom in key[0])})
+    return Form({k: w for k, w in terms if any(_holds(x, name, through_formulas) for x in k[0])})
 
 
 @dataclass(frozen=True)
 class MeanPredictor:
     """Its figures are values × the joint classes of `axes`. Continuous latent variables are
-    averaged over.
+    averaged over. Unless it goes `through_formulas`, a formula stays put while its variables move.
     """
 
     estimates: Estimates
@@ -51,6 +51,7 @@ class MeanPredictor:
     axes: tuple[int, ...]
     points: DesignPoints
     weight: Floats
+    through_formulas: bool = True
 
     @cached_property
     def _columns(self) -> list[tuple[Atoms, set[str]]]:
@@ -79,7 +80,8 @@ class MeanPredictor:
     def by_category(self, name: str) -> bool:
         """Whether its categories have effects of their own, and not just one slope."""
         nominal = name != POSITION and self.points.sample.scales[name].nominal
-        own = (atom for atoms, _ in self._columns for atom in atoms if _holds(atom, name))
+        atoms = (atom for atoms, _ in self._columns for atom in atoms)
+        own = (atom for atom in atoms if _holds(atom, name, self.through_formulas))
         return any(nominal or atom.level >= 0 for atom in own)
 
     def _by_class(self, form: Form) -> tuple[list[Atoms], Linearised]:
@@ -115,12 +117,13 @@ class MeanPredictor:
             total = total + (factors[None] * by_kind[:, :, None]).sum(1) * by_class[None, :, c]
         return total
 
+    def terms_in(self, summand: Summand, name: str) -> Form:
+        return terms_in(summand.factor, name, self.through_formulas)
+
     def _total(self, name: str | None, average: Average, rows: int) -> Linearised:
         """Of the terms that hold this variable, or of all."""
         first, *rest = (
-            self._averaged(
-                x._replace(factor=terms_in(x.factor, name)) if name else x, average, rows
-            )
+            self._averaged(x._replace(factor=self.terms_in(x, name)) if name else x, average, rows)
             for x in self.predictor.summands
         )
         return sum(rest, first)
@@ -164,7 +167,7 @@ class MeanPredictor:
         frame, shares = self._frame_of(name, levels), self.shares(name)
 
         def average(atoms: Atoms, add: Callable[[Floats], Floats]) -> Floats:
-            if any(atom.formula and name in atom.names for atom in atoms):
+            if self.through_formulas and any(x.formula and name in x.names for x in atoms):
                 each = (
                     self.points.changing(name, partial(_at_level, levels, k))
                     for k in range(len(levels))
@@ -190,7 +193,10 @@ class MeanPredictor:
             )
 
             def slopes(atoms: Atoms) -> Floats:
-                return (high.column(atoms) - low.column(atoms)) / (2 * step)
+                held = tuple(x for x in atoms if x.formula and not self.through_formulas)
+                moving = tuple(x for x in atoms if x not in held)
+                change = high.column(moving) - low.column(moving)
+                return self.points.column(held) * change / (2 * step)
 
         return lambda atoms, add: add(_weighted(shares, slopes(atoms)))[None]
 

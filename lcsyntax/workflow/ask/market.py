@@ -26,8 +26,7 @@ from lcsyntax.sample.sample import COPY, ChoiceSets
 from lcsyntax.sample.scales import Observed, learn_scale, observe
 from lcsyntax.sample.stated import Stated, values_of
 from lcsyntax.summaries.choices.random_coefficients import (
-    sign_notices,
-    willingness_distribution_rows,
+    willingness_over_people,
 )
 from lcsyntax.summaries.choices.segments import needs_answers, segment_rows
 from lcsyntax.summaries.choices.shares import amounts, demand_rows, products_of, share_sections
@@ -46,7 +45,7 @@ MOST_SEGMENTS = 12  # a number with more values is cut into ranges
 FOR_A_CLIENT = (
     "profile", "posterior_profile", "best_worst_scores", "part_worths", "importance",
     "willingness_to_pay", "shares", "share_changes", "segment_shares", "demand",
-    "random_coefficients", "willingness_distribution",
+    "random_coefficients", "random_correlations", "willingness_distribution",
 )  # fmt: skip
 _OUTDATED = (Code.SHARES_EXTRAPOLATED, Code.SHARES_SCENARIOS, Code.SHARES_BY_POSITION)
 
@@ -248,8 +247,8 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
     if price and with_willingness:
         if cases and not questioned.only_people:
             sections["willingness_to_pay"] = willingness_rows(implied, price)
-            sections["willingness_distribution"] = willingness_distribution_rows(implied, price)
-            questioned.notices += sign_notices(sections["willingness_distribution"])
+            sections["willingness_distribution"], notices = willingness_over_people(implied, price)
+            questioned.notices += notices
         else:
             sections |= {"willingness_to_pay": [], "willingness_distribution": []}
             questioned.note(
