@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, starts_of
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class DesignPoints:
     """The points at which forms are evaluated: records, and for a choice one alternative each."""
 
@@ -107,7 +108,7 @@ class DesignPoints:
         return np.repeat(mean[:, :, None], by_state.shape[2], axis=2)
 
 
-@dataclass(frozen=True)
+@frozen
 class Lowered:
     """A block and who uses it: record `records[i]`, or its case or group, has row `rows[i]`."""
 
@@ -120,7 +121,7 @@ class Lowered:
     unweighted: tuple[Lowered, Indices] | None = None  # before `repweight`, and where its rows are
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """Which form, at which point of the frame, each predictor is; and the rows of each pattern."""
 

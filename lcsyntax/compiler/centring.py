@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -22,12 +22,13 @@ from lcsyntax.parameters.table import ParameterTable, TermParameters
 from lcsyntax.parameters.working import Shift
 from lcsyntax.sample.sample import CHOICE_SET, Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 NEARLY_COLLINEAR = 1e-2  # what is left of a column's length beside the earlier ones
 COLLINEAR = 1e-13  # what rounding leaves
 
 
-@dataclass(frozen=True)
+@frozen
 class Centring:
     """The terms that get another column, and how the earlier parameters make up for it."""
 
@@ -35,7 +36,7 @@ class Centring:
     shifts: list[Shift] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Column:
     """A product of numeric predictors, and the terms of one equation that multiply it."""
 

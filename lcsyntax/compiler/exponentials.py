@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
 from operator import mul
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 from lcsyntax.compiler.blocks import DesignPoints
 from lcsyntax.compiler.forms import DISTURBANCE, EXPONENTIAL, Atom, Atoms, Form
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 LARGEST_EXPONENT = 50  # as in the engine
 
@@ -26,7 +26,7 @@ class Summand(NamedTuple):
     exponent: Form
 
 
-@dataclass(frozen=True)
+@frozen
 class ExponentialSum:
     summands: tuple[Summand, ...]
 

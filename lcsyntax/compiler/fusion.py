@@ -7,7 +7,6 @@ fused into one table for as long as that costs less per slot: seven binary items
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,18 +24,19 @@ from lcsyntax.support.codes import (
     sequence_codes,
     starts_of,
 )
+from lcsyntax.support.frozen import frozen
 
 MEMBER_COST = 4  # of building a table row, per member, in gathers of one finished row
 CACHED_ROWS = 1024
 
 
-@dataclass(frozen=True)
+@frozen
 class Slot:
     block: int
     rows: Indices  # per owner, or -1
 
 
-@dataclass(frozen=True)
+@frozen
 class Overflow:
     """The further rows of the few owners that have many; `owners` is sorted."""
 
@@ -45,7 +45,7 @@ class Overflow:
     rows: Indices
 
 
-@dataclass(frozen=True)
+@frozen
 class Multiplicands:
     """The block rows that each owner of one layer multiplies."""
 

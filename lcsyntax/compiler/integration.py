@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Indices
 from lcsyntax.support.codes import combine
+from lcsyntax.support.frozen import frozen
 
 NODES_FOR_NORMAL = 5  # three would be exact, but a wider rule finds the posterior sooner
 MOST_POOLED = 32  # jointly normal values of one case or group
@@ -31,7 +32,7 @@ SEARCH_GRIDS = {1: 2, 2: 1}  # the rung, by dimension
 GRID_PATTERNS = 16  # of the predictors; with more, a grid's tables are no smaller than adapted ones
 
 
-@dataclass(frozen=True)
+@frozen
 class Integration:
     """`exact` variables are absorbed into a normal covariance matrix: of one record or, if they are
     `pooled`, of all the records of a case or a group. The others get `nodes` each. Under

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -29,11 +29,12 @@ from lcsyntax.support.codes import (
     sequence_codes,
     starts_of,
 )
+from lcsyntax.support.frozen import frozen
 
 NOBODY = np.zeros(0, np.int32)
 
 
-@dataclass(frozen=True)
+@frozen
 class Compiled:
     """A program, and the way back from its arrays to the sample and the model."""
 

@@ -11,7 +11,7 @@ enter the equations as columns of the data, so the engine needs to know nothing 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import factorise
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 
 MOST_CONDITIONS = 64
@@ -32,7 +33,7 @@ def drawn_column(name: str) -> str:
     return f"\ndrawn {name}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Adaptation:
     """Where the nodes lie, for each distinct group or case and state of the conditions."""
 
@@ -63,7 +64,7 @@ class Adaptation:
         return replace(self, spread=self.spread * (-1) ** np.arange(self.spread.shape[-1]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Rule:
     """The nodes of one level. They adapt separately within each state of the `conditions`.
 

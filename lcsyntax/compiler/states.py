@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from lcsyntax.graph.checks import too_many_states
 from lcsyntax.graph.model import Model, Reference, Variable
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import Label
 
 
-@dataclass(frozen=True)
+@frozen
 class StateSpace:
     """Axes run: group level, case level, previous Markov states, current ones.
 

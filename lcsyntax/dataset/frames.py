@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from lcsyntax.dataset.numbers import spell
 from lcsyntax.dataset.readers.exports import export_header, export_notices
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable, SpssVariable, tidy
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import Contents
 
 Chooser = Callable[[list[str]], list[int]]  # from a header to the positions that are to be read
 
 
-@dataclass(frozen=True)
+@frozen
 class Stored:
     """Some columns of a file, by their position in its `header`."""
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from lcsyntax.support.frozen import frozen
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadSettings:
     """`delimiter` and `quote` come from the model file; the rest from the command line."""
 

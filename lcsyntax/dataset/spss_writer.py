@@ -7,7 +7,7 @@ import datetime
 import re
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from lcsyntax.dataset.readers.readstat import RENAMED
 from lcsyntax.dataset.table import Column
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support.extras import require
+from lcsyntax.support.frozen import frozen
 
 _RESERVED = {"ALL", "AND", "BY", "EQ", "GE", "GT", "LE", "LT", "NE", "NOT", "OR", "TO", "WITH"}
 _LONGEST_NAME = 64  # bytes
@@ -25,7 +26,7 @@ _EPOCH = datetime.datetime(1582, 10, 14)  # SPSS counts seconds from this day
 _DAY = 86_400
 
 
-@dataclass(frozen=True)
+@frozen
 class Labels:
     """Labels by the columns' names. Only an SPSS file can hold them."""
 

@@ -15,6 +15,7 @@ from lcsyntax.dataset.numbers import AmbiguousNumberError, decimal_marks, parse_
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import InputError, Notice, Place, nearest
 from lcsyntax.support.codes import factorise
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import fold
 
 NOT_AVAILABLE = ("NA", "NaN", "nan")
@@ -28,7 +29,7 @@ def tidy(text: str) -> str:
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") and text[-1] != "'" else text
 
 
-@dataclass(frozen=True)
+@frozen
 class SpssVariable:
     """What a copy of an SPSS variable must keep."""
 
@@ -93,7 +94,7 @@ class Column:
         return np.array([self.dates.get(text, text) for text in self.texts], dtype=object)
 
 
-@dataclass(frozen=True)
+@frozen
 class Values:
     """What a column's distinct texts mean. A word has the number NaN."""
 

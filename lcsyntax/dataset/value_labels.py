@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.errors import InputError, Notice, listing
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import fold
 from lcsyntax.warning_codes import Code
 
@@ -23,7 +24,7 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Match:
     """A column in the codes of another, and the first difference that was found, if any."""
 

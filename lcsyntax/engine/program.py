@@ -9,7 +9,7 @@ Ragged lists are stored as compressed rows: list i is `values[start[i]:start[i +
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 
 from lcsyntax.engine.families.family import Kernel
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.frozen import frozen
 
 IMPOSSIBLE = -1e30  # a log-probability whose product with a zero count is still zero
 
 
-@dataclass(frozen=True)
+@frozen
 class TapeCode:
     """Smooth functions of the parameters, such as a loading times a standard deviation.
 
@@ -38,7 +39,7 @@ class TapeCode:
     depend: Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class BlockCode:
     """predictor[state] = Σ_column design[design_row, column] coefficient[state, slot + column]."""
 
@@ -116,7 +117,7 @@ class BlockCode:
         return self.rows * self.states
 
 
-@dataclass(frozen=True)
+@frozen
 class PanelCode:
     """A pattern is a respondent, whose predictors make the coefficients of the tasks' design."""
 
@@ -127,7 +128,7 @@ class PanelCode:
     exponent: Ints  # the predictor whose exponential multiplies it, or -1
 
 
-@dataclass(frozen=True)
+@frozen
 class ProductCode:
     """Products of block rows over the joint states of one layer, and who multiplies them.
 
@@ -146,7 +147,7 @@ class ProductCode:
     owner_product: Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class ComponentCode:
     """Blocks that share parameters, and so are maximised together in the M-step.
 
@@ -159,7 +160,7 @@ class ComponentCode:
     intercept: Floats | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class CellWeights:
     """Cell weights z of a table's observed cells; all other cells have weight 1."""
 
@@ -168,7 +169,7 @@ class CellWeights:
     log_weight: Floats  # per unit, log z
 
 
-@dataclass(frozen=True)
+@frozen
 class Program:
     """Groups hold cases, and cases may hold a chain of steps.
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lcsyntax.engine.enums import Termination
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.frozen import frozen
 
 SAME_MAXIMUM = 0.005  # objectives closer than this are one maximum
 
 
-@dataclass(frozen=True)
+@frozen
 class StoppingRule:
     """Iteration limits, and the gains in the objective at which each algorithm stops.
 
@@ -29,7 +30,7 @@ class StoppingRule:
     known: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Tempering:
     """Opening EM steps: a group counts as `tempered_size` cases, times `growth` each step."""
 
@@ -40,7 +41,7 @@ class Tempering:
     acceleration: Floats | None = None  # this matrix times each step is added to it
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     theta: Floats
     objective: float  # log-likelihood plus log prior

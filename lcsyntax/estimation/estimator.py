@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -44,9 +44,10 @@ from lcsyntax.estimation.weighting import first_step_sample, second_step
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Searched:
     """The program that the search ran on, and its best maximum there."""
 
@@ -63,7 +64,7 @@ class Searched:
         return beaten_from(neighbour, self.compiled, plan, self.solution, workers)
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     evaluation: Evaluation
     solution: Solution

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, reduce
 
 import numpy as np
@@ -21,12 +21,13 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.frozen import frozen
 
 MOST_PARTS = 16
 SMALLEST_PART = 0.1 * SECOND
 
 
-@dataclass(frozen=True)
+@frozen
 class _Evaluated:
     engines: Engines
     theta: Floats
@@ -48,7 +49,7 @@ def _missing_part(at: _Evaluated, part: tuple[int, int]) -> Floats:
     return engine.missing_information(*part, follows)
 
 
-@dataclass(frozen=True)
+@frozen
 class Evaluation:
     """The model at `theta`, the working parameters.
 
@@ -208,7 +209,7 @@ class Evaluation:
         return {states.axes[axis].name: states.index([axis], dynamic)[path] for axis in dynamic}
 
 
-@dataclass(frozen=True)
+@frozen
 class MStepEvaluation(Evaluation):
     """Scores and complete-data information at `theta`, under the posteriors of other parameters."""
 

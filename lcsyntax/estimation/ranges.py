@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
+from lcsyntax.support.frozen import frozen
 
 Attempt = Fit | EstimationError | np.linalg.LinAlgError
 
@@ -29,7 +29,7 @@ def has_one_class_more(larger: Structure, smaller: Structure) -> bool:
     return bool(steps.sum() == 1 and steps.min() >= 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Range:
     structures: Sequence[Structure]
     sample: Sample

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Word
 
 EQUALITIES = ("=", "!=")
@@ -13,7 +14,7 @@ COMPARISONS = (*EQUALITIES, "<", "<=", ">", ">=")
 CONDITIONS = ("and", "or", "not")
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression:
     """An operator or a function of its operands; or a `number`, a `text` or a `name`."""
 

@@ -15,6 +15,7 @@ from lcsyntax.graph.expressions import Expression
 from lcsyntax.graph.families.family import Family
 from lcsyntax.graph.options import Margins, Options, StepThree
 from lcsyntax.graph.reading import Construct, FileName
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import Label, Part
 from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
@@ -29,13 +30,13 @@ NO_EXACT_DRAWS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class KnownClass:
     variable: Word
     allowed: tuple[tuple[str, tuple[bool, ...]], ...] = ()  # if empty, a value names its class
 
 
-@dataclass(frozen=True)
+@frozen
 class Variable:
     name: str
     role: Literal["dependent", "independent", "attribute", "latent"]
@@ -154,7 +155,7 @@ class Reference:
         return self.in_category().reference
 
 
-@dataclass(frozen=True)
+@frozen
 class Term:
     """One term of a regression, a variance, or an association between two `outcomes`."""
 
@@ -192,7 +193,7 @@ class Term:
         return str(self.spelling)
 
 
-@dataclass(frozen=True)
+@frozen
 class Selector:
     """Parameters of a label: all, the nth, or by the category of its condition and then the nth."""
 
@@ -201,7 +202,7 @@ class Selector:
     indices: tuple[int | None, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Formula:
     """An operator or a function, of numbers, parameters and other formulas."""
 
@@ -209,7 +210,7 @@ class Formula:
     operands: tuple[Formula | Selector | float, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Derived:
     name: str
     formula: Formula | Selector
@@ -224,7 +225,7 @@ class Definition(NamedTuple):
 Matrix = tuple[tuple[float, ...], ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class StepOneFile:
     """The values' derivatives in the parameters of step one, their covariance, and their scores."""
 
@@ -233,7 +234,7 @@ class StepOneFile:
     scores: Matrix = ()  # per case
 
 
-@dataclass(frozen=True)
+@frozen
 class Restriction:
     """Fixes, equates or signs labelled parameters; with `start`, only suggests their values."""
 
@@ -260,7 +261,7 @@ class Weighting(StrEnum):
         return self in (Weighting.TWO_STEP, Weighting.SINGLE_UPDATE)
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleDesign:
     """The columns that say how the rows are nested and were sampled.
 
@@ -293,7 +294,7 @@ class SampleDesign:
         return self.pseudo_likelihood or self.names_its_psus
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     title: str
     place: Place

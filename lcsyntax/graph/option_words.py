@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from lcsyntax.graph.options import LARGEST_SEED, VALUE_ORDERS, Outfile
 from lcsyntax.graph.reading import (
@@ -17,10 +16,11 @@ from lcsyntax.graph.reading import (
 )
 from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Item
 
 
-@dataclass(frozen=True)
+@frozen
 class Setting:
     """A word of an option statement. Without a field it changes no result, and `read` says why."""
 

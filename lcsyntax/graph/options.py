@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from operator import attrgetter
 from typing import Any
 
 from lcsyntax.graph.reading import FileName
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Item, Word
 
 DEFAULT_SEED = 20030101
@@ -18,7 +19,7 @@ VALUE_ORDERS = ("latentgold", "listing", "equations")  # parameters/latent_gold_
 Margins = tuple[Item, ...] | None  # the variables with their stated values, if any are wanted
 
 
-@dataclass(frozen=True)
+@frozen
 class Outfile:
     file: FileName
     classification: bool = False
@@ -34,7 +35,7 @@ class Outfile:
     derived: str = ""  # a table of the model's, not the input rows, such as "bch"
 
 
-@dataclass(frozen=True)
+@frozen
 class Algorithm:
     tolerance: float = 1e-8
     em_tolerance: float = 0.01
@@ -46,7 +47,7 @@ class Algorithm:
         return self.em_iterations == self.newton_iterations == 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Starts:
     seed: int = 0
     sets: int = 16
@@ -58,7 +59,7 @@ class Starts:
     order: str = ""  # one of VALUE_ORDERS; by default the layout and the data decide
 
 
-@dataclass(frozen=True)
+@frozen
 class Priors:
     """Their strengths, under the words of `bayes`."""
 
@@ -68,14 +69,14 @@ class Priors:
     poisson: float = 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Quadrature:
     nodes: int = 10
     adaptive: bool = False
     automatic: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class MonteCarlo:
     seed: int = 0
     sets: int = 0
@@ -91,7 +92,7 @@ class MonteCarlo:
         return bool(self.l_squared or self.all_chi_squared or self.fewer_classes or self.against)
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     coding: str = "effect"
     bic_cases: float = 0  # the N of the information criteria; 0 for the sample's own
@@ -113,7 +114,7 @@ class Output:
         return next((value for word, _, value in named if word == section and value), "")
 
 
-@dataclass(frozen=True)
+@frozen
 class Files:
     parameters: FileName | None = None
     write: FileName | None = None
@@ -126,7 +127,7 @@ class Files:
         return [*(outfile.file for outfile in self.outfiles), *filter(None, [self.parameters])]
 
 
-@dataclass(frozen=True)
+@frozen
 class StepThree:
     asked: bool = False
     assignment: str = "modal"
@@ -148,13 +149,13 @@ class StepThree:
         return self.asked and (self.assignment == "proportional" or self.correction == "bch")
 
 
-@dataclass(frozen=True)
+@frozen
 class Nest:
     name: Word
     members: tuple[Word, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class ChoiceData:
     files: int = 1  # 0 for wide data
     wide_alternatives: tuple[Word, ...] = ()
@@ -166,7 +167,7 @@ class ChoiceData:
     numeraire: Word | None = None  # the price, in whose unit `wtpspace` has the other coefficients
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """A field is named by its path, such as `starts.seed`."""
 

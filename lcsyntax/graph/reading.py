@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 from lcsyntax.errors import InputError, Place, nearest
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Item, Word
 
 
-@dataclass(frozen=True)
+@frozen
 class Construct:
     """One piece of the language that a model uses, as `lcfit check` lists it."""
 
@@ -20,7 +21,7 @@ class Construct:
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen
 class FileName:
     word: Word
     delimiter: str | None = None

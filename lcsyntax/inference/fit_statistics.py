@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -16,11 +16,12 @@ from lcsyntax.sample.cell_weights import inverse_weights
 from lcsyntax.sample.cells import Cells, find_cells, table_sizes
 from lcsyntax.sample.sample import COPY, REPLICATION_WEIGHT, Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 FEWEST_CASES = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Frequencies:
     """The observed and expected count of each observed cell."""
 

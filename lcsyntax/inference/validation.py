@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from lcsyntax.results.sections.checks import Validation
 from lcsyntax.sample.resampling import deal
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code
 
 
-@dataclass(frozen=True)
+@frozen
 class _Folds:
     """Unit `unit[i]` has `amount[i]` of its frequency in the fold `fold[i]`."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -15,6 +14,7 @@ from lcsyntax.graph.model import Model, Reference, Term, Variable
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import kronecker
 
 Side = Literal["outcomes", "factors", "given"]
@@ -31,7 +31,7 @@ def scale_of(variable: Variable, scales: dict[str, Scale]) -> Scale:
     return Scale(nominal, tuple(str(k + 1) for k in range(classes)), scores)
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     """A variable by whose categories a term's coefficients differ."""
 
@@ -45,7 +45,7 @@ class Axis:
         return self.coding.shape[0] != self.coding.shape[1]
 
 
-@dataclass(frozen=True)
+@frozen
 class CodedTerm:
     """Cells and coordinates are both in the order of the axes, the last running fastest."""
 

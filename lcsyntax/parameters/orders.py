@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from lcsyntax.graph.model import Model, Term
 from lcsyntax.parameters.restrictions import Coordinates
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import distinct
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Order:
     """`steps @ theta[parameters]` may not be below `least`."""
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.graph.model import Model
 from lcsyntax.parameters.coding import scale_of
 from lcsyntax.parameters.table import ParameterTable
 from lcsyntax.sample.scales import Scale
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Spreads:
     model: Model
     scales: dict[str, Scale]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,10 @@ from lcsyntax.sample.scales import Scale
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import distinct
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class TermParameters:
     """Coordinate j is the free parameter `free[j]`, or if that is -1, has the value `fixed[j]`.
 
@@ -72,7 +73,7 @@ class TermParameters:
         return used, self.coded.coding @ weights
 
 
-@dataclass(frozen=True)
+@frozen
 class ParameterTable:
     terms: tuple[TermParameters, ...]
     labels: tuple[str, ...]  # of the free parameters, in their order

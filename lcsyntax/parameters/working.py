@@ -10,7 +10,6 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +22,14 @@ from lcsyntax.parameters.spreads import Spreads
 from lcsyntax.parameters.table import TermParameters
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import distinct
+from lcsyntax.support.frozen import frozen
 
 SMALLEST_LATENT_VARIANCE = 1e-8  # of its usual size
 SMALLEST_DISPERSION = 1e-6
 SMALLEST_CELL_WEIGHT = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class CovarianceCell:
     """The covariance matrix under one combination of its conditions: free parameters, or -1."""
 
@@ -112,7 +112,7 @@ class Shift(NamedTuple):
     matrix: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Root:
     """A covariance matrix as R R', where R = weights * working[index].
 
@@ -140,7 +140,7 @@ class Root:
         return (axes * np.sqrt(variances.clip(0))) @ axes.T
 
 
-@dataclass(frozen=True)
+@frozen
 class Working:
     orders: tuple[Order, ...]
     roots: tuple[Root, ...]

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, field
 from enum import IntEnum, auto
 from typing import TYPE_CHECKING, Any
 
 from lcsyntax.results.features import Feature
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.records import Row
+from lcsyntax.support.frozen import frozen
 
 if TYPE_CHECKING:
     from lcsyntax.summaries.analysis import Analysis
@@ -57,7 +58,7 @@ def by(path: str, *arguments: str) -> Question:
     return compute
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """The rows as a table: the fields that name them, and then these `values`."""
 
@@ -74,7 +75,7 @@ class Table:
     in_listing: bool = True  # False where Latent GOLD's own layout has the figures
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """Tables that a function in report/tables lays out from the whole report."""
 
@@ -83,7 +84,7 @@ class Layout:
     in_listing: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Section:
     """A list of rows, or one record."""
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.engine.program import IMPOSSIBLE
@@ -22,9 +20,10 @@ from lcsyntax.sample.sample import (
 )
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import combine, factorise, sequence_codes
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """Units with the same predictors and gaps form a table; a cell is one set of answers."""
 

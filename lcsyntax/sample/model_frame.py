@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 import numpy as np
@@ -32,6 +32,7 @@ from lcsyntax.sample.reading.variables import with_variables
 from lcsyntax.sample.sample import RANK, REPLICATION_WEIGHT, Sample
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Word, fold
 
 INCOMPLETE_TIME_POINTS = "answers of time points with a gap"
@@ -41,7 +42,7 @@ _FOR_SCORING = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
+@frozen
 class Data:
     table: DataTable
     alternatives: DataTable | None = None
@@ -51,7 +52,7 @@ class Data:
     codings: Codings = field(default_factory=dict)  # the value labels that the tables are to follow
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelFrame:
     """A sample, and the way back from it to the rows of the table."""
 

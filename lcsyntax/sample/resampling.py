@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, factorise
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Clusters:
     """A *cluster* is a PSU or, without PSUs, all the `copies` of one kind of unit.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine, factorise, gather_lists, pick, starts_of
+from lcsyntax.support.frozen import frozen
 
 # Columns that lcfit derives. No declared name can hold a line break, so none can clash.
 CHOICE_SET = "\nset"
@@ -34,7 +35,7 @@ def class_information_of(name: str) -> str:
     return f"\nevidence {name}"
 
 
-@dataclass(frozen=True)
+@frozen
 class ChoiceSets:
     members: Ints  # sets × positions: an alternative, or -1
     attributes: dict[str, Observed]  # per alternative
@@ -43,7 +44,7 @@ class ChoiceSets:
     none: str = ""  # in a market, the label of the "none" option
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """The sampling design, per unit."""
 
@@ -68,7 +69,7 @@ class Survey:
         return replace(self, stratum=self.stratum[units], psu=psu, replicates=replicates)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """A *unit* is what was sampled: a group if there are groups, and otherwise a case.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,12 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import distinct, occurring, pick
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.tallying import recode, tally
 from lcsyntax.syntax.tree import fold
 
 
-@dataclass(frozen=True)
+@frozen
 class Scale:
     """A variable with `categories` has one score for each; `nominal` says not to use them."""
 
@@ -46,7 +47,7 @@ class Scale:
         return np.asarray(BSpline(self.knots, weights, degree)(values))
 
 
-@dataclass(frozen=True)
+@frozen
 class Observed:
     """Record i has the value `levels[codes[i]]`. Code -1, a gap, reads the last level."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,11 +17,12 @@ from lcsyntax.sample.sample import INTERVAL, Sample, exposure_of
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Item, Word, fold
 from lcsyntax.warning_codes import Code
 
 
-@dataclass(frozen=True)
+@frozen
 class Stated:
     """A variable's values. Value k is the code `codes[k]` of the `levels`, in all the `columns`."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import factorise
+from lcsyntax.support.frozen import frozen
 
 Matrix = Any  # of numpy or of scipy.sparse
 
@@ -31,7 +31,7 @@ def by_psu(sample: Sample, unit: Indices, source: Indices, amount: Floats, sourc
     return csc_array((amount * sample.frequency[unit], (factorise(psu)[0][unit], source)), shape)
 
 
-@dataclass(frozen=True)
+@frozen
 class DesignVariance:
     """A total's variance is Σ_c a_c t_c t_c' + Σ_k b_k (C t)_k (C t)_k', for the PSUs' totals t.
 

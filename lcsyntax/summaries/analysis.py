@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -26,13 +26,14 @@ from lcsyntax.summaries.classes.profiles import Profiles
 from lcsyntax.summaries.effects.marginal_effects import covariates_of_classes
 from lcsyntax.summaries.features import features_of
 from lcsyntax.summaries.implied.figures import Implied
+from lcsyntax.support.frozen import frozen
 
 if TYPE_CHECKING:
     from lcsyntax.inference.uncertainty.pooling import Pooled
     from lcsyntax.summaries.prediction.holdout import Holdout
 
 
-@dataclass(frozen=True)
+@frozen
 class Analysis:
     fit: Fit
     covariance: Covariance

@@ -9,12 +9,12 @@ import io
 import re
 import sys
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from lcsyntax.errors import InputError, Notice, Place
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 _MARKS = (
@@ -31,7 +31,7 @@ class StrayBytesError(InputError):
     """A UTF-8 file holds a few bytes of another encoding."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Contents:
     """A file's bytes, decompressed, and the digest of the file as stored."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from lcsyntax.errors import Place
+from lcsyntax.support.frozen import frozen
 
 
 def fold(name: str) -> str:
@@ -19,7 +20,7 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-@dataclass(frozen=True)
+@frozen
 class Word:
     text: str  # without quotes; numbers have a decimal point
     kind: Literal["name", "quoted", "number", "counts", "mark"]
@@ -36,7 +37,7 @@ class Word:
         return self.kind in ("name", "quoted")
 
 
-@dataclass(frozen=True)
+@frozen
 class Item:
     """A word of a statement: `word`, `word=value`, `word=(values)` or `word=value(values)`."""
 
@@ -49,7 +50,7 @@ class Item:
         return self.value is None and self.values is None
 
 
-@dataclass(frozen=True)
+@frozen
 class Statement:
     """The first item is the keyword. `end` is the semicolon, unless it was left out."""
 
@@ -57,33 +58,33 @@ class Statement:
     end: Word | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparison:
     variable: Word
     operator: str
     values: tuple[Word, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Logic:
     operator: Literal["and", "or", "not"]
     operands: tuple[Comparison | Logic, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Name:
     word: Word
     subscript: str = ""  # "=0", "-1", or a cell such as "2,1"
     last: Word | None = None  # the end of a range
 
 
-@dataclass(frozen=True)
+@frozen
 class Coefficient:
     value: Word | None
     codings: tuple[Word, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenTerm:
     coefficients: tuple[Coefficient, ...]
     factors: tuple[Name, ...]  # none for the intercept
@@ -92,7 +93,7 @@ class WrittenTerm:
     starred: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Equation:
     kind: Literal["regression", "scale", "variance", "association"]
     left: tuple[Name, ...]
@@ -100,7 +101,7 @@ class Equation:
     right: tuple[Name, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Arithmetic:
     """An operator, or the name of a function, with its operands."""
 
@@ -109,7 +110,7 @@ class Arithmetic:
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen
 class Assignment:
     """A restriction (`=`) or a start value (`~=`); without targets, start values for everything."""
 
@@ -138,7 +139,7 @@ class ModelBlock:
     assignments: list[Assignment] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelFile:
     text: str
     blocks: tuple[ModelBlock, ...]

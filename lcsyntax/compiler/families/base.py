@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -18,10 +17,11 @@ from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample, exposure_of
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.tallying import tally
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     predictors: Predictors
     integrate: Callable[[Form], Form]  # puts nodes or draws in the place of latent variables

@@ -16,7 +16,7 @@ The likelihood is exact, and its cost hardly grows with the number of records.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,11 +29,12 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices, Mask
 from lcsyntax.support.codes import combine, position_in_run
+from lcsyntax.support.frozen import frozen
 
 ROUNDING = 1e-12  # what is left of a column that the earlier ones span, as a share of its length
 
 
-@dataclass(frozen=True)
+@frozen
 class _Rotated:
     """Rows of R, in the order of their owners."""
 

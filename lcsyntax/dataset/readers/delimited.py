@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.dataset.table import Column, DataTable, tidy
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import Contents, StrayBytesError, as_utf8
 from lcsyntax.syntax.tree import fold
 
@@ -38,7 +39,7 @@ LONGEST_LINE_AT_ONCE = 100_000
 LINES_PER_QUESTION = 10  # on average, at most, in a survey tool's header
 
 
-@dataclass(frozen=True)
+@frozen
 class Dialect:
     delimiter: str
     quote: str
@@ -81,7 +82,7 @@ class Dialect:
         return start, len(match[1]) if match else 1
 
 
-@dataclass(frozen=True)
+@frozen
 class _Locator:
     file: str
     data: bytes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +14,10 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.engine.density.tape import node_slopes
 from lcsyntax.estimation.implied.linearised import NO_PARAMETERS, Linearised
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimates:
     """`steps` are small changes in each parameter. Without them, nothing gets a gradient."""
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import distinct
+from lcsyntax.support.frozen import frozen
 
 NO_PARAMETERS = np.zeros(0, np.int32)
 TINY = 1e-300
@@ -19,7 +19,7 @@ def union(parameters: Sequence[Indices]) -> Indices:
     return distinct(np.concatenate([NO_PARAMETERS, *parameters]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Linearised:
     """An array, and on one more axis its gradient in some of the working parameters.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.sample.sample import Sample, exposure_of
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 MOST_NODES = 15
 MOST_CELLS = 3_000_000  # branches × states; past this, a continuous outcome gets fewer nodes
 
 
-@dataclass(frozen=True)
+@frozen
 class Branches:
     """Each record of `sample` is one branch."""
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from lcsyntax.compiler.forms import Form
 from lcsyntax.estimation.implied.estimates import Estimates
 from lcsyntax.estimation.implied.linearised import Linearised, union
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 # From the values of the tape's nodes and some points, to points × quantities × joint states.
 Predict = Callable[[Floats, DesignPoints], Floats]
@@ -102,7 +103,7 @@ def _places(points: DesignPoints) -> Iterator[_Place]:
         yield _Place(own, points.owners[own], first[own], True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Pointwise:
     value: Floats  # points × quantities × the axes of the states
     slopes: tuple[Slope, ...] = ()

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -35,6 +35,7 @@ from lcsyntax.sample.sample import CHOICE_SET, INTERVAL, RANK, REPLICATION_SCALE
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import combine, factorise, pick, position_in_run
+from lcsyntax.support.frozen import frozen
 
 CELLS_AT_ONCE = 200_000  # points × states
 Question = tuple[Who, Prediction | None]
@@ -60,7 +61,7 @@ class _Sum(NamedTuple):
     over_nodes: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Population:
     """The sample's cases as the model sees them before their answers. The nodes must be fixed."""
 

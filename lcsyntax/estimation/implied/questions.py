@@ -13,6 +13,7 @@ from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.estimation.implied.pointwise import Predict
 from lcsyntax.graph.model import Variable
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Prediction:
     as_observed: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Totals:
     """Weighted sums for each group and each joint state of `axes`."""
 

@@ -7,7 +7,6 @@ signs of their factors, and the search leaves them in any order.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +19,7 @@ from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.sample.sample import Sample, class_information_of
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 SAME_LIKELIHOOD = 1e-6  # as a share of it; adaptive nodes do not land on exactly the same places
@@ -46,7 +46,7 @@ def _dividing(model: Model, sample: Sample, latent: Variable) -> list[Variable]:
     return [x for x in model.variables.values() if x.name in shared and has_categories(x)]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Groups:
     """The joint categories of some variables, within which one latent variable is relabelled."""
 

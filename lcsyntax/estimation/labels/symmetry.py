@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from lcsyntax.graph.model import Reference
 from lcsyntax.parameters.working import choose_working
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.disjoint_sets import sharing_sets
+from lcsyntax.support.frozen import frozen
 
 CONSTANT = -1
 Equation = dict[int, Floats]  # each free parameter's weight over the classes, and the constant's
@@ -38,7 +39,7 @@ class Key(NamedTuple):
     atoms: Atoms
 
 
-@dataclass(frozen=True)
+@frozen
 class Relabelling:
     """New class k of a variable is its old class `orders[name][k]`."""
 
@@ -52,7 +53,7 @@ class Relabelling:
 Group = Mapping[str, tuple[int, float]]
 
 
-@dataclass(frozen=True)
+@frozen
 class AffineMap:
     """new[parameters] = matrix @ old[sources] + shift, for each part."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from lcsyntax.estimation.nodes.integration_error import (
 )
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 ACCURACY = 0.25  # the bound on the log-likelihood's error that is aimed at
@@ -38,7 +39,7 @@ MOST_CELLS = 12_000_000  # of the tables, which then take under 1 GB
 MOST_TASK_CELLS = 40_000_000  # alternatives × points, which take a fifth of a second
 
 
-@dataclass(frozen=True)
+@frozen
 class IntegrationError:
     by_finer: float  # NaN if there is no finer rule
     missed: Missed

@@ -13,7 +13,6 @@ posterior p, to leave the least variance, as in the method of control variates.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +23,7 @@ from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.estimation.nodes.placement import finite, posterior_at_nodes
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import factorise
+from lcsyntax.support.frozen import frozen
 
 NODE_STEP = 1e-6
 PARAMETER_STEP = 1e-4  # in standard errors of the complete data
@@ -31,7 +31,7 @@ RIDGE = 0.05  # the functions' variances are about 1 or more, unless few nodes h
 CHUNK_CELLS = 2_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class _Posteriors:
     """Those of one level, a row for each owner and condition."""
 

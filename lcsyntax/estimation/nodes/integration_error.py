@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import ROUGH, carried_over, evaluate_at
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import factorise, gather_lists
+from lcsyntax.support.frozen import frozen
 
 CHUNK_CELLS = 3_000_000
 GRIDS_AGREE = 0.05  # in log-likelihood
@@ -30,7 +31,7 @@ TELLING_UNITS, TELLING_SHARE = 300, 0.8
 NEGLIGIBLE = 0.002  # a share of one posterior
 
 
-@dataclass(frozen=True)
+@frozen
 class Integrals:
     """A log-likelihood, and the part of each *owner*: a group, or without groups a case."""
 
@@ -43,7 +44,7 @@ class Integrals:
         return cls(evaluation.log_likelihood, logs)
 
 
-@dataclass(frozen=True)
+@frozen
 class Missed:
     """The log-likelihood that adaptive nodes did not see, and a grid that does see it."""
 
@@ -173,7 +174,7 @@ def missed_by_adaptive_nodes(evaluation: Evaluation, finer: Integrals | None) ->
     return Missed(scale * abs(float(weights[owners] @ gains)), found.grid, unchecked)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Fixed:
     """What fixed points give for the owners of some units, and by how much each may be too high."""
 

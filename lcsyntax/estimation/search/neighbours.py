@@ -6,7 +6,6 @@ merged, are counts of this model, and M-steps turn them into its parameters.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,9 +17,10 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.estimation.search.space import ClassAxis, SearchSpace
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbour:
     counts: list[Floats]  # per block
     axes: list[ClassAxis]

@@ -7,7 +7,7 @@ maxima, and unless all the data rule those out, the search must be run on all th
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.estimation.search.trials import Outcome, Trial, unchanged
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 
 def _clearly_trails(pilot: SearchSpace, other: Solution, best: Solution) -> bool:
@@ -66,7 +67,7 @@ class _PilotSearcher(Searcher):
         return [s for s in others + self.given_up if not _clearly_trails(self.space, s, best)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Piloted:
     space: SearchSpace
     search: Search

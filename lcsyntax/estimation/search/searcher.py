@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
 from lcsyntax.estimation.search.group_moves import Move, regroup_from
@@ -29,10 +29,11 @@ from lcsyntax.estimation.search.trials import (
 from lcsyntax.estimation.search.work import TRIAL
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     seed: tuple[int, ...]
     sets: int

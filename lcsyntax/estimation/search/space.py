@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +17,11 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.estimation.search.work import Costs
 from lcsyntax.support.arrays import Floats, Ints, Mask
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import inverse_root
 
 
-@dataclass(frozen=True)
+@frozen
 class ClassAxis:
     """Where one discrete latent variable's classes lie in the blocks' tables of counts."""
 
@@ -60,7 +61,7 @@ class Engines:
         self._by_thread.clear()
 
 
-@dataclass(frozen=True)
+@frozen
 class SearchSpace:
     """Each of `steps` has some parameters, and a root of their covariance in a random step."""
 

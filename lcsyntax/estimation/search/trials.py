@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """One start or move. Without `settling`, it ends after its `opening`."""
 
@@ -29,7 +30,7 @@ class Trial:
     settling: StoppingRule | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     solution: Solution
     has_tiny_class: bool = False  # a class rests on a handful of cases

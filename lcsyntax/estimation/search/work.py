@@ -5,8 +5,6 @@ A unit of work is about a nanosecond on an ordinary processor.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.engine.program import BlockCode, Program
@@ -14,6 +12,7 @@ from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.search.policies import (
     Finishing,
 )
+from lcsyntax.support.frozen import frozen
 
 TRIAL = 600_000  # what a start or a move costs in Python
 
@@ -25,7 +24,7 @@ def _block_work(block: BlockCode) -> float:
     return tasks + float(max(block.states, 2) * per_state + 10 * len(block.coefficient_node) + 300)
 
 
-@dataclass(frozen=True)
+@frozen
 class Costs:
     em: float  # of an iteration
     newton: float

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
+
+from lcsyntax.support.frozen import frozen
 
 
 class Support(Enum):
@@ -42,7 +43,7 @@ class Dispersion(Enum):
     ON_REQUEST = auto()  # the same, with the word `overdispersed`
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     word: str  # that declares it
     support: Support

@@ -11,7 +11,7 @@ are filled by data augmentation, which draws them and the parameters in turn.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import distinct, gather_lists, position_in_run
+from lcsyntax.support.frozen import frozen
 
 ATTEMPTS = 10  # at a bootstrap sample whose fit converges
 CANDIDATES = 20  # for a number that predicts other outcomes
@@ -53,7 +54,7 @@ def _filled(sample: Sample, name: str, records: Indices, drawn: Observed) -> Sam
     return replace(sample, observed=sample.observed | {name: sample.repeating(name, column)})
 
 
-@dataclass(frozen=True)
+@frozen
 class _Imputer:
     """Draws gaps at one value of the parameters."""
 

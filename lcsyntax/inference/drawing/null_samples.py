@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from lcsyntax.inference.uncertainty.expected import enumerable, expected_tables
 from lcsyntax.sample.resampling import Clusters
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.frozen import frozen
 
 SMALL_TABLE = 5_000
 WEIGHTED_TABLE = 70_000
 MOST_IN_EMPTY_CELLS = 0.02  # of the expected counts, which no reweighting can put there
 
 
-@dataclass(frozen=True)
+@frozen
 class _CellDraws:
     """Replicates as new counts for a listed table, which is far quicker than case by case."""
 
@@ -33,7 +34,7 @@ class _CellDraws:
         return replace(self.full, frequency=counts.astype(float))
 
 
-@dataclass(frozen=True)
+@frozen
 class _CaseDraws:
     sample: Sample
     simulator: Simulator
@@ -43,7 +44,7 @@ class _CaseDraws:
         return self.simulator.draw(one_by_one(self.sample, rng), rng)[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class _DesignDraws:
     """A bootstrap of the PSUs, moved so that the model holds in the table that is drawn from.
 

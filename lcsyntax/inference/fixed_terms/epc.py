@@ -13,15 +13,14 @@ Here P gives every estimated coefficient, so the report can rank any of them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.inference.uncertainty.identification import HIDDEN_FRACTION
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Quadratic:
     """The log-likelihood near the fit, as one information matrix describes it."""
 

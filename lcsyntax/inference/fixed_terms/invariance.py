@@ -7,7 +7,7 @@ freeing it would change what one concludes about the estimates of interest.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ from lcsyntax.results.sections.fixed_terms import (
     ScoreTestRow,
 )
 from lcsyntax.results.sections.parameters import ParameterRow
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 LEVEL = 0.05
@@ -96,7 +97,7 @@ def _verdict_row(test: ScoreTestRow, interest: Sequence[ParameterRow]) -> Invari
     return result
 
 
-@dataclass(frozen=True)
+@frozen
 class Tested:
     """A fit with its score tests."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,10 +29,11 @@ from lcsyntax.parameters.table import TermParameters
 from lcsyntax.results.sections.fixed_terms import Refit, ReportedTest
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import inverse_root
 
 
-@dataclass(frozen=True)
+@frozen
 class _Restricted:
     """What a worker needs to know of the fit."""
 

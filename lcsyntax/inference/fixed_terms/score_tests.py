@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from lcsyntax.results.sections.fixed_terms import Refit, ReportedTest, ScoreTest
 from lcsyntax.results.sections.parameters import ParameterRow
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import inverse_root
 from lcsyntax.warning_codes import Code
 
@@ -44,7 +45,7 @@ LARGE_CHANGE = 3  # standard errors; beyond it, the score must also vanish at th
 DISAGREEING_SHARE, DISAGREEING_ERRORS = 0.15, 0.3
 
 
-@dataclass(frozen=True)
+@frozen
 class ScoreTest:
     entry: TermParameters  # in the model where it is free
     statistic: float

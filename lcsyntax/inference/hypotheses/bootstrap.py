@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +37,7 @@ from lcsyntax.results.sections.solution import BootstrapRow, BootstrapTest
 from lcsyntax.sample.cells import Cells, find_cells
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code
 
@@ -53,7 +54,7 @@ class _DesignIgnoredError(Exception):
     """No replicates can be drawn that keep to the survey design."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Refitter:
     """One model, refitted to replicates. A small table is compiled once, with all its cells."""
 
@@ -113,7 +114,7 @@ class _Refitter:
         return evaluation.log_likelihood if evaluation else None
 
 
-@dataclass(frozen=True)
+@frozen
 class _FitStatistics:
     """L², X² and the residuals. A listed table has the same cells in every replicate."""
 
@@ -126,7 +127,7 @@ class _FitStatistics:
         return _fit_statistics(evaluation, self.cells, self.residuals) if evaluation else {}
 
 
-@dataclass(frozen=True)
+@frozen
 class _LikelihoodRatio:
     null: _Refitter
     larger: _Refitter
@@ -136,7 +137,7 @@ class _LikelihoodRatio:
         return {} if null is None or larger is None else _likelihood_ratio(null, larger)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Job:
     draws: Draws
     statistics: _FitStatistics | _LikelihoodRatio

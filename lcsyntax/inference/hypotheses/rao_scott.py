@@ -7,7 +7,6 @@ design's variance of what is tested, in units in which the likelihood takes it t
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,12 +16,13 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.sample.cells import Cells
 from lcsyntax.sample.totals import DesignVariance, by_psu
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import inverse_root
 
 MOST_CELLS = 2000  # that were observed. A larger table is too sparse for any chi-squared test
 
 
-@dataclass(frozen=True)
+@frozen
 class DesignEffects:
     """`rank` design effects, which were estimated on `design_df` degrees of freedom."""
 

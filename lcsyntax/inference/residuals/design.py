@@ -7,8 +7,6 @@ independent units.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -16,9 +14,10 @@ from lcsyntax.inference.residuals.indicators import Indicator
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.totals import DesignVariance, Matrix, by_psu
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class RowDesign:
     """The design as the rows of a residual see it, which may stand for several records."""
 

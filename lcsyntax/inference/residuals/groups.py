@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from lcsyntax.estimation.implied.states import LatentDistribution
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.inference.residuals.indicators import Answers, Indicator, pearson
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class _Totals:
     """The sums of one indicator. Pairs are ordered pairs of two members of one group."""
 

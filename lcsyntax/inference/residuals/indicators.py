@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 MOST_SETS = 30  # with more, all first choices are one indicator
 
@@ -58,7 +58,7 @@ def row_weights(sample: Sample, rows: Indices, outcome: str) -> Floats:
     return np.bincount(sample.case, weight) / tasks
 
 
-@dataclass(frozen=True)
+@frozen
 class Indicator:
     """Per row: what was seen, and by latent state, what was expected. A gap is all zeros."""
 

@@ -8,7 +8,6 @@ in each category.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +18,7 @@ from lcsyntax.inference.residuals.indicators import (
     pearson,
 )
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 Pair = tuple[str, str]
 LEAST_INFORMATION = 0.02  # as a share of the complete data's, which keeps a statistic finite
@@ -32,7 +32,7 @@ def _in_the_predictor(y: Indicator) -> tuple[Floats, Floats]:
     return residuals, variances
 
 
-@dataclass(frozen=True)
+@frozen
 class Pairs:
     """The statistic for each kind of pair, over weighted rows and the states of `axes`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ from lcsyntax.parameters.table import TermParameters, build_table
 from lcsyntax.sample.sample import COPY, Sample
 from lcsyntax.sample.totals import DesignVariance
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 Function = Callable[[Floats], Floats]
 MODEL_BASED = ("standard", "expected", "fast")
@@ -40,7 +41,7 @@ STEP = 1e-4  # of a predictor, in the differences that give a function's gradien
 RELEASED_VARIANCE = 100  # times its lower bound, for one fixed at zero, where it has no derivative
 
 
-@dataclass(frozen=True)
+@frozen
 class StepOne:
     """The covariance of the parameters that a saved measurement model holds fixed."""
 
@@ -56,7 +57,7 @@ class Held(NamedTuple):
     slopes: Floats  # of the fit's working parameters in them
 
 
-@dataclass(frozen=True)
+@frozen
 class Uncertainty:
     """All that the delta method needs. `matrix` is the covariance of the working parameters."""
 
@@ -83,7 +84,7 @@ class Uncertainty:
         return figures.rows @ own @ figures.rows.T
 
 
-@dataclass(frozen=True)
+@frozen
 class Covariance(Uncertainty):
     """That of a fit, by its method."""
 

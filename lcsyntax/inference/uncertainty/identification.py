@@ -9,7 +9,7 @@ Three informations are compared, so that no threshold depends on units or coding
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import cholesky_factor, connected_sets, inverse_root, solve_lower
 
 BOUNDARY_PROBABILITY = 1e-6
@@ -27,7 +28,7 @@ MANY = 100  # parameters, from which shorter ways are tried first
 INVOLVED = 1e-5  # the share of a function's gradient that may lie in undetermined directions
 
 
-@dataclass(frozen=True)
+@frozen
 class Directions:
     """Columns are directions in the working parameters, of unit length in the design's metric.
 

@@ -8,7 +8,7 @@ copies together. Each then climbs from that maximum, so that all have the same c
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from lcsyntax.inference.hypotheses.estimates import free_covariance
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.results.sections.parameters import Pooling
 from lcsyntax.sample.sample import COPY
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 FEWEST_DF = 30
 
 
-@dataclass(frozen=True)
+@frozen
 class Pooled:
     fit: Fit
     covariance: Covariance

@@ -6,7 +6,7 @@ A replicate is the same program with other weights.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.resampling import Clusters
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 
 
-@dataclass(frozen=True)
+@frozen
 class _Replicates:
     compiled: Compiled
     theta: Floats

@@ -10,7 +10,6 @@ logits of the class sizes against the first. With the assignments held, and scor
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from lcsyntax.engine.estep.posteriors import modal_classes
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 SMALLEST_COUNT = 1e-9  # an error that never happens has no logit, and no uncertainty
 STEP = 1e-5
@@ -68,7 +68,7 @@ def error_logits(
     return logits_of(counts), _contrasts(slopes / counts[..., None], of_sizes)
 
 
-@dataclass(frozen=True)
+@frozen
 class FixedEstimates:
     """Values that this model takes as fixed, though step one estimated them."""
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 import fnmatch
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from lcsyntax.errors import plural
 from lcsyntax.report.diff.figures import Figure, Rows
 from lcsyntax.report.tables.layout import PrintedTable, paragraph, table_lines
 from lcsyntax.results.formatting import number
 from lcsyntax.results.section import Section
+from lcsyntax.support.frozen import frozen
 
 MOST_SHOWN = 40
 _ABSENT = Figure(None)
 
 
-@dataclass(frozen=True)
+@frozen
 class Tolerance:
     rtol: float
     atol: float
@@ -29,7 +30,7 @@ SECTION_DEFAULTS = {"fit": Tolerance(1e-8, 2e-3), "sample": Tolerance(1e-9, 0)}
 _SENSITIVE = ("x_squared", "cressie_read")  # in a sparse table they divide by tiny counts
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """`given` holds the tolerances that were set, per section; "" stands for all sections."""
 
@@ -55,7 +56,7 @@ class Settings:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Change:
     section: str
     name: str

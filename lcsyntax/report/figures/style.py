@@ -7,7 +7,6 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.escaping import printable
+from lcsyntax.support.frozen import frozen
 
 WIDTH = 6.8  # inches: the text width of an A4 or letter page
 GREY = "#777777"
@@ -74,7 +74,7 @@ class ShownFigure(Figure):
         return buffer.getvalue()
 
 
-@dataclass(frozen=True)
+@frozen
 class Chart:
     name: str  # part of a file name, so never a user's text
     title: str

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from lcsyntax.report.listing.cells import BLANK, Line, Title
 from lcsyntax.report.listing.profiles import category_cell, error_header, with_errors
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import parts
 
 
-@dataclass(frozen=True)
+@frozen
 class EquationTable:
     outcome: str
     predictors: list[str]  # the observed ones, then the latent ones

@@ -6,19 +6,20 @@ import textwrap
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lcsyntax.errors import listing
 from lcsyntax.report.names import Names
 from lcsyntax.results.records import Row
 from lcsyntax.support.escaping import printable
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import parts
 
 WIDTH = 80
 NARROWEST_KEY, WIDEST_KEY = 24, 46  # a longer one has a line of its own
 
 
-@dataclass(frozen=True)
+@frozen
 class PrintedTable:
     """The first `keys` columns name a row, the others hold numbers. `most` rows are shown."""
 

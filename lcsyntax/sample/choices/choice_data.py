@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,10 +29,11 @@ from lcsyntax.sample.scales import (
 )
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine, position_in_run
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Word
 
 
-@dataclass(frozen=True)
+@frozen
 class ChoiceRecords:
     """`source` indexes the rows that were given; ranks of one task follow each other."""
 

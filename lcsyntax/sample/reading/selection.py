@@ -26,6 +26,7 @@ from lcsyntax.sample.scales import numbers_in, used_by_category
 from lcsyntax.sample.steps.class_names import naming_columns
 from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Comparison, Logic, Word
 
 NOT_SELECTED, HELD_OUT = "not selected", "held out"
@@ -65,7 +66,7 @@ class RowUse:
         return dict(zip(self.reasons, np.bincount(self.status)[1:].tolist()))
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     use: RowUse
     weights: dict[str, Floats]  # the case and sampling weights, per row
@@ -233,7 +234,7 @@ def _apply_missing_mode(model: Model, table: DataTable, use: RowUse, scoring: bo
     return blanked
 
 
-@dataclass(frozen=True)
+@frozen
 class _Ranks:
     """The rows of three-file ranking data that stand for a rank, whether they are used or not."""
 

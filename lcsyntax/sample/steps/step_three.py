@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lcsyntax.sample.scales import numbers_in
 from lcsyntax.sample.steps.bch import admissible_weights, bch_weights, variance_notices
 from lcsyntax.support.arrays import Floats, Ints
 from lcsyntax.support.codes import combine
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
 LEAST_ERROR_SHIFT = 0.02  # in a probability of misclassification, for a warning
@@ -34,7 +35,7 @@ def classification_errors(posterior: Floats, assigned: Floats, weight: Floats) -
     return joint / np.maximum(joint.sum(axis=1, keepdims=True), 1e-300)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Assignments:
     """Step two, per group, case or time point. Each `subset` has errors of its own.
 

@@ -7,7 +7,7 @@ exponential of one. So its moments have closed forms, and its quantiles need few
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from lcsyntax.compiler.predictors import ONE, disturbance
 from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.implied.predictor_means import Average, MeanPredictor, sums_by
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 MOST_POINTS = 1_000_000  # over all kinds of respondent
 FIBONACCI = (233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946, 17711, 28657, 46368, 75025)
@@ -71,7 +72,7 @@ class Spread(NamedTuple):
         return float(weight @ np.where(self.sd * self.factor != 0, ndtr(z), z > 0))
 
 
-@dataclass(frozen=True)
+@frozen
 class Taste:
     factor: Form
     centre: Form

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from lcsyntax.results.section import Sections
 from lcsyntax.results.sections.effects import ClassCoefficientRow, CoefficientCovarianceRow
 from lcsyntax.summaries.implied.figures import Implied
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 MOST_COVARYING = 40  # coefficients whose pairs are listed
 
 
-@dataclass(frozen=True)
+@frozen
 class ClassCoefficients:
     """An outcome's coefficients by joint class: `weights[label, class] @ [free, 1]`."""
 

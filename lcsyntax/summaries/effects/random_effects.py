@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -21,10 +20,11 @@ from lcsyntax.results.sections.effects import GroupRow, IntraclassRow
 from lcsyntax.summaries.classes.classification import posterior_moments, posterior_summary
 from lcsyntax.summaries.implied.figures import Implied
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import Label, parts
 
 
-@dataclass(frozen=True)
+@frozen
 class _Intercept:
     """A linear predictor at zero covariates, in terms of classes and standard disturbances."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from lcsyntax.results.derived import Z_95
 from lcsyntax.results.records import Estimate, TestedEstimate
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Word
 from lcsyntax.warning_codes import Code
 
@@ -87,7 +88,7 @@ def compared(categories: list[str | None]) -> list[int]:
     return [count - 1] if count <= 2 or None in categories else list(range(count))
 
 
-@dataclass(frozen=True)
+@frozen
 class Implied:
     population: Population
     uncertainty: Uncertainty

@@ -7,7 +7,7 @@ squares included. So it depends on no origin and no coding, and needs no pass fo
 from __future__ import annotations
 
 from collections.abc import Callable, Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import methodcaller
 
@@ -21,6 +21,7 @@ from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.sample.sample import POSITION
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 STEP = 1e-4  # of a variable's SD, in the differences that give a slope
 # From a column's atoms and a way to add up over the points, to its values × those sums.
@@ -40,7 +41,7 @@ def terms_in(form: Form, name: str, through_formulas: bool = True) -> Form:
     return Form({k: w for k, w in terms if any(_holds(x, name, through_formulas) for x in k[0])})
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanPredictor:
     """Its figures are values × the joint classes of `axes`. Continuous latent variables are
     averaged over. Unless it goes `through_formulas`, a formula stays put while its variables move.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.compiler.integration import choose_integration
@@ -16,9 +14,10 @@ from lcsyntax.sample.cells import outcomes_per_record
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.sample import RANK
 from lcsyntax.summaries.prediction.predictions import predicted, prediction_sections
+from lcsyntax.support.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Holdout:
     """`blind` has all the records, but gaps for the answers that were held out."""
 

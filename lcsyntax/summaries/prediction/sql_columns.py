@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from lcsyntax.dataset.numbers import is_long_id, parse_numbers, spell
 from lcsyntax.dataset.table import Column, DataTable
 from lcsyntax.sample.scales import Scale
+from lcsyntax.support.frozen import frozen
 
 _TRUTH = {"TRUE": "1", "FALSE": "0"}
 
@@ -18,7 +18,7 @@ def _text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-@dataclass(frozen=True)
+@frozen
 class SqlColumn:
     value: str  # NULL where lcfit sees a gap
     textual: bool

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.codes import combine
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import fold
 
 _TIME = re.compile(r"t\d?$|.*(time|wave|age|year|month|week|day|hour|visit|occasion|grade|period)")
 FEWEST_WAVES = 3  # of outcomes that are declared one by one
 
 
-@dataclass(frozen=True)
+@frozen
 class Repeated:
     """One outcome with a record for each time point of a case, or of a group."""
 
@@ -28,7 +28,7 @@ class Repeated:
     level: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Waves:
     """An outcome for each time point."""
 

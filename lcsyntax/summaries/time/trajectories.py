@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,13 +18,14 @@ from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.implied.figures import compared, interval
 from lcsyntax.summaries.time.growth import Repeated, Waves, growth_of
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.frozen import frozen
 
 MOST_TIMES, BINS = 25, 10  # with more distinct times, answers are pooled in spans
 CURVE_STEPS = 24
 LINES_PER_CLASS = 60
 
 
-@dataclass(frozen=True)
+@frozen
 class _Point:
     """An outcome at one time: what the model expects, and the records that were seen there."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ from lcsyntax.summaries.choices.utilities import willingness_rows
 from lcsyntax.summaries.classes.descriptions import posterior_profile_rows
 from lcsyntax.summaries.implied.figures import Implied
 from lcsyntax.support.codes import distinct
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Item, Word, fold
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.ask.questioned import Need, Questioned
@@ -50,7 +51,7 @@ FOR_A_CLIENT = (
 _OUTDATED = (Code.SHARES_EXTRAPOLATED, Code.SHARES_SCENARIOS, Code.SHARES_BY_POSITION)
 
 
-@dataclass(frozen=True)
+@frozen
 class MarketRequest:
     scenarios: Path
     base: str | None = None

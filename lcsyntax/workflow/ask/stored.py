@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
@@ -12,6 +10,7 @@ from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.inference.uncertainty.covariance import Uncertainty
 from lcsyntax.inference.uncertainty.identification import Directions
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.linear import symmetric_root
 from lcsyntax.workflow.predict.saved import SavedModel
 
@@ -30,7 +29,7 @@ _ROUNDED = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Stored(Uncertainty):
     """An error that the report's digits cannot give is left out, and `doubts` says so."""
 

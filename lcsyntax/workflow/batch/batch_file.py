@@ -6,18 +6,19 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
 from lcsyntax.errors import InputError
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.workflow.files.yaml_file import Node, read_yaml
 
 _GRID_KEYS = ("models", "data", "overrides", "missing", "encoding", "decimal")
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     name: str
     model: Path

@@ -11,6 +11,7 @@ from lcsyntax.graph.build import build_models
 from lcsyntax.graph.model import Model, Restriction
 from lcsyntax.graph.reading import FileName
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import Contents, decode, read_bytes
 from lcsyntax.syntax.lgf import is_lgf, to_syntax
 from lcsyntax.syntax.parser import parse
@@ -19,7 +20,7 @@ from lcsyntax.workflow.files.numbers import read_numbers
 from lcsyntax.workflow.files.paths import Folder, Note
 
 
-@dataclass(frozen=True)
+@frozen
 class Input:
     role: str
     name: str

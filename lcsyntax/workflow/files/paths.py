@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from lcsyntax.errors import InputError
 from lcsyntax.graph.reading import FileName
+from lcsyntax.support.frozen import frozen
 
 Note = Callable[[str], None]
 
@@ -24,7 +25,7 @@ def is_foreign(file: FileName) -> bool:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Folder:
     """The model file's folder, from which its paths count."""
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
 from lcsyntax.errors import InputError, Place, nearest
 from lcsyntax.support import limits
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import decode, read_bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Node:
     node: yaml.Node
     file: str

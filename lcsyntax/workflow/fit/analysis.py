@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 
@@ -36,6 +36,7 @@ from lcsyntax.summaries.analysis import Analysis
 from lcsyntax.summaries.maxima import search_summary
 from lcsyntax.summaries.prediction.holdout import Holdout
 from lcsyntax.summaries.summary import summarise
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import parts
 from lcsyntax.warning_codes import Code, Topic
 from lcsyntax.workflow.fit.first_step import inherited
@@ -53,7 +54,7 @@ from lcsyntax.workflow.predict.saved import saved_state
 Outfiles = list[tuple[Outfile, Path]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One model of a block, whose ranges of class counts are settled."""
 
@@ -63,7 +64,7 @@ class Job:
     constrained: Covariance | None = None  # the same under `multigroup`
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     report: ModelReport
     free: dict[str, float] = field(default_factory=dict)  # as `writeparameters` lists them

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,6 +26,7 @@ from lcsyntax.parallel.workers import Workers
 from lcsyntax.results.document import FORMAT
 from lcsyntax.results.records import InputFile, ModelReport, Report
 from lcsyntax.summaries.prediction.scoring_equations import scoring_terms
+from lcsyntax.support.frozen import frozen
 from lcsyntax.version import VERSION
 from lcsyntax.workflow.files.loading import Loader
 from lcsyntax.workflow.files.model_file import Input, ModelSource
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@frozen
 class FitRequest:
     data: Path | pd.DataFrame | None = None
     settings: ReadSettings = field(default_factory=ReadSettings)

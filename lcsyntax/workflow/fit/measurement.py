@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from lcsyntax.sample.steps.class_names import saved_order_error, with_names
 from lcsyntax.sample.steps.other_data import with_own_moments
 from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import read_bytes
 from lcsyntax.syntax.tree import fold
 from lcsyntax.workflow.files.model_file import Input, ModelSource
@@ -30,7 +31,7 @@ from lcsyntax.workflow.predict.saved import SavedModel
 _SAME = "use the same declarations, equations and coding in both steps"
 
 
-@dataclass(frozen=True)
+@frozen
 class Measurement:
     """A saved model's estimates, to be held fixed, and all that gives them their meaning."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Notice, listing
@@ -30,11 +30,12 @@ from lcsyntax.sample.steps.scored_file import (
 )
 from lcsyntax.sample.steps.step_three import with_step_three
 from lcsyntax.sample.template import has_only_placeholders, template_frame
+from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.fit.measurement import Measurement
 
 
-@dataclass(frozen=True)
+@frozen
 class Prepared:
     """One block with its data. `model_frame` leads back to the rows; `sample` is what is fitted."""
 

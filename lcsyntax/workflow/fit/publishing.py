@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from lcsyntax.errors import InputError
@@ -11,11 +10,12 @@ from lcsyntax.report.text import to_text
 from lcsyntax.results.document import to_json
 from lcsyntax.results.records import Report
 from lcsyntax.support.extras import require
+from lcsyntax.support.frozen import frozen
 from lcsyntax.workflow.files.model_file import ModelSource
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 
-@dataclass(frozen=True)
+@frozen
 class Publication:
     text: Path | None
     json: Path | None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
 from lcsyntax.inference.drawing.parameter_draws import parameter_draws
+from lcsyntax.support.frozen import frozen
 from lcsyntax.workflow.files.decimal_commas import with_decimal_commas
 from lcsyntax.workflow.files.outputs import Outputs
 from lcsyntax.workflow.fit.analysis import Outcome, Outfiles
@@ -17,7 +17,7 @@ from lcsyntax.workflow.fit.analysis import Outcome, Outfiles
 Destination = Callable[[FileName], Path]
 
 
-@dataclass(frozen=True)
+@frozen
 class Writes:
     """Where one model's files go."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from lcsyntax.sample.reading.codings import Codings
 from lcsyntax.sample.sample import POSITION, Sample
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.frozen import frozen
 
 _OPTIONAL = ("knots", "ends", "blanks")
 
@@ -79,7 +80,7 @@ def _table(name: str, columns: list[list[str]] | None) -> DataTable | None:
     return DataTable(name, "", [column.name for column in built], built, rows + 1, delimiter=",")
 
 
-@dataclass(frozen=True)
+@frozen
 class SavedModel:
     row: ModelReport
     model: Model

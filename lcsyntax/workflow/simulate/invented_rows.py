@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -13,13 +11,14 @@ from lcsyntax.graph.model import Model
 from lcsyntax.inference.drawing.simulation import check_simulated_size
 from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.template import declared_scale
+from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import Word
 from lcsyntax.workflow.simulate.simulated_rows import widened
 
 USE_DATA = "pass --data with rows whose design the simulation can copy"
 
 
-@dataclass(frozen=True)
+@frozen
 class Nesting:
     cases: int
     group_size: int

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ from lcsyntax.sample.reading.rows import weights_in
 from lcsyntax.sample.reading.survey import with_design
 from lcsyntax.sample.scales import Scale
 from lcsyntax.sample.steps.other_data import knot_notices
+from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.files.loading import Loader
@@ -41,7 +42,7 @@ GROUP_SIZE = 20
 RECORDS_PER_CASE = 5
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     cases: int
     data: Path | pd.DataFrame | None

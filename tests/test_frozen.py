@@ -1,0 +1,29 @@
+"""The quick data classes behave as the standard frozen ones do."""
+
+import pickle
+from dataclasses import field, replace
+
+from lcsyntax.support.frozen import frozen
+
+
+@frozen
+class Point:
+    x: int
+    tags: tuple = ()
+    note: str = field(default="", compare=False)
+
+
+@frozen
+class Other(Point):
+    pass
+
+
+def test_equal_fields_of_one_class_make_equal_keys():
+    keys = {Point(1), Point(1, note="b"), Point(1, ("a",)), Other(1), Point(2)}
+    assert len(keys) == 4
+    assert Point(1) != Other(1) != (1, ())
+
+
+def test_a_copy_has_the_fields_and_shows_them():
+    copy = pickle.loads(pickle.dumps(replace(Point(1, ("a",)), x=2)))
+    assert repr(copy) == "Point(x=2, tags=('a',), note='')"
