@@ -8,7 +8,12 @@ from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
 
-_SCIPY_KERNELS = ("linalg.cython_blas", "linalg.cython_lapack", "special._special_ufuncs")
+_SCIPY_KERNELS = (
+    "linalg.cython_blas",
+    "linalg.cython_lapack",
+    "special._special_ufuncs",
+    "optimize._lsap",
+)
 
 
 def load_scipy_kernels() -> None:

@@ -10,6 +10,7 @@ Ragged lists are stored as compressed rows: list i is `values[start[i]:start[i +
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -218,6 +219,6 @@ class Program:
         changes: dict[str, Any] = {field: self.unit_weight / weight}
         return replace(self, prior_count=self.prior_count / weight, **changes)
 
-    @property
+    @cached_property
     def cell_start(self) -> NDArray[np.int64]:
         return np.cumsum([0, *(block.cells for block in self.blocks)])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -35,14 +36,19 @@ def stored_parts(model: ModelReport) -> dict[str, LabelParts]:
     """The parts of every label in the report that is more than a name."""
     found: dict[str, Any] = {}
 
-    def note(text: str) -> str:
-        if isinstance(text, Label) and text and text != text.subject.variable and text not in found:
-            sides = {side: getattr(text, side) for side in ("left", "arrow", "right", "given")}
-            found[text] = {side: value for side, value in sides.items() if value}
-            found[text] |= {"joint": text.joint} if len(text.right) > 1 else {}
-        return text
+    def note(values: Iterable[Any]) -> None:
+        for x in values:
+            if isinstance(x, Label):
+                if x and x not in found and x != x.subject.variable:
+                    sides = {side: getattr(x, side) for side in ("left", "arrow", "right", "given")}
+                    found[x] = {side: value for side, value in sides.items() if value}
+                    found[x] |= {"joint": x.joint} if len(x.right) > 1 else {}
+            elif isinstance(x, dict):
+                note(itertools.chain.from_iterable(x.items()))
+            elif isinstance(x, list) and x and not isinstance(x[0], float):
+                note(x)
 
-    _with_texts(model, note)
+    note([model])
     return found
 
 

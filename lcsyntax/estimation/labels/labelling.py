@@ -284,6 +284,9 @@ def best_assignment(cost: Floats) -> tuple[int, ...]:
     if len(cost) <= 6:  # scipy.optimize takes longer to import than a small model takes to fit
         orders = itertools.permutations(range(len(cost)))
         return min(orders, key=lambda order: cost[range(len(cost)), order].sum())
-    from scipy.optimize import linear_sum_assignment
+    try:  # its compiled home, which the command line loads without the rest
+        from scipy.optimize._lsap import linear_sum_assignment
+    except ImportError:
+        from scipy.optimize import linear_sum_assignment
 
     return tuple(linear_sum_assignment(cost)[1].tolist())

@@ -71,7 +71,7 @@ def count_tables(space: SearchSpace, axis: ClassAxis) -> list[tuple[Floats, tupl
 def mixed(table: Floats, axes: tuple[int, ...], mixing: Floats) -> Floats:
     """The table with the share `mixing[old, new]` of each class's counts moved."""
     for position in axes:
-        table = np.moveaxis(np.moveaxis(table, position, -1) @ mixing, -1, position)
+        table = (table.swapaxes(position, -1) @ mixing).swapaxes(-1, position)
     return table
 
 
@@ -88,7 +88,7 @@ def similar_pairs(tables: list[tuple[Floats, tuple[int, ...]]], classes: int) ->
     """All pairs of classes, by falling overlap Σ √(p q) of their counts."""
     overlap = np.zeros((classes, classes))
     for table, axes in tables:
-        roots = np.sqrt(np.abs(np.moveaxis(table, axes[0], 0).reshape(classes, -1)))
+        roots = np.sqrt(np.abs(table.swapaxes(axes[0], 0).reshape(classes, -1)))
         roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-100
         overlap += roots @ roots.T
     pairs = np.transpose(np.triu_indices(classes, 1))
