@@ -40,12 +40,20 @@ typedef struct {
 static inline uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 static inline double double_of(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 
+/* gcc would unroll a loop over one tile, and then fail to vectorise it. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define AS_A_LOOP _Pragma("GCC unroll 1")
+#else
+#define AS_A_LOOP
+#endif
+
 #define LN2_HIGH 0.6931471803691238
 #define LN2_LOW 1.9082149292705877e-10
 
 /* exp for x <= 700, without a branch or a call, so that the loop is vectorised. */
-VECTORISED static void exponentiate(double *values, ptrdiff_t n) {
+INLINE void exponentiate_inline(double *values, ptrdiff_t n) {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52 */
+    AS_A_LOOP
     for (ptrdiff_t i = 0; i < n; i++) {
         double x = values[i] < -700 ? -700 : values[i];
         double shifted = x * 1.4426950408889634 + rounder, twos = shifted - rounder;
@@ -61,8 +69,9 @@ VECTORISED static void exponentiate(double *values, ptrdiff_t n) {
 }
 
 /* log for positive normal numbers: x = 2^e m with m near 1, and log m = 2 atanh((m-1)/(m+1)). */
-VECTORISED static void take_logs(const double *values, double *logs, ptrdiff_t n) {
+INLINE void take_logs_inline(const double *values, double *logs, ptrdiff_t n) {
     const uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
+    AS_A_LOOP
     for (ptrdiff_t i = 0; i < n; i++) {
         uint64_t bits = bits_of(values[i]) + (one - root_half);
         double e = double_of((bits >> 52) | 0x4330000000000000) - (4503599627370496.0 + 1023);
@@ -73,6 +82,13 @@ VECTORISED static void take_logs(const double *values, double *logs, ptrdiff_t n
         double series = z * (low + z4 * (middle + z4 * (1. / 19 + z * (1. / 21))));
         logs[i] = e * LN2_HIGH + (2 * s + (2 * s * series + e * LN2_LOW));
     }
+}
+
+/* The same for long runs, where a call costs nothing and the widest vectors pay. */
+ELEMENTWISE static void exponentiate(double *values, ptrdiff_t n) { exponentiate_inline(values, n); }
+
+ELEMENTWISE static void take_logs(const double *values, double *logs, ptrdiff_t n) {
+    take_logs_inline(values, logs, n);
 }
 
 VECTORISED static int any_at_most(const double *values, ptrdiff_t n, double limit) {
@@ -101,6 +117,11 @@ VECTORISED static double dot(const double *a, const double *b, ptrdiff_t n) {
     for (; i < n; i++) total += a[i] * b[i];
     for (int k = 0; k < 8; k++) total += sums[k];
     return total;
+}
+
+/* total += times x. */
+VECTORISED static void add_multiple(double *total, double times, const double *x, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) total[i] += times * x[i];
 }
 
 typedef struct { const int *row; ptrdiff_t n; } Span;

@@ -10,6 +10,9 @@ cdef extern from "kernels.h" nogil:
 
     void prefetch(const void* address)
     void exponentiate(double* values, Py_ssize_t n)
+    void exponentiate_inline(double* values, Py_ssize_t n)
+    void take_logs_inline(const double* values, double* logs, Py_ssize_t n)
+    void add_multiple(double* total, double times, const double* x, Py_ssize_t n)
     void take_logs(const double* values, double* logs, Py_ssize_t n)
     bint any_at_most(const double* values, Py_ssize_t n, double limit)
     double weighted_sum(const double* weight, const double* values, Py_ssize_t stride, Py_ssize_t n)

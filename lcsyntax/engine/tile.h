@@ -9,8 +9,11 @@
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
     defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__) && !defined(LCFIT_NO_AVX2)
 #define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
+/* A plain loop over numbers that do not depend on each other also gets an AVX-512 copy. */
+#define ELEMENTWISE __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define VECTORISED
+#define ELEMENTWISE
 #endif
 
 #if defined(__GNUC__)

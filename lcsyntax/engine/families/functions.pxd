@@ -2,20 +2,20 @@
 
 from libc.math cimport M_SQRT1_2, erfc, log, log1p
 
-from lcsyntax.engine.kernels cimport exponentiate, take_logs
+from lcsyntax.engine.kernels cimport exponentiate_inline, take_logs_inline
 from lcsyntax.engine.tile cimport TILE, Tile, filled, if_below, lanes, larger
 
 
 cdef inline Tile exp_of(Tile x) noexcept nogil:
     x = -larger(-x, filled(-700))
-    exponentiate(lanes(&x), TILE)
+    exponentiate_inline(lanes(&x), TILE)
     return x
 
 
 cdef inline Tile log_of(Tile x) noexcept nogil:
     cdef Tile result
     x = larger(x, filled(1e-300))
-    take_logs(lanes(&x), lanes(&result), TILE)
+    take_logs_inline(lanes(&x), lanes(&result), TILE)
     return result
 
 
