@@ -74,7 +74,9 @@ def test_collapsed_starts_are_counted_and_skipped():
     model = fitted(own_variances(3), pd.DataFrame({"y": y}))
     assert model["status"] == "converged"
     assert 0 < model["search"]["collapsed"] < model["search"]["starts"]
-    assert min(by_label(model)[f"y | Class({k})"]["estimate"] for k in (1, 2, 3)) > 1e-3
+    closest = np.diff(np.unique(y)).min()  # a class of two distinct values has the least variance
+    least = min(by_label(model)[f"y | Class({k})"]["estimate"] for k in (1, 2, 3))
+    assert least > 0.9 * closest**2 / 4
 
 
 def test_if_every_start_collapses_the_message_is_plain(folder):

@@ -11,6 +11,7 @@ from lcsyntax.engine.families.family cimport (
 )
 from lcsyntax.engine.information.observed cimport Information
 from lcsyntax.engine.optimisers.newton cimport NewtonRaphson
+from lcsyntax.engine.optimisers.quasi_newton cimport QuasiNewton
 from lcsyntax.engine.density.tables cimport CellTables
 
 import numpy as np
@@ -32,6 +33,7 @@ cdef class Engine:
     cdef EM em
     cdef Information missing
     cdef NewtonRaphson newton
+    cdef QuasiNewton guided
 
     def __init__(self, program):
         self.program = program
@@ -104,6 +106,12 @@ cdef class Engine:
         np.asarray(em.theta)[:em.size] = self.checked(theta)
         em.rival, em.earliest, em.patience = stopping.rival, stopping.earliest, stopping.patience
         em.known, em.near = np.array(stopping.known, float), 0.9 * solution.SAME_MAXIMUM
+        summit, em.summit, em.at_summit = stopping.summit, -INFINITY, False
+        if summit is not None:
+            if len(summit.unit_log_likelihoods) != self.estep.units:
+                raise ValueError("the summit is one of other units")
+            em.summit, em.summit_logs = summit.solution.objective, summit.unit_log_likelihoods
+            em.summit_near, em.summit_steepness = summit.near, summit.steepness
         if tempering is not None:
             tempered, growth = tempering.iterations, tempering.growth
             tempered_size = tempering.tempered_size
@@ -126,7 +134,7 @@ cdef class Engine:
                 em.restore()
             if em.objective > -INFINITY and self.tables.validity() != INVALID:
                 termination = em.run(em_iterations, em_tolerance)
-            if newton_iterations > 0 and termination <= OUT_OF_ITERATIONS:
+            if newton_iterations > 0 and termination <= OUT_OF_ITERATIONS and not em.at_summit:
                 for k in range(em.size):
                     newton.theta[k] = em.theta[k]
                 newton.objective = em.objective
@@ -135,10 +143,35 @@ cdef class Engine:
                     em.theta[k] = newton.theta[k]
                 em.objective = newton.objective
         check_interrupted()
+        if em.at_summit:
+            top = summit.solution
+            return solution.Solution(top.theta, top.objective, termination,
+                                     em.iterations + tempered, log_prior=top.log_prior)
         return solution.Solution(
             np.array(em.theta)[:em.size], em.objective, termination,
             em.iterations + tempered, newton.iterations if newton else 0,
             history_of(em), history_of(newton) if newton else (), self.estep.log_prior,
+        )
+
+    def climb_guided(self, theta, const double[:, ::1] inverse, double tolerance):
+        """BFGS, from about the inverse of the information. The history starts at `theta`."""
+        if self.guided is None:
+            self.guided = QuasiNewton(self.program, self.estep)
+        cdef QuasiNewton guided = self.guided
+        cdef Termination termination = FAILED
+        cdef double first
+        if not inverse.shape[0] == inverse.shape[1] == guided.size > 0:
+            raise ValueError("expected a row and a column for each parameter")
+        np.asarray(guided.theta)[:guided.size] = self.checked(theta)
+        guided.inverse, guided.iterations = inverse, 0
+        with nogil:
+            first = guided.restore()
+            if first > -INFINITY:
+                termination = guided.run(tolerance)
+        check_interrupted()
+        return solution.Solution(
+            np.array(guided.theta)[:guided.size], guided.objective, termination,
+            0, guided.iterations, (), (first, *history_of(guided)), self.estep.log_prior,
         )
 
     def maximise(self, int steps):

@@ -17,7 +17,8 @@ class StoppingRule:
 
     After `earliest` iterations, EM abandons a climb that would stay below `rival` even if it kept
     its present pace for `patience` more. It has converged once it comes to rest at one of the
-    objectives `known`, those of maxima found before.
+    objectives `known`, those of maxima found before. It ends at the `summit` as soon as it
+    is close.
     """
 
     em_iterations: int = 0
@@ -28,6 +29,23 @@ class StoppingRule:
     earliest: int = 0
     patience: float = 0.0
     known: tuple[float, ...] = ()
+    summit: Summit | None = None
+
+
+@frozen
+class Summit:
+    """A maximum, with each unit's log-likelihood there, which no relabelling changes.
+
+    Let d be what the units lack at another point. Near the maximum, Σ d is half the squared
+    distance in standard errors, and Σ d² is the whole of it (the information equality). At a rival
+    maximum some units gain what others lose, so Σ d² is far larger. A climb is therefore close if
+    Σ d² is at most `near`, and at most `steepness` times what its objective lacks.
+    """
+
+    solution: Solution
+    unit_log_likelihoods: Floats
+    near: float
+    steepness: float
 
 
 @frozen

@@ -1,10 +1,10 @@
-"""EM with squared extrapolation. The objective never falls.
+"""EM, accelerated by BFGS. The objective never falls.
 
-From θ, two EM steps give the differences r = θ₁ - θ and v = θ₂ - 2θ₁ + θ. The leap goes to
-θ + 2a r + a² v, with a = |r| / |v|, and stands only if it gains.
+The EM step is too short where the classes hide much of the information. `Secants` learns from the
+last moves where that is, and lengthens it. Such a leap stands only if it gains.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from lcsyntax.engine.enums cimport (
@@ -12,24 +12,49 @@ from lcsyntax.engine.enums cimport (
 )
 from lcsyntax.engine.families.family cimport INVALID, VALID
 from lcsyntax.engine.interrupt cimport interrupted
+from lcsyntax.engine.tile cimport (
+    TILE, Tile, filled, if_below, larger, largest_of, load, tiles_for, vectorised_double,
+)
 
 import numpy as np
 
 
-cdef double LARGEST_LOG_CHANGE = 4  # a longer leap can throw a probability onto the boundary
+cdef int PLAIN_STEPS = 2  # at first, while the steps are long and tell little of the curvature
+cdef int MEMORY = 8  # moves
+cdef double LONGEST_SCALE = 2  # of the EM step, in the directions that no move has explored
+cdef double GROWTH = 3, LONGEST_STRETCH = 300  # of a step, while the slope does not fall
+cdef double LARGEST_LOG_CHANGE = 5  # a longer leap can throw a probability onto the boundary
+cdef double VANISHED = -20  # a log-probability that is there already
+cdef enum:
+    SPAN = 3  # steps, whose joint gain is held against the tolerance
+
+
+cdef vectorised_double largest_change(const double* old, const double* new,
+                                      Py_ssize_t cells) noexcept nogil:
+    cdef Tile largest = filled(0), before, change
+    cdef Py_ssize_t tile, left
+    for tile in range(tiles_for(cells)):
+        left = cells - tile * TILE
+        before = load(old + tile * TILE, left)
+        change = load(new + tile * TILE, left) - before
+        largest = larger(largest, if_below(before, VANISHED, filled(0), larger(change, -change)))
+    return largest_of(largest)
 
 
 cdef class EM(Optimiser):
+    """`probabilities` has the first cell and the number of cells of each block of a logit."""
+
     def __init__(self, program, estep):
         super().__init__(program, estep)
         self.mstep = MStep(program, self.tables)
-        self.origin = np.zeros(self.size + 1)
-        self.first_logs = np.zeros(self.tables.cells)
-        self.second_logs = np.zeros(self.tables.cells)
-        self.is_probability = np.repeat(
-            np.array([block.softmax for block in program.blocks], np.uint8),
-            [block.cells for block in program.blocks],
-        )
+        self.secants = Secants(self.size, MEMORY)
+        self.origin, self.gradient, self.plain, self.leap = np.zeros((4, self.size + 1))
+        self.old_logs = np.zeros(self.tables.cells)
+        blocks = zip(program.cell_start, program.blocks)
+        self.probabilities = np.array(
+            [(first, block.cells) for first, block in blocks if block.softmax and block.cells],
+            np.intp,
+        ).reshape(-1, 2)
 
     cdef void step(self) noexcept nogil:
         cdef double objective
@@ -83,63 +108,68 @@ cdef class EM(Optimiser):
         if self.tables.evaluate(self.trial) != VALID:
             self.tables.evaluate(self.theta)
 
-    cdef double leap_length(self) noexcept nogil:
-        """|first difference| / |second difference|, measured on the count-weighted log-densities.
-
-        That measure ignores the parameters' units, and probabilities that drift towards zero.
-        """
-        cdef double first = 0, second = 0, r, v, weight, length = self.longest_leap
-        cdef Py_ssize_t cell
-        for cell in range(self.tables.cells):
-            r = self.second_logs[cell] - self.first_logs[cell]
-            v = self.tables.log_density[cell] - self.second_logs[cell] - r
-            weight = fabs(self.tables.count[cell])
-            first += weight * r * r
-            second += weight * v * v
-            if self.is_probability[cell] and self.first_logs[cell] > -20:
-                while length > 1 and length * (2 * fabs(r) + length * fabs(v)) > LARGEST_LOG_CHANGE:
-                    length *= 0.7
-        return min(length, sqrt(first / second)) if second > 0 else 1
-
-    cdef void accelerated_cycle(self) noexcept nogil:
-        """Two EM steps and a leap along their path; if it fails, the second step stands."""
-        cdef size_t table_bytes = self.tables.cells * sizeof(double)
-        cdef double length, objective, r, v, stepped
+    cdef void propose_leap(self) noexcept nogil:
+        """Set `plain` to the EM step, and `leap` to what BFGS adds to it."""
         cdef int k
-        memcpy(&self.origin[0], &self.theta[0], self.size * sizeof(double))
-        memcpy(&self.first_logs[0], &self.tables.log_density[0], table_bytes)
-        self.step()
-        if self.objective == -INFINITY or self.collapsed():
-            return
-        memcpy(&self.second_logs[0], &self.tables.log_density[0], table_bytes)
-        self.mstep.run()
-        length = self.leap_length()
-        self.tables.read_parameters(self.trial)
-        if length > 1:
+        memcpy(&self.old_logs[0], &self.tables.log_density[0], self.tables.cells * sizeof(double))
+        self.mstep.propose(&self.gradient[0])
+        self.tables.read_parameters(self.plain)
+        for k in range(self.size):
+            self.plain[k] -= self.theta[k]
+        if self.secants.arrive(&self.theta[0], &self.gradient[0], &self.plain[0]):
+            self.stretch = 1
+        else:
+            self.secants.kept, self.stretch = 0, min(GROWTH * self.stretch, LONGEST_STRETCH)
+        if not self.secants.find_step(LONGEST_SCALE, &self.leap[0]) > 0:
+            self.secants.kept = 0
+            self.leap[:] = self.plain
+        for k in range(self.size):
+            self.leap[k] = self.stretch * self.leap[k] - self.plain[k]
+
+    cdef double tabulate_leap(self, double length) noexcept nogil:
+        """As much of this length as is safe, which is returned; -1 if not even 0 is."""
+        cdef double change
+        cdef Py_ssize_t attempt, k, b, first
+        for attempt in range(4):
+            length *= attempt < 3
             for k in range(self.size):
-                stepped = self.trial[k]
-                r = self.theta[k] - self.origin[k]
-                v = stepped - self.theta[k] - r
-                self.trial[k] = self.origin[k] + length * (2 * r + length * v)
-                self.origin[k] = stepped
-            objective = self.try_trial()
-            if objective >= self.objective and not self.collapsed():
+                self.trial[k] = self.theta[k] + self.plain[k] + length * self.leap[k]
+                self.trial[k] = min(max(self.trial[k], self.lower[k]), self.upper[k])
+            if length == 0:
+                break
+            change = 0 if self.tables.evaluate(self.trial) == VALID else 2 * LARGEST_LOG_CHANGE
+            for b in range(self.probabilities.shape[0] if change == 0 else 0):
+                first = self.probabilities[b, 0]
+                change = max(change, largest_change(
+                    &self.old_logs[first], &self.tables.log_density[first], self.probabilities[b, 1]
+                ))
+            if change < LARGEST_LOG_CHANGE:
+                return length
+            length *= 0.7 * LARGEST_LOG_CHANGE / change
+        return -1 if self.tables.evaluate(self.trial) == INVALID else 0
+
+    cdef void accelerated_step(self, int iterations) noexcept nogil:
+        """The leap, a part of it, none of it; and if even that loses, a step with safeguards."""
+        cdef double length = 1, objective
+        cdef int attempt
+        self.propose_leap()
+        for attempt in range(3):
+            length = self.tabulate_leap(length)
+            objective = self.estep.run() if length >= 0 else -INFINITY
+            if objective >= self.objective - self.rounding():
                 self.accept_trial(objective)
                 self.count_iteration()
-                if length >= self.longest_leap:
-                    self.longest_leap *= 3
                 return
-            self.longest_leap = max(2, length / 3)
             self.count_iteration()
-            memcpy(&self.trial[0], &self.origin[0], self.size * sizeof(double))
-            objective = self.try_trial()
-        else:
-            objective = self.estep.run()
-        if objective >= self.objective - self.rounding():
-            self.accept_trial(objective)
-        else:
-            self.restore()
-        self.count_iteration()
+            if length <= 0 or self.iterations == iterations:
+                break
+            length, self.stretch = 0.3 * length * (attempt == 0), 1
+            self.secants.kept *= attempt == 0
+        self.secants.clear()
+        self.mstep.forget()
+        self.restore()
+        if self.iterations < iterations:
+            self.step()
 
     cdef bint at_known_maximum(self, double gain, double gain_before) noexcept nogil:
         """Just short of one, and braking hard: a slow climb may be on its way past."""
@@ -149,36 +179,57 @@ cdef class EM(Optimiser):
                 return True
         return False
 
+    cdef bint near_summit(self) noexcept nogil:
+        """As `solution.Summit` defines it. That takes a pass, so half the way must be gone anew."""
+        cdef double lacking = self.summit - self.objective, scatter = 0, d
+        cdef int unit
+        if not 0 < 2 * lacking < min(self.summit_near, self.last_lacking):
+            return False
+        self.last_lacking = lacking
+        self.estep.score_units()
+        for unit in range(self.estep.units):
+            d = self.summit_logs[unit] - self.estep.unit_log_likelihood[unit]
+            scatter += fabs(self.estep.unit_weight[unit]) * d * d
+        return scatter < min(self.summit_near, self.summit_steepness * lacking)
+
     cdef bint hopeless(self) noexcept nogil:
-        """The pace is that of the last quarter of the climb, and at least of its last cycle."""
-        cdef int span = max(3, self.iterations // 4)
+        """The pace is that of the last quarter of the climb, and at least of SPAN steps."""
+        cdef int span = max(<int>SPAN, self.iterations // 4)
         if not max(self.earliest, span + 1) <= self.iterations < self.history.shape[0]:
             return False
         cdef double pace = (self.objective - self.history[self.iterations - 1 - span]) / span
         return self.objective + self.patience * pace < self.rival
 
     cdef Termination run(self, int iterations, double tolerance) noexcept nogil:
-        """Climb from `theta`, whose E-step is done, until a cycle gains less than `tolerance`."""
-        cdef double before, gain = 0, gain_before
-        self.iterations = 0
-        self.longest_leap = 2
+        """Climb from `theta`, whose E-step is done, until SPAN steps gain less than `tolerance`."""
+        cdef double[2 * SPAN] reached  # the objectives before the last steps, in a ring
+        cdef double gain, earlier
+        cdef int steps = 0
+        self.iterations, self.stretch, self.last_lacking = 0, 1, INFINITY
+        self.secants.clear()
         while self.iterations < iterations and not interrupted():
-            before = self.objective
-            if self.iterations >= 2 and iterations - self.iterations >= 4:
-                self.accelerated_cycle()
-                if self.objective > -INFINITY and not self.collapsed():
-                    self.step()
-            else:
+            reached[steps % (2 * SPAN)] = self.objective
+            if steps < PLAIN_STEPS:
                 self.step()
+            else:
+                self.accelerated_step(iterations)
+            steps += 1
             if self.collapsed():
                 return COLLAPSED_VARIANCE
             if self.objective == -INFINITY:
                 return FAILED
-            if (self.iterations > 2
-                    and fabs(self.objective - before) <= max(tolerance, self.rounding())):
+            if self.near_summit():
+                self.at_summit = True
                 return CONVERGED
-            gain, gain_before = self.objective - before, gain
-            if self.at_known_maximum(gain, gain_before):
+            if steps < SPAN:
+                continue
+            earlier = reached[(steps - SPAN) % (2 * SPAN)]
+            gain = self.objective - earlier
+            if fabs(gain) <= max(tolerance, self.rounding()):
+                return CONVERGED
+            if steps >= 2 * SPAN and self.at_known_maximum(
+                gain, earlier - reached[steps % (2 * SPAN)]
+            ):
                 return CONVERGED
             if self.hopeless():
                 return ABANDONED

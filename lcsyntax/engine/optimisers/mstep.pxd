@@ -13,3 +13,4 @@ cdef class MStep:
 
     cdef void forget(self) noexcept nogil
     cdef void run(self) noexcept nogil
+    cdef void propose(self, double* gradient) noexcept nogil

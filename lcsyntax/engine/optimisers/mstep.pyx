@@ -18,6 +18,7 @@ import numpy as np
 cdef double SMALLEST_PROBABILITY = 1e-12  # from exactly zero, EM could never come back
 cdef int MOST_REUSES = 12
 cdef double FORETOLD = 0.7  # how far a gain may be from the predicted one, as a share of it
+cdef double TRUSTED_GAIN = 1  # per parameter: a step of about a standard error
 cdef int CHEAP_WORK = 300_000  # cells × parameters; below it, exact steps are worth their cost
 
 
@@ -44,6 +45,8 @@ cdef class Component:
         lower, upper = program.lower[code.parameters], program.upper[code.parameters]
         self.saturated = code.solution is not None and (upper - lower == INFINITY).all() and (
             lower == -INFINITY).all()
+        self.gradient = np.zeros(self.size)
+        self.information = np.zeros(1 if self.saturated else self.size * self.size)
         if self.saturated:
             self.solution = code.solution
             self.intercept = code.intercept
@@ -52,8 +55,6 @@ cdef class Component:
         self.lower = lower
         self.upper = upper
         self.theta = np.zeros(self.size)
-        self.gradient = np.zeros(self.size)
-        self.information = np.zeros(self.size * self.size)
         self.system = NewtonSystem(self.size)
         blocks = [program.blocks[b] for b in code.blocks]
         self.cheap = sum([block.cells for block in blocks]) * self.size < CHEAP_WORK
@@ -79,7 +80,6 @@ cdef class Component:
             value = self.intercept[k] + dot(&self.solution[k, 0], &self.log_count[0],
                                             self.log_count.shape[0])
             self.tables.tape.value[1 + self.parameters[k]] = value
-        block.evaluate()
 
     cdef double expected_log_density(self) noexcept nogil:
         cdef double total = 0
@@ -88,12 +88,16 @@ cdef class Component:
             total += (<Block>self.tables.block[self.blocks[b]]).expected_log_density()
         return total
 
-    cdef double move(self, double length) noexcept nogil:
-        cdef int k, b
+    cdef void set_parameters(self, double length) noexcept nogil:
+        cdef int k
         for k in range(self.size):
             self.tables.tape.value[1 + self.parameters[k]] = min(
                 max(self.theta[k] + length * self.system.step[k], self.lower[k]), self.upper[k]
             )
+
+    cdef double move(self, double length) noexcept nogil:
+        cdef int b
+        self.set_parameters(length)
         self.tables.tape.update()
         for b in range(self.blocks.shape[0]):
             if (<Block>self.tables.block[self.blocks[b]]).evaluate() == INVALID:
@@ -123,7 +127,7 @@ cdef class Component:
                 curvature, &self.position[0], &self.gradient[0], &self.information[0], self.size
             )
 
-    cdef bint climb_by_old_factor(self, double before) noexcept nogil:
+    cdef bint climb_by_old_factor(self, double trusted) noexcept nogil:
         """False if that loses, or other bounds hold; then nothing has moved."""
         self.reuses_left -= 1
         self.differentiate(NO_CURVATURE)
@@ -131,6 +135,10 @@ cdef class Component:
                                           &self.gradient[0]):
             return False
         cdef double predicted = self.system.solve(&self.gradient[0])
+        if predicted < trusted:
+            self.set_parameters(1)
+            return True
+        cdef double before = self.expected_log_density()
         cdef double rounding = 1e-13 * fabs(before), gain = self.move(1) - before
         if not fabs(gain - predicted) <= FORETOLD * predicted + rounding:
             self.reuses_left = 0
@@ -139,23 +147,28 @@ cdef class Component:
         self.move(0)
         return False
 
-    cdef void climb(self) noexcept nogil:
+    cdef void climb(self, double trusted) noexcept nogil:
+        """A step that predicts less than `trusted` is not checked, and leaves the blocks behind."""
         cdef int k
-        cdef double before = self.expected_log_density(), length = 1, predicted, gain
-        cdef bint keep
+        cdef double before, length = 1, predicted, gain
         for k in range(self.size):
             self.theta[k] = self.tables.tape.value[1 + self.parameters[k]]
-        if self.reuses_left > 0 and self.climb_by_old_factor(before):
+        if self.reuses_left > 0 and self.climb_by_old_factor(trusted):
             return
         self.reuses_left = 0
         self.differentiate(EXPECTED)
         predicted = self.find_step()
         if not 0 < predicted < INFINITY:
             return
+        cdef bint keep = not (self.cheap or self.system.work < self.spare_work)
+        if predicted < trusted:
+            self.set_parameters(1)
+            self.reuses_left = MOST_REUSES * keep
+            return
+        before = self.expected_log_density()
         while length > 1e-14:
             gain = self.move(length) - before
             if gain >= -1e-13 * fabs(before):
-                keep = not (self.cheap or self.system.work < self.spare_work)
                 if keep and fabs(gain - predicted) <= FORETOLD * predicted:
                     self.reuses_left = MOST_REUSES
                 return
@@ -165,8 +178,19 @@ cdef class Component:
     cdef void update(self) noexcept nogil:
         if self.saturated:
             self.solve(<Block>self.tables.block[self.blocks[0]])
+            (<Block>self.tables.block[self.blocks[0]]).evaluate()
         else:
-            self.climb()
+            self.climb(-INFINITY)
+
+    cdef void propose(self, double* gradient) noexcept nogil:
+        cdef int k
+        if self.saturated:
+            self.differentiate(NO_CURVATURE)
+            self.solve(<Block>self.tables.block[self.blocks[0]])
+        else:
+            self.climb(TRUSTED_GAIN * self.size)
+        for k in range(self.size):
+            gradient[self.parameters[k]] = self.gradient[k]
 
 
 cdef class MStep:
@@ -199,3 +223,10 @@ cdef class MStep:
         self.tables.tape.differentiate()
         for c in range(self.size):
             (<Component>self.component[c]).update()
+
+    cdef void propose(self, double* gradient) noexcept nogil:
+        """The same for the parameters alone, and the gradient before. The caller checks the gain."""
+        cdef int c
+        self.tables.tape.differentiate()
+        for c in range(self.size):
+            (<Component>self.component[c]).propose(gradient)

@@ -20,6 +20,7 @@ class Budget:
     times_first_starts = 4  # the budget, if that is more
     most_doubt = 1 / 3  # that is paid for
     overrun = 2  # times the budget, for the moves that every best maximum must withstand
+    light = 1 / 32  # of the budget, for a model of a range that no maximum would make the choice
     worrying_doubt = 0.2  # above it the report warns
     doubt_for_second_try = 0.02  # above it, a model of a range starts again from the next one
     gain_for_second_try = 0.05
@@ -29,6 +30,13 @@ class Budget:
     scattered_group_moves = 280  # where groups are classified, and hardly two starts end alike
     replacements = 4  # of each start that collapses, once a maximum is known
     replacements_without_maximum = 100
+
+
+class Ranges:
+    """How far above the best known maximum a missed one is taken to lie at most."""
+
+    reach = 10
+    reach_per_parameter = 0.5  # that the model has more than the one with the lowest BIC
 
 
 class Screening:
@@ -47,6 +55,15 @@ class Screening:
     costly_iteration = 0.001 * SECOND  # above it, only while it may end as the best
     patience = 100  # iterations at its present pace, within which it must catch up
     shortfall_after_em = 1  # that Newton-Raphson is not expected to make up
+
+
+class Summits:
+    """When a climb is so close to a known maximum that it need go no further; see `Summit`."""
+
+    near = 4  # squared standard errors
+    steepness = 3  # 2 would be exact
+    fewest_units = 50
+    fewest_starts = 2  # that must have climbed all the way to it
 
 
 class Finishing:

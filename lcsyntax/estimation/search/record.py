@@ -32,6 +32,7 @@ class Search:
     moves: int = 0
     improvements: int = 0
     pilot: int = 0  # the size of the sample that the starts and moves ran on, unless it was all
+    light: bool = False  # it ended early, as the model trails another of its range
 
     @property
     def completed(self) -> int:

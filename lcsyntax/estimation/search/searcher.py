@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
+from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule, Summit
 from lcsyntax.estimation.search.group_moves import Move, regroup_from
 from lcsyntax.estimation.search.moves import moves_for
 from lcsyntax.estimation.search.policies import (
@@ -14,6 +14,7 @@ from lcsyntax.estimation.search.policies import (
     Finishing,
     Groups,
     Screening,
+    Summits,
 )
 from lcsyntax.estimation.search.record import Maximum, Search
 from lcsyntax.estimation.search.space import SearchSpace
@@ -43,6 +44,7 @@ class Plan:
     moves: int | None = None  # None: as many as the doubt calls for, and more starts too
     agreeing_starts_suffice: bool = False
     default_limits: bool = False  # on the iterations, so that the best climb may have more
+    out_of_the_running: float = -math.inf  # a best maximum below this gets a light search
 
 
 class Searcher:
@@ -53,6 +55,7 @@ class Searcher:
         self.ends: set[float] = set()  # roughly, of the starts
         self.failed_moves = 0  # since the best was found
         self.regroup: tuple[Solution, Move] | None = None  # the move, and where it starts from
+        self.summit: Summit | None = None
         stopping = plan.stopping
         self.allowed = stopping.em_iterations + 5 * stopping.newton_iterations
         self.opening = StoppingRule(min(plan.start_iterations, self.allowed), plan.start_tolerance)
@@ -66,6 +69,13 @@ class Searcher:
     def best(self) -> float:
         return self.result.maxima[0].objective if self.result.maxima else -math.inf
 
+    def summit_at(self, best: Maximum) -> Summit | None:
+        if best.has_tiny_class or best.starts < Summits.fewest_starts:
+            return None
+        if not (self.summit and self.summit.solution is best.solution):
+            self.summit = self.space.summit_at(best.solution)
+        return self.summit
+
     def rules(self, earliest: int) -> tuple[StoppingRule, StoppingRule]:
         """For a trial's opening and settling. A maximum with a tiny class is no rival to others."""
         maxima = self.result.maxima
@@ -75,8 +85,9 @@ class Searcher:
         last = 1 if self.space.costs.em > Screening.costly_iteration else Screening.rivals
         rival = max([rivals[0] - Screening.margin, *rivals[last - 1 : last]]) - SAME_MAXIMUM
         known = tuple(maximum.objective for maximum in maxima[: Budget.round])
+        summit = self.summit_at(maxima[0])
         opening, settling = (
-            replace(rule, rival=rival, patience=Screening.patience, known=known)
+            replace(rule, rival=rival, patience=Screening.patience, known=known, summit=summit)
             for rule in (self.opening, self.settling)
         )
         return replace(opening, earliest=earliest), replace(
@@ -252,6 +263,12 @@ class Searcher:
                 self.mixed_round(min(Budget.round, left))
             turn += 1
 
+    def is_worth_more(self, budget: float) -> bool:
+        worth = min(self.result.doubt, Budget.most_doubt) * budget
+        trails = self.best < self.plan.out_of_the_running
+        self.result.light = trails and Budget.light * worth <= self.work < worth
+        return self.work < worth and not self.result.light
+
     def spend_by_doubt(self) -> None:
         """Search on while the doubt is worth the work, and until several moves have failed."""
         result, budget = self.result, max(Budget.work, Budget.times_first_starts * self.work)
@@ -260,7 +277,7 @@ class Searcher:
             self.run_moves(Budget.scattered_group_moves)
             budget = min(budget, self.work)
         while self.work < Budget.overrun * budget:
-            doubtful = self.work < min(result.doubt, Budget.most_doubt) * budget
+            doubtful = self.is_worth_more(budget)
             untried = (
                 2 * Budget.round if result.improvements else Budget.round // 2
             ) - self.failed_moves
@@ -269,7 +286,7 @@ class Searcher:
             self.mixed_round(Budget.round if doubtful else min(Budget.round, untried))
             if doubtful and self.space.classifies_groups:
                 self.regroup_round(2 * Budget.round)
-            if self.work < min(result.doubt, Budget.most_doubt) * budget:
+            if self.is_worth_more(budget):
                 self.more_starts(Budget.round // 2 + 1)
 
     def move_on(self) -> None:

@@ -65,7 +65,7 @@ def _has_tiny_class(space: SearchSpace) -> bool:
     for axis in space.class_axes:
         members = np.zeros(axis.size)
         for table, axes in count_tables(space, axis) if axis.least_share else ():
-            members += np.moveaxis(table, axes[0], 0).reshape(axis.size, -1).sum(axis=1)
+            members += table.swapaxes(axes[0], 0).reshape(axis.size, -1).sum(axis=1)
         if members.min() < axis.least_share * members.sum():
             return True
     return False
@@ -75,6 +75,8 @@ def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> 
     """EM, and then Newton-Raphson unless the climb trails or nears a known maximum."""
     if not solution.converged:
         solution = carry_on(space, solution, replace(settling, newton_iterations=0))
+    if settling.summit and solution.theta is settling.summit.solution.theta:
+        return Outcome(solution)
     if solution.usable and solution.objective < settling.rival - Screening.shortfall_after_em:
         solution = replace(solution, termination=Termination.ABANDONED)
     if solution.usable and settling.newton_iterations:
