@@ -215,7 +215,7 @@ def estimate_covariance(fit: Fit, workers: Workers) -> Covariance:
     if method in ("jackknife", "npbootstrap", "replicate") and fit.status != "evaluated":
         from lcsyntax.inference.uncertainty.replication import replicate_covariance
 
-        covariance, details = replicate_covariance(fit, method, workers)
+        covariance, details = replicate_covariance(fit, method, inverse, workers)
     elif fit.unweighted:
         first = Covariance(directions, inverse, fit.unweighted, method)
         covariance, method = _two_step_weighting(evaluation, first), "complex"

@@ -16,6 +16,7 @@ from lcsyntax.errors import InputError
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.labels.labelling import Labelling
+from lcsyntax.estimation.nearby import NearbyMaxima
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import refit
 from lcsyntax.graph.options import DEFAULT_SEED, Options
@@ -26,6 +27,8 @@ from lcsyntax.support.arrays import Floats
 from lcsyntax.support.frozen import frozen
 from lcsyntax.support.streams import Stream
 
+SAME_LABELS = 2  # a gain in log-likelihood too small for two classes to have changed places
+
 
 @frozen
 class _Replicates:
@@ -33,6 +36,7 @@ class _Replicates:
     theta: Floats
     labelling: Labelling
     clusters: Clusters
+    nearby: NearbyMaxima | None
 
 
 def resampling_seed(options: Options, stream: Stream) -> tuple[int, int]:
@@ -45,9 +49,9 @@ def clusters_of(compiled: Compiled) -> Clusters:
     return Clusters.of(compiled.sample, [compiled.pattern_of_case, *cells])
 
 
-def _design(fit: Fit) -> _Replicates:
+def _design(fit: Fit, nearby: NearbyMaxima | None = None) -> _Replicates:
     compiled = fit.evaluation.compiled
-    return _Replicates(compiled, fit.evaluation.theta, fit.labelling, clusters_of(compiled))
+    return _Replicates(compiled, fit.evaluation.theta, fit.labelling, clusters_of(compiled), nearby)
 
 
 def _estimate(design: _Replicates, multiplier: Floats) -> Floats | None:
@@ -56,10 +60,16 @@ def _estimate(design: _Replicates, multiplier: Floats) -> Floats | None:
     if not changed.frequency.any():
         return None
     start = Evaluation(design.compiled.reweighted(changed), design.theta)
-    evaluation, solution = refit(start, stopping_rule(start.model.options))
-    if solution.termination != Termination.CONVERGED:
-        return None
-    return design.labelling.alignment(evaluation.theta, design.theta)[0]
+    if design.nearby and (near := design.nearby.maximum(start.compiled.program)).converged:
+        theta = near.theta
+        if near.objective - near.newton_history[0] < SAME_LABELS * start.compiled.weight_unit:
+            return theta
+    else:
+        evaluation, solution = refit(start, stopping_rule(start.model.options))
+        if solution.termination != Termination.CONVERGED:
+            return None
+        theta = evaluation.theta
+    return design.labelling.alignment(theta, design.theta)[0]
 
 
 def _delete_one(design: _Replicates, cluster: int) -> Floats | None:
@@ -116,10 +126,17 @@ def _given(design: _Replicates, workers: Workers) -> tuple[Floats, Iterable[Floa
     return np.array(scales), workers.map(_reweighted, design, range(len(scales)), "replicates")
 
 
-def replicate_covariance(fit: Fit, method: str, workers: Workers) -> tuple[Floats, dict[str, int]]:
-    """The covariance of the working parameters, and how many replicates there were and failed."""
+def replicate_covariance(
+    fit: Fit, method: str, inverse: Floats, workers: Workers
+) -> tuple[Floats, dict[str, int]]:
+    """The covariance of the working parameters, and how many replicates there were and failed.
+
+    `inverse` is that of the fit's information.
+    """
     methods = {"jackknife": _jackknife, "npbootstrap": _bootstrap, "replicate": _given}
-    weights, estimates = methods[method](_design(fit), workers)
+    weights, estimates = methods[method](
+        _design(fit, NearbyMaxima.of(fit.evaluation, inverse)), workers
+    )
     theta = fit.evaluation.theta
     covariance, usable = np.zeros((len(theta), len(theta))), []
     for weight, estimate in zip(weights, estimates):
