@@ -39,6 +39,7 @@ from lcsyntax.estimation.search.planning import (
     stopping_rule,
 )
 from lcsyntax.estimation.search.record import Maximum, Search
+from lcsyntax.estimation.search.searcher import Plan
 from lcsyntax.estimation.starts import given_values
 from lcsyntax.estimation.weighting import first_step_sample, second_step
 from lcsyntax.parallel.workers import Workers
@@ -94,13 +95,18 @@ class Fit:
 
 
 def estimate(
-    structure: Structure, sample: Sample, workers: Workers, neighbours: Sequence[Neighbour] = ()
+    structure: Structure,
+    sample: Sample,
+    workers: Workers,
+    neighbours: Sequence[Neighbour] = (),
+    out_of_the_running: float = -np.inf,
 ) -> Fit:
     model = structure.model
     counted = first_step_sample(model, sample)
     if model.options.algorithm.evaluate_only:
         return _at_start_values(structure, counted, sample)
-    fit = _best_maximum(structure, counted, workers, neighbours)
+    plan = replace(plan_of(model), out_of_the_running=out_of_the_running)
+    fit = _best_maximum(structure, counted, plan, workers, neighbours)
     if counted is sample:
         return fit
     weighted, second = second_step(fit.evaluation, sample, stopping_rule(model.options))
@@ -124,12 +130,15 @@ def _at_start_values(structure: Structure, counted: Sample, sample: Sample) -> F
 
 
 def _best_maximum(
-    structure: Structure, sample: Sample, workers: Workers, neighbours: Sequence[Neighbour]
+    structure: Structure,
+    sample: Sample,
+    plan: Plan,
+    workers: Workers,
+    neighbours: Sequence[Neighbour],
 ) -> Fit:
     """Search with fixed nodes, refine with adaptive ones, and put the classes in order."""
     integration = structure.integration
     given = given_values(structure)
-    plan = plan_of(structure.model)
     searched = for_search(integration, structure.model, sample)
     compiled = lower(structure.with_integration(searched), sample)
     labelling = Labelling(structure, sample.class_information)

@@ -12,6 +12,7 @@ from lcsyntax.estimation.search.neighbours import Neighbour
 from lcsyntax.estimation.search.planning import EstimationError
 from lcsyntax.estimation.search.policies import (
     Budget,
+    Ranges,
 )
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
@@ -35,6 +36,24 @@ class _Range:
     sample: Sample
     workers: Workers
     solutions: dict[int, Neighbour]
+    objectives: dict[int, float]  # as the search measures them
+
+    def out_of_the_running(self, number: int) -> float:
+        """The objective below which no missed maximum would give this model the lowest BIC.
+
+        A test between the models needs every maximum, and a survey design has a BIC of its own.
+        """
+        model, size = self.structures[number].model, self.structures[number].table.size
+        if (
+            model.options.montecarlo.fewer_classes
+            or model.design.complex
+            or self.sample.mean_weight != 1
+        ):
+            return -np.inf
+        each = np.log(max(self.sample.frequency.sum(), 1)) / 2 - Ranges.reach_per_parameter
+        more = {k: size - self.structures[k].table.size for k in self.objectives}
+        needed = (self.objectives[k] + each * n - Ranges.reach for k, n in more.items() if n > 0)
+        return max(needed, default=-np.inf)
 
     def fit(self, number: int, larger: Sequence[Neighbour] = ()) -> Attempt:
         structure = self.structures[number]
@@ -44,11 +63,14 @@ class _Range:
             if has_one_class_more(structure, self.structures[other])
         ]
         try:
-            fit = estimate(structure, self.sample, self.workers, [*larger, *smaller])
+            least = self.out_of_the_running(number)
+            fit = estimate(structure, self.sample, self.workers, [*larger, *smaller], least)
         except (EstimationError, np.linalg.LinAlgError) as error:
             return error
         if fit.searched and len(self.structures) > 1:
             self.solutions[number] = fit.searched.as_neighbour()
+            if fit.searched.solution.converged:
+                self.objectives[number] = fit.searched.solution.objective
         return fit
 
     def can_gain_from_next(self, number: int, fit: Attempt) -> bool:
@@ -59,6 +81,7 @@ class _Range:
             and fit.searched
             and options.starts.sets
             and options.starts.moves != 0
+            and not fit.search.light
             and fit.search.doubt > Budget.doubt_for_second_try
             and has_one_class_more(self.structures[number + 1], self.structures[number])
             and fit.searched.is_beaten_from(larger, self.workers)
@@ -69,7 +92,7 @@ def estimate_range(
     structures: Sequence[Structure], sample: Sample, workers: Workers
 ) -> Iterator[Attempt]:
     """In order. A fit is held back until the next is known, as that may show a better maximum."""
-    models = _Range(structures, sample, workers, {})
+    models = _Range(structures, sample, workers, {}, {})
     fit = models.fit(0)
     for number in range(len(structures) - 1):
         following = models.fit(number + 1)

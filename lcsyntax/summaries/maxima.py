@@ -25,6 +25,7 @@ def search_summary(search: Search, seed: int) -> SearchSummary:
         "moves": search.moves,
         "improvements": search.improvements,
         "pilot": search.pilot,
+        "light": search.light,
     }
 
 

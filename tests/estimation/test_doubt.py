@@ -1,5 +1,7 @@
 """The search goes on while in doubt, finds small classes, and says how sure it is."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +123,14 @@ def test_a_factor_that_varies_between_classes_alone_gets_moderate_loadings():
     loadings = [row["estimate"] for row in model["parameters"] if row["label"].endswith("<- F")]
     assert loadings == pytest.approx([1, 0.8, 1.2, 0.6], abs=0.15)
     assert "best-not-replicated" not in warning_codes(model)
+
+
+def test_a_model_far_behind_in_a_range_gets_a_light_search_and_says_so():
+    data = answers(np.full((1, 9), 0.5), [2000]).add_prefix("y")
+    result, alone = lcsyntax.fit(cluster(9, "1:4"), data), fitted(cluster(9, 4), data)["search"]
+    searches = [model["search"] for model in json.loads(result.to_json())["models"]]
+    assert not (searches[0]["light"] or alone["light"])
+    assert searches[3]["light"] and searches[3]["moves"] < alone["moves"]
+    assert "they got a lighter search" in " ".join(str(result).split())
+    tested = lcsyntax.fit(cluster(9, "3:4", "montecarlo LLdiff replicates=2;"), data)
+    assert not any(model["search"]["light"] for model in json.loads(tested.to_json())["models"])

@@ -51,6 +51,7 @@ WEIGHTED = (
     "With these sampling weights the criteria and tests are only a rough guide. Compare the models "
     "without the weights too, and weight the one that you choose."
 )
+LIGHT = "These trail so far by BIC that they got a lighter search for their best maximum"
 
 
 def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
@@ -61,6 +62,8 @@ def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     weighted = (x for x in models if any(w["code"] == Code.PSEUDO_ML for w in x["warnings"]))
     if any("design_bic" not in model["fit"] for model in rivals(list(weighted))):
         table = replace(table, note=f"{WEIGHTED} {table.note}".strip())
+    if light := [model_name(x) for x in models if x.get("search", {}).get("light")]:
+        table = replace(table, note=f"{table.note} {LIGHT}: {'; '.join(light)}.".strip())
     yield table
     if any("group_shares" in model for model in models):
         yield _groups_table([model for model in models if "group_shares" in model])

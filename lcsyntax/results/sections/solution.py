@@ -79,6 +79,7 @@ class SearchSummary(TypedDict, total=False):
     moves: int
     improvements: int
     pilot: int  # the size of the sample that the starts and moves ran on; 0 for all the data
+    light: bool  # the search ended early, as the model trails another of its range by BIC
     em_iterations: int
     newton_iterations: int
     maxima: list[MaximumRow]

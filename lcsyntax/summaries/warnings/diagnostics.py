@@ -220,6 +220,8 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
             f"{f' moves={max(64, 4 * search.moves)}' * (options.starts.moves is not None)}' "
             "to search longer."
         )
+        if search.light:
+            message += " This model trails by BIC and got a lighter search than it would alone."
         yield Notice(Code.BEST_NOT_REPLICATED, message)
     yield from _outranked_by_priors(search, fit.evaluation.compiled.weight_unit)
     if search.collapsed:
