@@ -17,6 +17,21 @@ from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import position_in_run
 
 RULED_OUT = -50  # a log rate below this stands for a rate of zero
+TERMS = 18  # of the exponential series, for an argument of at most 1
+
+
+def _exponential(rates: Floats) -> Floats:
+    """exp(Q) for a stack of matrices whose rows sum to 0, by the engine's series and squarings."""
+    identity = np.eye(rates.shape[-1])
+    fastest = np.abs(rates).max(axis=(-2, -1), keepdims=True)
+    squarings = np.ceil(np.log2(np.maximum(fastest, 1)))
+    shifted, power = (rates + fastest * identity) / 2**squarings, identity
+    for term in range(TERMS, 0, -1):
+        power = identity + shifted @ power / term
+    for done in range(int(squarings.max(initial=0)) + 1):
+        power = np.where((0 < done) & (done <= squarings), power @ power, power)
+        power /= power.sum(axis=-1, keepdims=True)
+    return power
 
 
 class Timed(Logit):
@@ -121,14 +136,12 @@ class Intensities(Timed):
 
     def _matrices(self, values: Floats, frame: DesignPoints, interval: Floats | float) -> Floats:
         """Records × from × to × static states."""
-        from scipy.linalg import expm
-
         logs = frame.evaluate(self.log_rates, values, self.states.shape(self.static)).swapaxes(1, 2)
         rates = np.zeros((*logs.shape[:2], self.size, self.size))
         moving = ~np.eye(self.size, dtype=bool)
         rates[..., moving] = np.exp(np.minimum(logs + np.log(np.maximum(interval, 1e-300)), 20))
         rates[..., ~moving] = -rates.sum(axis=3)
-        return np.moveaxis(np.maximum(expm(rates), 0), 1, 3)
+        return np.moveaxis(_exponential(rates), 1, 3)
 
     def joint(self, values: Floats, frame: DesignPoints) -> Floats:
         interval = frame.sample.observed[INTERVAL].take(frame.records).values

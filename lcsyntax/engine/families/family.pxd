@@ -55,6 +55,7 @@ cdef struct Formulas:
 cdef class Kernel:
     cdef readonly str name
     cdef readonly bint softmax, standardised
+    cdef readonly bint costly  # its curvature takes far longer than its gradient
     cdef bint own_design  # its derivatives also answer for the curvature DESIGN
     cdef LogDensity log_density
     cdef Derivatives derivatives

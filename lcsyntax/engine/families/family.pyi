@@ -1,6 +1,7 @@
 class Kernel:
     name: str
     softmax: bool
+    costly: bool
     standardised: bool
 
 def kernel_named(name: str) -> Kernel: ...

@@ -7,188 +7,265 @@ For either function f of Q t, let W = count / f and L(A, B) be f's derivative at
 B. The gradient in Q t is the transpose of L(Q t, W'), since Σ W ∘ L(A, B) = trace(L(A, W') B).
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.families.family cimport (
-    INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Validity, kernel,
+    INVALID, NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Kernel, Pattern, kernel, outcome_of,
 )
-from lcsyntax.engine.families.statewise cimport PatternRows, each_derivative, each_log_density
+from lcsyntax.engine.families.functions cimport exp_of, log_of
+from lcsyntax.engine.tile cimport (
+    TILE, Tile, filled, if_below, lanes, larger, largest_of, vectorised, vectorised_int,
+)
 
 cdef enum:
     CELLS = 144  # of a matrix of `limits.CONTINUOUS_TIME_STATES`
 
 cdef double FASTEST = 1e8  # expected moves in one interval
+cdef double SMALLEST = 1e-150  # chance
 
-# A + εB + δC + εδD, with ε² = δ² = 0. A function of it holds the derivatives along B and C.
-cdef struct Dual:
-    double part[4][CELLS]
+# A + εB + δC + εδD, with ε² = δ² = 0, is held as up to four k × k parts, one after another. A
+# function of it holds the derivatives along B and C.
+ctypedef Tile Dual[4 * CELLS]
 
 
-cdef void multiply(int k, int parts, const Dual* a, const Dual* b, double times,
-                   Dual* out) noexcept nogil:
+# A tile's lanes are pairs of a pattern and a state, since there is often one state alone.
+cdef struct Pairs:
+    int used
+    int k
+    int rows  # of each pattern
+    const Pattern* pattern[TILE]
+    int state[TILE]
+
+
+cdef inline Pairs pairs_from(const Batch* batch, int first) noexcept nogil:
+    """Those beyond the last repeat it."""
+    cdef Pairs own
+    cdef int lane, pair
+    own.used = min(<int>TILE, batch.patterns * batch.states - first)
+    for lane in range(TILE):
+        pair = first + min(lane, own.used - 1)
+        own.pattern[lane], own.state[lane] = batch.pattern + pair // batch.states, pair % batch.states
+    own.k = <int>sqrt(batch.pattern.size) + 1
+    own.rows = batch.pattern.end_row - batch.pattern.row
+    return own
+
+
+cdef inline void fill(Tile* cells, int n) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        cells[i] = filled(0)
+
+
+cdef inline void multiply_parts(int k, int parts, const Tile* a, const Tile* b, Tile times,
+                                Tile* out) noexcept nogil:
     cdef int whole, left, i, j, m
-    cdef double factor
+    cdef Tile total
     for whole in range(parts):
-        memset(out.part[whole], 0, k * k * sizeof(double))
-        for left in range(whole + 1):
-            for i in range(k if left & whole == left else 0):
-                for m in range(k):
-                    factor = times * a.part[left][i * k + m]
-                    for j in range(k if factor != 0 else 0):
-                        out.part[whole][i * k + j] += factor * b.part[whole ^ left][m * k + j]
-
-
-cdef void copy(int k, int parts, const Dual* source, Dual* target) noexcept nogil:
-    cdef int part
-    for part in range(parts):
-        memcpy(target.part[part], source.part[part], k * k * sizeof(double))
-
-
-cdef void exponential(int k, int parts, const Dual* a, Dual* out) noexcept nogil:
-    """exp(A) = (exp(-λ/n) exp((A + λI)/n))^n. No term is negative, so small cells are accurate."""
-    cdef Dual shifted, spare
-    cdef double fastest = 0, step = 1, size = 1
-    cdef int i, term, terms = 1, squarings = 0
-    for i in range(k):
-        fastest = max(fastest, -a.part[0][i * (k + 1)])
-    while fastest * step > 0.5:
-        step, squarings = step / 2, squarings + 1
-    while size > 1e-16 or terms < k + 2:
-        size, terms = size * fastest * step / terms, terms + 1
-    copy(k, parts, a, &shifted)
-    for i in range(parts):
-        memset(out.part[i], 0, k * k * sizeof(double))
-    size = exp(-fastest * step)
-    for i in range(k):
-        shifted.part[0][i * (k + 1)] += fastest
-        out.part[0][i * (k + 1)] = size
-    for term in range(terms, 0, -1):
-        multiply(k, parts, &shifted, out, step / term, &spare)
-        copy(k, parts, &spare, out)
         for i in range(k):
-            out.part[0][i * (k + 1)] += size
-    for i in range(squarings):
-        multiply(k, parts, out, out, 1, &spare)
-        copy(k, parts, &spare, out)
+            for j in range(k):
+                total = filled(0)
+                for left in range(whole + 1):
+                    for m in range(k if left & whole == left else 0):
+                        total += a[(left * k + i) * k + m] * b[((whole ^ left) * k + m) * k + j]
+                out[(whole * k + i) * k + j] = times * total
 
 
-cdef void chances(int k, int parts, bint exact, const Dual* a, Dual* out) noexcept nogil:
-    """exp(A), or for an exact time of entry exp(A) A."""
-    cdef Dual moves
-    exponential(k, parts, a, &moves if exact else out)
+cdef inline void multiply(int k, int parts, const Tile* a, const Tile* b, Tile times,
+                          Tile* out) noexcept nogil:
+    """Constant sizes let the compiler unroll the commonest shapes."""
+    if k == 3 and parts == 1:
+        multiply_parts(3, 1, a, b, times, out)
+    elif k == 3 and parts == 2:
+        multiply_parts(3, 2, a, b, times, out)
+    elif k == 4:
+        multiply_parts(4, parts, a, b, times, out)
+    else:
+        multiply_parts(k, parts, a, b, times, out)
+
+
+cdef vectorised chances(int k, int parts, bint exact, const Tile* a, Tile* out) noexcept nogil:
+    """exp(A), or for an exact time of entry exp(A) A.
+
+    exp(A) = (exp(-λ/n) exp((A + λI)/n))^n. No term is negative, so small cells are accurate.
+    """
+    cdef Dual shifted, one, other
+    cdef Tile* power = one
+    cdef Tile* spare = other
+    cdef Tile fastest = filled(0), step = filled(1), staying
+    cdef double size = 1, reach
+    cdef int i, term, terms = 1, cells = parts * k * k
+    for i in range(k):
+        fastest = larger(fastest, -a[i * (k + 1)])
+    while largest_of(fastest * step) >= 1:
+        step = if_below(fastest * step, 1, step, 0.5 * step)
+    reach, staying = largest_of(fastest * step), exp_of(-fastest * step)
+    while size > 1e-16 or terms < k + 2:
+        size, terms = size * reach / terms, terms + 1
+    for i in range(cells):
+        shifted[i], power[i] = a[i], filled(0)
+    for i in range(k):
+        shifted[i * (k + 1)] += fastest
+        power[i * (k + 1)] = staying
+    for term in range(terms, 0, -1):
+        multiply(k, parts, shifted, power, step * (1.0 / term), spare)
+        power, spare = spare, power
+        for i in range(k):
+            power[i * (k + 1)] += staying
+    while largest_of(-step) > -1:
+        multiply(k, parts, power, power, filled(1), spare)
+        for i in range(cells):
+            power[i] = if_below(step, 1, spare[i], power[i])
+        step = if_below(step, 1, 2 * step, step)
     if exact:
-        multiply(k, parts, &moves, a, 1, out)
+        multiply(k, parts, power, a, filled(1), spare)
+        power = spare
+    for i in range(cells):
+        out[i] = power[i]
 
 
 cdef inline int cell_of(int predictor, int k) noexcept nogil:
     return predictor + predictor // k + 1
 
 
-cdef int set_generator(const PatternRows* rows, Dual* a) noexcept nogil:
-    """Q t, with no direction as yet. Return the number of states."""
-    cdef int k = <int>sqrt(rows.predictors) + 1, d, cell
-    for d in range(4):
-        memset(a.part[d], 0, k * k * sizeof(double))
-    for d in range(rows.predictors):
+cdef inline bint set_generator(const Batch* batch, const Pairs* own, Tile* a) noexcept nogil:
+    """Q t. False if it is too fast to work with."""
+    cdef int k = own.k, d, cell, lane
+    cdef Tile time, eta, fastest = filled(0)
+    fill(a, k * k)
+    for lane in range(TILE):
+        lanes(&time)[lane] = outcome_of(batch, own.pattern[lane].row)[2]
+    for d in range(k * (k - 1)):
+        for lane in range(TILE):
+            lanes(&eta)[lane] = min(
+                lanes(batch.eta + own.pattern[lane].predictor + d)[own.state[lane]], 300
+            )
         cell = cell_of(d, k)
-        a.part[0][cell] = rows.outcome[2] * exp(min(rows.eta[d], 300))
-        a.part[0][cell // k * (k + 1)] -= a.part[0][cell]
-    return k
+        a[cell] = time * exp_of(eta)
+        a[cell // k * (k + 1)] -= a[cell]
+        fastest = larger(fastest, -a[cell // k * (k + 1)])
+    return largest_of(fastest) < FASTEST
 
 
-cdef inline int cell_of_row(const PatternRows* rows, int r, int k) noexcept nogil:
-    return <int>rows.outcome[4 * r] * k + <int>rows.outcome[4 * r + 1]
+# All patterns list the same moves, so the first stands for them.
+cdef inline int cell_of_row(const Batch* batch, int r, int k) noexcept nogil:
+    cdef const double* row = outcome_of(batch, batch.pattern.row + r)
+    return <int>row[0] * k + <int>row[1]
 
 
-cdef inline bint is_exact(const PatternRows* rows, int r) noexcept nogil:
-    return rows.outcome[4 * r + 3] != 0
+cdef inline bint is_exact(const Batch* batch, int r) noexcept nogil:
+    return outcome_of(batch, batch.pattern.row + r)[3] != 0
 
 
-cdef int kinds_of_row(const PatternRows* rows) noexcept nogil:
+cdef inline int kinds_of_row(const Batch* batch) noexcept nogil:
     cdef int r
-    for r in range(rows.n):
-        if is_exact(rows, r):
+    for r in range(batch.pattern.end_row - batch.pattern.row):
+        if is_exact(batch, r):
             return 2
     return 1
 
 
-cdef Validity state_log_density(const PatternRows* rows, double* out) noexcept nogil:
+cdef inline Py_ssize_t place(const Batch* batch, const Pairs* own, int lane, int r) noexcept nogil:
+    return (own.pattern[lane].row + r) * batch.stride + own.state[lane]
+
+
+cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     cdef Dual a, moves
-    cdef int k = set_generator(rows, &a), r, exact
-    for r in range(k):
-        if not -a.part[0][r * (k + 1)] < FASTEST:
+    cdef Pairs own
+    cdef Tile logs
+    cdef int first = 0, r, exact, lane, kinds = kinds_of_row(batch)
+    while first < batch.patterns * batch.states:
+        own, first = pairs_from(batch, first), first + TILE
+        if not set_generator(batch, &own, a):
             return INVALID
-    for exact in range(kinds_of_row(rows)):
-        chances(k, 1, exact, &a, &moves)
-        for r in range(rows.n):
-            if is_exact(rows, r) == exact:
-                out[r * rows.stride] = log(max(moves.part[0][cell_of_row(rows, r, k)], 1e-150))
+        for exact in range(kinds):
+            chances(own.k, 1, exact, a, moves)
+            for r in range(own.rows):
+                if is_exact(batch, r) == exact:
+                    logs = log_of(larger(moves[cell_of_row(batch, r, own.k)], filled(SMALLEST)))
+                    for lane in range(own.used):
+                        batch.log_density[place(batch, &own, lane, r)] = lanes(&logs)[lane]
     return VALID
 
 
-cdef inline double along(const Dual* a, const double* transposed, int predictor,
-                         int k) noexcept nogil:
+cdef inline Tile along(const Tile* a, const Tile* transposed, int predictor, int k) noexcept nogil:
     """trace(`transposed` B), for the change B in Q t that one predictor makes."""
     cdef int cell = cell_of(predictor, k), r = cell // k
-    return a.part[0][cell] * (transposed[cell % k * k + r] - transposed[r * (k + 1)])
+    return a[cell] * (transposed[cell % k * k + r] - transposed[r * (k + 1)])
 
 
-cdef void add_information(int k, bint exact, Dual* a, const double* weight, bint observed,
-                          double* information) noexcept nogil:
+cdef inline void add_information(const Batch* batch, const Pairs* own, bint exact, Tile* a,
+                                 const Tile* weight, bint observed, Tile* changes) noexcept nogil:
     """`weight` is count / P², and the direction C of `a` is W'."""
-    cdef int size = k * (k - 1), d, e, cell
-    cdef double* changes = <double*>malloc(size * k * k * sizeof(double))
-    cdef double total
+    cdef int k = own.k, cells = k * k, size = k * (k - 1), d, e, cell, lane
+    cdef Tile* square
+    cdef Tile total
     cdef Dual found
-    for d in range(0 if changes == NULL else size):
-        memset(a.part[1], 0, k * k * sizeof(double))
+    for d in range(size):
+        fill(a + cells, cells)
         cell = cell_of(d, k)
-        a.part[1][cell], a.part[1][cell // k * (k + 1)] = a.part[0][cell], -a.part[0][cell]
-        chances(k, 4 if observed else 2, exact, a, &found)
-        memcpy(changes + d * k * k, found.part[1], k * k * sizeof(double))
+        a[cells + cell], a[cells + cell // k * (k + 1)] = a[cell], -a[cell]
+        chances(k, 4 if observed else 2, exact, a, found)
+        for cell in range(cells):
+            changes[d * cells + cell] = found[cells + cell]
         for e in range(d + 1):
-            total = -along(a, found.part[3], e, k) if observed else 0
-            for cell in range(k * k):
-                total += weight[cell] * changes[d * k * k + cell] * changes[e * k * k + cell]
+            total = -along(a, found + 3 * cells, e, k) if observed else filled(0)
+            for cell in range(cells):
+                total += weight[cell] * changes[d * cells + cell] * changes[e * cells + cell]
             if observed and e == d:
-                total -= along(a, found.part[2], d, k)
-            total += information[d * size + e] if exact else 0
-            information[d * size + e] = information[e * size + d] = total
+                total -= along(a, found + 2 * cells, d, k)
+            for lane in range(own.used):
+                square = batch.information + own.pattern[lane].square
+                lanes(square + d * size + e)[own.state[lane]] += lanes(&total)[lane]
+                square[e * size + d] = square[d * size + e]
+
+
+cdef inline void add_derivatives(const Batch* batch, const Pairs* own, bint exact,
+                                 Curvature curvature, Tile* changes) noexcept nogil:
+    cdef Dual a, found
+    cdef Tile weight[CELLS]
+    cdef Tile count, chance, slope
+    cdef int k = own.k, cells = k * k, r, cell, lane
+    set_generator(batch, own, a)
+    chances(k, 1, exact, a, found)
+    fill(a + cells, 3 * cells)
+    fill(weight, cells)
+    for r in range(own.rows):
+        if is_exact(batch, r) == exact:
+            for lane in range(TILE):
+                lanes(&count)[lane] = batch.count[place(batch, own, lane, r)]
+            cell = cell_of_row(batch, r, k)
+            chance = larger(found[cell], filled(SMALLEST))
+            a[cells + cell % k * k + cell // k] += count / chance
+            weight[cell] += count / (chance * chance)
+    chances(k, 2, exact, a, found)
+    for r in range(k * (k - 1)):
+        slope = along(a, found + cells, r, k)
+        for lane in range(own.used):
+            lanes(batch.gradient + own.pattern[lane].predictor + r)[own.state[lane]] += (
+                lanes(&slope)[lane]
+            )
+    if changes != NULL:
+        for cell in range(cells):
+            a[2 * cells + cell] = a[cells + cell]
+        add_information(batch, own, exact, a, weight, curvature == OBSERVED, changes)
+
+
+cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
+    cdef int first = 0, size = batch.pattern.size, exact, kinds = kinds_of_row(batch)
+    cdef Tile* changes = NULL  # of the chances, along each predictor
+    cdef Pairs own
+    fill(batch.gradient, batch.predictors)
+    if curvature != NO_CURVATURE:
+        fill(batch.information, batch.predictors * size)
+        changes = <Tile*>malloc(size * CELLS * sizeof(Tile))
+    while first < batch.patterns * batch.states:
+        own, first = pairs_from(batch, first), first + TILE
+        for exact in range(kinds):
+            add_derivatives(batch, &own, exact, curvature, changes)
     free(changes)
 
 
-cdef void state_derivatives(const PatternRows* rows, const double* count, Curvature curvature,
-                            double* gradient, double* information) noexcept nogil:
-    cdef Dual a, found
-    cdef double weight[CELLS]
-    cdef double chance
-    cdef int k, r, cell, exact
-    for exact in range(kinds_of_row(rows)):  # the exact rows add to what the others gave
-        k = set_generator(rows, &a)
-        chances(k, 1, exact, &a, &found)
-        memset(weight, 0, k * k * sizeof(double))
-        for r in range(rows.n):
-            if is_exact(rows, r) == exact:
-                cell = cell_of_row(rows, r, k)
-                chance = max(found.part[0][cell], 1e-150)
-                a.part[1][cell % k * k + cell // k] += count[r * rows.stride] / chance
-                weight[cell] += count[r * rows.stride] / (chance * chance)
-        chances(k, 2, exact, &a, &found)
-        for r in range(rows.predictors):
-            gradient[r] = along(&a, found.part[1], r, k) + (gradient[r] if exact else 0)
-        if curvature != NO_CURVATURE:
-            memcpy(a.part[2], a.part[1], k * k * sizeof(double))
-            add_information(k, exact, &a, weight, curvature == OBSERVED, information)
-
-
-cdef int log_density(const Batch* batch) noexcept nogil:
-    return each_log_density(batch, state_log_density)
-
-
-cdef void derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
-    each_derivative(batch, curvature, state_derivatives)
-
-
-KERNEL = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)
+cdef Kernel made = kernel(__name__, log_density, derivatives, softmax=False, standardised=False)
+made.costly = True
+KERNEL = made

@@ -63,6 +63,8 @@ cdef class Component:
             block.cells * block.outcome.shape[1] * 8 - block.states * len(block.slot) * block.slots
             for block in blocks
         ]) - 10.0 * self.size**2
+        if any([block.kernel is not None and block.kernel.costly for block in blocks]):
+            self.cheap, self.spare_work = False, 0
 
     cdef void solve(self, Block block) noexcept nogil:
         cdef int pattern, state, row, k
@@ -160,7 +162,7 @@ cdef class Component:
         predicted = self.find_step()
         if not 0 < predicted < INFINITY:
             return
-        cdef bint keep = not (self.cheap or self.system.work < self.spare_work)
+        cdef bint keep = self.system.work >= self.spare_work
         if predicted < trusted:
             self.set_parameters(1)
             self.reuses_left = MOST_REUSES * keep
@@ -169,7 +171,7 @@ cdef class Component:
         while length > 1e-14:
             gain = self.move(length) - before
             if gain >= -1e-13 * fabs(before):
-                if keep and fabs(gain - predicted) <= FORETOLD * predicted:
+                if keep and not self.cheap and fabs(gain - predicted) <= FORETOLD * predicted:
                     self.reuses_left = MOST_REUSES
                 return
             length *= 0.5 if length > 0.2 else 0.1
