@@ -29,7 +29,7 @@ def _exponential(rates: Floats) -> Floats:
     for term in range(TERMS, 0, -1):
         power = identity + shifted @ power / term
     for done in range(int(squarings.max(initial=0)) + 1):
-        power = np.where((0 < done) & (done <= squarings), power @ power, power)
+        power = np.where((done > 0) & (done <= squarings), power @ power, power)
         power /= power.sum(axis=-1, keepdims=True)
     return power
 
