@@ -92,7 +92,9 @@ def test_one_bad_model_does_not_end_a_sweep(folder):
     done, models = run_command(folder, own_variances("1:7"), frame)
     statuses = [model["status"] for model in models]
     assert (done.returncode, len(models)) == (3, 7)
-    assert statuses[:2] == ["converged"] * 2 and statuses[-1] == "failed"
+    assert statuses[:2] == ["converged"] * 2 and "failed" in statuses[:-1]
+    for model in models[2:]:  # six values hold two classes at most
+        assert {"failed", "empty-class", "twin-classes"} & {w["code"] for w in model["warnings"]}
     assert by_label(models[0])["y <- 1"]["estimate"] == approx(frame.y.mean())
 
 
