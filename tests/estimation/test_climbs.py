@@ -9,6 +9,7 @@ from lcsyntax.compiler.lowering import lower
 from lcsyntax.dataset.reader import read_table
 from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.estimation.search.planning import search_space
+from lcsyntax.estimation.search.trials import summit_at
 from lcsyntax.graph.build import read_models
 from lcsyntax.sample.model_frame import Data
 from lcsyntax.workflow.fit.preparation import prepare
@@ -74,12 +75,20 @@ def test_a_summit_ends_the_climbs_that_lead_to_it_and_no_others():
     whole = [engine.climb(start, TO_THE_TOP) for start in starts]
     assert len({round(climb.objective, 3) for climb in whole}) == 3
     for top in {round(climb.objective, 3): climb for climb in whole}.values():
-        rule = StoppingRule(2000, 1e-9, summit=space.summit_at(top))
+        rule = StoppingRule(2000, 1e-9, summit=summit_at(space, top))
         for start, alone in zip(starts, whole):
             cut = engine.climb(start, rule)
             assert cut.objective == pytest.approx(alone.objective, abs=1e-5)
             same = abs(alone.objective - top.objective) < 1e-5
             assert (cut.em_iterations < alone.em_iterations) == same
+
+
+def test_twin_classes_are_no_summit():
+    space = problem(OVERLAPPING, 2)[1]
+    twins = space.engines.get().climb(space.centre, TO_THE_TOP)
+    apart = space.engines.get().climb(space.random_start(np.random.default_rng(1)), TO_THE_TOP)
+    assert twins.converged and twins.objective < apart.objective - 1
+    assert summit_at(space, twins) is None and summit_at(space, apart) is not None
 
 
 def test_a_guided_climb_finds_the_maximum_for_other_weights():

@@ -84,13 +84,19 @@ def mix_classes(space: SearchSpace, axis: ClassAxis, mixing: Floats) -> None:
         table[...] = mixed(table, axes, mixing)
 
 
-def similar_pairs(tables: list[tuple[Floats, tuple[int, ...]]], classes: int) -> Indices:
-    """All pairs of classes, by falling overlap Σ √(p q) of their counts."""
+def overlaps(tables: list[tuple[Floats, tuple[int, ...]]], classes: int) -> Floats:
+    """For each two classes, Σ √(p q) of their counts: 1 if they are alike, and 0 if disjoint."""
     overlap = np.zeros((classes, classes))
     for table, axes in tables:
         roots = np.sqrt(np.abs(table.swapaxes(axes[0], 0).reshape(classes, -1)))
         roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-100
         overlap += roots @ roots.T
+    return overlap / max(len(tables), 1)
+
+
+def similar_pairs(tables: list[tuple[Floats, tuple[int, ...]]], classes: int) -> Indices:
+    """All pairs of classes, by falling overlap."""
+    overlap = overlaps(tables, classes)
     pairs = np.transpose(np.triu_indices(classes, 1))
     return pairs[np.argsort(-overlap[tuple(pairs.T)], kind="stable")]
 

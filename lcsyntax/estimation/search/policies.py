@@ -63,6 +63,7 @@ class Summits:
     near = 4  # squared standard errors
     steepness = 3  # 2 would be exact
     fewest_units = 50
+    twins = 0.9999  # the overlap of two classes that are all but alike
     fewest_starts = 2  # that must have climbed all the way to it
 
 

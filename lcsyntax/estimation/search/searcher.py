@@ -25,6 +25,7 @@ from lcsyntax.estimation.search.trials import (
     all_but_reached,
     carry_on,
     run_trial,
+    summit_at,
     unchanged,
 )
 from lcsyntax.estimation.search.work import TRIAL
@@ -55,7 +56,7 @@ class Searcher:
         self.ends: set[float] = set()  # roughly, of the starts
         self.failed_moves = 0  # since the best was found
         self.regroup: tuple[Solution, Move] | None = None  # the move, and where it starts from
-        self.summit: Summit | None = None
+        self.summit: tuple[Solution, Summit | None] | None = None
         stopping = plan.stopping
         self.allowed = stopping.em_iterations + 5 * stopping.newton_iterations
         self.opening = StoppingRule(min(plan.start_iterations, self.allowed), plan.start_tolerance)
@@ -72,9 +73,9 @@ class Searcher:
     def summit_at(self, best: Maximum) -> Summit | None:
         if best.has_tiny_class or best.starts < Summits.fewest_starts:
             return None
-        if not (self.summit and self.summit.solution is best.solution):
-            self.summit = self.space.summit_at(best.solution)
-        return self.summit
+        if not (self.summit and self.summit[0] is best.solution):
+            self.summit = best.solution, summit_at(self.space, best.solution)
+        return self.summit[1]
 
     def rules(self, earliest: int) -> tuple[StoppingRule, StoppingRule]:
         """For a trial's opening and settling. A maximum with a tiny class is no rival to others."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from lcsyntax.engine.core import Engine
 from lcsyntax.engine.program import Program
-from lcsyntax.engine.solution import Solution, StoppingRule, Summit
-from lcsyntax.estimation.search.policies import Steps, Summits
+from lcsyntax.engine.solution import StoppingRule
+from lcsyntax.estimation.search.policies import Steps
 from lcsyntax.estimation.search.work import Costs
 from lcsyntax.support.arrays import Floats, Ints, Mask
 from lcsyntax.support.frozen import frozen
@@ -87,14 +87,6 @@ class SearchSpace:
     def case_axes(self) -> list[ClassAxis]:
         """The variables whose classes the search is free to make up of cases."""
         return [axis for axis in self.class_axes if axis.level == "case" and not axis.assigned]
-
-    def summit_at(self, solution: Solution) -> Summit | None:
-        """This maximum, unless there are too few units to recognise it by."""
-        if not solution.converged or len(self.program.unit_weight) < Summits.fewest_units:
-            return None
-        engine = self.engines.get()
-        engine.evaluate(solution.theta)
-        return Summit(solution, engine.unit_log_likelihoods(), Summits.near, Summits.steepness)
 
     def random_step(self, rng: np.random.Generator) -> Floats:
         step = np.zeros(len(self.centre))

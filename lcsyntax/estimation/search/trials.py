@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from lcsyntax.engine.enums import Termination
-from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule
-from lcsyntax.estimation.search.assignment import count_tables
+from lcsyntax.engine.solution import SAME_MAXIMUM, Solution, StoppingRule, Summit
+from lcsyntax.estimation.search.assignment import count_tables, overlaps
 from lcsyntax.estimation.search.group_moves import Move
 from lcsyntax.estimation.search.policies import (
     Finishing,
     Screening,
+    Summits,
 )
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.support.arrays import Floats
@@ -69,6 +70,21 @@ def _has_tiny_class(space: SearchSpace) -> bool:
         if members.min() < axis.least_share * members.sum():
             return True
     return False
+
+
+def summit_at(space: SearchSpace, solution: Solution) -> Summit | None:
+    """This maximum, unless there are too few units to recognise it by, or two classes are alike.
+
+    Climbs to higher maxima often pass close to such twins, before the two classes part.
+    """
+    if not solution.converged or len(space.program.unit_weight) < Summits.fewest_units:
+        return None
+    engine = space.engines.get()
+    engine.evaluate(solution.theta)
+    for axis in space.class_axes:
+        if np.triu(overlaps(count_tables(space, axis), axis.size), 1).max() > Summits.twins:
+            return None
+    return Summit(solution, engine.unit_log_likelihoods(), Summits.near, Summits.steepness)
 
 
 def _settled(space: SearchSpace, solution: Solution, settling: StoppingRule) -> Outcome:
