@@ -29,7 +29,7 @@ class Budget:
     round = 8  # trials that run before the best maxima are looked at again
     scattered_group_moves = 280  # where groups are classified, and hardly two starts end alike
     replacements = 4  # of each start that collapses, once a maximum is known
-    replacements_without_maximum = 100
+    replacements_without_maximum = 400  # on items with ties, one start in 500 may survive
 
 
 class Ranges:
