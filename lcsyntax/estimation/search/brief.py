@@ -17,13 +17,17 @@ from lcsyntax.support.arrays import Floats
 
 
 def best_of_trials(
-    space: SearchSpace, theta: Floats, trials: int, opening: StoppingRule, rng: np.random.Generator
+    space: SearchSpace,
+    theta: Floats,
+    trials: range,
+    opening: StoppingRule,
+    rng: np.random.Generator,
 ) -> Floats:
     """The best of a climb from `theta`, and of climbs from starts and moves in turn."""
     engine, starts = space.engines.get(), starts_for(space)
     moves = moves_for(space)[::-1] if space.class_axes else [at_random]
     best = engine.climb(theta, opening)
-    for trial in range(trials):
+    for trial in trials:
         kinds = moves if trial % 2 and best.usable else starts
         origin, tempering = kinds[trial // 2 % len(kinds)](space, best.theta, rng)
         rival = best.objective if best.usable else -np.inf
