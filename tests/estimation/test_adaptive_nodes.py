@@ -3,6 +3,8 @@
 The integrals are worked out in numpy, on fine grids or on Sobol points that follow nothing.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from support import NO_PRIORS, by_label, fitted, message, warning_codes
 
 import lcsyntax
 from lcsyntax.compiler.quadrature import Adaptation, Rule
+from lcsyntax.estimation.nodes import integration_error
 
 GRID = np.linspace(-9, 9, 1801)
 MASS = norm.logpdf(GRID) + np.log(0.01)
@@ -221,3 +224,21 @@ def test_an_automatic_rule_is_refined_for_other_data(fitted_size, new_size):
     assert result.tables["holdout"]["log_likelihood"][0] == pytest.approx(totals.sum(), abs=0.05)
     means = np.exp(joint - totals[:, None]) @ GRID
     assert result.predict(new)["F"].to_numpy()[::new_size] == pytest.approx(means, abs=0.01)
+
+
+@pytest.mark.parametrize(("base", "too_coarse"), [(4.0, True), (-1.5, False)])
+def test_fixed_nodes_are_checked_in_a_sample_where_all_cases_take_too_long(
+    base, too_coarse, monkeypatch
+):
+    monkeypatch.setattr(integration_error, "SAMPLED_CHECK_CELLS", 0)
+    rng = np.random.default_rng(4)
+    y = rng.poisson(np.exp(base + 0.5 * rng.normal(size=(600, 1))), (600, 3))
+    logs = poisson.logpmf(y[..., None], np.exp(base + 0.5 * GRID)).sum(axis=1)
+    model = "variables caseid id; dependent y poisson; latent F continuous;"
+    frame = pd.DataFrame({"id": np.arange(1800) // 3, "y": y.ravel()})
+    fit = fit_of(f"{model} equations (1) F; y <- 1 + F;", frame, GIVEN, [base, 0.5])
+    real = abs(logsumexp(logs + MASS, axis=1).sum() - fit["fit"]["log_likelihood"])
+    assert (real > 0.05) == too_coarse == ("quadrature" in warning_codes(fit))
+    if too_coarse:
+        said = re.search(r"by (\S+) or more, to judge by \d+ of the", message(fit, "quadrature"))
+        assert real / 10 < float(said[1]) < real

@@ -24,6 +24,8 @@ from lcsyntax.support.frozen import frozen
 
 CHUNK_CELLS = 3_000_000
 GRIDS_AGREE = 0.05  # in log-likelihood
+FAR_CLOSER = 0.2
+SAMPLED_CHECK_CELLS, FEWEST_SAMPLED = 50_000_000, 100
 # The cells that the check with fixed points may take: few, unless a posterior can have two peaks.
 SPOT_CHECK_CELLS, FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS = 2_000_000, 100_000_000, 100
 RANDOM_POINTS, MOST_RANDOM_CELLS = 2048, 10_000_000
@@ -119,6 +121,23 @@ def integrals_under(
     return Integrals(sum(x.total for x in parts), np.concatenate([x.of_owner for x in parts]))
 
 
+def shift_in_a_sample(finer: Integration, evaluation: Evaluation) -> tuple[float, int] | None:
+    """How far adaptive nodes would move a fit on fixed ones, and how many units that is judged by.
+
+    With the changes d of a share f of the units it is |Σ d| / f. That is shrunk by two standard
+    errors, though not below |Σ d|. None if all the units are affordable.
+    """
+    sample = evaluation.sample
+    budget = max(SAMPLED_CHECK_CELLS, FEWEST_SAMPLED * _cells(evaluation, finer) // sample.units)
+    units = _affordable_units(evaluation, finer, budget)
+    if 2 * len(units) > sample.units or sample.cell_weighted or evaluation.compiled.adaptations:
+        return None
+    owners, logs = _owners_of(evaluation, units), integrals_under(finer, evaluation, units).of_owner
+    changes = _weights(evaluation)[owners] * (logs - Integrals.of(evaluation).of_owner[owners])
+    total, error = float(changes.sum()), float(np.linalg.norm(changes))
+    return max(abs(total), (abs(total) - 2 * error) * sample.units / len(units)), len(units)
+
+
 def error_by_finer(evaluation: Evaluation, finer: Integrals) -> float:
     """2 |Σ d| + 2 √(Σ d²), where d is what the finer rule adds for each distinct owner.
 
@@ -138,12 +157,16 @@ def error_by_finer(evaluation: Evaluation, finer: Integrals) -> float:
 def on_a_fine_grid(
     evaluation: Evaluation, first: int, accuracy: float, units: Indices | None = None
 ) -> tuple[Integration, Integrals, Floats] | None:
-    """The first grid that the one before it matches: it, its result, and each owner's change."""
+    """The first grid that the one before it matches: it, its result, and each owner's change.
+
+    Over all units they also match if they are far closer to each other than to the evaluation.
+    """
     start = evaluation.structure.integration.on_grid(first)
     before = None
     for grid in rungs_from(start, evaluation):
         found = integrals_under(grid, evaluation, units)
-        if before and abs(found.total - before.total) < accuracy:
+        apart = abs(found.total - evaluation.log_likelihood) if units is None else 0
+        if before and abs(found.total - before.total) < max(accuracy, FAR_CLOSER * apart):
             return grid, found, found.of_owner - before.of_owner
         before = found
     return None

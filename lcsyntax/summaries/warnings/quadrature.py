@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcsyntax.compiler.integration import normal_posteriors, suits_a_grid
+from lcsyntax.compiler.integration import Integration, normal_posteriors, suits_a_grid
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.errors import InputError, Notice
 from lcsyntax.estimation.estimator import Fit
@@ -19,6 +19,7 @@ from lcsyntax.estimation.nodes.integration_error import (
     integrals_under,
     missed_by_adaptive_nodes,
     on_a_fine_grid,
+    shift_in_a_sample,
 )
 from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.support import limits
@@ -97,10 +98,20 @@ def _checking_nodes(structure: Structure) -> int:
     return finer if finer > used else max(2, used * 3 // 4)
 
 
+def _too_coarse(finding: str, integration: Integration) -> Notice:
+    advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
+    message = (
+        f"{finding}, so the estimates and errors are off too. Use 'quadrature adaptive "
+        f"nodes={min(advised, limits.QUADRATURE_NODES)}', or 'quadrature auto'."
+    )
+    return Notice(Code.QUADRATURE, message)
+
+
 def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
     """Evaluate the solution again with a finer rule: a shared grid, or else adaptive nodes."""
     structure, integration = evaluation.structure, evaluation.structure.integration
     harmless, found, missed = HARMLESS_SHIFT * evaluation.sample.mean_weight, None, Missed()
+    sampled = None
     if suits_a_grid(evaluation.model, integration.exact, evaluation.sample):
         grid = on_a_fine_grid(evaluation, COARSEST_CHECK, harmless / 5)
         found, rule = grid and grid[1], "a fine grid"
@@ -108,20 +119,26 @@ def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
         finer = replace(integration, nodes=_checking_nodes(structure), adaptive=True)
         rule = f"{finer.nodes} adaptive nodes"
         with contextlib.suppress(InputError):
-            found = integrals_under(finer, evaluation, tolerance=0.05)
-            missed = missed_by_adaptive_nodes(evaluation, found)
-    if not (found and np.isfinite(found.total)):
+            if not (sampled := shift_in_a_sample(finer, evaluation)):
+                found = integrals_under(finer, evaluation, tolerance=0.05)
+                missed = missed_by_adaptive_nodes(evaluation, found)
+    if sampled and np.isfinite(sampled[0]):
+        if sampled[0] > harmless:
+            finding = (
+                f"With {rule} the log-likelihood at these estimates changes by "
+                f"{sampled[0]:.2f} or more, to judge by {sampled[1]:,} of the "
+                f"{evaluation.sample.unit_level}s"
+            )
+            yield _too_coarse(finding, integration)
+    elif not (found and np.isfinite(found.total)):
         yield _TOO_LARGE
     elif missed.amount > max(harmless, abs(found.total - evaluation.log_likelihood)):
         yield _missed_peaks(missed.amount, "Use 'quadrature auto'.")
     elif abs(found.total - evaluation.log_likelihood) > harmless:
-        advised = max(15, 2 * integration.nodes + 1 if integration.adaptive else integration.nodes)
-        nodes = f"'quadrature adaptive nodes={min(advised, limits.QUADRATURE_NODES)}', or "
-        message = (
+        finding = (
             f"With {rule} the log-likelihood at these estimates is {found.total:.2f}, "
-            f"not {evaluation.log_likelihood:.2f}, so the estimates and errors are off too. "
-            f"Use {nodes}'quadrature auto'."
+            f"not {evaluation.log_likelihood:.2f}"
         )
-        yield Notice(Code.QUADRATURE, message)
+        yield _too_coarse(finding, integration)
     elif missed.unchecked:
         yield _MAY_MISS
