@@ -10,9 +10,6 @@ from lcsyntax.engine.program import BlockCode, ComponentCode
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import distinct
 from lcsyntax.support.disjoint_sets import sharing_sets
-from lcsyntax.support.linear import kronecker
-
-LARGEST_CLOSED_FORM = 2500  # parameters
 
 
 def find_components(blocks: Sequence[BlockCode], parameters: int) -> tuple[ComponentCode, ...]:
@@ -30,9 +27,7 @@ def _closed_form(block: BlockCode, parameters: int) -> tuple[Floats, Floats] | N
     size, patterns = len(block.parameters), len(block.row_start) - 1
     linear = block.coefficient_node.max() <= parameters
     plain = block.softmax and block.rows == len(block.slot)
-    if not (
-        linear and plain and (block.rows - patterns) * block.states == size <= LARGEST_CLOSED_FORM
-    ):
+    if not (linear and plain and (block.rows - patterns) * block.states == size):
         return None
     coefficients = np.zeros((block.states * block.slots, 1 + size))
     owner = np.repeat(np.arange(len(coefficients)), np.diff(block.coefficient_start))
@@ -45,13 +40,15 @@ def _closed_form(block: BlockCode, parameters: int) -> tuple[Floats, Floats] | N
     logits = (design @ coefficients.reshape(block.states, block.slots, -1)).swapaxes(0, 1)
 
     reference = np.repeat(block.row_start[:-1], np.diff(block.row_start))
-    against = np.eye(block.rows) - np.eye(block.rows)[reference]
-    contrast = kronecker([against[reference != np.arange(block.rows)], np.eye(block.states)])
-    system = contrast @ logits.reshape(block.cells, -1)
+    others = reference != np.arange(block.rows)
+    system = (logits[others] - logits[reference[others]]).reshape(size, -1)
     try:
         inverse = np.linalg.inv(system[:, 1:])
     except np.linalg.LinAlgError:
         return None
     if not np.linalg.norm(system[:, 1:], 1) * np.linalg.norm(inverse, 1) < 1e8:
         return None
-    return inverse @ contrast, -inverse @ system[:, 0]
+    solution = np.zeros((size, block.rows, block.states))
+    solution[:, others] = inverse.reshape(size, -1, block.states)
+    solution[:, ~others] = -np.add.reduceat(solution, block.row_start[:-1], axis=1)
+    return solution.reshape(size, -1), -inverse @ system[:, 0]

@@ -8,6 +8,8 @@ import numpy as np
 
 from lcsyntax.support.arrays import Floats, Indices
 
+MANY = 100  # rows, from which a Cholesky factor is tried before the far slower eigenvectors
+
 
 def kronecker(matrices: Iterable[Floats]) -> Floats:
     product: Floats = np.ones((1, 1))
@@ -22,8 +24,13 @@ def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
     """R with R' matrix R = I, and a basis of the directions in which the matrix is singular."""
     diagonal = np.abs(np.diag(matrix))
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))[:, None]
-    values, vectors = np.linalg.eigh(matrix * scale * scale.T)
-    regular = values > 2e-14 * len(values)
+    correlations, least = matrix * scale * scale.T, 2e-14 * len(matrix)
+    if len(matrix) > MANY and (factor := cholesky_factor(correlations)) is not None:
+        root = invert_lower(factor).T
+        if (root**2).sum() * least < 1:  # that sum is at least 1 / the least eigenvalue
+            return scale * root, np.zeros((len(matrix), 0))
+    values, vectors = np.linalg.eigh(correlations)
+    regular = values > least
     return scale * vectors[:, regular] / np.sqrt(values[regular]), scale * vectors[:, ~regular]
 
 
@@ -51,6 +58,28 @@ def solve_lower(factor: Floats, right: Floats) -> Floats:
     top = solve_lower(factor[:half, :half], right[:half])
     bottom = solve_lower(factor[half:, half:], right[half:] - factor[half:, :half] @ top)
     return np.concatenate([top, bottom])
+
+
+def invert_lower(factor: Floats) -> Floats:
+    half = len(factor) // 2
+    if half < 32:
+        return np.asarray(np.linalg.inv(factor), float)
+    inverse = np.zeros_like(factor)
+    inverse[:half, :half] = top = invert_lower(factor[:half, :half])
+    inverse[half:, half:] = bottom = invert_lower(factor[half:, half:])
+    inverse[half:, :half] = -bottom @ (factor[half:, :half] @ top)
+    return inverse
+
+
+def least_squares(design: Floats, target: Floats) -> Floats:
+    """The shortest x that makes design @ x closest to target."""
+    if design.shape[1] > MANY:
+        root, singular = inverse_root(design.T @ design)
+        if not singular.size:  # the normal equations lose digits, which a second pass restores
+            inverse = root @ (design @ root).T
+            solution = inverse @ target
+            return solution + inverse @ (target - design @ solution)
+    return np.asarray(np.linalg.lstsq(design, target, rcond=None)[0], float)
 
 
 def connected_sets(matrix: Floats) -> list[Indices]:

@@ -4,8 +4,8 @@ The score is linear in the counts of the cells (row, state), so its variance is 
 cells' scores and C the posterior covariance of their counts. Counting C costs the same whatever
 the number of parameters, and S is zero outside each block's own.
 
-A block with many rows, such as that of the classes given covariates, is left out of C. Each case
-has its *own* score u from those blocks, which adds Var(u), and S' Cov(counts, u) with its mirror.
+A block with many rows and fewer parameters, such as the classes given covariates, is left out of C.
+Each case has its *own* score u from those, which adds Var(u), and S' Cov(counts, u) with its mirror.
 """
 
 from libc.string cimport memset
@@ -32,7 +32,7 @@ def row_pairs_if_cheaper(EStep estep):
         return None
     block_rows = np.array([(<Block>block).rows for block in estep.tables.blocks])
     widths = np.array([(<Block>block).parameters.shape[0] for block in estep.tables.blocks])
-    small = block_rows <= MANY_ROWS
+    small = block_rows <= np.maximum(MANY_ROWS, widths)
     cdef double X = estep.X, size = estep.tables.parameters, own = widths[~small].sum()
     cdef double all_rows = block_rows[small].sum(), cells = all_rows * X
     if own > 0.6 * size or cells * (cells / 2 + own) > MOST_SUMS:

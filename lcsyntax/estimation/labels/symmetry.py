@@ -26,6 +26,7 @@ from lcsyntax.parameters.working import choose_working
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.disjoint_sets import sharing_sets
 from lcsyntax.support.frozen import frozen
+from lcsyntax.support.linear import least_squares
 
 CONSTANT = -1
 Equation = dict[int, Floats]  # each free parameter's weight over the classes, and the constant's
@@ -190,7 +191,7 @@ def _solved(old: dict[Key, Equation], new: dict[Key, Equation]) -> AffineMap | N
         parameters, design = _stack([before for before, _ in pairs], shapes)
         sources, target = _stack([after for _, after in pairs], shapes)
         target[:, 0] -= design[:, 0]
-        solution = np.linalg.lstsq(design[:, 1:], target, rcond=None)[0].round(12)
+        solution = least_squares(design[:, 1:], target).round(12)
         if np.abs(design[:, 1:] @ solution - target).max() > 1e-8:
             return None
         parts.append((parameters, sources, solution[:, 1:], solution[:, 0]))

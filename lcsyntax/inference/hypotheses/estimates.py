@@ -66,8 +66,9 @@ def wald_test(
     scaled = gradients * covariance.directions.unit[used]
     combinations = inverse_root(scaled @ scaled.T)[0]
     loose = combinations.T @ gradients @ covariance.directions.undetermined[used]
-    amounts, rotation = np.linalg.eigh(loose @ loose.T)
-    combinations = combinations @ rotation[:, amounts < INVOLVED]
+    if (loose**2).sum() >= INVOLVED:
+        amounts, rotation = np.linalg.eigh(loose @ loose.T)
+        combinations = combinations @ rotation[:, amounts < INVOLVED]
     slopes = combinations.T @ gradients
     matrix = slopes @ covariance.matrix[np.ix_(used, used)] @ slopes.T
     if not np.isfinite(matrix).all():

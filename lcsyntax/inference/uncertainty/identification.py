@@ -18,13 +18,12 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.frozen import frozen
-from lcsyntax.support.linear import cholesky_factor, connected_sets, inverse_root, solve_lower
+from lcsyntax.support.linear import MANY, cholesky_factor, connected_sets, inverse_root, solve_lower
 
 BOUNDARY_PROBABILITY = 1e-6
 BOUNDARY_COUNT = 1e-3
 HIDDEN_FRACTION = 2e-7  # of the complete-data information
 TIE = 1e-10  # of an ordered term's largest step
-MANY = 100  # parameters, from which shorter ways are tried first
 INVOLVED = 1e-5  # the share of a function's gradient that may lie in undetermined directions
 
 
@@ -105,6 +104,21 @@ def _times(matrix: Floats, parts: list[Part]) -> Floats:
     return np.vstack([matrix[:0], *(part.T @ matrix[parameters] for parameters, part in parts)])
 
 
+def _root_if_all_exceed(matrix: Floats, basis: Floats, least: float) -> Floats | None:
+    """basis × a root of matrix⁻¹, if the matrix is large and has no eigenvalue below `least`.
+
+    Two Cholesky factors take a tenth of the time of the eigenvectors.
+    """
+    if len(basis) <= MANY:
+        return None
+    diagonal = np.diagonal(matrix).copy()
+    np.fill_diagonal(matrix, diagonal - least)
+    exceed = cholesky_factor(matrix) is not None
+    np.fill_diagonal(matrix, diagonal)
+    factor = cholesky_factor(matrix) if exceed else None
+    return None if factor is None else solve_lower(factor, basis.T).T
+
+
 def _by_equation(
     evaluation: Evaluation, design: Floats, unit: Floats
 ) -> tuple[Floats, Floats, list[Part]]:
@@ -127,9 +141,13 @@ def _by_equation(
             parameters = moving[members]
             block = np.ix_(parameters, parameters)
             root, singular = inverse_root(design[block])
-            curvature, rotation = np.linalg.eigh(root.T @ complete[block] @ root)
-            principal, flat = root @ rotation, np.abs(curvature) < threshold
             collinear.append((parameters, singular))
+            whitened = root.T @ complete[block] @ root
+            if (curved := _root_if_all_exceed(whitened, root, threshold)) is not None:
+                regular.append((parameters, curved))
+                continue
+            curvature, rotation = np.linalg.eigh(whitened)
+            principal, flat = root @ rotation, np.abs(curvature) < threshold
             boundary.append((parameters, principal[:, flat]))
             regular.append((parameters, principal[:, ~flat] / np.sqrt(np.abs(curvature[~flat]))))
     boundary.append((np.flatnonzero(held), np.diag(unit[held])))
@@ -141,16 +159,6 @@ def fraction_that_priors_explain(evaluation: Evaluation) -> float:
     """A direction with less of its complete-data information may owe all of it to the priors."""
     prior = evaluation.compiled.program.prior_count.sum()
     return float(10 * prior / evaluation.sample.case_weight.sum())
-
-
-def _root_if_all_determined(fractions: Floats, regular: Floats, least: float) -> Floats | None:
-    """Two Cholesky factors take a tenth of the time of the eigenvectors."""
-    diagonal = np.diagonal(fractions).copy()
-    np.fill_diagonal(fractions, diagonal - least)
-    determined = cholesky_factor(fractions) is not None
-    np.fill_diagonal(fractions, diagonal)
-    factor = cholesky_factor(fractions) if determined else None
-    return None if factor is None else solve_lower(factor, regular.T).T
 
 
 def _uninformed(evaluation: Evaluation, design: Floats) -> int:
@@ -184,8 +192,7 @@ def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
     uninformed = _uninformed(evaluation, design) if collinear.size else 0
     observed, regular = _times(_times(information, parts).T, parts), _side_by_side(parts, len(unit))
     least = max(HIDDEN_FRACTION, 1.01 * fraction_that_priors_explain(evaluation))
-    root = _root_if_all_determined(observed, regular, least) if len(unit) > MANY else None
-    if root is not None:
+    if (root := _root_if_all_exceed(observed, regular, least)) is not None:
         none = np.zeros((len(unit), 0))
         return Directions(root, unit, boundary, collinear, none, none, least, uninformed)
     fractions, rotation = np.linalg.eigh(observed)
