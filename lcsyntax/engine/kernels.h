@@ -85,10 +85,17 @@ INLINE void take_logs_inline(const double *values, double *logs, ptrdiff_t n) {
 }
 
 /* The same for long runs, where a call costs nothing and the widest vectors pay. */
-ELEMENTWISE static void exponentiate(double *values, ptrdiff_t n) { exponentiate_inline(values, n); }
+ELEMENTWISE static void widest_exp(double *values, ptrdiff_t n) { exponentiate_inline(values, n); }
 
-ELEMENTWISE static void take_logs(const double *values, double *logs, ptrdiff_t n) {
+ELEMENTWISE static void widest_log(const double *values, double *logs, ptrdiff_t n) {
     take_logs_inline(values, logs, n);
+}
+
+/* Called directly from a function's AVX2 copy, those two would run their own AVX2 copies. */
+NOT_INLINED static void exponentiate(double *values, ptrdiff_t n) { widest_exp(values, n); }
+
+NOT_INLINED static void take_logs(const double *values, double *logs, ptrdiff_t n) {
+    widest_log(values, logs, n);
 }
 
 VECTORISED static int any_at_most(const double *values, ptrdiff_t n, double limit) {

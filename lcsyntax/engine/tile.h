@@ -3,6 +3,8 @@
 #ifndef LCFIT_TILE_H
 #define LCFIT_TILE_H
 
+#include <stddef.h>
+
 /* Such a function gets a second, AVX2 copy, which is chosen when the program loads. Neither copy
    fuses or reorders arithmetic, so both give the same bits. All that it calls is inlined, since
    the two pass tiles in different registers. */
@@ -11,9 +13,11 @@
 #define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
 /* A plain loop over numbers that do not depend on each other also gets an AVX-512 copy. */
 #define ELEMENTWISE __attribute__((target_clones("avx512f", "avx2", "default")))
+#define NOT_INLINED __attribute__((noinline))
 #else
 #define VECTORISED
 #define ELEMENTWISE
+#define NOT_INLINED
 #endif
 
 #if defined(__GNUC__)
@@ -54,6 +58,15 @@ static inline Tile load(const double *cells, int states) {
     return states == 2 ? (Tile){cells[0], cells[1], 0, 0} : (Tile){cells[0], cells[1], cells[2], 0};
 }
 
+static inline Tile gathered(const double *cells, const int *offset, int states) {
+    return (Tile){cells[offset[0]], states > 1 ? cells[offset[1]] : 0,
+                  states > 2 ? cells[offset[2]] : 0, states > 3 ? cells[offset[3]] : 0};
+}
+
+static inline Tile strided(const double *first, ptrdiff_t apart) {
+    return (Tile){first[0], first[apart], first[2 * apart], first[3 * apart]};
+}
+
 static inline void store(double *cells, int states, Tile tile) {
     if (states >= TILE) {
         *(Tile *)cells = tile;
@@ -73,6 +86,8 @@ static inline double largest_of(Tile tile) { return tile; }
 static inline Tile larger(Tile a, Tile b) { return a > b ? a : b; }
 static inline Tile if_below(Tile x, double limit, Tile a, Tile b) { return x < limit ? a : b; }
 static inline Tile load(const double *cells, int states) { return *cells; }
+static inline Tile gathered(const double *cells, const int *offset, int states) { return cells[*offset]; }
+static inline Tile strided(const double *first, ptrdiff_t apart) { return *first; }
 static inline void store(double *cells, int states, Tile tile) { *cells = tile; }
 #endif
 

@@ -15,6 +15,8 @@ cdef extern from "tile.h" nogil:
     Tile larger(Tile a, Tile b)
     Tile if_below(Tile x, double limit, Tile below, Tile otherwise)
     Tile load(const double* cells, int states)
+    Tile gathered(const double* cells, const int* offset, int states)
+    Tile strided(const double* first, Py_ssize_t apart)
     void store(double* cells, int states, Tile tile)
     void add_to(double* cells, int states, Tile tile)
 

@@ -9,7 +9,9 @@ from libc.string cimport memset
 
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport NO_CURVATURE, Curvature
-from lcsyntax.engine.tile cimport TILE, Tile, filled, lanes, sum_of, tiles_for, vectorised
+from lcsyntax.engine.tile cimport (
+    TILE, Tile, filled, lanes, strided, sum_of, tiles_for, vectorised,
+)
 
 import numpy as np
 
@@ -50,6 +52,8 @@ cdef class AcrossPatterns(Block):
     cdef int at_once, pattern_rows
     cdef const int[::1] active, active_slot
     cdef double[:, ::1] x, cells, slopes, weights, products, coefficient
+    cdef double[:, :, ::1] odds  # by state and tile of patterns
+    cdef bint needs_eta  # for the derivatives
 
     def __init__(self, code, tape, log_density, count, active, const int[:] design_row):
         super().__init__(code, tape, log_density, count)
@@ -66,6 +70,10 @@ cdef class AcrossPatterns(Block):
         self.products = cache_aligned(columns * (columns + 1) // 2, TILE)
         self.weights = cache_aligned(actives * (actives + 1) // 2 * len(self.products), TILE)
         self.run = Run(NULL, &self.active[0], 0, self.predictor_start[1], columns, actives)
+        self.needs_eta = not self.kernel.keeps_odds or (code.outcome[:, 0] < 0).any()
+        if self.kernel.keeps_odds:
+            kept = cache_aligned(self.states * len(self.x), (self.run.size + 2) * TILE)
+            self.odds = kept.reshape(self.states, len(self.x), -1)
 
     cdef void take_coefficients(self, int state) noexcept nogil:
         cdef int d, c
@@ -75,7 +83,7 @@ cdef class AcrossPatterns(Block):
                     state // TILE, self.active_slot[d] + c, state % TILE
                 ]
 
-    cdef void predict_run(self, int first) noexcept nogil:
+    cdef void predict_run(self, int first, int state, bint with_eta) noexcept nogil:
         """From the tile of patterns `first` on."""
         self.run.x = <const Tile*>&self.x[first, 0]
         self.run.patterns = min(self.at_once, self.x.shape[0] - first)
@@ -83,25 +91,20 @@ cdef class AcrossPatterns(Block):
         self.batch.log_density = &self.cells[0, 0]
         self.batch.count = self.batch.log_density
         self.batch.stride = self.batch.states = TILE
-        multiply(self.run, &self.coefficient[0, 0], self.eta)
+        if self.kernel.keeps_odds:
+            self.batch.kept = <Tile*>&self.odds[state, first, 0]
+        if with_eta:
+            multiply(self.run, &self.coefficient[0, 0], self.eta)
 
     cdef void exchange(self, int first, double* table, bint from_table) noexcept nogil:
         """Between the run's cells and one state's column of a table of the block."""
-        cdef Py_ssize_t p, r, rows = self.pattern_rows, states = self.states
+        cdef Py_ssize_t rows = self.pattern_rows, states = self.states
         cdef Py_ssize_t patterns = min(self.run.patterns * TILE, self.patterns - first * TILE)
-        cdef double* cells
         table += first * TILE * rows * states
-        if from_table and patterns < self.run.patterns * TILE:
-            self.cells[:, :] = 0
-        for p in range(patterns):
-            cells = &self.cells[0, 0] + p // TILE * rows * TILE + p % TILE
-            if from_table:
-                for r in range(rows):
-                    cells[r * TILE] = table[r * states]
-            else:
-                for r in range(rows):
-                    table[r * states] = cells[r * TILE]
-            table += rows * states
+        if from_table:
+            into_tiles(table, patterns, rows, states, <Tile*>&self.cells[0, 0])
+        else:
+            out_of_tiles(<Tile*>&self.cells[0, 0], patterns, rows, states, table)
 
     cdef void tabulate(self) noexcept nogil:
         cdef int state, first
@@ -109,7 +112,7 @@ cdef class AcrossPatterns(Block):
             self.take_coefficients(state)
             first = 0
             while first < self.x.shape[0]:
-                self.predict_run(first)
+                self.predict_run(first, state, True)
                 if not self.tabulate_batch():
                     return
                 self.exchange(first, &self.log_density[0, state], False)
@@ -126,7 +129,7 @@ cdef class AcrossPatterns(Block):
                 self.weights[:, :] = 0
             first = 0
             while first < self.x.shape[0]:
-                self.predict_run(first)
+                self.predict_run(first, state, self.needs_eta)
                 self.exchange(first, &self.count[0, state], True)
                 self.differentiate_batch(curvature)
                 add_slopes(self.run, self.batch.gradient, <Tile*>&self.slopes[0, 0])
@@ -152,6 +155,33 @@ cdef class AcrossPatterns(Block):
                         lanes(corner + a * slots + b)[lane] = sum_of(weight[0])
                         lanes(corner + b * slots + a)[lane] = sum_of(weight[0])
                         weight += 1
+
+
+cdef vectorised into_tiles(const double* table, Py_ssize_t patterns, Py_ssize_t rows,
+                           Py_ssize_t states, Tile* cells) noexcept nogil:
+    cdef Py_ssize_t first = 0, r, lane, apart = rows * states
+    cdef Tile tile
+    while first < patterns:
+        for r in range(rows):
+            if first + TILE <= patterns:
+                tile = strided(table + r * states, apart)
+            else:
+                tile = filled(0)
+                for lane in range(patterns - first):
+                    lanes(&tile)[lane] = table[lane * apart + r * states]
+            cells[r] = tile
+        first, table, cells = first + TILE, table + TILE * apart, cells + rows
+
+
+cdef vectorised out_of_tiles(const Tile* cells, Py_ssize_t patterns, Py_ssize_t rows,
+                             Py_ssize_t states, double* table) noexcept nogil:
+    cdef Py_ssize_t first = 0, r, lane, apart = rows * states
+    while first < patterns:
+        for r in range(rows):
+            for lane in range(TILE):
+                if first + lane < patterns:
+                    table[lane * apart + r * states] = lanes(cells + r)[lane]
+        first, table, cells = first + TILE, table + TILE * apart, cells + rows
 
 
 cdef vectorised multiply(Run run, const double* coefficient, Tile* eta) noexcept nogil:

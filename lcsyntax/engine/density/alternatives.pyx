@@ -45,6 +45,7 @@ cdef class Alternatives(Block):
     cdef int slots, width, padded
     cdef const int[::1] row_of
     cdef double[:, ::1] x, coefficient, utility, slope, weighted, gradient, information
+    cdef double[:, ::1] odds  # by tile of states
 
     def __init__(self, code, tape, log_density, count):
         super().__init__(code, tape, log_density, count)
@@ -64,11 +65,15 @@ cdef class Alternatives(Block):
         self.weighted = cache_aligned(most, self.states * self.padded)
         self.gradient = np.zeros((self.slots, self.width))
         self.information = np.zeros((self.slots, self.states * self.padded))
+        kept = (len(used) + 2 * self.patterns) * TILE if self.kernel.keeps_odds else 1
+        self.odds = cache_aligned(tiles_for(self.states), kept)
 
     cdef int predict(self, int pattern, int end, int state, bint anew) noexcept nogil:
         cdef int first = self.select(pattern, end, state)
         gather(&self.row_of[first], self.batch.predictors, &self.utility[0, state], self.width,
                self.eta)
+        if self.kernel.keeps_odds and end > pattern + 1:  # one pattern may be part of a batch
+            self.batch.kept = <Tile*>&self.odds[state // TILE, 0] + first + 2 * pattern
         return first
 
     cdef void tabulate(self) noexcept nogil:

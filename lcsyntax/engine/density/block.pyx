@@ -107,7 +107,7 @@ cdef class Block:
         self.batch.pattern = <const Pattern*>&self.pattern_table[pattern, 0]
         self.batch.patterns = end - pattern
         self.batch.predictors = self.predictor_start[end] - first
-        self.batch.eta = self.eta
+        self.batch.eta, self.batch.kept = self.eta, NULL
         self.batch.log_density = &self.log_density[0, state]
         self.batch.count = &self.count[0, state]
         self.batch.stride = self.states

@@ -8,8 +8,8 @@ from libc.string cimport memset
 
 from lcsyntax.engine.kernels cimport exponentiate
 from lcsyntax.engine.tile cimport (
-    TILE, Tile, add_to, filled, lanes, larger, largest_of, load, store, sum_of, tiles_for,
-    vectorised, vectorised_double,
+    TILE, Tile, add_to, filled, gathered, lanes, larger, largest_of, load, store, sum_of,
+    tiles_for, vectorised, vectorised_double,
 )
 
 import numpy as np
@@ -45,7 +45,10 @@ cdef class Products:
         self.unpadded = (code.position == np.arange(self.states)).all()
 
     cdef void sum_logs(self, int product) noexcept nogil:
-        sum_members(self, product, &self.logs[0])
+        cdef int s
+        for s in range(tiles_for(self.states)):
+            (<Tile*>&self.logs[0])[s] = sum_members(members_of(self), &self.tables.log_density[0],
+                                                    product, s * TILE)
 
     cdef void fill(self) noexcept nogil:
         """Rebuild the table from the blocks' log-densities, and clear the counts."""
@@ -55,7 +58,7 @@ cdef class Products:
 
     cdef double spread_counts(self) noexcept nogil:
         """Hand products' counts to their members; return what scaling took from the likelihood."""
-        return spread_rows(self)
+        return spread_rows(self) if self.size else 0
 
     cdef void add_logs(self, int owner, double* out) noexcept nogil:
         """Add the scaled logs of an owner's products, per unpadded state: safe from underflow."""
@@ -86,62 +89,88 @@ cdef class Products:
         return result
 
 
-cdef inline void sum_members(Products table, Py_ssize_t product, double* logs) noexcept nogil:
-    """`logs` has whole tiles."""
-    cdef Py_ssize_t k, s, states = table.states, tiles = tiles_for(table.states)
-    cdef const int* offset
+cdef struct Members:  # plain pointers, which the compiler can keep in registers
+    const int* start
+    const int* block
+    const int* cell
+    const int* offset
+    const unsigned char* in_order
+    Py_ssize_t states
+
+
+cdef inline Members members_of(Products table) noexcept nogil:
+    if table.member_cell.shape[0] == 0:
+        return Members(&table.member_start[0], NULL, NULL, NULL, NULL, table.states)
+    return Members(&table.member_start[0], &table.member_block[0], &table.member_cell[0],
+                   &table.offset[0, 0], &table.in_order[0], table.states)
+
+
+cdef inline Tile sum_members(Members members, const double* log_density, Py_ssize_t product,
+                             Py_ssize_t state) noexcept nogil:
+    """For the tile that starts at `state`."""
+    cdef Tile logs = filled(0)
     cdef const double* cells
-    for s in range(tiles):
-        (<Tile*>logs)[s] = filled(0)
-    for k in range(table.member_start[product], table.member_start[product + 1]):
-        cells = &table.tables.log_density[table.member_cell[k]]
-        if table.in_order[table.member_block[k]]:
-            for s in range(tiles):
-                (<Tile*>logs)[s] += load(cells + s * TILE, states - s * TILE)
+    cdef Py_ssize_t k, b, left = members.states - state
+    for k in range(members.start[product], members.start[product + 1]):
+        b, cells = members.block[k], log_density + members.cell[k]
+        if members.in_order[b]:
+            logs += load(cells + state, left)
         else:
-            offset = &table.offset[table.member_block[k], 0]
-            for s in range(states):
-                logs[s] += cells[offset[s]]
+            logs += gathered(cells, members.offset + b * members.states + state, left)
+    return logs
 
 
-cdef vectorised fill_rows(Products table) noexcept nogil:
-    cdef Py_ssize_t product, s, states = table.states, width = table.width
-    cdef Py_ssize_t last = tiles_for(table.states) - 1
-    cdef double* logs = &table.logs[0]
+cdef inline void fill_tiles(Products table, Py_ssize_t last) noexcept nogil:
+    cdef Members members = members_of(table)
+    cdef Py_ssize_t product, s, size = table.size, width = table.width
+    cdef bint in_place = table.unpadded and width <= (last + 1) * TILE
+    cdef const double* log_density = &table.tables.log_density[0]
+    cdef double* log_scale = &table.log_scale[0]
+    cdef Tile* logs = <Tile*>&table.logs[0]
     cdef double* row = &table.probability[0, 0]
     cdef double* pending = row
     cdef double top
-    cdef Tile tops, beyond = filled(0)
-    for s in range(states - last * TILE, TILE):
+    cdef Tile tops, end, beyond = filled(0)
+    for s in range(members.states - last * TILE, TILE):
         lanes(&beyond)[s] = -INFINITY
-    for product in range(table.size):
-        sum_members(table, product, logs)
-        (<Tile*>logs)[last] += beyond
-        tops = (<Tile*>logs)[last]
+    for product in range(size):
+        tops = end = sum_members(members, log_density, product, last * TILE) + beyond
         for s in range(last):
-            tops = larger(tops, (<Tile*>logs)[s])
-        table.log_scale[product] = top = largest_of(tops)
-        if table.unpadded and width <= (last + 1) * TILE:
-            for s in range(last + 1):
-                store(row + s * TILE, width - s * TILE, (<Tile*>logs)[s] - top)
+            logs[s] = sum_members(members, log_density, product, s * TILE)
+            tops = larger(tops, logs[s])
+        log_scale[product] = top = largest_of(tops)
+        if in_place:
+            for s in range(last):
+                (<Tile*>row)[s] = logs[s] - top
+            store(row + last * TILE, width - last * TILE, end - top)
         else:
+            logs[last] = end
             for s in range(width):
                 row[s] = -INFINITY
-            for s in range(states):
-                row[table.position[s]] = logs[s] - top
+            for s in range(members.states):
+                row[table.position[s]] = lanes(logs)[s] - top
         row += width
-        if row - pending >= CACHED or product == table.size - 1:
+        if row - pending >= CACHED or product == size - 1:
             exponentiate(pending, row - pending)
             pending = row
 
 
-cdef vectorised_double spread_rows(Products table) noexcept nogil:
-    cdef Py_ssize_t product, k, s, left, states = table.states, tiles = tiles_for(table.states)
+cdef vectorised fill_rows(Products table) noexcept nogil:
+    if table.states <= TILE:  # the commonest case gets a copy without loops over tiles
+        fill_tiles(table, 0)
+    else:
+        fill_tiles(table, tiles_for(table.states) - 1)
+
+
+cdef inline double spread_tiles(Products table, Py_ssize_t tiles) noexcept nogil:
+    cdef Members members = members_of(table)
+    cdef Py_ssize_t product, k, s, left, size = table.size, states = table.states
     cdef const int* offset
+    cdef double* count = &table.tables.count[0]
     cdef double* cells
     cdef double* counts
     cdef Tile scaling = filled(0)
-    for product in range(table.size):
+    for product in range(size):
         counts = &table.count[product, 0]
         if not table.unpadded:
             for s in range(states):
@@ -149,14 +178,20 @@ cdef vectorised_double spread_rows(Products table) noexcept nogil:
             counts = &table.logs[0]
         for s in range(tiles):
             scaling += table.log_scale[product] * load(counts + s * TILE, states - s * TILE)
-        for k in range(table.member_start[product], table.member_start[product + 1]):
-            cells = &table.tables.count[table.member_cell[k]]
-            if table.in_order[table.member_block[k]]:
+        for k in range(members.start[product], members.start[product + 1]):
+            cells = count + members.cell[k]
+            if members.in_order[members.block[k]]:
                 for s in range(tiles):
                     left = states - s * TILE
                     add_to(cells + s * TILE, left, load(counts + s * TILE, left))
             else:
-                offset = &table.offset[table.member_block[k], 0]
+                offset = members.offset + members.block[k] * states
                 for s in range(states):
                     cells[offset[s]] += counts[s]
     return sum_of(scaling)
+
+
+cdef vectorised_double spread_rows(Products table) noexcept nogil:
+    if table.states <= TILE:
+        return spread_tiles(table, 1)
+    return spread_tiles(table, tiles_for(table.states))

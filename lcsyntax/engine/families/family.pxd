@@ -31,6 +31,7 @@ cdef struct Batch:
     Tile* gradient
     Tile* information
     Tile* scratch  # 9 tiles a predictor and one a tile of `information`; a wrapper has 14 and two
+    Tile* kept  # NULL, or memory of this batch's own for a kernel that `keeps_odds`
     const double* outcome  # the block's rows, of `width` columns
     int width
     double* log_density  # the block's tables, from the tile's first state on
@@ -56,6 +57,7 @@ cdef class Kernel:
     cdef readonly str name
     cdef readonly bint softmax, standardised
     cdef readonly bint costly  # its curvature takes far longer than its gradient
+    cdef bint keeps_odds  # in a tile a predictor and two a pattern; only sets then need `eta` again
     cdef bint own_design  # its derivatives also answer for the curvature DESIGN
     cdef LogDensity log_density
     cdef Derivatives derivatives

@@ -7,7 +7,7 @@ when one of two associated items is missing, and the other columns mark that set
 from libc.math cimport INFINITY
 
 from lcsyntax.engine.families.family cimport (
-    NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Pattern, Validity, add_count, kernel,
+    NO_CURVATURE, OBSERVED, VALID, Batch, Curvature, Kernel, Pattern, Validity, add_count, kernel,
     outcome_of, set_log_density,
 )
 from lcsyntax.engine.kernels cimport exponentiate, take_logs
@@ -20,10 +20,14 @@ cdef struct Softmax:
     Tile* total  # per pattern: the sum of the odds
 
 
+cdef inline Softmax laid_out(Tile* memory, int patterns) noexcept nogil:
+    return Softmax(memory + 2 * patterns, memory, memory + patterns)
+
+
 cdef inline Softmax softmax(const Pattern* pattern, int patterns, const Tile* eta,
                             const double* marked, Tile* memory) noexcept nogil:
     """Over the marked alternatives, or all. The patterns' predictors follow each other in `eta`."""
-    cdef Softmax result = Softmax(memory + 2 * patterns, memory, memory + patterns)
+    cdef Softmax result = laid_out(memory, patterns)
     cdef Tile top, total
     cdef int p, m, first = 0
     for p in range(patterns):
@@ -50,7 +54,7 @@ cdef inline Softmax softmax(const Pattern* pattern, int patterns, const Tile* et
 
 
 cdef inline Softmax over_all(const Batch* batch) noexcept nogil:
-    return softmax(batch.pattern, batch.patterns, batch.eta, NULL, batch.scratch)
+    return softmax(batch.pattern, batch.patterns, batch.eta, NULL, batch.kept or batch.scratch)
 
 
 cdef Softmax over_set(const Batch* batch, const Pattern* pattern, int row) noexcept nogil:
@@ -79,25 +83,25 @@ cdef vectorised_int log_density(const Batch* batch) noexcept nogil:
     return VALID
 
 
-cdef inline void add_moments(Tile* odds, Tile total, Py_ssize_t size, Tile weight, Tile* gradient,
-                             Tile* information) noexcept nogil:
+cdef inline void add_moments(const Tile* odds, Tile total, Py_ssize_t size, Tile weight,
+                             Tile* gradient, Tile* information) noexcept nogil:
     """Take the choice indicators' weighted mean from the gradient; add their covariance."""
     cdef Tile scale = 1 / total, expected
     cdef Py_ssize_t m, k
     for m in range(size):
-        odds[m] *= scale
-        gradient[m] -= weight * odds[m]
+        gradient[m] -= weight * (odds[m] * scale)
     if information == NULL:
         return
     for m in range(size):
-        expected = weight * odds[m]
+        expected = weight * (odds[m] * scale)
         for k in range(size):
-            information[m * size + k] -= expected * odds[k]
+            information[m * size + k] -= expected * (odds[k] * scale)
         information[m * size + m] += expected
 
 
 cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept nogil:
-    cdef Softmax whole = over_all(batch), part
+    cdef Softmax whole = laid_out(batch.kept, batch.patterns) if batch.kept else over_all(batch)
+    cdef Softmax part
     cdef const Pattern* pattern
     cdef Tile* gradient
     cdef Tile* information = NULL
@@ -128,4 +132,6 @@ cdef vectorised derivatives(const Batch* batch, Curvature curvature) noexcept no
                     information)
 
 
-KERNEL = kernel(__name__, log_density, derivatives, softmax=True, standardised=False)
+cdef Kernel made = kernel(__name__, log_density, derivatives, softmax=True, standardised=False)
+made.keeps_odds = True
+KERNEL = made
