@@ -14,7 +14,7 @@ _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "01234
 _TRUTH = {"true": 1.0, "false": 0.0}
 # The decimal mark to assume for `1,500` or `1.500`, by its sign and the file's delimiter.
 _USUAL_MARK = {(",", ","): ".", (",", ";"): ",", (".", ";"): None}
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_PLAIN = b"0123456789.eE+-\n"
 _DOUBTFUL_POINT = re.compile(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$", re.MULTILINE)
 
 
@@ -55,8 +55,8 @@ def parse_numbers(
     delimiter: str,
 ) -> NDArray[np.float64]:
     """Each text's number, or NaN. One decimal mark holds for the whole column."""
-    joined = "\n".join(texts)
-    if decimal != "," and not _NOT_PLAIN.search(joined):
+    joined = "\n".join(texts.tolist())
+    if decimal != "," and joined.isascii() and not joined.encode().translate(None, _PLAIN):
         settled = decimal or delimiter in (",", " ") or not _DOUBTFUL_POINT.search(joined)
         if settled or decimal_marks(texts) == {"."}:
             try:

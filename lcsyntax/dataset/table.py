@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,7 +19,7 @@ from lcsyntax.syntax.tree import fold
 
 NOT_AVAILABLE = ("NA", "NaN", "nan")
 _BLANKS = " \t\n\u00a0\u202f\u2009\u200b\ufeff"
-_UNTIDY = re.compile(r"[^\x00\x21-\x26\x28-\x7e]")
+_TIDY = bytes([0, *range(ord("!"), ord("~") + 1)]).replace(b"'", b"")
 
 
 def tidy(text: str) -> str:
@@ -57,12 +56,17 @@ class Column:
 
     @classmethod
     def of(
-        cls, name: str, position: int, codes: NDArray[np.integer], texts: Iterable[str]
+        cls,
+        name: str,
+        position: int,
+        codes: NDArray[np.integer],
+        texts: Iterable[str],
+        all_differ: bool = False,
     ) -> Column:
         distinct = np.asarray(texts, dtype=object)
-        if _UNTIDY.search("\x00".join(distinct)):
-            distinct = np.array(list(map(tidy, distinct)), dtype=object)
-        if len(set(distinct)) < len(distinct):
+        if "\x00".join(distinct.tolist()).encode(errors="surrogatepass").translate(None, _TIDY):
+            distinct, all_differ = np.array(list(map(tidy, distinct)), dtype=object), False
+        if not all_differ and len(set(distinct)) < len(distinct):
             merged, first = factorise(distinct)
             codes, distinct = merged[codes], distinct[first]
         return cls(name, position, codes.astype(np.int32, copy=False), distinct)

@@ -229,11 +229,11 @@ def _read_regular(
     cut = cut_columns(data, start, delimiter, quote, len(header), positions, LONGEST_LINE_AT_ONCE)
     if cut is None:
         return None
-    columns = []
+    columns, quoted = [], quote >= 0 and data.find(quote, start) >= 0
     for position, codes, texts in zip(positions, cut[0], cut[1]):
-        if dialect.quote:
+        if quoted:
             texts = [_unquoted(text, dialect) if dialect.quote in text else text for text in texts]
-        columns.append(Column.of(header[position], position, codes, texts))
+        columns.append(Column.of(header[position], position, codes, texts, not quoted))
     return columns, cut[2]
 
 
