@@ -65,12 +65,18 @@ def _weights(evaluation: Evaluation) -> Floats:
     return (sample.unweighted() if sample.cell_weighted else sample).level_weight(sample.unit_level)
 
 
+def _rows(evaluation: Evaluation, adaptive: bool) -> int:
+    """Only adaptive nodes take all of a respondent's tasks as one row."""
+    blocks = evaluation.compiled.program.blocks
+    return sum((b.panel.tasks if b.panel and not adaptive else b).rows for b in blocks)
+
+
 def _cells(evaluation: Evaluation, integration: Integration) -> int:
     """Roughly those of the tables under another rule."""
     states = StateSpace.of(evaluation.model, integration)
     joint = states.count(states.at("group", "case", "dynamic"))
     if evaluation.compiled.adaptations:
-        return joint * sum(block.rows for block in evaluation.compiled.program.blocks)
+        return joint * _rows(evaluation, integration.adaptive)
     return joint * 3 * evaluation.sample.records * len(evaluation.structure.distributions)
 
 
@@ -180,12 +186,13 @@ def missed_by_adaptive_nodes(evaluation: Evaluation, finer: Integrals | None) ->
     if not evaluation.compiled.adaptations:
         return Missed()
     structure, own = evaluation.structure, Integrals.of(evaluation).of_owner
-    one_peak, budget = single_peaked(structure.model), SPOT_CHECK_CELLS
+    one_peak, budget, tasks = single_peaked(structure.model), SPOT_CHECK_CELLS, 1
     if not one_peak:
         usual = _cells(evaluation, structure.integration)
         budget = max(FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS * usual)
-    found = _by_grid(evaluation, budget)
-    found = found or _by_random_points(evaluation, min(budget, MOST_RANDOM_CELLS))
+        tasks = _rows(evaluation, False) // _rows(evaluation, True)  # count as one, in a full check
+    found = _by_grid(evaluation, tasks * budget)
+    found = found or _by_random_points(evaluation, tasks * min(budget, MOST_RANDOM_CELLS))
     unchecked = not (one_peak or (found and (found.grid or _is_telling(found, evaluation))))
     if not found:
         return Missed(unchecked=unchecked)
