@@ -45,7 +45,8 @@ class LogitLink(Link):
         return 1 / (1 + np.exp(np.minimum(-eta, 700)))
 
     def derivative(self, eta: Floats) -> Floats:
-        return self.inverse(eta) * self.inverse(-eta)
+        odds = np.exp(-np.minimum(np.abs(eta), 700))  # of the rarer answer
+        return odds / (1 + odds) ** 2
 
 
 class ProbitLink(Link):

@@ -13,6 +13,7 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.estimation.search.space import ClassAxis, SearchSpace
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import distinct
 
 
 def case_posterior(space: SearchSpace) -> Floats:
@@ -51,7 +52,7 @@ def seeded_class(space: SearchSpace, seeds: Indices, pull: float, size: float) -
 
 def random_cases(space: SearchSpace, count: int, rng: np.random.Generator) -> Indices:
     running = np.abs(space.program.case_weight).cumsum()
-    return np.unique(np.searchsorted(running[:-1], rng.random(count) * running[-1], "right"))
+    return distinct(np.searchsorted(running[:-1], rng.random(count) * running[-1], "right"))
 
 
 def fitted_to(space: SearchSpace, posterior: Floats, steps: int = 2) -> Floats:

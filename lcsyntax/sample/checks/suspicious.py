@@ -128,7 +128,7 @@ def _stray_codes(numbers: np.ndarray, categorical: bool) -> list[float]:
     if len(numbers) < 3:
         return []
     digits = [*range(-9, 0), *([7, 8, 9] if categorical else [9])]
-    suspect = np.isin(numbers, [*_MISSING_CODES, *digits])
+    suspect = np.equal.outer([*_MISSING_CODES, *digits], numbers).any(axis=0)
     for k in np.flatnonzero(suspect & (numbers > 0)):  # what continues the scale belongs to it
         step = np.diff(numbers[:k][~suspect[:k]]).max(initial=1) if categorical else 1
         suspect[k] = k == 0 or suspect[k - 1] or numbers[k] - numbers[k - 1] > step
