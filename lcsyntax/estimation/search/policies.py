@@ -7,7 +7,7 @@ no one size suits all data. tests/benchmarks/search.py measures what a change do
 
 from __future__ import annotations
 
-SECOND = 1e9  # units of work, which work.py estimates
+SECOND = 1e9  # units of work, which work.py estimates; a small model does about 2.5 in a second
 
 
 class Budget:
@@ -19,8 +19,10 @@ class Budget:
     work = 16 * SECOND
     times_first_starts = 4  # the budget, if that is more
     most_doubt = 1 / 3  # that is paid for
+    slight_doubt = 0.03  # a greater one counts for more in proportion,
+    most_weight = 2.5  # up to this
     overrun = 2  # times the budget, for the moves that every best maximum must withstand
-    light = 1 / 32  # of the budget, for a model of a range that no maximum would make the choice
+    light = 1 / 80  # of the budget, for a model of a range that no maximum would make the choice
     worrying_doubt = 0.2  # above it the report warns
     doubt_for_second_try = 0.02  # above it, a model of a range starts again from the next one
     gain_for_second_try = 0.05

@@ -265,7 +265,8 @@ class Searcher:
             turn += 1
 
     def is_worth_more(self, budget: float) -> bool:
-        worth = min(self.result.doubt, Budget.most_doubt) * budget
+        doubt = min(self.result.doubt, Budget.most_doubt)
+        worth = doubt * min(max(doubt / Budget.slight_doubt, 1), Budget.most_weight) * budget
         trails = self.best < self.plan.out_of_the_running
         self.result.light = trails and Budget.light * worth <= self.work < worth
         return self.work < worth and not self.result.light

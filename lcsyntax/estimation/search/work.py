@@ -1,6 +1,6 @@
 """What a climb costs, from the program's sizes alone, so that a budget means the same anywhere.
 
-A unit of work is about a nanosecond on an ordinary processor.
+A unit of work is a nanosecond or less on an ordinary processor.
 """
 
 from __future__ import annotations
