@@ -1,9 +1,10 @@
 """How often does the search miss the best maximum, and does it say so?
 
-    python tests/benchmarks/search.py [--seeds N] [MODEL.lgs ...]
+    python tests/benchmarks/search.py [--seeds N] [--samples N] [MODEL.lgs ...]
 
 Without files it fits simulated problems of every kind, most with classes too many or too few, since
-those have many maxima. The best maximum is the highest of all the seeds and of one long search.
+those have many maxima. The best maximum is the highest of all the seeds and of one long search,
+but for those with a class of a handful of cases.
 """
 
 import os
@@ -11,11 +12,13 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
+import itertools
 import json
 import warnings
 from collections import Counter
 from functools import partial
 from multiprocessing import Pool
+from typing import NamedTuple
 
 import jobs
 import numpy as np
@@ -42,22 +45,7 @@ PROBLEMS = {
 }
 
 
-def fit(task):
-    name, seed, overrides = task
-    warnings.simplefilter("ignore")
-    model = PROBLEMS[name](np.random.default_rng(7)) if name in PROBLEMS else (name,)
-    report = lcsyntax.fit(*model, seed=seed, threads=1, overrides=overrides).to_json()
-    found = json.loads(report)["models"][-1]
-    warned = any(warning["code"] == "best-not-replicated" for warning in found["warnings"])
-    if found["status"] != "converged":
-        return -np.inf, True
-    return found["fit"]["log_likelihood"] + found["fit"]["log_prior"], warned
-
-
-def show(name, counts):
-    print(f"| {name} | {counts.total()} |", *(f"{counts[key]} |" for key in OUTCOMES), flush=True)
-
-
+DOUBTS = (0, 0.02, 0.05, 0.2, 1)
 # Whether the fit reached the best maximum, and whether it warned.
 OUTCOMES = {
     (True, False): "Reached",
@@ -67,23 +55,67 @@ OUTCOMES = {
 }
 
 
+class End(NamedTuple):
+    height: float = -np.inf
+    sound: float = -np.inf  # the best maximum without a class of a handful of cases
+    doubt: float = 1
+    warned: bool = True
+
+
+def fit(task):
+    name, sample, seed, overrides = task
+    warnings.simplefilter("ignore")
+    model = PROBLEMS[name](np.random.default_rng(7 + sample)) if name in PROBLEMS else (name,)
+    report = lcsyntax.fit(*model, seed=seed, threads=1, overrides=overrides).to_json()
+    found = json.loads(report)["models"][-1]
+    if found["status"] != "converged":
+        return End()
+    maxima = found["search"]["maxima"]
+    return End(
+        maxima[0]["objective"],
+        max((m["objective"] for m in maxima if not m["small_class"]), default=-np.inf),
+        found["search"]["doubt"],
+        any(warning["code"] == "best-not-replicated" for warning in found["warnings"]),
+    )
+
+
+def show(name, counts):
+    print(f"| {name} | {counts.total()} |", *(f"{counts[key]} |" for key in OUTCOMES), flush=True)
+
+
+def show_calibration(fits):
+    print(
+        "\n| Doubt | Fits | Mean doubt | Missed a sound maximum | Missed any |\n" + "|---" * 5 + "|"
+    )
+    for low, high in itertools.pairwise(DOUBTS):
+        if own := [fit for fit in fits if low < fit[0] <= high]:
+            shares = (f"{share:.0%} |" for share in np.mean(own, axis=0))
+            print(f"| {low:.0%} to {high:.0%} | {len(own)} |", *shares)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--samples", type=int, default=3, help="of each simulated problem")
     parser.add_argument("models", nargs="*")
-    arguments, total = parser.parse_args(), Counter()
+    arguments, total, fits = parser.parse_args(), Counter(), []
     names, seeds = arguments.models or PROBLEMS, range(1, arguments.seeds + 1)
-    runs = [(1000, {"sets": 300, "moves": 600}), *((seed, {}) for seed in seeds)]
+    samples = range(1 if arguments.models else arguments.samples)
+    runs = [(1000, {"sets": 400, "moves": 1200}), *((seed, {}) for seed in seeds)]
     print(f"| Problem | Fits | {' | '.join(OUTCOMES.values())} |\n{'|---' * 6}|")
     with Pool() as pool:
-        results = pool.imap(fit, [(name, *run) for name in names for run in runs])
+        results = pool.imap(fit, [(x, k, *run) for x in names for k in samples for run in runs])
         for name in names:
-            ends = [next(results) for _ in runs]
-            best = max(value for value, _ in ends)
-            counts = Counter((value > best - SAME, warned) for value, warned in ends[1:])
+            counts = Counter()
+            for _ in samples:
+                ends = [next(results) for _ in runs]
+                best, sound = np.max([end[:2] for end in ends], axis=0) - SAME
+                counts.update((end.height > sound, end.warned) for end in ends[1:])
+                fits += [(end.doubt, end.height < sound, end.height < best) for end in ends[1:]]
             show(name, counts)
             total += counts
     show("All", total)
+    show_calibration(fits)
 
 
 if __name__ == "__main__":
