@@ -93,7 +93,7 @@ def main():
         nested(10_000, 1),
         nested(1000, 3),
     ):
-        ours, twin = (whole_command(arguments.lcfit, text, frame, runs=2)[0] for text in texts)
+        ours, twin = (whole_command(arguments.lcfit, text, frame, runs=3)[0] for text in texts)
         print(f"| {title} | {ours:.1f} | {ours / twin:.1f} |", flush=True)
     if arguments.swissmetro:
         swissmetro(arguments.lcfit, arguments.swissmetro)
