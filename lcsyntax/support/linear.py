@@ -26,7 +26,7 @@ def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))[:, None]
     correlations, least = matrix * scale * scale.T, 2e-14 * len(matrix)
     if len(matrix) > MANY and (factor := cholesky_factor(correlations)) is not None:
-        root = invert_lower(factor).T
+        root = solve_lower(factor, np.eye(len(factor))).T
         if (root**2).sum() * least < 1:  # that sum is at least 1 / the least eigenvalue
             return scale * root, np.zeros((len(matrix), 0))
     values, vectors = np.linalg.eigh(correlations)
@@ -58,17 +58,6 @@ def solve_lower(factor: Floats, right: Floats) -> Floats:
     top = solve_lower(factor[:half, :half], right[:half])
     bottom = solve_lower(factor[half:, half:], right[half:] - factor[half:, :half] @ top)
     return np.concatenate([top, bottom])
-
-
-def invert_lower(factor: Floats) -> Floats:
-    half = len(factor) // 2
-    if half < 32:
-        return np.asarray(np.linalg.inv(factor), float)
-    inverse = np.zeros_like(factor)
-    inverse[:half, :half] = top = invert_lower(factor[:half, :half])
-    inverse[half:, half:] = bottom = invert_lower(factor[half:, half:])
-    inverse[half:, :half] = -bottom @ (factor[half:, :half] @ top)
-    return inverse
 
 
 def least_squares(design: Floats, target: Floats) -> Floats:
