@@ -36,12 +36,12 @@ class _Replicate:
 
     number: int
     theta: Floats  # of the larger model
-    null: float | None = None
+    null: float = math.nan
     larger: float = math.nan
 
     @property
     def ratio(self) -> float:
-        return math.nan if self.null is None else 2 * (self.larger - self.null)
+        return 2 * (self.larger - self.null)
 
 
 @frozen
@@ -53,12 +53,12 @@ class _Round:
 
     def search(self, replicate: _Replicate) -> _Replicate:
         rng = np.random.default_rng([*self.seed, replicate.number])
-        sample = self.draws.draw(rng)
-        if replicate.null is None:
+        sample, trials_so_far = self.draws.draw(rng), self.larger.trials.start
+        if not trials_so_far:
             fit = self.null.fit(sample, rng)
             replicate = replace(replicate, null=self.null.log_likelihood(fit) if fit else math.nan)
         else:
-            rng = np.random.default_rng([*self.seed, replicate.number, self.larger.trials.start])
+            rng = np.random.default_rng([*self.seed, replicate.number, trials_so_far])
         if fit := replace(self.larger, theta=replicate.theta).fit(sample, rng):
             return replace(replicate, theta=fit.theta, larger=self.larger.log_likelihood(fit))
         return replicate
