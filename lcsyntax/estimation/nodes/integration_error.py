@@ -24,7 +24,7 @@ from lcsyntax.support.frozen import frozen
 
 CHUNK_CELLS = 3_000_000
 GRIDS_AGREE = 0.05  # in log-likelihood
-FAR_CLOSER = 0.2
+FAR_CLOSER = 0.2  # the gap between two grids, as a share of their distance from the fit
 SAMPLED_CHECK_CELLS, FEWEST_SAMPLED = 50_000_000, 100
 # The cells that the check with fixed points may take: few, unless a posterior can have two peaks.
 SPOT_CHECK_CELLS, FULL_CHECK_CELLS, FULL_CHECK_EVALUATIONS = 2_000_000, 100_000_000, 100
@@ -131,12 +131,14 @@ def shift_in_a_sample(finer: Integration, evaluation: Evaluation) -> tuple[float
     """How far adaptive nodes would move a fit on fixed ones, and how many units that is judged by.
 
     With the changes d of a share f of the units it is |Σ d| / f. That is shrunk by two standard
-    errors, though not below |Σ d|. None if all the units are affordable.
+    errors, though not below |Σ d|. None for other fits, or if most of the units are affordable.
     """
     sample = evaluation.sample
+    if sample.cell_weighted or evaluation.compiled.adaptations:
+        return None
     budget = max(SAMPLED_CHECK_CELLS, FEWEST_SAMPLED * _cells(evaluation, finer) // sample.units)
     units = _affordable_units(evaluation, finer, budget)
-    if 2 * len(units) > sample.units or sample.cell_weighted or evaluation.compiled.adaptations:
+    if 2 * len(units) > sample.units:
         return None
     owners, logs = _owners_of(evaluation, units), integrals_under(finer, evaluation, units).of_owner
     changes = _weights(evaluation)[owners] * (logs - Integrals.of(evaluation).of_owner[owners])

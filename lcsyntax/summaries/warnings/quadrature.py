@@ -107,11 +107,21 @@ def _too_coarse(finding: str, integration: Integration) -> Notice:
     return Notice(Code.QUADRATURE, message)
 
 
+def _of_a_sample(evaluation: Evaluation, rule: str, shift: float, units: int) -> Iterator[Notice]:
+    if not np.isfinite(shift):
+        yield _TOO_LARGE
+    elif shift > HARMLESS_SHIFT * evaluation.sample.mean_weight:
+        finding = (
+            f"With {rule} the log-likelihood at these estimates changes by {shift:.2f} or more, "
+            f"to judge by {units:,} of the {evaluation.sample.unit_level}s"
+        )
+        yield _too_coarse(finding, evaluation.structure.integration)
+
+
 def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
     """Evaluate the solution again with a finer rule: a shared grid, or else adaptive nodes."""
     structure, integration = evaluation.structure, evaluation.structure.integration
     harmless, found, missed = HARMLESS_SHIFT * evaluation.sample.mean_weight, None, Missed()
-    sampled = None
     if suits_a_grid(evaluation.model, integration.exact, evaluation.sample):
         grid = on_a_fine_grid(evaluation, COARSEST_CHECK, harmless / 5)
         found, rule = grid and grid[1], "a fine grid"
@@ -119,18 +129,12 @@ def _of_named_nodes(evaluation: Evaluation) -> Iterator[Notice]:
         finer = replace(integration, nodes=_checking_nodes(structure), adaptive=True)
         rule = f"{finer.nodes} adaptive nodes"
         with contextlib.suppress(InputError):
-            if not (sampled := shift_in_a_sample(finer, evaluation)):
-                found = integrals_under(finer, evaluation, tolerance=0.05)
-                missed = missed_by_adaptive_nodes(evaluation, found)
-    if sampled and np.isfinite(sampled[0]):
-        if sampled[0] > harmless:
-            finding = (
-                f"With {rule} the log-likelihood at these estimates changes by "
-                f"{sampled[0]:.2f} or more, to judge by {sampled[1]:,} of the "
-                f"{evaluation.sample.unit_level}s"
-            )
-            yield _too_coarse(finding, integration)
-    elif not (found and np.isfinite(found.total)):
+            if sampled := shift_in_a_sample(finer, evaluation):
+                yield from _of_a_sample(evaluation, rule, *sampled)
+                return
+            found = integrals_under(finer, evaluation, tolerance=0.05)
+            missed = missed_by_adaptive_nodes(evaluation, found)
+    if not (found and np.isfinite(found.total)):
         yield _TOO_LARGE
     elif missed.amount > max(harmless, abs(found.total - evaluation.log_likelihood)):
         yield _missed_peaks(missed.amount, "Use 'quadrature auto'.")
