@@ -143,3 +143,21 @@ def prepared(text, frame):
     model = read_models(text, "model")[0]
     ready = prepare(model, Data(read_table(frame, list(frame.columns))), None)
     return ready.structure(model), ready.sample
+
+
+COVARIATES = {
+    "classes": ("latent X nominal 3;", "X <- 1 + h + t; a c o <- 1 + X;"),
+    "classes and an item": ("latent X nominal 2;", "X <- 1 + h; a o <- 1 + X; c <- 1 + X + h;"),
+    "classes within groups": (
+        "groupid site; latent G group nominal 2, X nominal 3;",
+        "G <- 1; X <- 1 + G + h; a c o <- 1 + X;",
+    ),
+}
+
+
+def with_covariates(name, cases=131):
+    frame = random_frame(cases=cases)
+    frame["h"] = np.random.default_rng(1).normal(size=cases)
+    latent, equations = COVARIATES[name]
+    items = "dependent a nominal, c nominal, o ordinal; independent h, t;"
+    return Trial(f"{items} {latent}", equations, frame)

@@ -117,6 +117,37 @@ class BlockCode:
     def cells(self) -> int:
         return self.rows * self.states
 
+    @property
+    def entries(self) -> Ints:
+        """Per predictor, how many its design row has."""
+        return self.design_start[1:][self.design_row] - self.design_start[self.design_row]
+
+    @cached_property
+    def work(self) -> float:
+        """Of an EM iteration. A unit is a nanosecond or less on an ordinary processor."""
+        per_state = 24 * len(self.slot) + 2 * int(self.entries.sum())
+        per_state += self.rows * (10 + self.outcome.shape[1])
+        tasks = self.states * self.panel.tasks.work / 2 if self.panel else 0
+        return tasks + max(self.states, 2) * per_state + 10 * len(self.coefficient_node) + 300
+
+    def of_rows(self, first: int, end: int) -> BlockCode:
+        """The block with these rows alone, and the patterns that they belong to."""
+        low = int(np.searchsorted(self.row_start, first, "right")) - 1
+        high = int(np.searchsorted(self.row_start, end))
+        predictors, rows = slice(*self.predictor_start[[low, high]]), slice(first, end)
+        return replace(
+            self,
+            predictor_start=self.predictor_start[low : high + 1] - predictors.start,
+            row_start=np.clip(self.row_start[low : high + 1], first, end) - first,
+            design_row=self.design_row[predictors],
+            slot=self.slot[predictors],
+            outcome=self.outcome[rows],
+            constant=self.constant[rows],
+            row_weight=None if self.row_weight is None else self.row_weight[rows],
+            batch=None if self.batch is None else self.batch[low:high],
+            panel=self.panel and self.panel.of_respondents(low, high),
+        )
+
 
 @frozen
 class PanelCode:
@@ -127,6 +158,12 @@ class PanelCode:
     # Per term, which are a pattern's first predictors.
     slot: Ints  # the coefficient that it adds to
     exponent: Ints  # the predictor whose exponential multiplies it, or -1
+
+    def of_respondents(self, first: int, end: int) -> PanelCode:
+        assert self.tasks.batch is not None
+        low, high = self.tasks.row_start[np.searchsorted(self.tasks.batch, [first, end])].tolist()
+        weight = np.ascontiguousarray(self.weight[:, low:high])
+        return replace(self, tasks=self.tasks.of_rows(low, high), weight=weight)
 
 
 @frozen
@@ -146,6 +183,12 @@ class ProductCode:
     member_cell: Ints
     owner_start: Ints  # per group, case or step
     owner_product: Ints
+
+    @property
+    def work(self) -> float:
+        """Of an E-step, in the units of `BlockCode.work`."""
+        rows = len(self.member_row) + 8 * len(self.member_start) + len(self.owner_product)
+        return rows * (2 + len(self.position))
 
 
 @frozen
@@ -210,6 +253,16 @@ class Program:
     @property
     def unit_weight(self) -> Floats:
         return self.group_weight if self.grouped else self.case_weight
+
+    @property
+    def layers(self) -> tuple[ProductCode, ...]:
+        chain = (self.emission, self.transition) if len(self.step_start) else ()
+        return self.group, self.narrow, self.wide, *chain
+
+    @property
+    def e_step_work(self) -> float:
+        """In the units of `BlockCode.work`."""
+        return sum(layer.work for layer in self.layers) + 15 * len(self.case_weight)
 
     def per(self, weight: float) -> Program:
         """The same program with its objective divided by `weight`."""

@@ -9,9 +9,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 from lcsyntax.engine.interrupt import check_interrupted
+from lcsyntax.engine.team import helped_by
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -57,6 +59,10 @@ class Workers:
         """What a model's `maxthreads` leaves of these workers."""
         return self
 
+    def helping(self) -> AbstractContextManager[None]:
+        """For a while, idle workers take over parts of this thread's own passes over the data."""
+        return nullcontext()
+
     def close(self) -> None:
         """Release threads or connections."""
 
@@ -90,6 +96,9 @@ class Threads(Workers):
         return (
             Threads(threads, self.progress, self._pool) if threads and threads < self.size else self
         )
+
+    def helping(self) -> AbstractContextManager[None]:
+        return helped_by(self._pool, self.size - 1)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

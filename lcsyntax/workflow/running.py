@@ -38,7 +38,7 @@ def run(
             else:
                 workers = Threads(threads or available_cores(), progress)
             try:
-                with blas.serial():
+                with blas.serial(), workers.helping():
                     result = job(workers)
             finally:
                 workers.close()

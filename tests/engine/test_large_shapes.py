@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from composed import Trial, random_frame
+from composed import COVARIATES, Trial, random_frame, with_covariates
 from lcsyntax.engine.density.across import shared_design
 from lcsyntax.engine.density.alternatives import has_dense_alternatives
 
@@ -11,23 +11,6 @@ from lcsyntax.estimation import evaluation as evaluations
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.parallel.workers import Threads
 from lcsyntax.support.linear import cholesky_factor, connected_sets, solve_lower
-
-COVARIATES = {
-    "classes": ("latent X nominal 3;", "X <- 1 + h + t; a c o <- 1 + X;"),
-    "classes and an item": ("latent X nominal 2;", "X <- 1 + h; a o <- 1 + X; c <- 1 + X + h;"),
-    "classes within groups": (
-        "groupid site; latent G group nominal 2, X nominal 3;",
-        "G <- 1; X <- 1 + G + h; a c o <- 1 + X;",
-    ),
-}
-
-
-def with_covariates(name, cases=131):
-    frame = random_frame(cases=cases)
-    frame["h"] = np.random.default_rng(1).normal(size=cases)
-    latent, equations = COVARIATES[name]
-    items = "dependent a nominal, c nominal, o ordinal; independent h, t;"
-    return Trial(f"{items} {latent}", equations, frame)
 
 
 @pytest.mark.parametrize("name", COVARIATES)

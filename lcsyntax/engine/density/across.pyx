@@ -28,13 +28,13 @@ def shared_design(code):
     if np.ptp(np.diff(code.predictor_start)) or np.ptp(np.diff(code.row_start)):
         return None
     row, slot = code.design_row.reshape(patterns, -1), code.slot.reshape(patterns, -1)
-    outcome, entries = code.outcome.reshape(patterns, -1), np.diff(code.design_start)
-    active = np.flatnonzero(entries[row].any(axis=0))
+    outcome, entries = code.outcome.reshape(patterns, -1), code.entries.reshape(patterns, -1)
+    active = np.flatnonzero(entries.any(axis=0))
     if not len(active) or (row[:, active] != row[:, active[:1]]).any():
         return None
     if (slot != slot[0]).any() or (outcome != outcome[0]).any():
         return None
-    dense_enough = code.design_column.max() < 4 * entries[row[:, active[0]]].mean()
+    dense_enough = code.design_column.max() < 4 * entries[:, active[0]].mean()
     return (active, row[:, active[0]]) if dense_enough else None
 
 

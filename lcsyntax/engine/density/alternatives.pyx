@@ -25,7 +25,7 @@ cdef int FEWEST_ATTRIBUTES = 10, FEWEST_PATTERNS = 200
 def has_dense_alternatives(code):
     if code.slots < FEWEST_ATTRIBUTES or len(code.row_start) <= FEWEST_PATTERNS:
         return False
-    entries = np.diff(code.design_start)[code.design_row]
+    entries = code.entries
     dense = 3 * entries.sum() >= code.slots * np.count_nonzero(entries)
     return code.softmax and dense and not code.slot.any()
 
@@ -50,7 +50,7 @@ cdef class Alternatives(Block):
     def __init__(self, code, tape, log_density, count):
         super().__init__(code, tape, log_density, count)
         cdef int d, k, row, most = largest_batch(self.pattern_table)[0]
-        used = np.diff(code.design_start)[code.design_row] > 0
+        used = code.entries > 0
         self.row_of = np.append(0, used.cumsum()).astype(np.int32)
         self.slots, self.width = code.slots, tiles_for(self.states) * TILE
         self.padded = tiles_for(self.slots) * TILE

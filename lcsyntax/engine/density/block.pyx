@@ -4,21 +4,26 @@
 
 The work goes by batches of patterns and tiles of states, so that every step is a vector loop.
 Subclasses arrange it otherwise: `dense` for many states, `across` for few, `alternatives` for
-choices among many attributes, and `panel` for a respondent's tasks together.
+choices among many attributes, and `panel` for a respondent's tasks together. `in_parts` cuts a large
+block into several.
 """
 
 from libc.math cimport exp
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.families.family cimport DESIGN, INVALID, NO_CURVATURE, OBSERVED, VALID, Kernel
 from lcsyntax.engine.kernels cimport dot
-from lcsyntax.engine.tile cimport TILE, add_to, filled, lanes, larger, load, tiles_for, vectorised
+from lcsyntax.engine.tile cimport (
+    TILE, add_to, filled, if_below, lanes, larger, largest_of, load, tiles_for, vectorised,
+    vectorised_double,
+)
 
 import numpy as np
 
 from lcsyntax.support.arrays import cache_aligned
 
 cdef int BATCH_PREDICTORS = 128
+cdef double VANISHED = -20  # a log-probability that is on the boundary already
 
 
 def batches_of(code):
@@ -26,7 +31,8 @@ def batches_of(code):
     size = np.diff(code.predictor_start).astype(np.int64)
     predictor = code.predictor_start[:len(size)]
     batch = predictor // BATCH_PREDICTORS if code.batch is None else code.batch
-    _, first, batch = np.unique(batch, True, True)
+    opens = np.append(True, batch[1:] != batch[:-1])[:len(size)]
+    first, batch = np.flatnonzero(opens), np.cumsum(opens) - 1
     square = np.cumsum(size**2) - size**2
     fields = [size, predictor - predictor[first][batch], square - square[first][batch],
               code.row_start[:len(size)], code.row_start[1:], code.row_start[:len(size)]]
@@ -45,6 +51,18 @@ cdef vectorised add_to_each_row(double* cells, const double* value, Py_ssize_t r
     for row in range(rows):
         for tile in range(tiles_for(states)):
             add_to(cells + row * states + tile * TILE, states - tile * TILE, filled(value[row]))
+
+
+cdef vectorised_double largest_difference(const double* old, const double* new,
+                                      Py_ssize_t cells) noexcept nogil:
+    cdef Tile largest = filled(0), before, change
+    cdef Py_ssize_t tile, left
+    for tile in range(tiles_for(cells)):
+        left = cells - tile * TILE
+        before = load(old + tile * TILE, left)
+        change = load(new + tile * TILE, left) - before
+        largest = larger(largest, if_below(before, VANISHED, filled(0), larger(change, -change)))
+    return largest_of(largest)
 
 
 cdef class Block:
@@ -79,12 +97,16 @@ cdef class Block:
         self.batch.inner = &kernel.inner
         self.coefficients = Coefficients(code, tape)
         self.design = DesignMatrix(code)
+        rows_per_pattern = np.diff(code.row_start)
+        self.pattern_of_row = np.arange(self.patterns, dtype=np.int32).repeat(rows_per_pattern)
+        self.make_room(code)
+
+    def make_room(self, code):
+        """The batches, and the memory to work on one."""
         self.batch_start, table = batches_of(code)
         self.batches = len(self.batch_start) - 1
         self.pattern_table = table
-        rows_per_pattern = np.diff(code.row_start)
-        self.pattern_of_row = np.arange(self.patterns, dtype=np.int32).repeat(rows_per_pattern)
-
+        self.old_logs = np.empty(code.cells * code.softmax + 1)
         cdef Py_ssize_t predictors, squares
         predictors, squares = largest_batch(table)
         self.memory = cache_aligned(1, (16 * predictors + 3 * squares) * TILE)[0]
@@ -96,7 +118,7 @@ cdef class Block:
         self.batch.width = self.outcome.shape[1]
         # The derivatives need the predictors again. They are kept if the design is as large.
         self.keeps_predictors = type(self) is Block and (
-            0 < len(code.slot) * self.states <= len(code.design_value)
+            0 < len(code.slot) * self.states <= min(len(code.design_value), code.entries.sum())
         )
         if self.keeps_predictors:
             self.kept = cache_aligned(tiles_for(self.states), len(code.slot) * TILE)
@@ -139,16 +161,19 @@ cdef class Block:
                 if not self.tabulate_batch():
                     return
 
+    cdef void fill(self) noexcept nogil:
+        self.tabulate()
+        if not self.softmax:
+            add_to_each_row(&self.log_density[0, 0], &self.constant[0], self.rows, self.states)
+        if self.weighted:
+            self.weigh_rows(self.log_density, self.log_density)
+
     cdef Validity evaluate(self) noexcept nogil:
         if self.fixed:
             return VALID
         self.validity = VALID if self.coefficients.update() else INVALID
         if self.validity == VALID and self.rows:
-            self.tabulate()
-            if not self.softmax:
-                add_to_each_row(&self.log_density[0, 0], &self.constant[0], self.rows, self.states)
-            if self.weighted:
-                self.weigh_rows(self.log_density, self.log_density)
+            self.fill()
         return self.validity
 
     cdef void weigh_rows(self, double[:, ::1] cells, double[:, ::1] weighted) noexcept nogil:
@@ -162,6 +187,15 @@ cdef class Block:
             return 0
         return dot(&self.shared_count[0, 0], &self.log_density[0, 0],
                    <Py_ssize_t>self.rows * self.states)
+
+    cdef void remember_logs(self) noexcept nogil:
+        memcpy(&self.old_logs[0], &self.log_density[0, 0],
+               sizeof(double) * self.rows * self.states)
+
+    cdef double largest_change(self) noexcept nogil:
+        """Of a log-probability, since they were remembered."""
+        return largest_difference(&self.old_logs[0], &self.log_density[0, 0],
+                                  <Py_ssize_t>self.rows * self.states)
 
     cdef void unit_curvature(self) noexcept nogil:
         cdef const Pattern* pattern
@@ -200,10 +234,14 @@ cdef class Block:
     cdef void add_derivatives(self, Curvature curvature, const int* position, double* gradient,
                               double* information, int size) noexcept nogil:
         """Add the count-weighted derivatives; parameter k goes to `position[k]` of `size`."""
+        if self.parameters.shape[0]:
+            self.prepare_scores()
+            self.sum_derivatives(curvature, position, gradient, information, size,
+                                 &self.coefficients.tape.adjoint[0])
+
+    cdef void sum_derivatives(self, Curvature curvature, const int* position, double* gradient,
+                              double* information, int size, double* adjoint) noexcept nogil:
         cdef int tile, state
-        if self.parameters.shape[0] == 0:
-            return
-        self.prepare_scores()
         if self.weighted:
             self.weigh_rows(self.shared_count, self.count)
         for tile in range(tiles_for(self.states)):
@@ -214,7 +252,7 @@ cdef class Block:
                     self.coefficients.add_information(state, self.design.information, position,
                                                       information, size)
                 if curvature == OBSERVED:
-                    self.coefficients.add_adjoints(state, self.design.gradient)
+                    self.coefficients.add_adjoints(state, self.design.gradient, adjoint)
 
     cdef void prepare_scores(self) noexcept nogil:
         self.scored_row = -1

@@ -28,4 +28,5 @@ cdef class Coefficients:
 
     cdef void add_information(self, int state, const Tile* slot_information, const int* position,
                               double* information, int size) noexcept nogil
-    cdef void add_adjoints(self, int state, const Tile* slot_gradient) noexcept nogil
+    cdef void add_adjoints(self, int state, const Tile* slot_gradient,
+                           double* adjoint) noexcept nogil

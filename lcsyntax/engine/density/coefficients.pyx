@@ -85,11 +85,10 @@ cdef class Coefficients:
                     * lanes(slot_information + max(a, b) * self.slots + min(a, b))[state % TILE]
                 )
 
-    cdef void add_adjoints(self, int state, const Tile* slot_gradient) noexcept nogil:
-        """Tell the tape the gradient in its nodes, which weighs their own curvature."""
+    cdef void add_adjoints(self, int state, const Tile* slot_gradient,
+                           double* adjoint) noexcept nogil:
+        """Add the gradient in the tape's nodes, which weighs their own curvature."""
         cdef int slot, k, index = state * self.slots
         for slot in range(self.slots):
             for k in range(self.start[index + slot], self.start[index + slot + 1]):
-                self.tape.adjoint[self.node[k]] += (
-                    self.weight[k] * lanes(slot_gradient + slot)[state % TILE]
-                )
+                adjoint[self.node[k]] += self.weight[k] * lanes(slot_gradient + slot)[state % TILE]

@@ -29,7 +29,7 @@ def products_are_cheaper(code):
         return False
     size, most_pairs = np.diff(code.predictor_start), largest_batch(batches_of(code)[1])[1]
     triangle = code.slots * (code.slots + 1) // 2
-    entries = np.diff(code.design_start)[code.design_row]
+    entries = code.entries
     partners = np.repeat(size, size)
     per_entry = np.where(partners > 1, partners + code.slots / 2, entries / 2)
     by_entries = code.states * float(entries @ per_entry)

@@ -12,10 +12,17 @@ import numpy as np
 from lcsyntax.engine.density.across import AcrossPatterns, shared_design
 from lcsyntax.engine.density.alternatives import Alternatives, has_dense_alternatives
 from lcsyntax.engine.density.dense import DenseBlock, products_are_cheaper
+from lcsyntax.engine.density.in_parts import BlockInParts, cuts_of
 from lcsyntax.engine.density.panel import Panel
 
 
 def block_for(code, tape, log_density, count):
+    if code.kernel is not None and len(cuts := cuts_of(code)) > 2:
+        return BlockInParts(code, tape, log_density, count, cuts, arranged)
+    return arranged(code, tape, log_density, count)
+
+
+def arranged(code, tape, log_density, count):
     """In the arrangement that is quickest for its shape."""
     if code.panel is not None:
         return Panel(code, tape, log_density, count)
@@ -39,7 +46,7 @@ cdef class CellTables:
         log_density, count = np.zeros(self.cells), np.zeros(self.cells)
         self.log_density = log_density
         self.count = count
-        self.blocks = []
+        self.blocks, self.rows = [], [code.rows for code in program.blocks]
         first = 0
         for code in program.blocks:
             part, shape = slice(first, first + code.cells), (code.rows, code.states)
@@ -75,18 +82,33 @@ cdef class CellTables:
                 worst = (<Block>self.block[b]).validity
         return worst
 
+    cdef void remember_logits(self) noexcept nogil:
+        cdef int b
+        for b in range(self.size):
+            if (<Block>self.block[b]).softmax and (<Block>self.block[b]).rows:
+                (<Block>self.block[b]).remember_logs()
+
+    cdef double largest_change(self) noexcept nogil:
+        """Of a logit's log-probability, since they were remembered."""
+        cdef double largest = 0
+        cdef int b
+        for b in range(self.size):
+            if (<Block>self.block[b]).softmax and (<Block>self.block[b]).rows:
+                largest = max(largest, (<Block>self.block[b]).largest_change())
+        return largest
+
     cdef void read_parameters(self, double[::1] theta) noexcept nogil:
         cdef int k
         for k in range(self.parameters):
             theta[k] = self.tape.value[1 + k]
 
-    cdef double reset_counts(self) noexcept nogil:
-        """Start the counts from the priors' pseudo-observations, and return the log prior."""
+    cdef double reset_counts(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        """Start these cells from the priors' pseudo-observations, and return their log prior."""
         if not self.has_prior:
-            memset(&self.count[0], 0, self.cells * sizeof(double))
+            memset(&self.count[first], 0, (end - first) * sizeof(double))
             return 0
-        memcpy(&self.count[0], &self.prior_count[0], self.cells * sizeof(double))
-        return dot(&self.prior_count[0], &self.log_density[0], self.cells)
+        memcpy(&self.count[first], &self.prior_count[first], (end - first) * sizeof(double))
+        return dot(&self.prior_count[first], &self.log_density[first], end - first)
 
     cdef void derivatives(self, Curvature curvature, double[::1] gradient,
                           double[:, ::1] information) noexcept nogil:

@@ -80,11 +80,13 @@ cdef inline void count_steps(Chain chain, int case, int static, double weight, i
     """`smoothed` is memory for two rows of tiles."""
     cdef Steps steps = steps_of(chain, case)
     cdef const double* moves = &chain.transition.probability[0, static * n * n]
+    cdef const int* emission_row = &chain.emission.count_row[chain.step_start[case]]
+    cdef const int* move_row = &chain.transition.count_row[chain.step_start[case]]
     cdef double* emission_counts = &chain.emission.count[0, static * n]
     cdef double* move_counts = &chain.transition.count[0, static * n * n]
     cdef const double* filtered = &chain.filtered[steps.length - 1, 0]
     cdef const Tile* predicted = <Tile*>&chain.predicted[steps.length - 1, 0]
-    cdef Py_ssize_t t, i, k, group, tile, row, cell, tiles = tiles_for(n)
+    cdef Py_ssize_t t, i, k, group, tile, row, counted, cell, tiles = tiles_for(n)
     cdef Tile* ratio = smoothed + tiles
     cdef Tile value
     cdef Tile[TILE] total
@@ -92,7 +94,7 @@ cdef inline void count_steps(Chain chain, int case, int static, double weight, i
         smoothed[tile] = load(filtered + tile * TILE, n - tile * TILE)
     for t in range(steps.length - 1, -1, -1):
         for tile in range(tiles):
-            cell = steps.emission[t] * steps.emission_width + tile * TILE
+            cell = emission_row[t] * steps.emission_width + tile * TILE
             add_to(emission_counts + cell, n - tile * TILE, weight * smoothed[tile])
             ratio[tile] = smoothed[tile] * (1 / predicted[tile])
         if t == 0:
@@ -100,13 +102,14 @@ cdef inline void count_steps(Chain chain, int case, int static, double weight, i
         filtered -= tiles * TILE
         predicted -= tiles
         row = steps.transition[t] * steps.transition_width
+        counted = move_row[t] * steps.transition_width
         for group in range(tiles):
             for k in range(TILE):
                 i, total[k] = group * TILE + k, filled(0)
                 for tile in range(tiles if i < n else 0):
-                    cell = row + i * n + tile * TILE
-                    value = filtered[i] * load(moves + cell, n - tile * TILE) * ratio[tile]
-                    add_to(move_counts + cell, n - tile * TILE, weight * value)
+                    cell = i * n + tile * TILE
+                    value = filtered[i] * load(moves + row + cell, n - tile * TILE) * ratio[tile]
+                    add_to(move_counts + counted + cell, n - tile * TILE, weight * value)
                     total[k] += value
             smoothed[group] = sums_of(total)
 
@@ -136,9 +139,8 @@ cdef vectorised count_case(Chain chain, int case, int static, double weight) noe
 cdef class Chain:
     """`origin[t, j, i]` is P(state i at t - 1 | state j at t, all data), for the last case run."""
 
-    def __init__(self, program, tables):
-        self.emission = Products(program.emission, tables)
-        self.transition = Products(program.transition, tables)
+    def __init__(self, program, Products emission, Products transition):
+        self.emission, self.transition = emission, transition
         self.states = program.chain_states
         self.step_start = program.step_start
         longest = np.diff(program.step_start).max()

@@ -3,6 +3,7 @@ cimport cython
 from lcsyntax.engine.estep.chain cimport Chain
 from lcsyntax.engine.estep.products cimport Products
 from lcsyntax.engine.density.tables cimport CellTables
+from lcsyntax.engine.team cimport Job, Team
 
 
 @cython.final
@@ -21,8 +22,15 @@ cdef class EStep:
     cdef double tempered_size, log_prior
     cdef int[::1] forced
     cdef const double* assigned
+    cdef Team team
+    cdef int first_batch, end_batch
+    cdef Py_ssize_t first_cell, end_cell
+    cdef double total
 
-    cdef void prepare(self) noexcept nogil
+    cdef void take_layers(self, program, layers) except *
+    cdef Team in_parts(self, program, layers)
+    cdef void each_part(self, Job job) noexcept nogil
+    cdef void fill_products(self) noexcept nogil
     cdef void upward(self, int first, int n) noexcept nogil
     cdef void fill_logs(self, int case, double* logs, int stride) noexcept nogil
     cdef double count_chains(self, int first, int n) noexcept nogil
@@ -32,6 +40,10 @@ cdef class EStep:
     cdef void downward(self, int first, int n, const double* weight) noexcept nogil
     cdef double count_batch(self, int batch) noexcept nogil
     cdef double case_scale(self, int case) noexcept nogil
+    cdef void score_batches(self) noexcept nogil
     cdef void score_units(self) noexcept nogil
     cdef double weigh_cells(self) noexcept nogil
+    cdef void count_batches(self) noexcept nogil
+    cdef void spread_counts(self) noexcept nogil
+    cdef void add_up_parts(self) noexcept nogil
     cdef double run(self) noexcept nogil

@@ -11,6 +11,7 @@ The last is added to the counts. The group's states are weighed in logs. Cases r
 batch is a group, or without groups a run of cases that fits the cache.
 """
 
+from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, exp, isfinite, log
 
 from lcsyntax.engine cimport kernels
@@ -18,10 +19,13 @@ from lcsyntax.engine.interrupt cimport interrupted
 
 import numpy as np
 
+from lcsyntax.engine.estep.spares import parts_worth_their_spares
+from lcsyntax.engine.team import even_cuts, number_of_parts
+
 cdef double UNDERFLOW = 1e-200
 cdef double NEGLIGIBLE = 1e-25  # a posterior too small to change any sum
 cdef double NEGLIGIBLE_IF_TEMPERED = 1e-3  # such steps only steer
-cdef int BATCH = 128
+BATCH = 128
 
 
 cdef inline double normalise_logs(double* values, int n) noexcept nogil:
@@ -44,26 +48,21 @@ cdef class EStep:
     The search bends the group posteriors: a group counts as at most `tempered_size` cases,
     and one whose `forced` state is not -1 is put there. It may also have `assigned` each case its
     shares of the case states, which then take the place of its posterior.
+
+    A large E-step has a `team` of parts. Each shares the results of the `whole`, has scratch memory
+    of its own, and sees to some of the batches, products and cells.
     """
 
-    def __init__(self, program, CellTables tables):
+    def __init__(self, program, CellTables tables, EStep whole=None):
         self.tables = tables
         self.W = program.group_states
         self.X = program.case_states
-        self.group = Products(program.group, tables)
-        self.narrow = Products(program.narrow, tables)
-        self.wide = Products(program.wide, tables)
-        self.padded = self.narrow.width
         self.chained = len(program.step_start) > 0
-        if self.chained:
-            self.chain = Chain(program, tables)
         self.grouped = program.grouped
         self.cases = len(program.case_weight)
         self.case_weight = program.case_weight
         self.unit_weight = program.unit_weight
-        self.weight = program.unit_weight.copy()
         self.units = len(program.unit_weight)
-        self.unit_log_likelihood = np.zeros(self.units)
         if self.grouped:
             starts = program.case_start
         else:
@@ -71,17 +70,25 @@ cdef class EStep:
         self.batch_start = starts
         self.batches = len(starts) - 1
         longest = np.diff(starts).max()
+        self.padded = program.narrow.width
         self.joint = np.zeros((longest, self.W, self.padded))
         self.likelihood = np.zeros((longest, self.W))
         self.log_likelihood = np.zeros((longest, self.W))
-        self.group_posterior = np.ones((self.batches, self.W))
         self.case_logs = np.zeros(self.X)
         self.state_logs = np.zeros(self.W * self.X)
         self.group_logs = np.zeros(self.W)
         self.case_total = np.zeros(self.W)
         self.share = np.ones(self.W)
         self.tempered_size = INFINITY
+        if whole is not None:
+            self.weight, self.forced = whole.weight, whole.forced
+            self.unit_log_likelihood = whole.unit_log_likelihood
+            self.group_posterior = whole.group_posterior
+            return
+        self.weight = program.unit_weight.copy()
         self.forced = np.full(self.batches, -1, np.int32)
+        self.unit_log_likelihood = np.zeros(self.units)
+        self.group_posterior = np.ones((self.batches, self.W))
         self.cell_weighted = program.cell_weights is not None
         if self.cell_weighted:
             self.cell_table = program.cell_weights.table
@@ -89,8 +96,47 @@ cdef class EStep:
             self.cell_log_weight = program.cell_weights.log_weight
             self.table_size = np.bincount(program.cell_weights.table, program.unit_weight)
             self.table_mass = np.ones(len(self.table_size))
+        self.end_batch, self.end_cell = self.batches, tables.cells
+        layers = [Products(code, tables) for code in program.layers]
+        self.take_layers(program, layers)
+        self.team = self.in_parts(program, layers)
 
-    cdef void prepare(self) noexcept nogil:
+    cdef void take_layers(self, program, layers) except *:
+        self.group, self.narrow, self.wide = layers[:3]
+        if self.chained:
+            self.chain = Chain(program, *layers[3:])
+
+    cdef Team in_parts(self, program, layers):
+        """None for a small E-step."""
+        cdef EStep part
+        count = number_of_parts(program.e_step_work, min(self.batches, self.tables.cells))
+        if count == 1:
+            return None
+        count, cases = parts_worth_their_spares(program.layers, count), np.asarray(self.batch_start)
+        steps = program.step_start[cases] if self.chained else cases
+        cuts = even_cuts(steps, count)
+        owners = [cuts * self.grouped, cases[cuts], cases[cuts], steps[cuts], steps[cuts]]
+        shares = zip(*[(<Products>layer).in_parts(code, own)
+                       for layer, code, own in zip(layers, program.layers, owners)])
+        cells, parts = np.arange(count + 1) * self.tables.cells // count, []
+        for k, own_layers in enumerate(shares):
+            parts.append(part := EStep(program, self.tables, self))
+            part.take_layers(program, own_layers)
+            part.first_batch, part.end_batch = cuts[k], cuts[k + 1]
+            part.first_cell, part.end_cell = cells[k], cells[k + 1]
+        return Team(parts)
+
+    cdef void each_part(self, Job job) noexcept nogil:
+        cdef int k
+        if self.team is None:
+            job(<PyObject*>self)
+            return
+        for k in range(self.team.size):
+            (<EStep>self.team.part[k]).tempered_size = self.tempered_size
+            (<EStep>self.team.part[k]).assigned = self.assigned
+        self.team.run(job)
+
+    cdef void fill_products(self) noexcept nogil:
         self.group.fill()
         self.narrow.fill()
         self.wide.fill()
@@ -174,7 +220,7 @@ cdef class EStep:
         """Count the cases that `upward` last ran, with `share[w]` going to group state w."""
         cdef int slot, w, x
         cdef double count
-        kernels.downward(self.narrow.gather(), self.wide.gather(), first, n, self.W,
+        kernels.downward(self.narrow.scatter(), self.wide.scatter(), first, n, self.W,
                          self.padded // kernels.LANES, &self.joint[0, 0, 0],
                          &self.likelihood[0, 0], weight, &self.share[0])
         if not self.chained:
@@ -194,7 +240,7 @@ cdef class EStep:
             self.fill_logs(first + slot, &self.log_likelihood[slot, 0], 1)
             self.chain.add_counts(first + slot, 0, self.weight[first + slot])
             self.joint[slot, 0, 0] = self.likelihood[slot, 0] = 1
-        kernels.downward(self.narrow.gather(), self.wide.gather(), first, n, 1, 1,
+        kernels.downward(self.narrow.scatter(), self.wide.scatter(), first, n, 1, 1,
                          &self.joint[0, 0, 0], &self.likelihood[0, 0], &self.weight[0],
                          &self.share[0])
         return kernels.weighted_sum(&self.weight[first], &self.log_likelihood[0, 0], 1, n)
@@ -214,7 +260,7 @@ cdef class EStep:
         for w in range(self.W):
             self.share[w] = self.weight[batch] * self.group_posterior[batch, w]
             for t in range(self.group.owner_start[batch], self.group.owner_start[batch + 1]):
-                self.group.count[self.group.owner_product[t], w] += self.share[w]
+                self.group.count[self.group.count_row[t], w] += self.share[w]
         self.downward(first, n, &self.case_weight[0])
         return self.weight[batch] * total
 
@@ -223,10 +269,13 @@ cdef class EStep:
         return total + self.chain.log_scale(case) if self.chained else total
 
     cdef void score_units(self) noexcept nogil:
-        """Fill `unit_log_likelihood`, after `prepare`."""
+        """Fill `unit_log_likelihood`, from the products."""
+        self.each_part(<Job>EStep.score_batches)
+
+    cdef void score_batches(self) noexcept nogil:
         cdef int batch, first, n, case
         cdef double total
-        for batch in range(self.batches):
+        for batch in range(self.first_batch, self.end_batch):
             first = self.batch_start[batch]
             n = self.batch_start[batch + 1] - first
             self.upward(first, n)
@@ -266,21 +315,42 @@ cdef class EStep:
             )
         return total
 
+    cdef void count_batches(self) noexcept nogil:
+        cdef int batch
+        self.total = 0
+        for batch in range(self.first_batch, self.end_batch):
+            self.total += -INFINITY if interrupted() else self.count_batch(batch)
+        self.log_prior = self.tables.reset_counts(self.first_cell, self.end_cell)
+
+    cdef void spread_counts(self) noexcept nogil:
+        self.total += (self.group.spread_counts() + self.narrow.spread_counts()
+                       + self.wide.spread_counts())
+        if self.chained:
+            self.total += (self.chain.emission.spread_counts()
+                           + self.chain.transition.spread_counts())
+
+    cdef void add_up_parts(self) noexcept nogil:
+        cdef int k
+        self.total = self.log_prior = 0
+        for k in range(self.team.size):
+            self.total += (<EStep>self.team.part[k]).total
+            self.log_prior += (<EStep>self.team.part[k]).log_prior
+        self.group.add_spare_cells()
+        self.narrow.add_spare_cells()
+        self.wide.add_spare_cells()
+        if self.chained:
+            self.chain.emission.add_spare_cells()
+            self.chain.transition.add_spare_cells()
+
     cdef double run(self) noexcept nogil:
         """Fill the expected counts from the tables; return log-likelihood plus log prior."""
-        cdef double total = 0, with_cell_weights = 0
-        cdef int batch
-        self.prepare()
+        cdef double total, with_cell_weights = 0
+        self.each_part(<Job>EStep.fill_products)
         if self.cell_weighted:
             with_cell_weights = self.weigh_cells()
-        for batch in range(self.batches):
-            if interrupted():
-                return -INFINITY
-            total += self.count_batch(batch)
-        self.log_prior = self.tables.reset_counts()
-        total += (self.group.spread_counts() + self.narrow.spread_counts()
-                  + self.wide.spread_counts())
-        if self.chained:
-            total += self.chain.emission.spread_counts() + self.chain.transition.spread_counts()
-        total = (with_cell_weights if self.cell_weighted else total) + self.log_prior
-        return total if isfinite(total) else -INFINITY
+        self.each_part(<Job>EStep.count_batches)
+        self.each_part(<Job>EStep.spread_counts)
+        if self.team is not None:
+            self.add_up_parts()
+        total = (with_cell_weights if self.cell_weighted else self.total) + self.log_prior
+        return total if isfinite(total) and not interrupted() else -INFINITY

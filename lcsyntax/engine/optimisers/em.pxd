@@ -10,8 +10,7 @@ from lcsyntax.engine.optimisers.secants cimport Secants
 cdef class EM(Optimiser):
     cdef MStep mstep
     cdef Secants secants
-    cdef double[::1] origin, gradient, plain, leap, old_logs
-    cdef Py_ssize_t[:, ::1] probabilities
+    cdef double[::1] origin, gradient, plain, leap
     cdef double stretch, rival, patience, near
     cdef const double[::1] known, summit_logs
     cdef double summit, summit_near, summit_steepness, last_lacking

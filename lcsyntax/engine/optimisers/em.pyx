@@ -5,16 +5,12 @@ last moves where that is, and lengthens it. Such a leap stands only if it gains.
 """
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
 
 from lcsyntax.engine.enums cimport (
     ABANDONED, COLLAPSED_VARIANCE, CONVERGED, FAILED, OUT_OF_ITERATIONS,
 )
 from lcsyntax.engine.families.family cimport INVALID, VALID
 from lcsyntax.engine.interrupt cimport interrupted
-from lcsyntax.engine.tile cimport (
-    TILE, Tile, filled, if_below, larger, largest_of, load, tiles_for, vectorised_double,
-)
 
 import numpy as np
 
@@ -24,37 +20,16 @@ cdef int MEMORY = 8  # moves
 cdef double LONGEST_SCALE = 2  # of the EM step, in the directions that no move has explored
 cdef double GROWTH = 3, LONGEST_STRETCH = 300  # of a step, while the slope does not fall
 cdef double LARGEST_LOG_CHANGE = 5  # a longer leap can throw a probability onto the boundary
-cdef double VANISHED = -20  # a log-probability that is there already
 cdef enum:
     SPAN = 3  # steps, whose joint gain is held against the tolerance
 
 
-cdef vectorised_double largest_change(const double* old, const double* new,
-                                      Py_ssize_t cells) noexcept nogil:
-    cdef Tile largest = filled(0), before, change
-    cdef Py_ssize_t tile, left
-    for tile in range(tiles_for(cells)):
-        left = cells - tile * TILE
-        before = load(old + tile * TILE, left)
-        change = load(new + tile * TILE, left) - before
-        largest = larger(largest, if_below(before, VANISHED, filled(0), larger(change, -change)))
-    return largest_of(largest)
-
-
 cdef class EM(Optimiser):
-    """`probabilities` has the first cell and the number of cells of each block of a logit."""
-
     def __init__(self, program, estep):
         super().__init__(program, estep)
         self.mstep = MStep(program, self.tables)
         self.secants = Secants(self.size, MEMORY)
         self.origin, self.gradient, self.plain, self.leap = np.zeros((4, self.size + 1))
-        self.old_logs = np.zeros(self.tables.cells)
-        blocks = zip(program.cell_start, program.blocks)
-        self.probabilities = np.array(
-            [(first, block.cells) for first, block in blocks if block.softmax and block.cells],
-            np.intp,
-        ).reshape(-1, 2)
 
     cdef void step(self) noexcept nogil:
         cdef double objective
@@ -111,7 +86,7 @@ cdef class EM(Optimiser):
     cdef void propose_leap(self) noexcept nogil:
         """Set `plain` to the EM step, and `leap` to what BFGS adds to it."""
         cdef int k
-        memcpy(&self.old_logs[0], &self.tables.log_density[0], self.tables.cells * sizeof(double))
+        self.tables.remember_logits()
         self.mstep.propose(&self.gradient[0])
         self.tables.read_parameters(self.plain)
         for k in range(self.size):
@@ -129,7 +104,7 @@ cdef class EM(Optimiser):
     cdef double tabulate_leap(self, double length) noexcept nogil:
         """As much of this length as is safe, which is returned; -1 if not even 0 is."""
         cdef double change
-        cdef Py_ssize_t attempt, k, b, first
+        cdef Py_ssize_t attempt, k
         for attempt in range(4):
             length *= attempt < 3
             for k in range(self.size):
@@ -137,12 +112,9 @@ cdef class EM(Optimiser):
                 self.trial[k] = min(max(self.trial[k], self.lower[k]), self.upper[k])
             if length == 0:
                 break
-            change = 0 if self.tables.evaluate(self.trial) == VALID else 2 * LARGEST_LOG_CHANGE
-            for b in range(self.probabilities.shape[0] if change == 0 else 0):
-                first = self.probabilities[b, 0]
-                change = max(change, largest_change(
-                    &self.old_logs[first], &self.tables.log_density[first], self.probabilities[b, 1]
-                ))
+            change = 2 * LARGEST_LOG_CHANGE
+            if self.tables.evaluate(self.trial) == VALID:
+                change = self.tables.largest_change()
             if change < LARGEST_LOG_CHANGE:
                 return length
             length *= 0.7 * LARGEST_LOG_CHANGE / change

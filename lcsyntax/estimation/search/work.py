@@ -5,9 +5,7 @@ A unit of work is a nanosecond or less on an ordinary processor.
 
 from __future__ import annotations
 
-import numpy as np
-
-from lcsyntax.engine.program import BlockCode, Program
+from lcsyntax.engine.program import Program
 from lcsyntax.engine.solution import Solution
 from lcsyntax.estimation.search.policies import (
     Finishing,
@@ -15,13 +13,6 @@ from lcsyntax.estimation.search.policies import (
 from lcsyntax.support.frozen import frozen
 
 TRIAL = 600_000  # what a start or a move costs in Python
-
-
-def _block_work(block: BlockCode) -> float:
-    entries = np.diff(block.design_start)[block.design_row].sum()
-    per_state = 24 * len(block.slot) + 2 * entries + block.rows * (10 + block.outcome.shape[1])
-    tasks = block.states * _block_work(block.panel.tasks) / 2 if block.panel else 0
-    return tasks + float(max(block.states, 2) * per_state + 10 * len(block.coefficient_node) + 300)
 
 
 @frozen
@@ -41,7 +32,7 @@ class Costs:
             len(c.parameters) ** 2 * 8 + 3000 if c.solution is None else c.solution.size
             for c in program.components
         )
-        tables = sum(_block_work(block) for block in program.blocks if block.kernel)
+        tables = sum(block.work for block in program.blocks if block.kernel)
         em = 2000 + tables + m_step + 0.6 * (products + gathers) + 15 * cases + 5 * steps
         paths = static * cases + steps * program.chain_states
         per_path = 50 + 3 * size + min(size**2 / 40, 4000)

@@ -203,9 +203,10 @@ def analyse_all(prepared: Prepared, jobs: Sequence[Job], workers: Workers) -> It
         own = [_within(job, other, prepared.sample) for job, other in zip(run, constrained)]
         fits = estimate_range([job.structure for job in own], prepared.sample, workers)
         before: Covariance | None = None
-        for number, (job, fit) in enumerate(zip(own, fits)):
+        for number, job in enumerate(own):
             nested = before and has_one_class_more(job.structure, before.evaluation.structure)
-            outcome = analyse(prepared, job, fit, before if nested else None, workers)
+            with workers.helping():
+                outcome = analyse(prepared, job, next(fits), before if nested else None, workers)
             before = outcome.covariance
             constrained[number] = before if constraint else None
             yield outcome
