@@ -21,6 +21,7 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import pick
 from lcsyntax.support.frozen import frozen
 
 MOST_PARTS = 16
@@ -187,7 +188,7 @@ class Evaluation:
 
     def posterior(self, axes: tuple[int, ...], level: str) -> Floats:
         """The posterior of these axes for each group or case, or with "dynamic", each record."""
-        return self.distinct_posterior(axes)[self.posterior_rows(level)]
+        return pick(self.distinct_posterior(axes), self.posterior_rows(level))
 
     def class_posterior(self, latent: Variable) -> Floats:
         """The groups, cases or records of the variable's level × its classes."""

@@ -68,7 +68,7 @@ def pick(values: NDArray[Any], rows: NDArray[np.integer]) -> NDArray[Any]:
     """`values[rows]`, not to be written to. Mostly that is all rows in order, and needs no copy."""
     if len(rows) == len(values) > 0 and rows[0] == 0 and (rows[1:] > rows[:-1]).all():
         return values
-    return values.take(rows)
+    return values.take(rows, axis=0)
 
 
 def starts_of(lengths: NDArray[np.integer]) -> Ints:

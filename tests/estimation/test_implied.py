@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
 
-from lcsyntax.estimation.implied import population as populations
 from lcsyntax.estimation.implied.estimates import Estimates
 from lcsyntax.estimation.implied.linearised import Linearised
 from lcsyntax.estimation.implied.nodes import for_population
@@ -128,7 +127,8 @@ def test_the_gradients_are_those_of_differences(name, monkeypatch):
             everything(population_of(trial, trial.theta + h).without_errors) for h in (step, -step)
         )
         assert 1e5 * gradient @ step == pytest.approx(5e4 * (up.value - down.value), abs=3e-5)
-    monkeypatch.setattr(populations, "CELLS_AT_ONCE", 7)
+    for module in ("population", "states"):
+        monkeypatch.setattr(f"lcsyntax.estimation.implied.{module}.CELLS_AT_ONCE", 7)
     in_parts = everything(population_of(trial))
     assert in_parts.value == pytest.approx(found.value)
     assert in_parts.gradient_in(np.arange(len(trial.theta))) == pytest.approx(gradient, abs=1e-7)

@@ -69,7 +69,8 @@ class _Probe:
     ) -> Floats:
         if self.replay:
             return next(self.replay)
-        predictors = replace(points, probe=None).evaluate(forms, values, shape)
+        points = replace(points, probe=None)  # also, a cycle would keep the arrays alive
+        predictors = points.evaluate(forms, values, shape)
         self.noted.append(_Evaluated(points, forms, shape, predictors))
         return predictors.copy("K")
 

@@ -7,7 +7,6 @@ Every profile, margin, effect and share is a ratio or a difference of such total
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, replace
@@ -25,6 +24,7 @@ from lcsyntax.estimation.implied.mediation import Branches, mediators, spread_ov
 from lcsyntax.estimation.implied.pointwise import Pointwise
 from lcsyntax.estimation.implied.questions import Prediction, Totals, Who, expectations
 from lcsyntax.estimation.implied.states import (
+    CELLS_AT_ONCE,
     Chances,
     Held,
     LatentDistribution,
@@ -37,7 +37,6 @@ from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.codes import combine, factorise, pick, position_in_run
 from lcsyntax.support.frozen import frozen
 
-CELLS_AT_ONCE = 200_000  # points × states
 Question = tuple[Who, Prediction | None]
 _GROUP = "\ngroup"
 
@@ -210,13 +209,9 @@ class Population:
 
     def _tables(self, held: Held) -> Iterator[tuple[slice, Chances]]:
         """Runs of whole histories. If there is only one, it is kept."""
-        latent, states = self.latent, self.structure.states
-        opening = np.flatnonzero(latent.time == 0)
-        part = opening // max(1, CELLS_AT_ONCE // states.count(range(len(states.axes))))
-        ends = [*opening[np.diff(part, prepend=-1) > 0].tolist(), len(latent.time)]
-        for rows in itertools.starmap(slice, itertools.pairwise(ends)):
-            chances = self._known.get(held) or latent.chances(self.estimates, rows, held)
-            if len(ends) == 2:
+        for rows in self.latent.runs:
+            chances = self._known.get(held) or self.latent.chances(self.estimates, rows, held)
+            if len(self.latent.runs) == 1:
                 self._known[held] = chances
             yield rows, chances
 

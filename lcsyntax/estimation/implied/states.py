@@ -29,6 +29,7 @@ from lcsyntax.support.codes import (
     starts_of,
 )
 
+CELLS_AT_ONCE = 200_000  # points × states
 Held = tuple[Variable, ...]
 
 
@@ -104,10 +105,21 @@ class LatentDistribution:
             return Pointwise(np.ones_like(factor.value) * staying)
         return factor.map(lambda x: x.sum(tuple(2 + a for a in axes), keepdims=True) * staying)
 
+    @cached_property
+    def runs(self) -> list[slice]:
+        """The rows, as runs of whole histories that are short enough to work on at once."""
+        states, opening = self.states, np.flatnonzero(self.time == 0)
+        run = opening // max(1, CELLS_AT_ONCE // states.count(range(len(states.axes))))
+        ends = [*opening[np.diff(run, prepend=-1) > 0].tolist(), len(self.time)]
+        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
     def table(self, theta: Floats, held: Held = ()) -> Floats:
         """Rows × joint states of `axes`."""
-        found = self.chances(Estimates(self.structure, theta), held=held)
-        return found.table.value.reshape(len(self.records), -1)
+        estimates = Estimates(self.structure, theta)
+        table = np.empty((len(self.time), self.states.count(self.axes)))
+        for rows in self.runs:
+            table[rows] = self.chances(estimates, rows, held).table.value.reshape(table[rows].shape)
+        return table
 
     def moves(self, theta: Floats) -> Floats:
         """Rows × static states × previous states × current states."""

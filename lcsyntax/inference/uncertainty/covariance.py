@@ -99,11 +99,14 @@ class Covariance(Uncertainty):
     def jacobian(self) -> Floats:
         return self.evaluation.structure.working.jacobian(self.evaluation.theta)
 
-    @cached_property
+    @property
     def whole(self) -> Covariance:
         """With the held parameters too, on which the model's figures depend as on the others."""
-        if not self.held:
-            return self
+        return self._with_held if self.held else self  # cached, that would be a cycle
+
+    @cached_property
+    def _with_held(self) -> Covariance:
+        assert self.held
         (larger, theirs, slopes), own = self.held, self.directions
         jacobian = self.evaluation.structure.working.centred_jacobian(self.evaluation.theta)
         between = jacobian @ slopes @ theirs

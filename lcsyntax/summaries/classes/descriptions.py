@@ -28,6 +28,7 @@ from lcsyntax.summaries.classes.classification import posterior_summary
 from lcsyntax.summaries.implied.outcomes import MOST_PATTERNS
 from lcsyntax.summaries.prediction.estimated_values import commonest, describe
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.codes import pick
 from lcsyntax.support.labels import Label, Span
 
 RANGES = 5
@@ -121,7 +122,7 @@ def _class_weights(evaluation: Evaluation, latent: Variable) -> Floats:
         weight = evaluation.sample.level_weight(latent.level)
         inverse = bch_weights(classification_errors(posterior, assigned, weight))
         posterior = assigned @ inverse if inverse is not None else posterior * np.nan
-    return np.ascontiguousarray(posterior[evaluation.sample.owner(latent.level)].T)
+    return np.ascontiguousarray(pick(posterior, evaluation.sample.owner(latent.level)).T)
 
 
 def posterior_profile_rows(

@@ -45,8 +45,9 @@ def _is_time(sample: Sample, name: str, level: str) -> bool:
         return False
     if (np.diff(column.values[given])[within] > 0).all():
         return True
-    pairs = combine([owner[given], column.codes[given]], len(given))[1]
-    return bool(_TIME.match(fold(name))) and len(pairs) > 0.95 * len(given)
+    if not _TIME.match(fold(name)):
+        return False
+    return len(combine([owner[given], column.codes[given]], len(given))[1]) > 0.95 * len(given)
 
 
 def _repeated(structure: Structure, sample: Sample) -> Iterator[Repeated]:
