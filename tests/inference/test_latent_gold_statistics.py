@@ -13,6 +13,7 @@ from scipy.stats import chi2, f
 from support import NO_PRIORS, by_label, fitted
 
 import lcsyntax
+from lcsyntax.inference.hypotheses import vuong
 from lcsyntax.inference.hypotheses.tails import weighted_chi_squared_tail
 
 ITEMS = list("abcde")
@@ -168,3 +169,12 @@ def test_step_one_uncertainty_by_report_and_by_file(folder):
     blocks = (folder / "e.txt").read_text().partition("Step1Gradients")[0]
     (folder / "f.txt").write_text(blocks)
     assert variances(FROM_FILE % "f.txt") == pytest.approx(plain + added, rel=5e-3)
+
+
+def test_the_vlmr_weights_with_fewer_units_than_parameters():
+    rng = np.random.default_rng(0)
+    scores, weight = rng.normal(size=(5, 9)), rng.uniform(1, 3, 5)
+    signed = (scores.T * weight) @ scores * np.repeat([1, -1], [6, 3])
+    expected = np.sort(np.linalg.eigvals(signed).real)
+    root = vuong._root_of_products([(0, scores[:2]), (2, scores[2:])], weight, 9)
+    assert vuong._eigenvalues(root, 6) == pytest.approx(expected[np.abs(expected) > 1e-9])

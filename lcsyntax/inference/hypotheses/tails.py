@@ -51,7 +51,9 @@ def weighted_chi_squared_tail(statistic: float, weights: np.ndarray) -> float:
     total = 0.0
     for t in np.arange(0.02, 16, 0.04).reshape(8, -1):
         path = s + width * (bend * (np.cosh(t) - 1) + 1j * np.sinh(t))
-        logs = -0.5 * np.log(1 - 2 * np.outer(path, weights)).sum(axis=1) - path * x
+        real, imaginary = 1 - 2 * np.outer(path.real, weights), -2 * np.outer(path.imag, weights)
+        moduli = np.log(real**2 + imaginary**2).sum(axis=1) / 2  # complex logs are far slower
+        logs = -0.5 * (moduli + 1j * np.arctan2(imaginary, real).sum(axis=1)) - path * x
         parts = np.exp(logs) / path * width * (bend * np.sinh(t) + 1j * np.cosh(t)) * 0.04
         total += parts.imag.sum()
         if abs(parts[-1]) <= 1e-17 * abs(total):

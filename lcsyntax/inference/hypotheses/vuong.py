@@ -17,7 +17,9 @@ true model far too often; docs/inference.md has the figures.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator
+from functools import partial, reduce
 
 import numpy as np
 
@@ -62,14 +64,30 @@ def _whitened_scores(larger: Covariance, smaller: Covariance, within: Indices) -
         done += len(scores)
 
 
-def _eigenvalues(products: Floats, rank: int) -> Floats:
+def _root(products: Floats) -> Floats:
+    """L with L L' = products."""
+    jittered = products.copy()
+    np.fill_diagonal(jittered, np.diagonal(products) + 1e-14 * np.trace(products))
+    if (factor := cholesky_factor(jittered)) is not None:
+        return factor
+    values, vectors = np.linalg.eigh(products)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)), float)
+
+
+def _root_of_products(runs: Runs, weight: Floats, size: int) -> Floats:
+    """Of Σ weight s s'. With fewer units than parameters, the scores are the narrower root."""
+    weighted = (scores * np.sqrt(weight[k : k + len(scores), None]) for k, scores in runs)
+    if len(weight) < size:
+        return np.vstack(list(weighted)).T
+    return _root(reduce(operator.iadd, (scores.T @ scores for scores in weighted)))
+
+
+def _eigenvalues(root: Floats, rank: int) -> Floats:
     """Those of L' J L, where L L' = R' B R, and J is 1 for model 1's `rank` and -1 for the rest."""
-    factor = cholesky_factor(products + 1e-14 * np.trace(products) * np.eye(len(products)))
-    if factor is None:
-        values, vectors = np.linalg.eigh(products)
-        factor = vectors * np.sqrt(np.maximum(values, 0))
-    ours, theirs = factor[:rank], factor[rank:]
-    return np.linalg.eigvalsh(ours.T @ ours - theirs.T @ theirs)
+    ours, theirs = root[:rank], root[rank:]
+    matrix = ours.T @ ours
+    matrix -= theirs.T @ theirs
+    return np.asarray(np.linalg.eigvalsh(matrix), float)
 
 
 def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTest | None:
@@ -83,11 +101,9 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
         return None
     within = np.zeros(len(weight), int)
     within[_unit_of_case(one)] = _unit_of_case(null)
-    rank, products = larger.directions.root.shape[1], np.zeros(())
-    for first, scores in _whitened_scores(larger, smaller, within):
-        scores *= np.sqrt(weight[first : first + len(scores), None])
-        products = products + scores.T @ scores
-    weights = _eigenvalues(products, rank)
+    rank, runs = larger.directions.root.shape[1], partial(_whitened_scores, larger, smaller, within)
+    size = rank + smaller.directions.root.shape[1]
+    weights = _eigenvalues(_root_of_products(runs(), weight, size), rank)
     ratio = 2 * (one.log_likelihood - null.log_likelihood)
     adjusted = ratio / (1 + 1 / (more * math.log(cases)))
     gains = one.unit_log_likelihoods() - null.unit_log_likelihoods()[within]
@@ -108,7 +124,7 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
         "z_p": math.erfc(z / math.sqrt(2)) / 2,
     }
     if one.model.design.complex:
-        weights = _eigenvalues(score_variance(one, _whitened_scores(larger, smaller, within)), rank)
+        weights = _eigenvalues(_root(score_variance(one, runs())), rank)
         test["design_mean"] = float(weights.sum())
         test["design_p"] = weighted_chi_squared_tail(ratio, weights)
     return test
