@@ -3,6 +3,8 @@
 import pickle
 from dataclasses import field, replace
 
+import pytest
+
 from lcsyntax.support.frozen import frozen
 
 
@@ -27,3 +29,18 @@ def test_equal_fields_of_one_class_make_equal_keys():
 def test_a_copy_has_the_fields_and_shows_them():
     copy = pickle.loads(pickle.dumps(replace(Point(1, ("a",)), x=2)))
     assert repr(copy) == "Point(x=2, tags=('a',), note='')"
+
+
+def test_each_instance_gets_its_own_made_default():
+    @frozen
+    class Notes:
+        lines: list = field(default_factory=list)
+
+    Notes().lines.append("a")
+    assert (Notes().lines, Notes(["b"]).lines) == ([], ["b"])
+
+
+@pytest.mark.parametrize("values, named", [((), {}), ((1,), {"y": 2}), ((1, (), "", 4), {})])
+def test_a_missing_or_unknown_field_is_refused(values, named):
+    with pytest.raises(TypeError, match="Point has the fields x, tags, note"):
+        Point(*values, **named)

@@ -1,12 +1,13 @@
 """Data classes that are quick to define.
 
 `dataclass(frozen=True)` compiles six methods for each class, which took a fifth of a short run.
-Here only `__init__` is compiled, and the type checker sees to it that no field is assigned to.
+Here none is compiled, and the type checker sees to it that no field is assigned to.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, field, fields
 from operator import attrgetter
 from typing import Any, TypeVar, dataclass_transform
 
@@ -18,7 +19,8 @@ def frozen(cls: Class) -> Class:
     """A data class whose instances stay as they were made, and are equal if their fields are."""
     made: Any = cls
     made.__doc__ = made.__doc__ or made.__name__  # or one is worked out from the signature
-    dataclass(made, repr=False, eq=False)
+    dataclass(made, init=False, repr=False, eq=False)
+    made.__init__ = _initialiser(made)
     values = attrgetter("__class__", *(x.name for x in fields(made) if x.compare))
 
     def equals(self: object, other: object) -> bool:
@@ -28,6 +30,27 @@ def frozen(cls: Class) -> Class:
     if "__repr__" not in vars(made):
         made.__repr__ = _shown
     return cls
+
+
+def _initialiser(cls: type) -> Callable[..., None]:
+    names = [x.name for x in sorted(fields(cls), key=attrgetter("kw_only"))]
+    defaults = {x.name: x.default for x in fields(cls) if x.default is not MISSING}
+    factories = [(x.name, x.default_factory) for x in fields(cls) if x.default_factory != MISSING]
+    every, afterwards = set(names), getattr(cls, "__post_init__", None)
+
+    def initialise(self: object, /, *values: object, **named: object) -> None:
+        own = vars(self)
+        own.update(defaults)
+        own.update(zip(names, values), **named)
+        for name, make in factories:
+            if name not in own:
+                own[name] = make()
+        if own.keys() != every or len(values) + len(named) > len(names):
+            raise TypeError(f"{cls.__name__} has the fields {', '.join(names)}")
+        if afterwards:
+            afterwards(self)
+
+    return initialise
 
 
 def _shown(self: Any) -> str:
