@@ -55,6 +55,12 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([rising[:1], rising[1:][rising[1:] != rising[:-1]]])
 
 
+def median(values: NDArray[Any]) -> float:
+    """As np.median, which would import numpy.ma too."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return float(np.partition(values, middle)[middle].mean())
+
+
 def occurring(codes: Ints, size: int) -> NDArray[np.bool_]:
     """Which of range(size) are among the codes. The first few usually show them all."""
     seen = np.zeros(size, bool)

@@ -14,7 +14,7 @@ from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import INTERVAL, Sample
 from lcsyntax.support.arrays import Floats, Indices
-from lcsyntax.support.codes import position_in_run
+from lcsyntax.support.codes import median, position_in_run
 
 RULED_OUT = -50  # a log rate below this stands for a rate of zero
 TERMS = 18  # of the exponential series, for an argument of at most 1
@@ -132,7 +132,7 @@ class Intensities(Timed):
     def start_intercepts(self, member: int, sample: Sample) -> float:
         """About one move in three intervals, whatever their unit."""
         intervals = sample.observed[INTERVAL].values[self.records_in(sample)]
-        return -float(np.log(3 * (self.size - 1) * np.median(intervals))) if len(intervals) else 0.0
+        return -float(np.log(3 * (self.size - 1) * median(intervals))) if len(intervals) else 0.0
 
     def _matrices(self, values: Floats, frame: DesignPoints, interval: Floats | float) -> Floats:
         """Records × from × to × static states."""

@@ -21,6 +21,7 @@ from lcsyntax.compiler.forms import Form
 from lcsyntax.estimation.implied.estimates import Estimates
 from lcsyntax.estimation.implied.linearised import Linearised, union
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import distinct
 from lcsyntax.support.frozen import frozen
 
 # From the values of the tape's nodes and some points, to points × quantities × joint states.
@@ -99,7 +100,7 @@ def _places(points: DesignPoints) -> Iterator[_Place]:
     first = opening[owner]
     yield _Place(slice(None), points.owners, first, False)
     later = first != np.arange(len(first))
-    for position in np.unique(points.positions[later]):
+    for position in distinct(points.positions[later]):
         own = np.flatnonzero(later & (points.positions == position))
         yield _Place(own, points.owners[own], first[own], True)
 

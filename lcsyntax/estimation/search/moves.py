@@ -32,6 +32,7 @@ from lcsyntax.estimation.search.policies import (
 )
 from lcsyntax.estimation.search.space import SearchSpace
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import median
 
 
 def shake(space: SearchSpace, theta: Floats, rng: np.random.Generator) -> Proposal:
@@ -93,8 +94,8 @@ def _worst_fitting(space: SearchSpace, theta: Floats, count: int) -> Indices:
     engine, weight = space.engines.get(), np.abs(space.program.case_weight)
     engine.evaluate(theta)
     fit = engine.case_log_likelihoods()
-    times = np.maximum(weight / np.median(weight[weight > 0]), 1) * (weight > 0)
-    misfit = times * (np.log(times + 1e-300) + np.median(fit) - fit)
+    times = np.maximum(weight / median(weight[weight > 0]), 1) * (weight > 0)
+    misfit = times * (np.log(times + 1e-300) + median(fit) - fit)
     return np.argsort(-misfit, kind="stable")[:count]
 
 

@@ -11,6 +11,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.graph.model import Model
 from lcsyntax.sample.sample import CHOICE_SET, RANK, Sample, exposure_of
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.codes import distinct
 from lcsyntax.support.frozen import frozen
 
 MOST_SETS = 30  # with more, all first choices are one indicator
@@ -39,7 +40,7 @@ def indicator_sources(model: Model, sample: Sample) -> tuple[Indices, list[Answe
         else:
             rows = sample.first_records("case")
             first &= sample.weight_of(name) != 0
-            for index in np.unique(sets[first]).tolist():
+            for index in distinct(sets[first]).tolist():
                 records = np.full(sample.cases, -1)
                 last_to_first = np.flatnonzero(first & (sets == index))[::-1]
                 records[sample.case[last_to_first]] = last_to_first

@@ -15,7 +15,7 @@ from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.evaluation import Evaluation, MStepEvaluation
 from lcsyntax.estimation.implied.estimates import Estimates
-from lcsyntax.estimation.implied.linearised import Linearised
+from lcsyntax.estimation.implied.linearised import Linearised, union
 from lcsyntax.estimation.nodes.adaptation import carried_over, evaluate_at
 from lcsyntax.estimation.search.planning import stopping_rule
 from lcsyntax.estimation.weighting import second_step, structural_mask
@@ -149,7 +149,7 @@ class Covariance(Uncertainty):
         working = self.evaluation.structure.working
         if working.plain:
             return free, slopes
-        used = np.union1d(free, np.flatnonzero(self.jacobian[free].any(axis=0)))
+        used = union([free, np.flatnonzero(self.jacobian[free].any(axis=0))])
         return used, slopes @ self.jacobian[np.ix_(free, used)]
 
     @cached_property

@@ -19,7 +19,7 @@ from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import numbers_in
 from lcsyntax.sample.steps.bch import admissible_weights, bch_weights, variance_notices
 from lcsyntax.support.arrays import Floats, Ints
-from lcsyntax.support.codes import combine
+from lcsyntax.support.codes import combine, distinct
 from lcsyntax.support.frozen import frozen
 from lcsyntax.warning_codes import Code
 
@@ -205,7 +205,7 @@ def _sizes(
     sizes = weight @ used.posterior / weight.sum()
     if len(used.weight) == len(everyone.weight) or model.options.step3.correction == "none":
         return sizes
-    subsets = np.unique(used.subset)
+    subsets = distinct(used.subset)
     errors = everyone.errors(subsets)
     shares = np.array([(weight * (used.subset == s)) @ used.assigned for s in subsets])
     for _ in range(10_000):
@@ -248,7 +248,7 @@ def _selection_notices(
         )
     except InputError:  # the other rows are no part of this analysis
         return []
-    for subset in np.unique(selected.subset):
+    for subset in distinct(selected.subset):
         ours, theirs = (side.errors(np.array([subset]))[0] for side in (selected, whole))
         weight = selected.weight * (selected.subset == subset)
         # Each error is a ratio of sums. Counts of cases are taken at their word; weights are not.
