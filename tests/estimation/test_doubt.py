@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
-from support import NO_PRIORS, fitted, warning_codes
+from support import NO_PRIORS, fitted, message, warning_codes
 
 import lcsyntax
 from lcsyntax.engine.enums import Termination
@@ -132,5 +132,7 @@ def test_a_model_far_behind_in_a_range_gets_a_light_search_and_says_so():
     assert not (searches[0]["light"] or alone["light"])
     assert searches[3]["light"] and searches[3]["moves"] < alone["moves"]
     assert "they got a lighter search" in " ".join(str(result).split())
+    advice = message(json.loads(result.to_json())["models"][3], "best-not-replicated")
+    assert "Fit it alone" in advice and "sets=" not in advice
     tested = lcsyntax.fit(cluster(9, "3:4", "montecarlo LLdiff replicates=2;"), data)
     assert not any(model["search"]["light"] for model in json.loads(tested.to_json())["models"])

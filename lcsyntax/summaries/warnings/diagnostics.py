@@ -213,15 +213,15 @@ def search_notices(fit: Fit) -> Iterator[Notice]:
         yield Notice(Code.BEST_NOT_REPLICATED, message)
     elif fit.was_searched_for and search.doubt > Budget.worrying_doubt:
         best = search.maxima[0]
+        moves = "" if options.starts.moves is None else f" moves={max(64, 4 * search.moves)}"
+        advice = f"Set 'startvalues sets={max(64, 4 * search.starts)}{moves}' to search longer."
+        if search.light:
+            advice = "It trails by BIC and got a lighter search. Fit it alone for a full one."
         message = (
             f"A better maximum may exist: the chance is about {search.doubt:.0%}, as only "
             f"{best.starts} of {search.completed} starts and {best.moves} of {search.moves} moves "
-            f"reached this one. Set 'startvalues sets={max(64, 4 * search.starts)}"
-            f"{f' moves={max(64, 4 * search.moves)}' * (options.starts.moves is not None)}' "
-            "to search longer."
+            f"reached this one. {advice}"
         )
-        if search.light:
-            message += " This model trails by BIC and got a lighter search than it would alone."
         yield Notice(Code.BEST_NOT_REPLICATED, message)
     yield from _outranked_by_priors(search, fit.evaluation.compiled.weight_unit)
     if search.collapsed:
