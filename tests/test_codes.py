@@ -6,7 +6,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lcsyntax.support.codes import combine, distinct, factorise, occurring, pick, sequence_codes
+from lcsyntax.support.codes import (
+    combine,
+    distinct,
+    factorise,
+    median,
+    occurring,
+    pick,
+    sequence_codes,
+)
+from lcsyntax.support.sparse import compressed_rows
 from lcsyntax.support.tallying import recode, tally
 
 
@@ -51,3 +60,19 @@ def test_passes_over_a_column_of_codes(size):
     assert (recode(known, new) == new[known]).all()
     with pytest.raises(IndexError):
         recode(codes, new)
+
+
+@pytest.mark.parametrize("shape", [(7, 4), (0, 3), (3, 0)])
+def test_compressed_rows_are_the_entries_that_are_not_zero(shape):
+    dense = np.random.default_rng(0).choice([0, 0, 1.5, -2, np.nan], shape[::-1]).T
+    lengths, columns, values = compressed_rows(dense)
+    row, column = np.nonzero(dense)
+    assert lengths.tolist() == np.bincount(row, minlength=len(dense)).tolist()
+    assert columns.tolist() == column.tolist()
+    np.testing.assert_array_equal(values, dense[row, column])
+
+
+@pytest.mark.parametrize("count", [1, 4, 9])
+def test_the_median_is_that_of_numpy(count):
+    values = np.random.default_rng(count).normal(size=count)
+    assert median(values) == np.median(values)

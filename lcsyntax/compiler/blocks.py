@@ -20,6 +20,7 @@ from lcsyntax.support import limits
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import combine, starts_of
 from lcsyntax.support.frozen import frozen
+from lcsyntax.support.sparse import compressed_rows
 
 
 @frozen
@@ -222,7 +223,7 @@ def assemble(
         design_row=(design_of_form[layout.form] * len(frame) + layout.point).astype(np.int32),
         slot=first_slot[layout.form],
         design_start=starts_of(lengths),
-        design_column=column.astype(np.int32),
+        design_column=column,
         design_value=value,
         outcome=np.ascontiguousarray(layout.outcome, float),
         constant=np.zeros(len(layout.outcome)) if layout.constant is None else layout.constant,
@@ -258,8 +259,7 @@ def _sparse_design(
     if frame.baseline is not None:
         differences = dense - dense[frame.baseline]
         dense = np.where(_better_as_differences(dense, differences), differences, dense)
-    point, column = np.nonzero(dense)
-    return np.bincount(point, minlength=len(frame)), column, dense[point, column]
+    return compressed_rows(dense)
 
 
 def _better_as_differences(dense: Floats, differences: Floats) -> np.ndarray:

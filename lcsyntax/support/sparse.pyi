@@ -1,0 +1,3 @@
+from lcsyntax.support.arrays import Floats, Ints
+
+def compressed_rows(dense: Floats) -> tuple[Ints, Ints, Floats]: ...
