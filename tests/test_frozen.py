@@ -1,10 +1,13 @@
 """The quick data classes behave as the standard frozen ones do."""
 
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import field, replace
 
 import pytest
 
+from lcsyntax.support.caching import cached_property
 from lcsyntax.support.frozen import frozen
 
 
@@ -44,3 +47,17 @@ def test_each_instance_gets_its_own_made_default():
 def test_a_missing_or_unknown_field_is_refused(values, named):
     with pytest.raises(TypeError, match="Point has the fields x, tags, note"):
         Point(*values, **named)
+
+
+def test_two_threads_work_out_a_cached_property_at_once():
+    both = threading.Barrier(2, timeout=30)
+
+    class Meeting:
+        @cached_property
+        def turn(self):
+            return both.wait()
+
+    meetings = Meeting(), Meeting()
+    with ThreadPoolExecutor(2) as pool:
+        turns = list(pool.map(lambda meeting: meeting.turn, meetings))
+    assert sorted(turns) == [0, 1] and [meeting.turn for meeting in meetings] == turns

@@ -120,6 +120,8 @@ def _by_gradients(
         settled += bool(direction @ gradient / 2 < little)
         if direction @ gradient / 2 < tolerance or settled == MOST_SETTLED_STEPS:
             return evaluation, inverse, True
+        reached = evaluation.objective
+        evaluation.free_engine()
         for length in (1, 0.3, 0.05):
             step = np.maximum(length * direction, 0.8 * (lower - evaluation.theta))
             trial = Evaluation(compiled, evaluation.theta + step)
@@ -127,7 +129,7 @@ def _by_gradients(
                 trial = evaluate_at(
                     compiled.structure, compiled.sample, trial.theta, compiled.adaptations, ROUGH
                 )
-            if trial.objective > evaluation.objective - tolerance:
+            if trial.objective > reached - tolerance:
                 break
         else:
             return evaluation, inverse, bool(settled) and not (step > length * direction).any()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterator
 from dataclasses import field
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Ints
+from lcsyntax.support.caching import cached_property
 from lcsyntax.support.codes import pick
 from lcsyntax.support.frozen import frozen
 
@@ -81,7 +82,11 @@ class Evaluation:
     def _engine(self) -> Engine:
         return self._e_step[0]
 
-    @property
+    def free_engine(self) -> None:
+        """Give up its tables, which adaptive nodes make large. They are made again if needed."""
+        vars(self).pop("_e_step", None)
+
+    @cached_property
     def objective(self) -> float:
         """The log-likelihood plus the log prior; -inf outside the parameters' domain."""
         return self._e_step[1]

@@ -71,7 +71,10 @@ def checked_information(evaluation: Evaluation, workers: Workers | None = None) 
     if rule is None:
         return Information(own)
     fineness = evaluation.structure.integration.fineness or 0
-    other = next(_turns(evaluation, rule.level, fineness)).observed_information(workers)
+    turned = next(_turns(evaluation, rule.level, fineness))
+    evaluation.free_engine()
+    other = turned.observed_information(workers)
+    turned.free_engine()
     if (information := _mean_of([own, other])).noise < ACCURACY:
         return information
     cells = nodes[rule.level].centre[..., 0].size * len(rule.weights)
