@@ -70,6 +70,17 @@ def two_level(rng, replicates):
     return model, TWO_LEVELS, bootstrap(rng, alike, "LLdiff", replicates, variables, equations)
 
 
+def surplus(rng, replicates):
+    """500 cases. The bootstrap tests three classes against the true two, with four more items."""
+    second = rng.random(500) < expit(-0.8)
+    frame, latent = answers(rng, np.where(second, np.inf, -np.inf)), "latent Class nominal {};"
+    model = estimates(frame, "standard", latent.format(2), "Class <- 1;")
+    frame[["y1", "y2", "y3", "y4"]] = answers(rng, np.where(second, np.inf, -np.inf))[ITEMS]
+    variables = latent.format(3) + " dependent y1 - y4 nominal;"
+    equations = "Class <- 1; y1 - y4 <- 1 + Class;"
+    return model, ONE_LEVEL, bootstrap(rng, frame, "LLdiff", replicates, variables, equations)
+
+
 def weighted(rng, replicates):
     """About 2,400 cases; those with b = 0 are sampled at a third of the others' rate.
 
@@ -103,7 +114,7 @@ def percent(values):
 
 
 def main():
-    designs = {"cluster": cluster, "two-level": two_level, "weighted": weighted}
+    designs = {"cluster": cluster, "two-level": two_level, "weighted": weighted, "surplus": surplus}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--replicates", type=int, default=19, help="per bootstrap test")
