@@ -73,7 +73,7 @@ def swissmetro(command, file):
         f"{CHOICE_ROLES} select available = 1; attribute cost, a1 - a4 random=normal;",
         "y <- cost + a1 + a2 + (0) a3 + a4;",
     )
-    seconds, value, megabytes = whole_command(command, text, frame)
+    seconds, value, megabytes, *_ = whole_command(command, text, frame)
     print("\n| Program | Seconds | Log-likelihood |\n|---|---|---|")
     print(f"| lcfit, in {megabytes:.0f} MB | {seconds:.1f} | {value:.2f} |", flush=True)
     for draws in (500, 2000):

@@ -23,7 +23,7 @@ def timed(name):
     def wrapped(*arguments, **named):
         start = time.perf_counter()
         result = function(*arguments, **named)
-        result = list(result) if name == "estimate_range" else result
+        result = iter(list(result)) if name == "estimate_range" else result
         spent[STAGES[name]] += time.perf_counter() - start
         return result
 

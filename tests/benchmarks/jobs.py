@@ -180,5 +180,33 @@ def step_three(rng, cases, classes=4):
 
 
 def bootstrap_test(rng, cases):
-    text, frame = cluster(rng, cases, items=4, levels=3, classes=2, fitted=3)
-    return text.replace("options", "options montecarlo LLdiff replicates=500;"), frame
+    text, frame = cluster(rng, cases, items=8, classes=2, fitted=3)
+    return text.replace("options", "options montecarlo LLdiff replicates=200;"), frame
+
+
+def jackknife(rng, cases):
+    text, frame = cluster(rng, cases, items=10, classes=3, covariates=2)
+    return text.replace("options", "options output standarderrors=jackknife;"), frame
+
+
+def transitions(rng, cases, waves=10, states=3, uneven=False):
+    """Three items. The moves depend on two covariates, or else on the time between the waves."""
+    x = rng.normal(size=(waves, cases, 2)).round(2)
+    gap = rng.uniform(0.2, 2, (waves, cases)).round(3)
+    stay = np.exp(-0.3 * gap) if uneven else 1 / (1 + np.exp(-1.2 - x @ [0.6, -0.4]))
+    path = [members(rng, cases, states)]
+    for chance in stay[1:]:
+        other = rng.integers(states, size=cases)
+        path.append(np.where(rng.random(cases) < chance, path[-1], other))
+    logits = rng.normal(0, 1.5, (3, states, 3))[:, np.transpose(path).ravel()]
+    frame = columns("y", draw(rng, logits).T).join(columns("x", x.swapaxes(0, 1).reshape(-1, 2)))
+    declared = "timeinterval gap;" if uneven else "independent x1, x2;"
+    moves = "(~tra) 1 | S[-1]" if uneven else "1 | S[-1] + x1 | S[-1] + x2 | S[-1]"
+    return written(
+        f"caseid id; {declared} dependent y1 - y3 nominal; latent S nominal dynamic {states};",
+        f"S[=0] <- 1; S <- {moves}; y1 - y3 <- 1 | S;",
+    ), frame.assign(id=np.repeat(np.arange(cases), waves), gap=gap.T.ravel())
+
+
+def long_chain(rng, steps):
+    return markov(rng, 1, waves=steps)

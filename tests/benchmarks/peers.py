@@ -105,15 +105,27 @@ def mirt(frame):
     return in_r(frame, "mirt", f"mirt(d, {model}, verbose=FALSE)", "extract.mirt(m, 'logLik')")
 
 
-def flexmix(frame):
-    family = "FLXMRglm(family='poisson')"
-    call = f"stepFlexmix(y ~ ., data=d, k=2, nrep={STARTS}, verbose=FALSE, model={family})"
-    return in_r(frame, "flexmix", call)
+def flexmix(frame, classes, family):
+    settings = f"nrep={STARTS}, verbose=FALSE, model=FLXMRglm(family='{family}')"
+    return in_r(frame, "flexmix", f"stepFlexmix(y ~ ., data=d, k={classes}, {settings})")
 
 
-def polca_parallel(frame):
-    call = (
-        f"poLCAParallel::poLCA(cbind({', '.join(frame)}) ~ 1, d, nclass=5, n.thread=1,"
-        f"verbose=FALSE, nrep={STARTS})"
+def _polca_call(frame, package, classes):
+    return (
+        f"{package}::poLCA(cbind({', '.join(frame)}) ~ 1, d, nclass={classes}, tol=0.01,"
+        f"nrep=ifelse({classes} > 1, {STARTS}, 1), verbose=FALSE"
+        f"{', n.thread=1' if package == 'poLCAParallel' else ''})"
     )
+
+
+def polca(frame, classes="5", package="poLCAParallel"):
+    """With standard errors. `classes` may be a range, such as 1:7."""
+    call = f"{{for (k in {classes}) last <- {_polca_call(frame, package, 'k')}; last}}"
+    return in_r(frame, package, call, "m$llik")
+
+
+def polca_bootstrap(frame):
+    """Three classes against two. A replicate gets the peer's default of one start."""
+    fewer, more = (_polca_call(frame, "poLCAParallel", k) for k in (2, 3))
+    call = f"{{more <- {more}; blrt({fewer}, more, 200, n_thread=1, tol=1e-4); more}}"
     return in_r(frame, "poLCAParallel", call, "m$llik")

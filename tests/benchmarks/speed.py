@@ -1,9 +1,8 @@
-"""Print the table of docs/performance.md: lcfit beside whichever peers are installed.
+"""Print the table of docs/performance.md: lcfit beside the fastest peer that is installed.
 
-    python tests/benchmarks/speed.py [--lcfit COMMAND] [--released COMMAND] [--scale] [JOB ...]
+    python tests/benchmarks/speed.py [--lcfit COMMAND] [--released COMMAND] [JOB ...]
 
-`--released` names lcfit 1.0, which is the peer where no open program fits the model. `--scale`
-instead fits ten times the cases of each job, and prints the growth in time and the peak memory.
+`--released` names an earlier lcfit, which is the peer where no open program fits the model.
 """
 
 import os
@@ -16,8 +15,10 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import jobs
 import numpy as np
@@ -28,10 +29,49 @@ METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=-3);"
     "u = resource.getrusage(resource.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss)"
 )
-RELEASED = {"lcfit 1.0": None}
-BINARY = {"StepMix": partial(peers.stepmix, kind="binary"), "poLCAParallel": peers.polca_parallel}
+RELEASED = {"earlier lcfit": None}
+SHORT = 5  # seconds; a shorter run is noisy, and the best of three counts
+
+
+def polcas(classes):
+    return {
+        name: partial(peers.polca, classes=classes, package=name)
+        for name in ("poLCA", "poLCAParallel")
+    }
+
+
 JOBS = {
-    "binary": ("{:,} cases, 20 binary items, 5 classes", jobs.cluster, 100_000, BINARY | RELEASED),
+    "tiny": (
+        "{:,} cases, 5 binary items, 2 classes",
+        partial(jobs.cluster, items=5, classes=2, spread=1.5),
+        500,
+        RELEASED,
+    ),
+    "binary": (
+        "{:,} cases, 20 binary items, 5 classes",
+        jobs.cluster,
+        100_000,
+        {"StepMix": partial(peers.stepmix, kind="binary"), "poLCAParallel": peers.polca},
+    ),
+    "range": (
+        "1 to 7 classes, {:,} cases, 12 three-point items",
+        partial(jobs.cluster, items=12, levels=3, classes=4, fitted="1:7"),
+        3000,
+        polcas("1:7"),
+    ),
+    "sweep": (
+        "1 to 10 classes, {:,} cases, 30 five-point items",
+        partial(jobs.cluster, items=30, levels=5, spread=0.5, fitted="1:10"),
+        2000,
+        {"poLCAParallel": partial(peers.polca, classes="1:10")},
+    ),
+    "bootstrap": (
+        "Bootstrap test of 3 classes against 2, {:,} cases, 200 replicates",
+        jobs.bootstrap_test,
+        1200,
+        {"poLCAParallel": peers.polca_bootstrap},
+    ),
+    "jackknife": ("Jackknife of {:,} cases, 3 classes", jobs.jackknife, 500, RELEASED),
     "covariates": (
         "{:,} cases, 24 five-point items, 6 covariates, 5 classes",
         partial(jobs.cluster, items=24, levels=5, spread=0.5, covariates=6),
@@ -51,6 +91,19 @@ JOBS = {
         {"scikit-learn": partial(peers.scikit_learn, covariance="full")},
     ),
     "markov": ("Markov, {:,} cases × 12 waves", jobs.markov, 500, {"hmmlearn": peers.hmmlearn}),
+    "long-chain": (
+        "One chain of {:,} steps",
+        jobs.long_chain,
+        20_000,
+        {"hmmlearn": peers.hmmlearn},
+    ),
+    "transitions": ("Markov with covariates, {:,} cases × 10", jobs.transitions, 1000, RELEASED),
+    "visits": (
+        "Continuous time, {:,} cases × 10",
+        partial(jobs.transitions, uneven=True),
+        300,
+        RELEASED,
+    ),
     "growth": ("Linear mixed model, {:,} cases × 6", jobs.growth, 30_000, {"lme4": peers.lme4}),
     "logistic": (
         "Logistic mixed model, {:,} cases × 15",
@@ -69,9 +122,14 @@ JOBS = {
         "Poisson mixture regression, {:,} cases",
         jobs.counts,
         1000,
-        {"flexmix": peers.flexmix} | RELEASED,
+        {"flexmix": partial(peers.flexmix, classes=2, family="poisson")},
     ),
-    "regression": ("Mixture of 3 regressions, {:,} cases", jobs.regression, 20_000, RELEASED),
+    "regression": (
+        "Mixture of 3 regressions, {:,} cases",
+        jobs.regression,
+        5000,
+        {"flexmix": partial(peers.flexmix, classes=3, family="gaussian")},
+    ),
     "conjoint": ("Conjoint, {:,} respondents, 4 classes", jobs.conjoint, 600, RELEASED),
     "growth-mixture": (
         "Growth mixture, {:,} cases × 6",
@@ -81,77 +139,86 @@ JOBS = {
     ),
     "two-level": ("Two-level classes, {:,} groups of 30", jobs.two_level, 150, RELEASED),
     "step-three": ("Step three, {:,} cases", jobs.step_three, 100_000, RELEASED),
-    "bootstrap": (
-        "500 bootstrap replicates of {:,} cases, 3 classes against 2",
-        jobs.bootstrap_test,
-        1200,
-        RELEASED,
-    ),
 }
 
 
-def whole_command(command, text, frame, runs=1):
-    """The least seconds of some runs, the log-likelihood, and the peak megabytes."""
+class Run(NamedTuple):
+    seconds: float  # of the processor
+    log_likelihood: float
+    megabytes: float
+    by_the_clock: float
+    report: bytes
+
+
+def whole_command(command, text, frame, runs=1, threads=1):
+    """The quickest of some runs."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.lgs").write_text(text)
         frame.to_csv(Path(folder, "data.csv"), index=False)
-        words = [
-            "model.lgs",
-            "--data",
-            "data.csv",
-            "--json",
-            "report.json",
-            "--threads",
-            "1",
-            "--quiet",
-        ]
-        metered = [sys.executable, "-c", METER, *shlex.split(command), *words]
-        outputs = (subprocess.check_output(metered, cwd=folder) for _ in range(runs))
-        seconds, kilobytes = min(tuple(map(float, output.split())) for output in outputs)
-        fit = json.loads(Path(folder, "report.json").read_text())["models"][-1]["fit"]
-    return seconds, fit["log_likelihood"], kilobytes / 1024
+        words = f"model.lgs --data data.csv --json report.json --threads {threads} --quiet".split()
+
+        def run():
+            start = time.perf_counter()
+            metered = [sys.executable, "-c", METER, *shlex.split(command), *words]
+            seconds, kilobytes = map(float, subprocess.check_output(metered, cwd=folder).split())
+            clock, report = time.perf_counter() - start, Path(folder, "report.json").read_bytes()
+            reached = json.loads(report)["models"][-1]["fit"]["log_likelihood"]
+            return Run(seconds, reached, kilobytes / 1024, clock, report)
+
+        return min(run() for _ in range(runs))
 
 
-def race(arguments, title, make, size, rivals):
-    text, frame = make(np.random.default_rng(1), size)
-    ours, reached, _ = whole_command(arguments.lcfit, text, frame)
+def steadied(measure, *arguments):
+    first = measure(*arguments)
+    return min([first, *(measure(*arguments) for _ in range(2 if first[0] < SHORT else 0))])
+
+
+def fastest_peer(rivals, released, text, frame):
+    """Its seconds, its log-likelihood and its name; None if none is installed."""
+    found = []
     for name, peer in rivals.items():
         try:
-            if not (peer or arguments.released):
-                raise peers.MissingError("--released")
-            theirs, value, *_ = (
-                peer(frame) if peer else whole_command(arguments.released, text, frame)
-            )
+            if peer:
+                found.append((*steadied(peer, frame), name))
+            elif released:
+                version = subprocess.check_output([*shlex.split(released), "--version"], text=True)
+                found.append((*steadied(whole_command, released, text, frame)[:2], version.strip()))
         except peers.MissingError as missing:
             print(f"skipped {name}, for lack of {missing}", file=sys.stderr)
-            continue
-        cells = f"{ours:.1f} | {name} | {theirs:.1f} | {theirs / ours:.1f} | {reached - value:+.2f}"
-        print(f"| {title.format(size)} | {cells} |", flush=True)
+    return min(found, default=None)
 
 
-def scale(arguments, title, make, size, _):
-    small, large = (
-        whole_command(arguments.lcfit, *make(np.random.default_rng(1), n))
-        for n in (size, 10 * size)
+def row(arguments, title, make, size, rivals):
+    job, larger = (make(np.random.default_rng(1), n) for n in (size, 10 * size))
+    ours, against = steadied(whole_command, arguments.lcfit, *job), [""] * 4
+    if peer := fastest_peer(rivals, arguments.released, *job):
+        seconds, reached, name = peer
+        gain = ours.log_likelihood - reached
+        against = [name, f"{seconds:.1f}", f"{seconds / ours.seconds:.1f}", f"{gain:+.2f}"]
+    one, two = (whole_command(arguments.lcfit, *larger, threads=n) for n in (1, 2))
+    if one.report != two.report:
+        raise SystemExit(f"the threads changed the report of: {title.format(10 * size)}")
+    scaled = (
+        f"{one.seconds:.1f}",
+        f"{one.megabytes:.0f}",
+        f"{one.by_the_clock / two.by_the_clock:.1f}",
     )
-    print(f"| {title.format(10 * size)} | {large[0] / small[0]:.1f} | {large[2]:.0f} |", flush=True)
+    return [title.format(size), f"{ours.seconds:.1f}", *against, *scaled]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lcfit", default="lcfit")
     parser.add_argument("--released")
-    parser.add_argument("--scale", action="store_true")
     parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"no such job: {', '.join(unknown)}")
-    header = ["Job", "lcfit, s", "Peer", "Peer, s", "Times faster", "Log-likelihood gained"]
-    if arguments.scale:
-        header = ["Job", "Times as long as a tenth of it", "Peak MB"]
+    header = ["Job", "lcfit, s", "Fastest peer", "Peer, s", "Times faster", "Log-likelihood gained"]
+    header += ["Tenfold, s", "Tenfold, MB", "Gain from two threads"]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name in arguments.jobs or JOBS:
-        (scale if arguments.scale else race)(arguments, *JOBS[name])
+        print(f"| {' | '.join(row(arguments, *JOBS[name]))} |", flush=True)
 
 
 if __name__ == "__main__":
