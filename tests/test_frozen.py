@@ -43,8 +43,10 @@ def test_each_instance_gets_its_own_made_default():
     assert (Notes().lines, Notes(["b"]).lines) == ([], ["b"])
 
 
-@pytest.mark.parametrize("values, named", [((), {}), ((1,), {"y": 2}), ((1, (), "", 4), {})])
-def test_a_missing_or_unknown_field_is_refused(values, named):
+@pytest.mark.parametrize(
+    "values, named", [((), {}), ((1,), {"y": 2}), ((1, (), "", 4), {}), ((1,), {"x": 2})]
+)
+def test_a_missing_unknown_or_repeated_field_is_refused(values, named):
     with pytest.raises(TypeError, match="Point has the fields x, tags, note"):
         Point(*values, **named)
 

@@ -45,7 +45,8 @@ def _initialiser(cls: type) -> Callable[..., None]:
         for name, make in factories:
             if name not in own:
                 own[name] = make()
-        if own.keys() != every or len(values) + len(named) > len(names):
+        twice = named and not named.keys().isdisjoint(names[: len(values)])
+        if own.keys() != every or len(values) > len(names) or twice:
             raise TypeError(f"{cls.__name__} has the fields {', '.join(names)}")
         if afterwards:
             afterwards(self)
