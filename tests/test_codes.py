@@ -76,3 +76,4 @@ def test_compressed_rows_are_the_entries_that_are_not_zero(shape):
 def test_the_median_is_that_of_numpy(count):
     values = np.random.default_rng(count).normal(size=count)
     assert median(values) == np.median(values)
+    assert np.isnan(median(np.append(values, np.nan)))

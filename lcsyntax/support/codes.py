@@ -58,7 +58,7 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
 def median(values: NDArray[Any]) -> float:
     """As np.median, which would import numpy.ma too."""
     middle = [(len(values) - 1) // 2, len(values) // 2]
-    return float(np.partition(values, middle)[middle].mean())
+    return np.nan if np.isnan(values).any() else float(np.partition(values, middle)[middle].mean())
 
 
 def occurring(codes: Ints, size: int) -> NDArray[np.bool_]:
