@@ -7,7 +7,6 @@ ctypedef void (*Job)(PyObject* part) noexcept nogil
 @cython.final
 cdef class Team:
     cdef list parts
-    cdef PyObject** part
     cdef int size
 
     cdef void run(self, Job job) noexcept nogil

@@ -4,7 +4,7 @@ The parts depend on the program alone, write to memory of their own, and are add
 it changes no bit who runs them.
 """
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from lcsyntax.engine.lists cimport item
 
 from contextlib import contextmanager
 
@@ -77,14 +77,6 @@ cdef class Pass:
 cdef class Team:
     def __init__(self, parts):
         self.parts, self.size = parts, len(parts)
-        self.part = <PyObject**>PyMem_Malloc(self.size * sizeof(PyObject*))
-        if self.part == NULL:
-            raise MemoryError
-        for k in range(self.size):
-            self.part[k] = <PyObject*>parts[k]
-
-    def __dealloc__(self):
-        PyMem_Free(self.part)
 
     cdef void run(self, Job job) noexcept nogil:
         """`job(part)` for every part, in any order."""
@@ -92,7 +84,7 @@ cdef class Team:
         cdef int k
         if offer == NULL:
             for k in range(self.size):
-                job(self.part[k])
+                job(item(self.parts, k))
             return
         with gil:
             pool, helpers = <tuple>offer

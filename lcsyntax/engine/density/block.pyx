@@ -54,7 +54,7 @@ cdef vectorised add_to_each_row(double* cells, const double* value, Py_ssize_t r
 
 
 cdef vectorised_double largest_difference(const double* old, const double* new,
-                                      Py_ssize_t cells) noexcept nogil:
+                                          Py_ssize_t cells) noexcept nogil:
     cdef Tile largest = filled(0), before, change
     cdef Py_ssize_t tile, left
     for tile in range(tiles_for(cells)):

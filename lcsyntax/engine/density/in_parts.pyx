@@ -6,6 +6,7 @@ from cpython.ref cimport PyObject
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport NO_CURVATURE, OBSERVED, VALID, Curvature
 from lcsyntax.engine.team cimport Job, Team
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -92,14 +93,14 @@ cdef class BlockInParts(Block):
         cdef int k
         self.team.run(<Job>fill)
         for k in range(self.team.size):
-            self.validity = max(self.validity, (<Part>self.team.part[k]).block.validity)
+            self.validity = max(self.validity, (<Part>item(self.team.parts, k)).block.validity)
 
     cdef double expected_log_density(self) noexcept nogil:
         cdef double total = 0
         cdef int k
         self.team.run(<Job>expect)
         for k in range(self.team.size):
-            total += (<Part>self.team.part[k]).result
+            total += (<Part>item(self.team.parts, k)).result
         return total
 
     cdef void remember_logs(self) noexcept nogil:
@@ -110,17 +111,18 @@ cdef class BlockInParts(Block):
         cdef int k
         self.team.run(<Job>compare)
         for k in range(self.team.size):
-            largest = max(largest, (<Part>self.team.part[k]).result)
+            largest = max(largest, (<Part>item(self.team.parts, k)).result)
         return largest
 
     cdef void sum_derivatives(self, Curvature curvature, const int* position, double* gradient,
                               double* information, int size, double* adjoint) noexcept nogil:
         cdef int k
         for k in range(self.team.size):
-            (<Part>self.team.part[k]).curvature = curvature
+            (<Part>item(self.team.parts, k)).curvature = curvature
         self.team.run(<Job>differentiate)
         for k in range(self.team.size):
-            self.collect(<Part>self.team.part[k], position, gradient, information, size, adjoint)
+            self.collect(<Part>item(self.team.parts, k), position, gradient, information, size,
+                         adjoint)
 
     cdef void collect(self, Part part, const int* position, double* gradient, double* information,
                       Py_ssize_t size, double* adjoint) noexcept nogil:
@@ -139,13 +141,13 @@ cdef class BlockInParts(Block):
         cdef int k
         self.coefficients.differentiate()
         for k in range(self.team.size):
-            (<Part>self.team.part[k]).block.scored_row = -1
+            (<Part>item(self.team.parts, k)).block.scored_row = -1
 
     cdef PyObject* part_with(self, int row) noexcept nogil:
         cdef int k = self.team.size - 1
-        while (<Part>self.team.part[k]).first_row > row:
+        while (<Part>item(self.team.parts, k)).first_row > row:
             k -= 1
-        return self.team.part[k]
+        return item(self.team.parts, k)
 
     cdef void add_score(self, int row, int state, const int* position,
                         double* score) noexcept nogil:

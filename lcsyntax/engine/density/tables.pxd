@@ -1,5 +1,4 @@
 cimport cython
-from cpython.ref cimport PyObject
 
 from lcsyntax.engine.families.family cimport Curvature, Validity
 from lcsyntax.engine.density.tape cimport Tape
@@ -11,7 +10,6 @@ cdef class CellTables:
     cdef int parameters, size
     cdef Py_ssize_t cells
     cdef list blocks, rows
-    cdef PyObject** block
     cdef double[::1] log_density, count
     cdef const double[::1] prior_count
     cdef const int[::1] identity

@@ -1,11 +1,11 @@
 """The log-densities and expected counts of all blocks, side by side."""
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, OBSERVED, VALID
 from lcsyntax.engine.kernels cimport dot
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -53,16 +53,7 @@ cdef class CellTables:
             tables = log_density[part].reshape(shape), count[part].reshape(shape)
             self.blocks.append(block_for(code, self.tape, *tables))
             first += code.cells
-        # A list cannot be indexed without the GIL; these borrowed pointers can.
         self.size = len(self.blocks)
-        self.block = <PyObject**>PyMem_Malloc(self.size * sizeof(PyObject*))
-        if self.block == NULL:
-            raise MemoryError
-        for b in range(self.size):
-            self.block[b] = <PyObject*>self.blocks[b]
-
-    def __dealloc__(self):
-        PyMem_Free(self.block)
 
     cdef Validity evaluate(self, const double[::1] theta) noexcept nogil:
         cdef int k, b
@@ -70,7 +61,7 @@ cdef class CellTables:
             self.tape.value[1 + k] = theta[k]
         self.tape.update()
         for b in range(self.size):
-            if (<Block>self.block[b]).evaluate() == INVALID:
+            if (<Block>item(self.blocks, b)).evaluate() == INVALID:
                 return INVALID
         return self.validity()
 
@@ -78,23 +69,23 @@ cdef class CellTables:
         cdef Validity worst = VALID
         cdef int b
         for b in range(self.size):
-            if (<Block>self.block[b]).validity > worst:
-                worst = (<Block>self.block[b]).validity
+            if (<Block>item(self.blocks, b)).validity > worst:
+                worst = (<Block>item(self.blocks, b)).validity
         return worst
 
     cdef void remember_logits(self) noexcept nogil:
         cdef int b
         for b in range(self.size):
-            if (<Block>self.block[b]).softmax and (<Block>self.block[b]).rows:
-                (<Block>self.block[b]).remember_logs()
+            if (<Block>item(self.blocks, b)).softmax and (<Block>item(self.blocks, b)).rows:
+                (<Block>item(self.blocks, b)).remember_logs()
 
     cdef double largest_change(self) noexcept nogil:
         """Of a logit's log-probability, since they were remembered."""
         cdef double largest = 0
         cdef int b
         for b in range(self.size):
-            if (<Block>self.block[b]).softmax and (<Block>self.block[b]).rows:
-                largest = max(largest, (<Block>self.block[b]).largest_change())
+            if (<Block>item(self.blocks, b)).softmax and (<Block>item(self.blocks, b)).rows:
+                largest = max(largest, (<Block>item(self.blocks, b)).largest_change())
         return largest
 
     cdef void read_parameters(self, double[::1] theta) noexcept nogil:
@@ -122,7 +113,8 @@ cdef class CellTables:
         self.tape.differentiate()
         self.tape.adjoint[:] = 0
         for b in range(self.size):
-            (<Block>self.block[b]).add_derivatives(curvature, &self.identity[0], &gradient[0],
-                                                   &information[0, 0], self.parameters)
+            (<Block>item(self.blocks, b)).add_derivatives(
+                curvature, &self.identity[0], &gradient[0], &information[0, 0], self.parameters
+            )
         if curvature == OBSERVED:
             self.tape.subtract_curvature(information)

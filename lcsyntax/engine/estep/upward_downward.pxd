@@ -11,6 +11,8 @@ cdef class EStep:
     cdef CellTables tables
     cdef Products group, narrow, wide
     cdef Chain chain
+    cdef list layers
+    cdef int layer_count
     cdef int W, X, padded, cases, units, batches
     cdef bint grouped, chained, cell_weighted
     cdef const int[::1] batch_start, cell_table

@@ -16,6 +16,7 @@ from libc.math cimport INFINITY, exp, isfinite, log
 
 from lcsyntax.engine cimport kernels
 from lcsyntax.engine.interrupt cimport interrupted
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -102,6 +103,7 @@ cdef class EStep:
         self.team = self.in_parts(program, layers)
 
     cdef void take_layers(self, program, layers) except *:
+        self.layers, self.layer_count = list(layers), len(layers)
         self.group, self.narrow, self.wide = layers[:3]
         if self.chained:
             self.chain = Chain(program, *layers[3:])
@@ -132,17 +134,14 @@ cdef class EStep:
             job(<PyObject*>self)
             return
         for k in range(self.team.size):
-            (<EStep>self.team.part[k]).tempered_size = self.tempered_size
-            (<EStep>self.team.part[k]).assigned = self.assigned
+            (<EStep>item(self.team.parts, k)).tempered_size = self.tempered_size
+            (<EStep>item(self.team.parts, k)).assigned = self.assigned
         self.team.run(job)
 
     cdef void fill_products(self) noexcept nogil:
-        self.group.fill()
-        self.narrow.fill()
-        self.wide.fill()
-        if self.chained:
-            self.chain.emission.fill()
-            self.chain.transition.fill()
+        cdef int k
+        for k in range(self.layer_count):
+            (<Products>item(self.layers, k)).fill()
 
     cdef void upward(self, int first, int n) noexcept nogil:
         """Leave P(x | w, case) = joint / likelihood, and `log_likelihood` = log P(case | w)."""
@@ -323,24 +322,18 @@ cdef class EStep:
         self.log_prior = self.tables.reset_counts(self.first_cell, self.end_cell)
 
     cdef void spread_counts(self) noexcept nogil:
-        self.total += (self.group.spread_counts() + self.narrow.spread_counts()
-                       + self.wide.spread_counts())
-        if self.chained:
-            self.total += (self.chain.emission.spread_counts()
-                           + self.chain.transition.spread_counts())
+        cdef int k
+        for k in range(self.layer_count):
+            self.total += (<Products>item(self.layers, k)).spread_counts()
 
     cdef void add_up_parts(self) noexcept nogil:
         cdef int k
         self.total = self.log_prior = 0
         for k in range(self.team.size):
-            self.total += (<EStep>self.team.part[k]).total
-            self.log_prior += (<EStep>self.team.part[k]).log_prior
-        self.group.add_spare_cells()
-        self.narrow.add_spare_cells()
-        self.wide.add_spare_cells()
-        if self.chained:
-            self.chain.emission.add_spare_cells()
-            self.chain.transition.add_spare_cells()
+            self.total += (<EStep>item(self.team.parts, k)).total
+            self.log_prior += (<EStep>item(self.team.parts, k)).log_prior
+        for k in range(self.layer_count):
+            (<Products>item(self.layers, k)).add_spare_cells()
 
     cdef double run(self) noexcept nogil:
         """Fill the expected counts from the tables; return log-likelihood plus log prior."""

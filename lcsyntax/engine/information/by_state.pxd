@@ -1,11 +1,9 @@
 cimport cython
-from cpython.ref cimport PyObject
 
 
 @cython.final
 cdef class StateProducts:
     cdef list parts
-    cdef PyObject** part
     cdef const int[::1] support, start
     cdef double[::1] gathered
 

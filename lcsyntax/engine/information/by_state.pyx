@@ -4,12 +4,11 @@ That is so when each class has parameters of its own. The variance Σ P(x) s s' 
 outer product of full size for a case, that of the mean score m, and not one for each class.
 """
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.estep.products cimport Products
 from lcsyntax.engine.estep.upward_downward cimport EStep
 from lcsyntax.engine.linear cimport OuterProducts
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -44,28 +43,20 @@ cdef class StateProducts:
         self.start = np.append(0, sizes.cumsum()).astype(np.int32)
         self.gathered = np.zeros(sizes.max())
         self.parts = [OuterProducts(size) for size in sizes]
-        self.part = <PyObject**>PyMem_Malloc(len(sizes) * sizeof(PyObject*))
-        if self.part == NULL:
-            raise MemoryError
-        for state in range(len(sizes)):
-            self.part[state] = <PyObject*>self.parts[state]
-
-    def __dealloc__(self):
-        PyMem_Free(self.part)
 
     cdef void clear(self) noexcept nogil:
         cdef int state
         for state in range(self.start.shape[0] - 1):
-            (<OuterProducts>self.part[state]).clear()
+            (<OuterProducts>item(self.parts, state)).clear()
 
     cdef void add(self, int state, const double* score, double weight) noexcept nogil:
         cdef int k, first = self.start[state]
         for k in range(self.start[state + 1] - first):
             self.gathered[k] = score[self.support[first + k]]
-        (<OuterProducts>self.part[state]).add(&self.gathered[0], NULL, weight)
+        (<OuterProducts>item(self.parts, state)).add(&self.gathered[0], NULL, weight)
 
     cdef void subtract_from(self, double[:, ::1] information) noexcept nogil:
         cdef int state
         for state in range(self.start.shape[0] - 1):
-            (<OuterProducts>self.part[state]).subtract_from(information,
+            (<OuterProducts>item(self.parts, state)).subtract_from(information,
                                                             &self.support[self.start[state]])

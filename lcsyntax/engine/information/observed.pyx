@@ -29,8 +29,7 @@ cdef class Information:
         cdef int chain_states = estep.chain.states if estep.chained else 1
         self.estep = estep
         self.size = estep.tables.parameters
-        chain = [estep.chain.emission, estep.chain.transition] if estep.chained else []
-        self.scores = CellScores(estep.tables, [estep.group, estep.narrow, estep.wide, *chain])
+        self.scores = CellScores(estep.tables, estep.layers)
         self.row_pairs = row_pairs_if_cheaper(estep)
         if self.row_pairs is None:
             self.variance = OuterProducts(self.size)

@@ -1,6 +1,7 @@
 """Complete-data scores: the gradient of an owner's log-density in one joint state."""
 
 from lcsyntax.engine.density.block cimport Block
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -49,9 +50,9 @@ cdef class CellScores:
         self.cache[:] = 0
         self.cached_pattern[:] = -1
         for b in range(self.tables.size):
-            (<Block>self.tables.block[b]).prepare_scores()
+            (<Block>item(self.tables.blocks, b)).prepare_scores()
             if self.cache_start[b] >= 0 and self.first_state[b] < 0:
-                fill_cache(<Block>self.tables.block[b], &self.position[0],
+                fill_cache(<Block>item(self.tables.blocks, b), &self.position[0],
                            &self.cache[self.cache_start[b]])
 
     cdef void add(self, Products products, int owner, int state, double* score) noexcept nogil:
@@ -66,7 +67,7 @@ cdef class CellScores:
     cdef void add_member(self, Products products, int member, int state,
                          double* score) noexcept nogil:
         cdef int b = products.member_block[member]
-        add_cell(self, <Block>self.tables.block[b], b, products.member_row[member],
+        add_cell(self, <Block>item(self.tables.blocks, b), b, products.member_row[member],
                  products.offset[b, state], score)
 
 

@@ -1,5 +1,4 @@
 cimport cython
-from cpython.ref cimport PyObject
 
 from lcsyntax.engine.density.tables cimport CellTables
 
@@ -8,7 +7,6 @@ from lcsyntax.engine.density.tables cimport CellTables
 cdef class MStep:
     cdef CellTables tables
     cdef list components
-    cdef PyObject** component
     cdef int size
 
     cdef void forget(self) noexcept nogil

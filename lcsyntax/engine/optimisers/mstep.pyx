@@ -5,13 +5,13 @@ So its factor is kept for as long as it foretells the gains.
 """
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, log
 
 from lcsyntax.engine.density.block cimport Block
 from lcsyntax.engine.families.family cimport EXPECTED, INVALID, NO_CURVATURE, Curvature
 from lcsyntax.engine.kernels cimport dot
 from lcsyntax.engine.linear cimport NewtonSystem
+from lcsyntax.engine.lists cimport item
 
 import numpy as np
 
@@ -87,7 +87,7 @@ cdef class Component:
         cdef double total = 0
         cdef int b
         for b in range(self.blocks.shape[0]):
-            total += (<Block>self.tables.block[self.blocks[b]]).expected_log_density()
+            total += (<Block>item(self.tables.blocks, self.blocks[b])).expected_log_density()
         return total
 
     cdef void set_parameters(self, double length) noexcept nogil:
@@ -102,7 +102,7 @@ cdef class Component:
         self.set_parameters(length)
         self.tables.tape.update()
         for b in range(self.blocks.shape[0]):
-            if (<Block>self.tables.block[self.blocks[b]]).evaluate() == INVALID:
+            if (<Block>item(self.tables.blocks, self.blocks[b])).evaluate() == INVALID:
                 return -INFINITY
         return self.expected_log_density()
 
@@ -125,7 +125,7 @@ cdef class Component:
         if curvature != NO_CURVATURE:
             self.information[:] = 0
         for b in range(self.blocks.shape[0]):
-            (<Block>self.tables.block[self.blocks[b]]).add_derivatives(
+            (<Block>item(self.tables.blocks, self.blocks[b])).add_derivatives(
                 curvature, &self.position[0], &self.gradient[0], &self.information[0], self.size
             )
 
@@ -179,8 +179,8 @@ cdef class Component:
 
     cdef void update(self) noexcept nogil:
         if self.saturated:
-            self.solve(<Block>self.tables.block[self.blocks[0]])
-            (<Block>self.tables.block[self.blocks[0]]).evaluate()
+            self.solve(<Block>item(self.tables.blocks, self.blocks[0]))
+            (<Block>item(self.tables.blocks, self.blocks[0])).evaluate()
         else:
             self.climb(-INFINITY)
 
@@ -188,7 +188,7 @@ cdef class Component:
         cdef int k
         if self.saturated:
             self.differentiate(NO_CURVATURE)
-            self.solve(<Block>self.tables.block[self.blocks[0]])
+            self.solve(<Block>item(self.tables.blocks, self.blocks[0]))
         else:
             self.climb(TRUSTED_GAIN * self.size)
         for k in range(self.size):
@@ -205,30 +205,22 @@ cdef class MStep:
             Component(code, program, tables, position) for code in program.components
         ]
         self.size = len(self.components)
-        self.component = <PyObject**>PyMem_Malloc((self.size + 1) * sizeof(PyObject*))
-        if self.component == NULL:
-            raise MemoryError
-        for c in range(self.size):
-            self.component[c] = <PyObject*>self.components[c]
-
-    def __dealloc__(self):
-        PyMem_Free(self.component)
 
     cdef void forget(self) noexcept nogil:
         """Drop the kept factors, so that a climb does not depend on the one before it."""
         cdef int c
         for c in range(self.size):
-            (<Component>self.component[c]).reuses_left = 0
+            (<Component>item(self.components, c)).reuses_left = 0
 
     cdef void run(self) noexcept nogil:
         cdef int c
         self.tables.tape.differentiate()
         for c in range(self.size):
-            (<Component>self.component[c]).update()
+            (<Component>item(self.components, c)).update()
 
     cdef void propose(self, double* gradient) noexcept nogil:
         """The same for the parameters alone, and the gradient before. The caller checks the gain."""
         cdef int c
         self.tables.tape.differentiate()
         for c in range(self.size):
-            (<Component>self.component[c]).propose(gradient)
+            (<Component>item(self.components, c)).propose(gradient)
