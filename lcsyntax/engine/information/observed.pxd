@@ -16,6 +16,7 @@ cdef class Information:
     cdef StateProducts by_state
     cdef int size
     cdef bint with_variance
+    cdef int[::1] likely  # the case states that matter
     cdef double[:, ::1] state_score, group_score, chain_score, chain_next, arrival, table_slope
     cdef double[::1] case_mean, group_mean
 

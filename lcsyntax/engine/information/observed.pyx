@@ -35,6 +35,7 @@ cdef class Information:
             self.variance = OuterProducts(self.size)
             self.by_state = state_products_if_cheaper(estep)
         self.state_score = np.zeros((estep.X, self.size))
+        self.likely = np.zeros(estep.X, np.int32)
         self.group_score = np.zeros((estep.W, self.size))
         self.chain_score = np.zeros((chain_states, self.size))
         self.chain_next = np.zeros((chain_states, self.size))
@@ -88,7 +89,8 @@ cdef class Information:
 
     cdef void score_case(self, int case, int slot, int w, double weight) noexcept nogil:
         """Set `case_mean` to the case's mean score, given group state w."""
-        cdef int x, X = self.estep.X
+        cdef int x, k, X = self.estep.X, count = 0
+        cdef int* likely = &self.likely[0]
         cdef double total = self.estep.likelihood[slot, w], p
         cdef double* score
         for x in range(X):
@@ -100,17 +102,18 @@ cdef class Information:
                 self.chain_mean(case, w * X + x, weight * p, score)
             else:
                 memset(score, 0, self.size * sizeof(double))
-            self.scores.add(self.estep.narrow, case, x, score)
-            self.scores.add(self.estep.wide, case, w * X + x, score)
+            likely[count] = x
+            count += 1
+        self.scores.add_states(self.estep.narrow, case, 0, likely, count, &self.state_score[0, 0])
+        self.scores.add_states(self.estep.wide, case, w * X, likely, count, &self.state_score[0, 0])
         cdef bint by_state = self.with_variance and self.by_state is not None
         self.mix(self.state_score, &self.estep.joint[slot, w, 0], total, 0 if by_state else weight,
                  &self.case_mean[0])
         if by_state and weight != 0:
             self.variance.add(&self.case_mean[0], NULL, -weight)
-            for x in range(X):
-                p = self.estep.joint[slot, w, x] / total
-                if matters(p):
-                    self.by_state.add(x, &self.state_score[x, 0], weight * p)
+            for k in range(count):
+                p = self.estep.joint[slot, w, likely[k]] / total
+                self.by_state.add(likely[k], &self.state_score[likely[k], 0], weight * p)
 
     cdef void score_group(self, int g) noexcept nogil:
         cdef int first = self.estep.batch_start[g], case, w, k

@@ -21,3 +21,5 @@ cdef class CellScores:
     cdef void add(self, Products products, int owner, int state, double* score) noexcept nogil
     cdef void add_member(self, Products products, int member, int state,
                          double* score) noexcept nogil
+    cdef void add_states(self, Products products, int owner, int first_state, const int* states,
+                         int count, double* scores) noexcept nogil

@@ -7,6 +7,7 @@ import numpy as np
 
 cdef Py_ssize_t CACHE_LIMIT = 4_000_000  # numbers; the rest are worked out when asked for
 cdef int MANY_PATTERNS = 100
+cdef int LONG_RUN = 8  # of parameters, from which a vector loop pays
 
 
 cdef class CellScores:
@@ -56,19 +57,27 @@ cdef class CellScores:
                            &self.cache[self.cache_start[b]])
 
     cdef void add(self, Products products, int owner, int state, double* score) noexcept nogil:
+        cdef int zero = 0
+        self.add_states(products, owner, state, &zero, 1, score)
+
+    cdef void add_member(self, Products products, int member, int state,
+                         double* score) noexcept nogil:
+        cdef int zero = 0
+        add_cells(self, products, member, state, &zero, 1, score)
+
+    cdef void add_states(self, Products products, int owner, int first_state, const int* states,
+                         int count, double* scores) noexcept nogil:
+        """To row s of `scores`, for each s of `states`, that in the joint state `first_state` + s.
+
+        One row's states come in turn, since a block works out a tile of them at once.
+        """
         cdef int t, product, member
         if products.size == 0:
             return
         for t in range(products.owner_start[owner], products.owner_start[owner + 1]):
             product = products.owner_product[t]
             for member in range(products.member_start[product], products.member_start[product + 1]):
-                self.add_member(products, member, state, score)
-
-    cdef void add_member(self, Products products, int member, int state,
-                         double* score) noexcept nogil:
-        cdef int b = products.member_block[member]
-        add_cell(self, <Block>item(self.tables.blocks, b), b, products.member_row[member],
-                 products.offset[b, state], score)
+                add_cells(self, products, member, first_state, states, count, scores)
 
 
 cdef void fill_cache(Block block, int* position, double* out) noexcept nogil:
@@ -94,24 +103,37 @@ cdef inline const double* class_score(CellScores scores, Block block, int b, int
     return kept + offset // block.states * n
 
 
-cdef inline void add_cell(CellScores scores, Block block, int b, int row, int offset,
-                          double* score) noexcept nogil:
-    cdef int k, n = block.parameters.shape[0]
+cdef inline void add_cells(CellScores scores, Products products, int member, int first_state,
+                           const int* states, int count, double* out) noexcept nogil:
+    cdef int b = products.member_block[member]
+    add_row(scores, <Block>item(scores.tables.blocks, b), b, products.member_row[member],
+            &products.offset[b, first_state], states, count, out)
+
+
+cdef inline void add_row(CellScores scores, Block block, int b, int row, const int* offsets,
+                         const int* states, int count, double* out) noexcept nogil:
+    cdef Py_ssize_t i, k, n = block.parameters.shape[0], size = scores.tables.parameters
+    cdef Py_ssize_t start = scores.cache_start[b], first = scores.first_parameter[b]
+    cdef bint by_pattern = scores.first_state[b] >= 0
     cdef const double* cached
-    if scores.cache_start[b] < 0:
-        if n > 0:
+    cdef double* score
+    cdef int offset
+    if n == 0:
+        return
+    cdef const int* parameter = &block.parameters[0]
+    for i in range(count):
+        offset, score = offsets[states[i]], out + states[i] * size
+        if start < 0:
             block.add_score(row + offset // block.states, offset % block.states,
                             &scores.tables.identity[0], score)
-        return
-    if scores.first_state[b] >= 0:
-        cached = class_score(scores, block, b, row, offset)
-    else:
-        cached = &scores.cache[scores.cache_start[b]]
-        cached += (<Py_ssize_t>row * block.states + offset) * n
-    if scores.first_parameter[b] >= 0:
-        score += scores.first_parameter[b]
-        for k in range(n):
-            score[k] += cached[k]
-    else:
-        for k in range(n):
-            score[block.parameters[k]] += cached[k]
+            continue
+        if by_pattern:
+            cached = class_score(scores, block, b, row, offset)
+        else:
+            cached = &scores.cache[start + (<Py_ssize_t>row * block.states + offset) * n]
+        if first >= 0 and n >= LONG_RUN:
+            for k in range(n):
+                score[first + k] += cached[k]
+        else:
+            for k in range(n):
+                score[parameter[k]] += cached[k]
