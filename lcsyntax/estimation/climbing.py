@@ -13,7 +13,8 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.nodes.adaptation import FINE, ROUGH, evaluate_at
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
-from lcsyntax.support.linear import cholesky_factor, inverse_root, solve_lower
+from lcsyntax.support.linear import inverse_root
+from lcsyntax.support.triangular import cholesky_factor, solve_lower
 
 SETTLED = 0.1  # a gain in log-likelihood that moves no estimate by a standard error
 MOST_GRADIENT_STEPS = 40

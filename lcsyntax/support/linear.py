@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lcsyntax.support.arrays import Floats, Indices
+from lcsyntax.support.triangular import cholesky_factor, invert_lower
 
 MANY = 100  # rows, from which a Cholesky factor is tried before the far slower eigenvectors
 
@@ -26,7 +27,7 @@ def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
     scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))[:, None]
     correlations, least = matrix * scale * scale.T, 2e-14 * len(matrix)
     if len(matrix) > MANY and (factor := cholesky_factor(correlations)) is not None:
-        root = solve_lower(factor, np.eye(len(factor))).T
+        root = invert_lower(factor).T
         if (root**2).sum() * least < 1:  # that sum is at least 1 / the least eigenvalue
             return scale * root, np.zeros((len(matrix), 0))
     values, vectors = np.linalg.eigh(correlations)
@@ -39,25 +40,6 @@ def symmetric_root(matrix: Floats) -> Floats:
     sd = np.sqrt(np.abs(np.diag(matrix)))[:, None]
     values, vectors = np.linalg.eigh(matrix / np.where(sd * sd.T > 0, sd * sd.T, 1))
     return sd * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-def cholesky_factor(matrix: Floats) -> Floats | None:
-    """The lower one; None unless the matrix is positive definite."""
-    try:
-        factor = np.asarray(np.linalg.cholesky(matrix), float)
-    except np.linalg.LinAlgError:
-        return None
-    return factor if np.isfinite(factor).all() else None
-
-
-def solve_lower(factor: Floats, right: Floats) -> Floats:
-    """factor⁻¹ right, by halves: numpy has no triangular solver, and scipy's is slow to import."""
-    half = len(factor) // 2
-    if half < 32:
-        return np.asarray(np.linalg.solve(factor, right), float)
-    top = solve_lower(factor[:half, :half], right[:half])
-    bottom = solve_lower(factor[half:, half:], right[half:] - factor[half:, :half] @ top)
-    return np.concatenate([top, bottom])
 
 
 def least_squares(design: Floats, target: Floats) -> Floats:

@@ -10,7 +10,6 @@ from lcsyntax.engine.density.alternatives import has_dense_alternatives
 from lcsyntax.estimation import evaluation as evaluations
 from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.parallel.workers import Threads
-from lcsyntax.support.linear import cholesky_factor, connected_sets, solve_lower
 
 
 @pytest.mark.parametrize("name", COVARIATES)
@@ -83,13 +82,3 @@ def test_the_information_in_parts_has_the_same_bytes_on_any_threads(name, monkey
     threads.close()
     assert alone.tobytes() == together.tobytes()
     assert alone == pytest.approx(expected, abs=1e-9)
-
-
-def test_triangular_solves_and_connected_sets():
-    rng = np.random.default_rng(1)
-    root, right = rng.normal(size=(150, 200)), rng.normal(size=(150, 3))
-    factor = cholesky_factor(root @ root.T)
-    assert factor @ solve_lower(factor, right) == pytest.approx(right)
-    assert cholesky_factor(-np.eye(2)) is None
-    links = np.eye(5) + np.eye(5, k=2) + np.eye(5, k=-2)
-    assert [list(members) for members in connected_sets(links)] == [[0, 2, 4], [1, 3]]

@@ -29,7 +29,7 @@ from lcsyntax.inference.uncertainty.covariance import Covariance
 from lcsyntax.inference.uncertainty.linearisation import Runs, score_variance
 from lcsyntax.results.sections.solution import VuongTest
 from lcsyntax.support.arrays import Floats, Indices
-from lcsyntax.support.linear import cholesky_factor
+from lcsyntax.support.triangular import cholesky_factor, lower_gram
 
 MOST_PARAMETERS = 4000  # of both models
 
@@ -64,30 +64,34 @@ def _whitened_scores(larger: Covariance, smaller: Covariance, within: Indices) -
         done += len(scores)
 
 
-def _root(products: Floats) -> Floats:
-    """L with L L' = products."""
-    jittered = products.copy()
-    np.fill_diagonal(jittered, np.diagonal(products) + 1e-14 * np.trace(products))
-    if (factor := cholesky_factor(jittered)) is not None:
-        return factor
-    values, vectors = np.linalg.eigh(products)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)), float)
+def _eigenvalues(products: Floats, rank: int) -> Floats:
+    """Those of J R' B R, where J is 1 for model 1's `rank` and -1 for the rest.
+
+    With L L' = R' B R, the symmetric L' J L has the same.
+    """
+    np.fill_diagonal(products, np.diagonal(products) + 1e-14 * np.trace(products))
+    if (factor := cholesky_factor(products)) is None:
+        values, vectors = np.linalg.eigh(products)
+        return _eigenvalues_from_root(vectors * np.sqrt(np.maximum(values, 0)), rank)
+    matrix = lower_gram(factor)
+    matrix[:rank, :rank] -= 2 * lower_gram(factor[:rank, :rank])
+    return -np.asarray(np.linalg.eigvalsh(matrix), float)
 
 
-def _root_of_products(runs: Runs, weight: Floats, size: int) -> Floats:
-    """Of Σ weight s s'. With fewer units than parameters, the scores are the narrower root."""
-    weighted = (scores * np.sqrt(weight[k : k + len(scores), None]) for k, scores in runs)
-    if len(weight) < size:
-        return np.vstack(list(weighted)).T
-    return _root(reduce(operator.iadd, (scores.T @ scores for scores in weighted)))
-
-
-def _eigenvalues(root: Floats, rank: int) -> Floats:
-    """Those of L' J L, where L L' = R' B R, and J is 1 for model 1's `rank` and -1 for the rest."""
+def _eigenvalues_from_root(root: Floats, rank: int) -> Floats:
+    """The same, given any L."""
     ours, theirs = root[:rank], root[rank:]
     matrix = ours.T @ ours
     matrix -= theirs.T @ theirs
     return np.asarray(np.linalg.eigvalsh(matrix), float)
+
+
+def _weights_of_squares(runs: Runs, weight: Floats, rank: int, size: int) -> Floats:
+    """For B = Σ weight s s'. With fewer units than parameters, the scores are the narrower root."""
+    weighted = (scores * np.sqrt(weight[k : k + len(scores), None]) for k, scores in runs)
+    if len(weight) < size:
+        return _eigenvalues_from_root(np.vstack(list(weighted)).T, rank)
+    return _eigenvalues(reduce(operator.iadd, (scores.T @ scores for scores in weighted)), rank)
 
 
 def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTest | None:
@@ -103,7 +107,7 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
     within[_unit_of_case(one)] = _unit_of_case(null)
     rank, runs = larger.directions.root.shape[1], partial(_whitened_scores, larger, smaller, within)
     size = rank + smaller.directions.root.shape[1]
-    weights = _eigenvalues(_root_of_products(runs(), weight, size), rank)
+    weights = _weights_of_squares(runs(), weight, rank, size)
     ratio = 2 * (one.log_likelihood - null.log_likelihood)
     adjusted = ratio / (1 + 1 / (more * math.log(cases)))
     gains = one.unit_log_likelihoods() - null.unit_log_likelihoods()[within]
@@ -124,7 +128,7 @@ def vuong_test(larger: Covariance, smaller: Covariance, cases: float) -> VuongTe
         "z_p": math.erfc(z / math.sqrt(2)) / 2,
     }
     if one.model.design.complex:
-        weights = _eigenvalues(_root(score_variance(one, runs())), rank)
+        weights = _eigenvalues(score_variance(one, runs()), rank)
         test["design_mean"] = float(weights.sum())
         test["design_p"] = weighted_chi_squared_tail(ratio, weights)
     return test

@@ -18,7 +18,8 @@ from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.initial import initial_values
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.frozen import frozen
-from lcsyntax.support.linear import MANY, cholesky_factor, connected_sets, inverse_root, solve_lower
+from lcsyntax.support.linear import MANY, connected_sets, inverse_root
+from lcsyntax.support.triangular import cholesky_factor, invert_lower
 
 BOUNDARY_PROBABILITY = 1e-6
 BOUNDARY_COUNT = 1e-3
@@ -104,19 +105,28 @@ def _times(matrix: Floats, parts: list[Part]) -> Floats:
     return np.vstack([matrix[:0], *(part.T @ matrix[parameters] for parameters, part in parts)])
 
 
-def _root_if_all_exceed(matrix: Floats, basis: Floats, least: float) -> Floats | None:
-    """basis × a root of matrix⁻¹, if the matrix is large and has no eigenvalue below `least`.
+def _combined(parts: list[Part], size: int, weights: Floats) -> Floats:
+    """The parts side by side, times `weights`."""
+    combined, first = np.zeros((size, weights.shape[1])), 0
+    for parameters, part in parts:
+        combined[parameters] = part @ weights[first : first + part.shape[1]]
+        first += part.shape[1]
+    return combined
+
+
+def _root_if_all_exceed(matrix: Floats, least: float) -> Floats | None:
+    """A root of matrix⁻¹, if the matrix is large and has no eigenvalue below `least`.
 
     Two Cholesky factors take a tenth of the time of the eigenvectors.
     """
-    if len(basis) <= MANY:
+    if len(matrix) <= MANY:
         return None
     diagonal = np.diagonal(matrix).copy()
     np.fill_diagonal(matrix, diagonal - least)
     exceed = cholesky_factor(matrix) is not None
     np.fill_diagonal(matrix, diagonal)
     factor = cholesky_factor(matrix) if exceed else None
-    return None if factor is None else solve_lower(factor, basis.T).T
+    return None if factor is None else invert_lower(factor).T
 
 
 def _by_equation(
@@ -143,8 +153,8 @@ def _by_equation(
             root, singular = inverse_root(design[block])
             collinear.append((parameters, singular))
             whitened = root.T @ complete[block] @ root
-            if (curved := _root_if_all_exceed(whitened, root, threshold)) is not None:
-                regular.append((parameters, curved))
+            if (curved := _root_if_all_exceed(whitened, threshold)) is not None:
+                regular.append((parameters, root @ curved))
                 continue
             curvature, rotation = np.linalg.eigh(whitened)
             principal, flat = root @ rotation, np.abs(curvature) < threshold
@@ -190,13 +200,13 @@ def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
     unit = 1 / np.sqrt(np.where(np.diag(design) > 1e-200, np.diag(design), 1))
     boundary, collinear, parts = _by_equation(evaluation, design, unit)
     uninformed = _uninformed(evaluation, design) if collinear.size else 0
-    observed, regular = _times(_times(information, parts).T, parts), _side_by_side(parts, len(unit))
+    observed = _times(np.ascontiguousarray(_times(information, parts).T), parts)
     least = max(HIDDEN_FRACTION, 1.01 * fraction_that_priors_explain(evaluation))
-    if (root := _root_if_all_exceed(observed, regular, least)) is not None:
-        none = np.zeros((len(unit), 0))
+    if (root := _root_if_all_exceed(observed, least)) is not None:
+        root, none = _combined(parts, len(unit), root), np.zeros((len(unit), 0))
         return Directions(root, unit, boundary, collinear, none, none, least, uninformed)
     fractions, rotation = np.linalg.eigh(observed)
-    directions = regular @ rotation
+    directions = _combined(parts, len(unit), rotation)
     determined, rising = fractions > HIDDEN_FRACTION, fractions < -100 * HIDDEN_FRACTION
 
     def normalised(columns: Floats) -> Floats:
