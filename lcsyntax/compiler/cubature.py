@@ -91,6 +91,17 @@ def _grid(dimensions: int, spacing: float, radius: float) -> Cubature:
     return Cubature("grid", points, density / density.sum())
 
 
+def _f_quantiles(df: float, residual_df: float, shares: Floats) -> Floats:
+    """Of the F distribution, by summing its density: scipy.special is slow to import.
+
+    With r = F df / residual_df, log r has a density ∝ r^(df/2) / (1 + r)^((df + residual_df)/2).
+    """
+    logs, step = np.linspace(-20, 20, 40_001, retstep=True)
+    density = np.exp(df / 2 * logs - (df + residual_df) / 2 * np.logaddexp(0, logs))
+    below = np.cumsum(density) / density.sum()
+    return np.exp(np.interp(shares, below, logs + step / 2)) * residual_df / df
+
+
 def _radii(dimensions: int, count: int) -> tuple[Floats, Floats]:
     """Lengths r of a normal vector, and their weights.
 
@@ -98,10 +109,8 @@ def _radii(dimensions: int, count: int) -> tuple[Floats, Floats]:
     of a skewed posterior. The weights are the ratios of the two densities, tilted so that the means
     of 1, r² and r⁴ are exact.
     """
-    from scipy.special import fdtri
-
     df = dimensions * (1 + 4 / count)
-    squares = dimensions * fdtri(dimensions, df, (np.arange(count) + 0.5) / count)
+    squares = dimensions * _f_quantiles(dimensions, df, (np.arange(count) + 0.5) / count)
     mass = np.exp((dimensions + df) / 2 * np.log1p(squares / df) - squares / 2)
     powers, exact = squares ** np.arange(3)[:, None], [1, dimensions, dimensions * (dimensions + 2)]
     return np.sqrt(squares), mass * (np.linalg.solve((powers * mass) @ powers.T, exact) @ powers)

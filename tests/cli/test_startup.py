@@ -8,10 +8,10 @@ import sys
 from lcsyntax.cli.startup import load_scipy_kernels
 load_scipy_kernels()
 assert "scipy.linalg.cython_blas" in sys.modules and "scipy.linalg" not in sys.modules
-from lcsyntax.inference.hypotheses.tails import gammaincc
+from lcsyntax.support.special import gammaincc
 import scipy
 if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 16):
-    assert "scipy.special" not in sys.modules, "gammaincc has left _special_ufuncs"
+    assert "scipy.special" not in sys.modules, "a function has left _special_ufuncs"
 import lcsyntax.engine.core, scipy.linalg, scipy.special
 assert abs(scipy.linalg.det([[2.0, 0], [0, 3]]) - 6) < 1e-12
 assert gammaincc(1, 1) == scipy.special.gammaincc(1, 1)

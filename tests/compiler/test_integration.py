@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 from composed import Trial, model_text, random_frame
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import expit, log_expit, logsumexp, ndtri
+from scipy.special import expit, fdtri, log_expit, logsumexp, ndtri
 from scipy.stats import multivariate_normal, norm, qmc
 from support import ROOT, by_label, fitted, warning_codes
 
 import lcsyntax
+from lcsyntax.compiler.cubature import _f_quantiles
 
 OUTCOMES = "dependent u continuous, v continuous; independent t, n nominal, cx, gx;"
 POOLED = {
@@ -205,3 +206,10 @@ def test_factor_scores_in_runs_of_cases_are_the_posterior_means(monkeypatch):
         weights = weights * np.where(frame[[item]] == 1, chance, 1 - chance)
     expected = weights @ nodes / weights.sum(axis=1)
     assert result.predict(frame)["F"].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("dimensions, count", [(4, 6), (4, 768), (8, 10), (40, 42), (40, 5376)])
+def test_the_radii_rest_on_the_quantiles_of_f(dimensions, count):
+    df, shares = dimensions * (1 + 4 / count), (np.arange(count) + 0.5) / count
+    expected = fdtri(dimensions, df, shares)
+    assert _f_quantiles(dimensions, df, shares) == pytest.approx(expected, rel=1e-5)

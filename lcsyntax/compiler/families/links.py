@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lcsyntax.support.arrays import Floats
+from lcsyntax.support.special import ndtr
 
 
 class Link(ABC):
@@ -58,8 +59,6 @@ class ProbitLink(Link):
         return np.asarray(ndtri(mean))
 
     def inverse(self, eta: Floats) -> Floats:
-        from scipy.special import ndtr
-
         return np.asarray(ndtr(eta))
 
     def derivative(self, eta: Floats) -> Floats:

@@ -7,11 +7,7 @@ import math
 import numpy as np
 
 from lcsyntax.results.records import ChiSquaredTest
-
-try:  # its compiled home, which the command line loads without the rest of scipy.special
-    from scipy.special._special_ufuncs import gammaincc
-except ImportError:
-    from scipy.special import gammaincc
+from lcsyntax.support.special import gammaincc
 
 
 def log_chi_squared_tail(statistic: float, df: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from lcsyntax.errors import Notice, listing
 from lcsyntax.results.sections.choices import NestRow
 from lcsyntax.summaries.analysis import Analysis
+from lcsyntax.support.special import ndtr
 from lcsyntax.warning_codes import Code
 
 AT_BOUND, NEARLY_ZERO = 1 - 1e-6, 0.05
@@ -17,8 +18,6 @@ def nest_rows(analysis: Analysis) -> list[NestRow]:
 
     Two errors in a nest have the correlation 1 - λ².
     """
-    from scipy.special import ndtr
-
     covariance, model, rows = analysis.covariance, analysis.model, list[NestRow]()
     members = {x.name.key: " ".join(y.text for y in x.members) for x in model.options.choice.nests}
     high, low = list[str](), list[str]()

@@ -21,6 +21,7 @@ from lcsyntax.sample.scales import Observed
 from lcsyntax.summaries.implied.predictor_means import Average, MeanPredictor, sums_by
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.frozen import frozen
+from lcsyntax.support.special import ndtr
 
 MOST_POINTS = 1_000_000  # over all kinds of respondent
 FIBONACCI = (233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946, 17711, 28657, 46368, 75025)
@@ -64,8 +65,6 @@ class Spread(NamedTuple):
         return float(weight @ (within + first * second))
 
     def share_positive(self, weight: Floats) -> float:
-        from scipy.special import ndtr
-
         if self.exponentiated:
             return float(weight @ (self.factor > 0))
         z = np.sign(self.factor) * self.centre / np.maximum(self.sd, 1e-150)
