@@ -219,7 +219,9 @@ def _moments(
     informative = disturbances if any(slopes) else None
     axes = states.at("group", "case") if informative else tuple(sorted(quantity.axes))
     plain = ExponentialSum((Summand(normal_parts(form)[0], exponent), *others))
-    points, shape = DesignPoints(evaluation.sample, records), states.shape(axes)
+    alike = not (informative or any(x.names for x in (*plain.forms, *slopes)))
+    points = DesignPoints(evaluation.sample, records[:1] if alike else records)
+    shape = states.shape(axes)
     mean = plain.evaluate(points, evaluation.values, shape)[:, 0]
     loadings = points.evaluate(slopes, evaluation.values, shape)
     variance = (loadings**2).sum(axis=1)
@@ -228,8 +230,10 @@ def _moments(
         mean = mean + np.einsum("nds,nsd->ns", loadings, centre[records])
         variance = np.einsum("nds,nsde,nes->ns", loadings, spread[records], loadings)
     posterior = posterior_over(axes)
-    overall = (posterior * mean).sum(axis=1)
-    total = (posterior * (variance + (mean - overall[:, None]) ** 2)).sum(axis=1)
+    overall = np.einsum("ns,ns->n", posterior, mean)
+    departure = mean - overall[:, None]
+    total = np.einsum("ns,ns,ns->n", posterior, departure, departure)
+    total += np.einsum("ns,ns->n", posterior, variance)
     return overall, np.sqrt(np.maximum(total, 0))
 
 
