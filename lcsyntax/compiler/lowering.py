@@ -79,12 +79,15 @@ class Compiled:
         return replace(self, sample=sample, program=replace(self.program, **self.weights(sample)))
 
     def _prior_counts(self, sample: Sample) -> Floats:
-        counts, starts = np.zeros(self.program.cell_start[-1]), self.program.cell_start
+        """Without priors they take no memory, which under adaptive nodes would be much."""
+        starts = self.program.cell_start
+        counts = np.broadcast_to(0.0, starts[-1])
         for distribution, numbers in zip(self.structure.distributions, self.blocks_of):
             plain = [self.blocks[b].unweighted or (self.blocks[b], slice(None)) for b in numbers]
             priors = distribution.prior_counts(sample, [block for block, _ in plain])
             for b, (_, rows), prior in zip(numbers, plain, priors):
                 if prior is not None and prior.size:
+                    counts = counts if counts.flags.writeable else np.zeros(starts[-1])
                     counts[starts[b] : starts[b + 1]].reshape(-1, prior.shape[-1])[rows] = prior
         return counts
 

@@ -59,7 +59,7 @@ cdef class Engine:
         """Stand for the same units with other frequencies. Not for a program with cell weights."""
         self.estep.unit_weight = unit_weight
         np.asarray(self.estep.weight)[:] = unit_weight
-        self.tables.prior_count = prior_count
+        self.tables.take_prior(prior_count)
 
     def evaluate(self, theta):
         """Run the E-step; return log-likelihood plus log prior, or -inf outside the domain."""
@@ -70,6 +70,12 @@ cdef class Engine:
                 objective = self.estep.run()
         check_interrupted()
         return objective
+
+    def recount(self):
+        """Restore the expected counts, at the parameters last evaluated."""
+        with nogil:
+            self.estep.run()
+        check_interrupted()
 
     def assign(self, const double[:, ::1] shares):
         """Count again at the parameters last evaluated, with these cases × case states in place
@@ -230,9 +236,9 @@ cdef class Engine:
         """The information if the latent states had been seen."""
         return self.derivatives(EXPECTED, counts)[1]
 
-    def design_information(self, counts=None):
+    def design_information(self):
         """The same with unit curvature, whatever the probabilities."""
-        return self.derivatives(DESIGN, counts)[1]
+        return self.derivatives(DESIGN)[1]
 
     def observed_information(self, missing=None):
         """`missing` is the sum of all parts of `missing_information`, if that is at hand."""

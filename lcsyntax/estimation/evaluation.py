@@ -149,9 +149,21 @@ class Evaluation:
         """The information if the latent states had been seen."""
         return self._engine.complete_information(counts)
 
-    def design_information(self, counts: Floats) -> Floats:
-        """The complete information with unit curvature, whatever the probabilities."""
-        return self._engine.design_information(counts)
+    def design_information(self) -> Floats:
+        """The complete information with unit curvature, whatever the probabilities.
+
+        Every row's count is spread evenly over the classes, so that an empty one shows. Nodes get
+        their own weights. Far ones would otherwise swamp a lognormal coefficient's design.
+        """
+        engine, compiled = self._engine, self.compiled
+        for block, start in zip(compiled.blocks, compiled.program.cell_start):
+            shape = block.code.rows, block.code.states
+            counts = engine.counts[start : start + block.code.cells].reshape(shape)
+            shares = np.abs(compiled.structure.states.even_weights(block.axes))
+            np.multiply(np.abs(counts, out=counts).sum(axis=1, keepdims=True), shares, out=counts)
+        information = engine.design_information()
+        engine.recount()
+        return information
 
     def unit_scores(self) -> Iterator[tuple[int, Floats]]:
         """The first of a run of the program's units, and their scores, until all are done."""

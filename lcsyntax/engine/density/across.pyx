@@ -55,8 +55,9 @@ cdef class AcrossPatterns(Block):
     cdef double[:, :, ::1] odds  # by state and tile of patterns
     cdef bint needs_eta  # for the derivatives
 
-    def __init__(self, code, tape, log_density, count, active, const int[:] design_row):
-        super().__init__(code, tape, log_density, count)
+    def __init__(self, code, coefficients, log_density, count, active,
+                 const int[:] design_row):
+        super().__init__(code, coefficients, log_density, count)
         cdef int columns = code.design_column.max() + 1, actives = len(active), p, k
         self.x = cache_aligned(tiles_for(self.patterns), columns * TILE)
         for p in range(self.patterns):

@@ -47,8 +47,8 @@ cdef class Alternatives(Block):
     cdef double[:, ::1] x, coefficient, utility, slope, weighted, gradient, information
     cdef double[:, ::1] odds  # by tile of states
 
-    def __init__(self, code, tape, log_density, count):
-        super().__init__(code, tape, log_density, count)
+    def __init__(self, code, coefficients, log_density, count):
+        super().__init__(code, coefficients, log_density, count)
         cdef int d, k, row, most = largest_batch(self.pattern_table)[0]
         used = code.entries > 0
         self.row_of = np.append(0, used.cumsum()).astype(np.int32)

@@ -71,7 +71,7 @@ cdef class Block:
     `count` is what the kernel sees: the same, times any weights of the rows.
     """
 
-    def __init__(self, code, tape, log_density, count):
+    def __init__(self, code, coefficients, log_density, count):
         cdef Kernel kernel = code.kernel
         self.fixed = kernel is None
         self.states = code.states
@@ -95,7 +95,7 @@ cdef class Block:
         self.family_log_density, self.family_derivatives = kernel.log_density, kernel.derivatives
         self.kernel, self.softmax, self.own_design = kernel, kernel.softmax, kernel.own_design
         self.batch.inner = &kernel.inner
-        self.coefficients = Coefficients(code, tape)
+        self.coefficients = coefficients
         self.design = DesignMatrix(code)
         rows_per_pattern = np.diff(code.row_start)
         self.pattern_of_row = np.arange(self.patterns, dtype=np.int32).repeat(rows_per_pattern)

@@ -57,8 +57,8 @@ cdef class DenseBlock(Block):
     cdef int[::1] pair_square
     cdef double[:, ::1] x, products, coefficient, etas, slope, weight, gradient, information
 
-    def __init__(self, code, tape, log_density, count):
-        super().__init__(code, tape, log_density, count)
+    def __init__(self, code, coefficients, log_density, count):
+        super().__init__(code, coefficients, log_density, count)
         predictors, pairs = largest_batch(self.pattern_table)
         self.slots = code.slots
         self.triangle = self.slots * (self.slots + 1) // 2

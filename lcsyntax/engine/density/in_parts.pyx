@@ -69,8 +69,8 @@ cdef class BlockInParts(Block):
 
     cdef Team team
 
-    def __init__(self, code, tape, log_density, count, cuts, arranged):
-        super().__init__(code, tape, log_density, count)
+    def __init__(self, code, coefficients, log_density, count, cuts, arranged):
+        super().__init__(code, coefficients, log_density, count)
         cdef Part part
         self.softmax = code.softmax
         size, parts = len(code.parameters), []
@@ -79,8 +79,8 @@ cdef class BlockInParts(Block):
         for first, end in zip(cuts, cuts[1:]):
             parts.append(part := Part())
             rows = slice(first, end)
-            part.block = arranged(code.of_rows(first, end), tape, log_density[rows], count[rows])
-            part.block.coefficients = self.coefficients
+            part.block = arranged(code.of_rows(first, end), coefficients, log_density[rows],
+                                  count[rows])
             part.first_row = first
             part.position, part.adjoint = position, np.zeros(len(position))
             part.gradient, part.information = np.zeros(size), np.zeros(size * size)

@@ -30,11 +30,11 @@ cdef class Panel(Block):
     cdef Tile* coefficient
     cdef Tile* factor  # per term: exp(e), or 1
 
-    def __init__(self, code, tape, log_density, count):
-        super().__init__(code, tape, log_density, count)
+    def __init__(self, code, coefficients, log_density, count):
+        super().__init__(code, coefficients, log_density, count)
         panel = code.panel
         tables = (cache_aligned(panel.tasks.rows, TILE) for _ in range(2))
-        self.tasks = Block(replace(panel.tasks, states=TILE), tape, *tables)
+        self.tasks = Block(replace(panel.tasks, states=TILE), None, *tables)
         self.tasks.keeps_predictors = False
         self.softmax, self.own_design = False, True
         self.slot, self.exponent, self.weight = panel.slot, panel.exponent, panel.weight

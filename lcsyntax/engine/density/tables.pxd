@@ -15,6 +15,7 @@ cdef class CellTables:
     cdef const int[::1] identity
     cdef bint has_prior
 
+    cdef void take_prior(self, prior_count) except *
     cdef Validity evaluate(self, const double[::1] theta) noexcept nogil
     cdef Validity validity(self) noexcept nogil
     cdef void remember_logits(self) noexcept nogil

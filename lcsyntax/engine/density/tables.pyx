@@ -3,6 +3,7 @@
 from libc.string cimport memcpy, memset
 
 from lcsyntax.engine.density.block cimport Block
+from lcsyntax.engine.density.coefficients cimport Coefficients
 from lcsyntax.engine.families.family cimport INVALID, NO_CURVATURE, OBSERVED, VALID
 from lcsyntax.engine.kernels cimport dot
 from lcsyntax.engine.lists cimport item
@@ -17,22 +18,23 @@ from lcsyntax.engine.density.panel import Panel
 
 
 def block_for(code, tape, log_density, count):
+    coefficients = None if code.kernel is None else Coefficients(code, tape)
     if code.kernel is not None and len(cuts := cuts_of(code)) > 2:
-        return BlockInParts(code, tape, log_density, count, cuts, arranged)
-    return arranged(code, tape, log_density, count)
+        return BlockInParts(code, coefficients, log_density, count, cuts, arranged)
+    return arranged(code, coefficients, log_density, count)
 
 
-def arranged(code, tape, log_density, count):
+def arranged(code, coefficients, log_density, count):
     """In the arrangement that is quickest for its shape."""
     if code.panel is not None:
-        return Panel(code, tape, log_density, count)
+        return Panel(code, coefficients, log_density, count)
     if code.kernel is not None and products_are_cheaper(code):
-        return DenseBlock(code, tape, log_density, count)
+        return DenseBlock(code, coefficients, log_density, count)
     if code.kernel is not None and (shared := shared_design(code)):
-        return AcrossPatterns(code, tape, log_density, count, *shared)
+        return AcrossPatterns(code, coefficients, log_density, count, *shared)
     if code.kernel is not None and has_dense_alternatives(code):
-        return Alternatives(code, tape, log_density, count)
-    return Block(code, tape, log_density, count)
+        return Alternatives(code, coefficients, log_density, count)
+    return Block(code, coefficients, log_density, count)
 
 
 cdef class CellTables:
@@ -40,8 +42,7 @@ cdef class CellTables:
         self.tape = Tape(program.tape)
         self.parameters = program.parameters
         self.identity = np.arange(self.parameters + 1, dtype=np.int32)
-        self.prior_count = program.prior_count
-        self.has_prior = program.prior_count.any()
+        self.take_prior(program.prior_count)
         self.cells = len(program.prior_count)
         log_density, count = np.zeros(self.cells), np.zeros(self.cells)
         self.log_density = log_density
@@ -54,6 +55,11 @@ cdef class CellTables:
             self.blocks.append(block_for(code, self.tape, *tables))
             first += code.cells
         self.size = len(self.blocks)
+
+    cdef void take_prior(self, prior_count) except *:
+        self.has_prior = prior_count[:1 if prior_count.strides == (0,) else None].any()
+        if self.has_prior:
+            self.prior_count = prior_count
 
     cdef Validity evaluate(self, const double[::1] theta) noexcept nogil:
         cdef int k, b

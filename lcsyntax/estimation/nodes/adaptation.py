@@ -63,7 +63,10 @@ def _placed(
     rule, start = rules[0], adaptations[rules[0].level]
     placement = Placement(rule, start.mirrored() if rule.random else start)
     first, turns_in_place = factorise(placement.trial.row)[1], 0
+    evaluation = None
     for turn in range(MOST_TURNS):
+        if evaluation:
+            evaluation.free_engine()
         trial = {**adaptations, rule.level: placement.trial}
         evaluation = _placed(rules[1:], evaluate, trial, tolerance)
         if not np.isfinite(evaluation.objective):
@@ -84,7 +87,9 @@ def _placed(
                 break
         elif distance.max() < tolerance:
             break
+    assert evaluation
     if rule.random and np.isfinite(evaluation.objective):
+        evaluation.free_engine()
         trial = {**adaptations, rule.level: placement.trial.mirrored()}
         return _placed(rules[1:], evaluate, trial, tolerance)
     return evaluation

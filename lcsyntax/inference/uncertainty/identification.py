@@ -74,21 +74,6 @@ def _at_bound(evaluation: Evaluation) -> np.ndarray:
     return held
 
 
-def _design_information(evaluation: Evaluation) -> Floats:
-    """With every row's count spread evenly over the classes, so that an empty one shows.
-
-    Nodes get their own weights. Far ones would otherwise swamp a lognormal coefficient's design.
-    """
-    compiled, spread = evaluation.compiled, np.abs(evaluation.expected_counts())
-    for block, start in zip(compiled.blocks, compiled.program.cell_start):
-        counts = spread[start : start + block.code.cells].reshape(
-            block.code.rows, block.code.states
-        )
-        shares = np.abs(compiled.structure.states.even_weights(block.axes))
-        counts[:] = counts.sum(axis=1, keepdims=True) * shares
-    return evaluation.design_information(spread)
-
-
 Part = tuple[Indices, Floats]  # some parameters, and directions among them
 
 
@@ -196,7 +181,7 @@ def _uninformed(evaluation: Evaluation, design: Floats) -> int:
 
 
 def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
-    design = _design_information(evaluation)
+    design = evaluation.design_information()
     unit = 1 / np.sqrt(np.where(np.diag(design) > 1e-200, np.diag(design), 1))
     boundary, collinear, parts = _by_equation(evaluation, design, unit)
     uninformed = _uninformed(evaluation, design) if collinear.size else 0
