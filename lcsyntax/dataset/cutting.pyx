@@ -3,12 +3,15 @@
 cimport cython
 from libc.string cimport memcmp
 
+from lcsyntax.support.prefetch cimport prefetch
+
 import numpy as np
 
 cdef enum:
     NEWLINE = 10
     BASE = 263  # as digits to this base, up to EXACT bytes fit a key
     EXACT = 7
+    MOST_WAITING = 64
 
 cdef struct Cell:
     unsigned long long key
@@ -29,7 +32,9 @@ cdef class DistinctCells:
 
     cdef Cell* cells
     cdef int* table  # positions in `cells`, or -1
-    cdef int size, bits
+    cdef int size, bits, waiting_count
+    cdef Cell[MOST_WAITING] waiting
+    cdef (int*)[MOST_WAITING] wanted_at
     cdef int[::1] found  # per column
     cdef int[:, ::1] code_of_character
     cdef unsigned char[::1] cell_memory
@@ -54,10 +59,13 @@ cdef class DistinctCells:
             self.entry_for(&self.cells[k])[0] = k
         return 0
 
+    cdef inline size_t first_entry(self, const Cell* cell) noexcept:
+        cdef unsigned long long mixed = cell.key + cell.column * 0xBF58476D1CE4E5B9ULL
+        return (mixed * 0x9E3779B97F4A7C15ULL) >> (64 - self.bits)
+
     cdef inline int* entry_for(self, const Cell* cell) noexcept:
         """The table's entry for this cell, or the empty one where it belongs."""
-        cdef unsigned long long mixed = cell.key + cell.column * 0xBF58476D1CE4E5B9ULL
-        cdef size_t entry = (mixed * 0x9E3779B97F4A7C15ULL) >> (64 - self.bits)
+        cdef size_t entry = self.first_entry(cell)
         cdef const Cell* known
         while self.table[entry] >= 0:
             known = &self.cells[self.table[entry]]
@@ -68,15 +76,33 @@ cdef class DistinctCells:
             entry = (entry + 1) & ((<size_t>1 << self.bits) - 1)
         return &self.table[entry]
 
-    cdef inline int code_of(self, Cell* cell) except -1:
-        """Most answers are one character, and need no search."""
+    cdef inline int number(self, Cell* cell, int* code) except -1:
+        """Set `code`, at the latest in `number_waiting`.
+
+        Most answers are one character, and need no search. The others wait, so that the processor
+        can fetch many entries of a large table at once.
+        """
         cdef int* known
         if cell.length > 1:
-            return self.look_up(cell)
+            prefetch(&self.table[self.first_entry(cell)])
+            self.waiting[self.waiting_count], self.wanted_at[self.waiting_count] = cell[0], code
+            self.waiting_count += 1
+            return self.number_waiting() if self.waiting_count == MOST_WAITING else 0
         known = &self.code_of_character[cell.column, cell.key & 127]
         if known[0] < 0:
+            self.number_waiting()
             known[0] = self.look_up(cell)
-        return known[0]
+        code[0] = known[0]
+        return 0
+
+    cdef int number_waiting(self) except -1:
+        cdef int k
+        for k in range(self.waiting_count):
+            prefetch(&self.cells[max(self.table[self.first_entry(&self.waiting[k])], 0)])
+        for k in range(self.waiting_count):
+            self.wanted_at[k][0] = self.look_up(&self.waiting[k])
+        self.waiting_count = 0
+        return 0
 
     cdef int look_up(self, Cell* cell) except -1:
         cdef int* entry = self.entry_for(cell)
@@ -91,14 +117,22 @@ cdef class DistinctCells:
         return cell.code
 
     cdef list texts(self):
-        cdef list texts = [[] for _ in range(len(self.found))]
+        """Made column by column, so that each column's strings lie together in memory."""
+        ends = np.cumsum(self.found, dtype=np.int32)
+        texts = np.empty(self.size, object)
+        cdef object[::1] text = texts
+        cdef int[::1] start = ends - self.found, order = np.empty(self.size, np.int32)
         cdef Cell cell
         cdef int k
         for k in range(self.size):
+            order[start[self.cells[k].column] + self.cells[k].code] = k
+        for k in range(self.size):
             let_others_run(k)
-            cell = self.cells[k]
-            (<list>texts[cell.column]).append((<const char*>cell.text)[:cell.length].decode())
-        return texts
+            prefetch(&self.cells[order[min(k + 16, self.size - 1)]])
+            prefetch(self.cells[order[min(k + 8, self.size - 1)]].text)
+            cell = self.cells[order[k]]
+            text[k] = (<const char*>cell.text)[:cell.length].decode()
+        return np.split(texts, ends)[:len(ends)]
 
 
 def cut_columns(bytes data, Py_ssize_t start, unsigned char delimiter, int quote, int fields,
@@ -143,8 +177,9 @@ def cut_columns(bytes data, Py_ssize_t start, unsigned char delimiter, int quote
                 return None
             cell.length, cell.column = at - cell.text, column_of[field]
             if cell.column >= 0:
-                codes[cell.column, rows] = distinct.code_of(&cell)
+                distinct.number(&cell, &codes[cell.column, rows])
             at += 1
         line_of_row[rows] = line
         rows += 1
+    distinct.number_waiting()
     return all_codes[:, :rows], distinct.texts(), all_lines[:rows]

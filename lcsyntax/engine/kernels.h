@@ -17,7 +17,6 @@ typedef double Lanes __attribute__((vector_size(LANES * 8), aligned(8), may_alia
 #define SCALE(a, factor) ((a) *= (factor))
 #define ADD(a, b) ((a) += (b))
 #define SUM_OF(a) (((a)[0] + (a)[2]) + ((a)[1] + (a)[3]))
-#define prefetch(address) __builtin_prefetch(address)
 #define INLINE static inline __attribute__((always_inline))
 #else
 typedef struct { double lane[LANES]; } Lanes;
@@ -25,7 +24,6 @@ typedef struct { double lane[LANES]; } Lanes;
 #define SCALE(a, factor) for (int i_ = 0; i_ < LANES; i_++) (a).lane[i_] *= (factor)
 #define ADD(a, b) for (int i_ = 0; i_ < LANES; i_++) (a).lane[i_] += (b).lane[i_]
 #define SUM_OF(a) (((a).lane[0] + (a).lane[2]) + ((a).lane[1] + (a).lane[3]))
-#define prefetch(address) ((void)0)
 #define INLINE static inline
 #endif
 

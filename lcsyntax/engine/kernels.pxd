@@ -8,7 +8,6 @@ cdef extern from "kernels.h" nogil:
         double* count
         int terms
 
-    void prefetch(const void* address)
     void exponentiate(double* values, Py_ssize_t n)
     void exponentiate_inline(double* values, Py_ssize_t n)
     void take_logs_inline(const double* values, double* logs, Py_ssize_t n)

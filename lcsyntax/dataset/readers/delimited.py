@@ -232,7 +232,7 @@ def _read_regular(
     columns, quoted = [], quote >= 0 and data.find(quote, start) >= 0
     for position, codes, texts in zip(positions, cut[0], cut[1]):
         if quoted:
-            texts = [_unquoted(text, dialect) if dialect.quote in text else text for text in texts]
+            texts[:] = [_unquoted(x, dialect) if dialect.quote in x else x for x in texts]
         columns.append(Column.of(header[position], position, codes, texts, not quoted))
     return columns, cut[2]
 

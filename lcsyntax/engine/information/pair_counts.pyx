@@ -7,6 +7,7 @@ rows are added up first, so that each pairs that product with its other rows onl
 from lcsyntax.engine cimport kernels
 from lcsyntax.engine.interrupt cimport interrupted
 from lcsyntax.engine.information.scores cimport matters
+from lcsyntax.support.prefetch cimport prefetch
 
 import numpy as np
 
@@ -107,11 +108,11 @@ cdef class PairCounts:
         for use in range(use, self.uses_end[product]):
             ahead = min(use + 8, self.uses_end[product] - 1)  # the cases are scattered
             case = self.uses[ahead, 0]
-            kernels.prefetch(&self.posterior[case - first, 0])
-            kernels.prefetch(&self.posterior[case - first, self.estep.X - 1])
-            kernels.prefetch(&self.estep.weight[case])
-            kernels.prefetch(&self.estep.narrow.owner_start[case + 1])
-            kernels.prefetch(&self.estep.narrow.owner_product[self.uses[ahead, 1]])
+            prefetch(&self.posterior[case - first, 0])
+            prefetch(&self.posterior[case - first, self.estep.X - 1])
+            prefetch(&self.estep.weight[case])
+            prefetch(&self.estep.narrow.owner_start[case + 1])
+            prefetch(&self.estep.narrow.owner_product[self.uses[ahead, 1]])
             case = self.uses[use, 0]
             self.set_covariance(case, &self.posterior[case - first, 0])
             self.add_partners(case, self.uses[use, 1], &self.partner_sum[0, 0])
