@@ -113,7 +113,7 @@ def with_wildcards(words: list[str]) -> list[str]:
 
 def main() -> None:
     blas.start_serial()
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)  # more than the imports and an ordinary fit make
     atexit.register(gc.freeze)  # collecting every imported object only delays the exit
     sys.stderr = sys.stderr or io.StringIO()  # None if the caller closed it
     if "_LCFIT_COMPLETE" in os.environ:
