@@ -19,6 +19,7 @@ def test_climbing_from_an_evaluation_leaves_it_alone():
     end = ascend(start, StoppingRule(20, 1e-8))[0]
     start.after_m_step(5)
     start.expected_counts()[:] = 0
+    start.design_information()
     start.gradient(np.ones_like(start.expected_counts()))
 
     assert end.objective > start.objective + 1

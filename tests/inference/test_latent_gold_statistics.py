@@ -171,10 +171,11 @@ def test_step_one_uncertainty_by_report_and_by_file(folder):
     assert variances(FROM_FILE % "f.txt") == pytest.approx(plain + added, rel=5e-3)
 
 
-def test_the_vlmr_weights_with_fewer_units_than_parameters():
+@pytest.mark.parametrize("units", [5, 20])
+def test_the_vlmr_weights_with_fewer_and_more_units_than_parameters(units):
     rng = np.random.default_rng(0)
-    scores, weight = rng.normal(size=(5, 9)), rng.uniform(1, 3, 5)
+    scores, weight = rng.normal(size=(units, 9)), rng.uniform(1, 3, units)
     signed = (scores.T * weight) @ scores * np.repeat([1, -1], [6, 3])
     expected = np.sort(np.linalg.eigvals(signed).real)
-    root = vuong._root_of_products([(0, scores[:2]), (2, scores[2:])], weight, 9)
-    assert vuong._eigenvalues(root, 6) == pytest.approx(expected[np.abs(expected) > 1e-9])
+    found = vuong._weights_of_squares([(0, scores[:2]), (2, scores[2:])], weight, 6, 9)
+    assert np.sort(found) == pytest.approx(expected[np.abs(expected) > 1e-9])
