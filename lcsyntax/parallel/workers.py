@@ -74,7 +74,8 @@ class Threads(Workers):
         super().__init__(progress)
         self.size = size
         self._pool = pool or ThreadPoolExecutor(size, "lcfit")
-        self._ahead = size if pool else 8 * size
+        # In a larger pool, a task that was sent ahead or a helper would get a thread too many.
+        self._ahead, self._helped = (size, 0) if pool else (8 * size, size)
 
     def _results(
         self, function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]
@@ -82,11 +83,15 @@ class Threads(Workers):
         if self.size == 1 or len(tasks) == 1:
             yield from super()._results(function, shared, tasks)
             return
-        pending: deque[Future[Any]] = (
-            deque()
-        )  # a window, so that memory does not grow with the tasks
-        for task in tasks:
-            pending.append(self._pool.submit(function, shared, task))
+
+        def with_help(shared: Any, task: Any) -> Any:
+            with self.helping():
+                return function(shared, task)
+
+        pending: deque[Future[Any]] = deque()  # a window, so that memory does not grow
+        for number, task in enumerate(tasks):
+            last = number >= len(tasks) - self._helped  # threads that are done help with these
+            pending.append(self._pool.submit(with_help if last else function, shared, task))
             if len(pending) >= self._ahead:
                 yield pending.popleft().result()
         while pending:

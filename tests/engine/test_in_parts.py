@@ -40,11 +40,16 @@ def test_a_climb_has_the_same_bytes_on_any_threads(name):
     trial = with_covariates(name, 700)
     program, rule = trial.evaluation().compiled.program, StoppingRule(6, 0, 1)
     whole, ends = Engine(program).climb(trial.theta, rule), []
+
+    def climb(program, rule):
+        return Engine(program).climb(trial.theta, rule).theta
+
     with in_tiny_parts():
         assert len(in_parts.cuts_of(max(program.blocks, key=lambda block: block.rows))) == 9
         for threads in map(Threads, (1, 2, 5)):
             with threads.helping():
-                ends.append(Engine(program).climb(trial.theta, rule).theta)
+                ends.append(climb(program, rule))
+            ends += threads.map(climb, program, [rule] * 3, "climbs")
             threads.close()
     assert len({end.tobytes() for end in ends}) == 1
     assert ends[0] == pytest.approx(whole.theta, abs=1e-7)
