@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import peers
 from jobs import CHOICE_ROLES, choices, draw, terms, written
-from speed import whole_command
+from speed import steadied, whole_command
 
 
 def lognormal(people, random):
@@ -93,7 +93,7 @@ def main():
         nested(10_000, 1),
         nested(1000, 3),
     ):
-        ours, twin = (whole_command(arguments.lcfit, text, frame, runs=3)[0] for text in texts)
+        ours, twin = (steadied(whole_command, arguments.lcfit, text, frame)[0] for text in texts)
         print(f"| {title} | {ours:.1f} | {ours / twin:.1f} |", flush=True)
     if arguments.swissmetro:
         swissmetro(arguments.lcfit, arguments.swissmetro)

@@ -179,9 +179,9 @@ def step_three(rng, cases, classes=4):
     )
 
 
-def bootstrap_test(rng, cases):
-    text, frame = cluster(rng, cases, items=8, classes=2, fitted=3)
-    return text.replace("options", "options montecarlo LLdiff replicates=200;"), frame
+def bootstrap_test(rng, cases, items=8, levels=2, replicates=200):
+    text, frame = cluster(rng, cases, items=items, levels=levels, classes=2, fitted=3)
+    return text.replace("options", f"options montecarlo LLdiff replicates={replicates};"), frame
 
 
 def jackknife(rng, cases):

@@ -124,8 +124,8 @@ def polca(frame, classes="5", package="poLCAParallel"):
     return in_r(frame, package, call, "m$llik")
 
 
-def polca_bootstrap(frame):
+def polca_bootstrap(frame, replicates=200):
     """Three classes against two. A replicate gets the peer's default of one start."""
     fewer, more = (_polca_call(frame, "poLCAParallel", k) for k in (2, 3))
-    call = f"{{more <- {more}; blrt({fewer}, more, 200, n_thread=1, tol=1e-4); more}}"
+    call = f"{{more <- {more}; blrt({fewer}, more, {replicates}, n_thread=1, tol=1e-4); more}}"
     return in_r(frame, "poLCAParallel", call, "m$llik")

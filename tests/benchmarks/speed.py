@@ -71,6 +71,12 @@ JOBS = {
         1200,
         {"poLCAParallel": peers.polca_bootstrap},
     ),
+    "weak-bootstrap": (
+        "The same with 4 three-point items, {:,} cases, 500 replicates",
+        partial(jobs.bootstrap_test, items=4, levels=3, replicates=500),
+        1200,
+        {"poLCAParallel": partial(peers.polca_bootstrap, replicates=500)},
+    ),
     "jackknife": ("Jackknife of {:,} cases, 3 classes", jobs.jackknife, 500, RELEASED),
     "covariates": (
         "{:,} cases, 24 five-point items, 6 covariates, 5 classes",
@@ -150,22 +156,17 @@ class Run(NamedTuple):
     report: bytes
 
 
-def whole_command(command, text, frame, runs=1, threads=1):
-    """The quickest of some runs."""
+def whole_command(command, text, frame, threads=1):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.lgs").write_text(text)
         frame.to_csv(Path(folder, "data.csv"), index=False)
         words = f"model.lgs --data data.csv --json report.json --threads {threads} --quiet".split()
-
-        def run():
-            start = time.perf_counter()
-            metered = [sys.executable, "-c", METER, *shlex.split(command), *words]
-            seconds, kilobytes = map(float, subprocess.check_output(metered, cwd=folder).split())
-            clock, report = time.perf_counter() - start, Path(folder, "report.json").read_bytes()
-            reached = json.loads(report)["models"][-1]["fit"]["log_likelihood"]
-            return Run(seconds, reached, kilobytes / 1024, clock, report)
-
-        return min(run() for _ in range(runs))
+        start = time.perf_counter()
+        metered = [sys.executable, "-c", METER, *shlex.split(command), *words]
+        seconds, kilobytes = map(float, subprocess.check_output(metered, cwd=folder).split())
+        clock, report = time.perf_counter() - start, Path(folder, "report.json").read_bytes()
+    reached = json.loads(report)["models"][-1]["fit"]["log_likelihood"]
+    return Run(seconds, reached, kilobytes / 1024, clock, report)
 
 
 def steadied(measure, *arguments):
