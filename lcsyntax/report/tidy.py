@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
+from pathlib import Path
 
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import interval_rows
@@ -149,6 +151,14 @@ def report_tables(report: Report) -> dict[str, list[Row]]:
                 {"model": model_name(model) or str(number)} | row for row in renamed
             )
     return tables
+
+
+def is_table_file(path: Path) -> bool:
+    """Whether an earlier run wrote it, by its first column."""
+    if path.is_file():  # opening a pipe would wait
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return file.read(6) == b"model,"
+    return False
 
 
 def to_csv(rows: list[Row]) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from lcsyntax.report.figures.checks import (
     class_count_charts,
@@ -58,6 +60,12 @@ def figure_files(report: Report) -> dict[str, bytes]:
         for number, model in enumerate(models, 1):
             files |= _files(model_charts(model), f"model{number}-" if len(models) > 1 else "")
     return files
+
+
+def is_figure_file(path: Path) -> bool:
+    """Whether `figure_files` could give this name."""
+    names = "|".join(["classes", *PER_MODEL])
+    return bool(re.fullmatch(rf"(model\d+-)?({names})(-\d+)?\.(pdf|png)", path.name))
 
 
 def _files(charts: Iterable[Chart], prefix: str) -> dict[str, bytes]:

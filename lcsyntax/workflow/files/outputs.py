@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +11,7 @@ from pathlib import Path
 
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support.textfile import STANDARD_INPUT
+from lcsyntax.workflow.files.sharing import check_replaceable, is_open_elsewhere, locked, patiently
 
 STANDARD_OUTPUT = Path("-")
 # Held while files are being put in place, so that an interrupted run can wait for that to end.
@@ -26,7 +25,19 @@ def is_stream(path: Path) -> bool:
 
 
 def _cannot_write(path: Path, error: Exception | str, place: Place | None = None) -> InputError:
+    if isinstance(error, OSError) and is_open_elsewhere(error):
+        message = f"cannot write {path}: another program has it open"
+        return InputError(message, place, "close it there, for instance in Excel")
     return InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}", place)
+
+
+def refuse_open_files(paths: Iterable[Path]) -> None:
+    """Before the first of some files is replaced, so that all are or none."""
+    for path in paths:
+        try:
+            check_replaceable(path)
+        except OSError as error:
+            raise _cannot_write(path, error) from None
 
 
 class Outputs:
@@ -57,7 +68,10 @@ class Outputs:
                 raise _cannot_write(path, "it is read-only", place)
             if not is_stream(path):
                 folder = next(p for p in resolved.parents if p.exists() or not make_folder)
-                tempfile.TemporaryFile(dir=folder).close()
+                probe = _temporary_in(folder)  # on Windows, tempfile would try for hours
+                probe.open("xb").close()
+                patiently(probe.unlink)
+                check_replaceable(resolved)
         except (OSError, RuntimeError) as error:
             raise _cannot_write(path, error, place) from None
         self._reserved[resolved] = path, place
@@ -86,7 +100,7 @@ class Outputs:
                     stream.writelines(parts)
                 return
             with WRITING, _staged(path.resolve(), parts) as temporary:
-                temporary.replace(path.resolve())
+                patiently(temporary.replace, path.resolve())
         except OSError as error:
             raise _cannot_write(path, error) from None
 
@@ -97,7 +111,7 @@ class Outputs:
             path = Path()
             try:
                 for folder in sorted({resolved.parent for resolved in self._appended}):
-                    stack.enter_context(_locked(folder))
+                    stack.enter_context(locked(folder))
                 for resolved, content in self.contents.items():
                     path = self._reserved[resolved][0]
                     if is_stream(path):
@@ -105,14 +119,15 @@ class Outputs:
                             stream.write(content)
                         continue
                     if resolved in self._appended:
-                        earlier = resolved.read_bytes() if resolved.exists() else b""
+                        earlier = patiently(resolved.read_bytes) if resolved.exists() else b""
                         start = earlier or self._appended[resolved]
                         content = start.removesuffix(b"\n") + b"\n" + content if start else content
                     staged.append((stack.enter_context(_staged(resolved, [content])), resolved))
+                refuse_open_files(resolved for _, resolved in staged)
                 path = Path("standard output")
                 print_report()
                 for temporary, path in staged:
-                    temporary.replace(path)
+                    patiently(temporary.replace, path)
             except OSError as error:
                 raise _cannot_write(path, error) from None
         self.contents = {}
@@ -123,10 +138,14 @@ def _refuse_same(output: Path, source: Path, place: Place | None) -> None:
         raise InputError(f"writing {output} would overwrite an input", place, "choose another name")
 
 
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".lcfit-{os.urandom(6).hex()}.tmp"
+
+
 @contextmanager
 def _staged(path: Path, parts: Iterable[bytes]) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".lcfit-{os.urandom(6).hex()}.tmp")
+    temporary = _temporary_in(path.parent)
     try:
         with temporary.open("xb") as file:
             file.writelines(parts)
@@ -137,22 +156,6 @@ def _staged(path: Path, parts: Iterable[bytes]) -> Iterator[Path]:
         yield temporary
     finally:
         temporary.unlink(missing_ok=True)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The lock is on the folder, because appending replaces the file itself."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
 
 
 def write_file(path: Path, content: bytes | str) -> None:

@@ -15,7 +15,7 @@ from lcsyntax.graph.reading import FileName
 from lcsyntax.support import limits
 from lcsyntax.support.textfile import decode, read_bytes
 from lcsyntax.syntax.tree import Word
-from lcsyntax.workflow.files.outputs import is_stream
+from lcsyntax.workflow.files.outputs import is_stream, refuse_open_files
 from lcsyntax.workflow.files.paths import Folder
 
 # The text is searched and not parsed, since a model with mistakes must lose its old files too.
@@ -74,9 +74,10 @@ class StaleFiles:
             self.paths |= {listing.resolve()} - self.inputs
 
     def set_aside(self) -> None:
-        for path in self.paths:
-            if path.is_file() and os.access(path, os.W_OK):
-                path.replace(_aside(path))
+        earlier = [path for path in self.paths if path.is_file() and os.access(path, os.W_OK)]
+        refuse_open_files([*earlier, *map(_aside, earlier)])
+        for path in earlier:
+            path.replace(_aside(path))
 
     def discard_replaced(self) -> None:
         for path in self.paths:

@@ -12,7 +12,7 @@ from lcsyntax.results.records import Report
 from lcsyntax.support.extras import require
 from lcsyntax.support.frozen import frozen
 from lcsyntax.workflow.files.model_file import ModelSource
-from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
+from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs, refuse_open_files
 
 
 @frozen
@@ -42,6 +42,14 @@ class Publication:
                 outputs.reserve(folder / name, make_folder=True)
         for module in ("matplotlib", "jinja2") if self.html or self.plots else ():
             require(module, "plot", "Figures and HTML reports")
+        if self.tables:
+            from lcsyntax.report.tidy import is_table_file
+
+            refuse_open_files(filter(is_table_file, self.tables.glob("*.csv")))
+        if self.plots:
+            from lcsyntax.report.figures.gallery import is_figure_file
+
+            refuse_open_files(filter(is_figure_file, self.plots.glob("*")))
 
     def stage(self, report: Report, sources: Sequence[ModelSource], outputs: Outputs) -> str:
         """Return what goes to standard output."""
