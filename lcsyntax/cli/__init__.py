@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import difflib
+import errno
 import gc
 import glob
 import io
@@ -27,7 +28,7 @@ from lcsyntax.cli.commands import (
     predict,
     simulate,
 )
-from lcsyntax.cli.common import BAD_INPUT
+from lcsyntax.cli.common import BAD_INPUT, FILE
 from lcsyntax.cli.fit import fit
 from lcsyntax.cli.report import report
 from lcsyntax.errors import InputError
@@ -106,9 +107,29 @@ def _leave(code: int, message: str = "") -> NoReturn:
 
 
 def with_wildcards(words: list[str]) -> list[str]:
-    """Windows shells leave `*.lgs` to the program. What matches no file stays as it is."""
-    matches = (sorted(glob.glob(x)) if {"*", "?"} & set(x) else [] for x in words)  # noqa: PTH207
-    return [name for word, found in zip(words, matches) for name in found or [word]]
+    """Windows shells leave `*.lgs` to the program. What matches no file stays as it is.
+
+    So does the value of an option that takes no file, as in `--missing ?`.
+    """
+    takes_text = {
+        name
+        for command in lcfit.commands.values()
+        for option in command.params
+        if isinstance(option, click.Option) and not option.is_flag and option.type is not FILE
+        for name in option.opts
+    }
+    expanded: list[str] = []
+    for before, word in zip(["", *words], words):
+        is_pattern = {"*", "?"} & set(word) and before not in takes_text and word[0] != "-"
+        pattern = word.replace("[", "[[]")  # brackets are no wildcards there
+        expanded += (sorted(glob.glob(pattern)) if is_pattern else []) or [word]  # noqa: PTH207
+    return expanded
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls writing to one an invalid argument."""
+    invalid = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+    return invalid or isinstance(error, BrokenPipeError)
 
 
 def main() -> None:
@@ -116,6 +137,9 @@ def main() -> None:
     gc.set_threshold(400_000)  # more than the imports and an ordinary fit make
     atexit.register(gc.freeze)  # collecting every imported object only delays the exit
     sys.stderr = sys.stderr or io.StringIO()  # None if the caller closed it
+    for stream in (sys.stdout, sys.stderr):  # as the reports are, with which they may share a log
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors=stream.errors, newline="\n")
     if "_LCFIT_COMPLETE" in os.environ:
         lcfit.main(prog_name="lcfit")
     try:  # not lcfit.main(), which would give Ctrl-C and a closed pipe the exit code of `diff`
@@ -129,13 +153,13 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         _leave(INTERRUPTED, "lcfit: interrupted")
-    except BrokenPipeError:
-        _leave(CLOSED_PIPE)
     except InputError as error:
         _leave(BAD_INPUT, str(error))
     except MemoryError:
         _leave(BAD_INPUT, "lcfit: error: there is not enough memory for this model and these data")
     except OSError as error:
+        if _is_closed_pipe(error):
+            _leave(CLOSED_PIPE)
         _leave(BAD_INPUT, f"lcfit: error: {error}")
     except Exception:  # Python's own exit code, 1, would say that `diff` found a difference
         _leave(INTERNAL_ERROR, f"{traceback.format_exc()}lcfit: this is a fault in lcfit itself")

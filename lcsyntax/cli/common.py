@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import functools
+import os
 import shutil
+import stat
 import sys
 import time
 from collections.abc import Callable
@@ -136,9 +139,17 @@ def emit(text: str) -> None:
     sys.stdout.buffer.flush()
 
 
+def _prints_to_a_file() -> bool:
+    if sys.stdout is None or sys.stdout.isatty() or not sys.stdout.seekable():
+        return False
+    with contextlib.suppress(OSError):  # Windows calls a pipe seekable too
+        return not stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return True
+
+
 def commit_and_emit(outputs: Outputs, text: str) -> None:
     """Output to a file can fail, and then nothing may change. A pipe's reader may wait or leave."""
-    if sys.stdout is not None and sys.stdout.seekable() and not sys.stdout.isatty():
+    if _prints_to_a_file():
         outputs.commit(lambda: emit(text))
     else:
         outputs.commit()
