@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from collections.abc import Iterator
@@ -88,10 +89,20 @@ def _paths(source: ModelSource, model: Model, folder: Path) -> Iterator[Edit]:
         yield file.word.start, file.word.end, _in_quotes(path)
 
 
+def _as_listed(path: Path) -> Path:
+    """With the capitals that its folders list, which Windows and a Mac do not insist on."""
+    if path == path.parent:
+        return path
+    folder, names = _as_listed(path.parent), []
+    with contextlib.suppress(OSError):
+        names = [x.name for x in folder.iterdir() if x.name.casefold() == path.name.casefold()]
+    return folder / (names[0] if len(names) == 1 and path.exists() else path.name)
+
+
 def _path_from(folder: Path, file: Path) -> str:
-    whole = file.parent.resolve() / file.name
+    whole, folder = _as_listed(file.parent.resolve() / file.name), _as_listed(folder.resolve())
     try:
-        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+        return Path(os.path.relpath(whole, folder)).as_posix()
     except ValueError:  # on Windows, no relative path leads to another drive
         return whole.as_posix()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -19,10 +20,10 @@ def base_name(file: FileName) -> str:
 
 
 def is_foreign(file: FileName) -> bool:
-    """A Windows drive or share, on a system that has neither."""
-    return (
-        bool(re.match(r"[A-Za-z]:|\\\\", file.word.text)) and not Path(file.word.text).is_absolute()
-    )
+    """On a Windows drive or share, in a folder that this machine does not have."""
+    path = Path(file.word.text)
+    on_a_drive = re.match(r"[A-Za-z]:|\\\\", file.word.text)
+    return bool(on_a_drive) and not (path.is_absolute() and os.path.isdir(path.parent))  # noqa: PTH112
 
 
 @frozen
