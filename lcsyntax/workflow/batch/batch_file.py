@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +45,7 @@ def read_runs(path: Path) -> tuple[list[Run], Path]:
             )
             runs[name.lower()] = replace(run, name=name)
     return list(runs.values()), path.parent / (
-        top["output"].text() if "output" in top else f"{path.stem}-results"
+        top["output"].path() if "output" in top else f"{path.stem}-results"
     )
 
 
@@ -56,8 +56,8 @@ def _grid(
     if "models" not in keys:
         raise InputError("there is no 'models' list", node.place)
 
-    def texts(key: str) -> list[str]:
-        return [item.text() for item in keys[key].items()] if key in keys else []
+    def texts(key: str, read: Callable[[Node], str] = Node.text) -> list[str]:
+        return list(map(read, keys[key].items())) if key in keys else []
 
     varied = {
         name: [item.text() for item in values.items()]
@@ -70,7 +70,7 @@ def _grid(
         raise InputError("'decimal' is point or comma", keys["decimal"].place)
     encoding = keys["encoding"].text() if "encoding" in keys else None
     settings = ReadSettings(tuple(texts("missing")), encoding, DECIMAL_MARKS.get(decimal or ""))
-    axes = [texts("models"), texts("data") or [""], *varied.values()]
+    axes = [texts("models", Node.path), texts("data", Node.path) or [""], *varied.values()]
     if math.prod(map(len, axes)) > room:
         raise InputError(
             f"this makes more than the limit of {limits.BATCH_RUNS:,} runs", node.place

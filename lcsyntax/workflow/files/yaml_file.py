@@ -13,6 +13,10 @@ from lcsyntax.support import limits
 from lcsyntax.support.frozen import frozen
 from lcsyntax.support.textfile import decode, read_bytes
 
+_BACKSLASH = (
+    "in double quotes, YAML takes a backslash for an escape; use single quotes or forward slashes"
+)
+
 
 @frozen
 class Node:
@@ -57,6 +61,12 @@ class Node:
             raise InputError("expected one value", self.place)
         return str(self.node.value)
 
+    def path(self) -> str:
+        text, start = self.text(), self.node.start_mark
+        if self.lines[start.line][start.column] == '"' and not text.isprintable():
+            raise InputError(f"{text!r} is not a file's name", self.place, _BACKSLASH)
+        return text
+
     def amount(self) -> float:
         try:
             value = float(self.text())
@@ -83,6 +93,7 @@ def read_yaml(path: Path) -> Node:
         raise InputError(
             f"this is not valid YAML: {', '.join(filter(None, [error.context, error.problem]))}",
             place,
+            _BACKSLASH if "double-quoted" in str(error.context) and "escape" in str(error) else "",
         ) from None
     except (yaml.YAMLError, RecursionError) as error:
         reason = (
