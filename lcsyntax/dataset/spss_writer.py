@@ -28,12 +28,13 @@ _DAY = 86_400
 
 @frozen
 class Labels:
-    """Labels by the columns' names. Only an SPSS file can hold them."""
+    """What a written file takes over from its input. Only an SPSS file can hold the labels."""
 
     inputs: Mapping[str, Column] = field(default_factory=dict)
     same_rows: bool = False  # as those of the input
     of_columns: Mapping[str, str] = field(default_factory=dict)  # the new ones
     of_values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    byte_order_mark: bool = False  # without it, Excel reads a CSV file in the local code page
 
     def source(self, name: str, names: list[str]) -> Column | None:
         """The input column behind one of these. A new column may have taken its name."""

@@ -124,6 +124,7 @@ class DataTable:
     delimiter: str = ""
     locate: Callable[[int, int], Place] | None = None  # a line's field, with the line's text
     notices: list[Notice] = field(default_factory=list)
+    byte_order_mark: bool = False
     _values: dict[int, Values] = field(default_factory=dict)
 
     def __len__(self) -> int:

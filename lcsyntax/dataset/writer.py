@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import gzip
 import re
 from collections.abc import Iterable, Iterator
@@ -79,6 +80,8 @@ def encode_table(
             codes, distinct = pd.factorize(series)
             columns.append((codes.astype(np.int32), [cell(str(value)) for value in distinct]))
     header = delimiter.encode().join(cell(str(name)) for name in frame.columns) + b"\n"
+    if labels and labels.byte_order_mark and comma and not for_scripts:
+        header = codecs.BOM_UTF8 + header
     undefined = (for_scripts and _JOINT_POSTERIOR.fullmatch(str(name)) for name in frame.columns)
     gaps = [b"nan" if is_nan else cell(missing) for is_nan in undefined]
     return join_rows(header * with_header, columns, len(frame), ord(delimiter), gaps)

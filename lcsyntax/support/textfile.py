@@ -146,6 +146,10 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return accents >= 2 * text.count("\ufffd")
 
 
+def has_byte_order_mark(data: bytes) -> bool:
+    return data.startswith(tuple(mark for mark, _ in _MARKS))
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

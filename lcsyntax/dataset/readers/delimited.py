@@ -28,7 +28,7 @@ from lcsyntax.dataset.table import Column, DataTable, tidy
 from lcsyntax.errors import InputError, Place
 from lcsyntax.support import limits
 from lcsyntax.support.frozen import frozen
-from lcsyntax.support.textfile import Contents, StrayBytesError, as_utf8
+from lcsyntax.support.textfile import Contents, StrayBytesError, as_utf8, has_byte_order_mark
 from lcsyntax.syntax.tree import fold
 
 # With one column any delimiter will do; ";" leaves blanks and decimal commas inside the cell.
@@ -157,6 +157,7 @@ def _read(
         dialect.delimiter,
         locate,
         notices,
+        has_byte_order_mark(contents.data),
     )
 
 

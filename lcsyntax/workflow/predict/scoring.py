@@ -48,9 +48,8 @@ def file_labels(model: Model, table: DataTable, same_rows: bool = True) -> Label
         of_values[f"{x.name}#"] = {str(k): name for k, name in enumerate(x.value_labels, 1)}
         of_values |= {f"{x.name}#path": of_values[f"{x.name}#"]} if x.level == "dynamic" else {}
         of_columns |= {f"{x.name}#{k}": f"P({name})" for k, name in enumerate(x.value_labels, 1)}
-    return Labels(
-        {column.name: column for column in table.columns}, same_rows, of_columns, of_values
-    )
+    inputs = {column.name: column for column in table.columns}
+    return Labels(inputs, same_rows, of_columns, of_values, table.byte_order_mark)
 
 
 def _is_assigned(evaluation: Evaluation, level: str) -> np.ndarray:
