@@ -11,7 +11,7 @@
 /* Case states are padded to a multiple of LANES; the padding holds probability zero. */
 enum { LANES = 4 };
 
-#if defined(__GNUC__)
+#ifdef GNU_VECTORS
 typedef double Lanes __attribute__((vector_size(LANES * 8), aligned(8), may_alias));
 #define MULTIPLY(a, b) ((a) *= (b))
 #define SCALE(a, factor) ((a) *= (factor))
@@ -39,7 +39,7 @@ static inline uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return
 static inline double double_of(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 
 /* gcc would unroll a loop over one tile, and then fail to vectorise it. */
-#if defined(__GNUC__) && !defined(__clang__)
+#if defined(GNU_VECTORS) && !defined(__clang__)
 #define AS_A_LOOP _Pragma("GCC unroll 1")
 #else
 #define AS_A_LOOP

@@ -5,10 +5,15 @@
 
 #include <stddef.h>
 
+/* Microsoft's compiler has no vector types. LCFIT_STANDARD_C lets gcc test what it gets instead. */
+#if defined(__GNUC__) && !defined(LCFIT_STANDARD_C)
+#define GNU_VECTORS
+#endif
+
 /* Such a function gets a second, AVX2 copy, which is chosen when the program loads. Neither copy
    fuses or reorders arithmetic, so both give the same bits. All that it calls is inlined, since
    the two pass tiles in different registers. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(GNU_VECTORS) && !defined(__clang__) && \
     defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__) && !defined(LCFIT_NO_AVX2)
 #define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
 /* A plain loop over numbers that do not depend on each other also gets an AVX-512 copy. */
@@ -20,7 +25,7 @@
 #define NOT_INLINED
 #endif
 
-#if defined(__GNUC__)
+#ifdef GNU_VECTORS
 enum { TILE = 4 };
 typedef double Tile __attribute__((vector_size(TILE * 8), aligned(8), may_alias));
 
