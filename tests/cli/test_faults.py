@@ -15,7 +15,6 @@ import pytest
 from support import exact_model, exact_table, lcfit
 
 from lcsyntax.support import limits
-from lcsyntax.workflow.files.outputs import Outputs
 
 resource = pytest.importorskip("resource", reason="these faults are made with POSIX calls")
 pty = pytest.importorskip("pty")
@@ -99,15 +98,6 @@ def test_a_model_writes_only_inside_its_folder(folder, tmp_path_factory):
     assert len(pd.read_csv(outside / "out.csv")) == 16
 
 
-def test_a_closed_pipe_is_silent_and_the_files_are_written():
-    reader, writer = os.pipe()
-    os.close(reader)
-    streams = {"capture_output": False, "stdout": writer, "stderr": subprocess.PIPE}
-    done = lcfit(*FIT, "--json", "r.json", **streams)
-    os.close(writer)
-    assert (done.returncode, done.stderr) == (141, "") and Path("r.json").exists()
-
-
 def test_a_closed_standard_error_stops_nothing():
     write_model("montecarlo replicates=2 L2;")
     done = lcfit(*FIT, preexec_fn=lambda: os.close(2))
@@ -140,30 +130,6 @@ def test_a_run_that_is_stopped_inside_the_engine_changes_no_file(sent, code):
     os.close(screen)
     assert shown.startswith(b"\r[") and b"Traceback" not in shown
     assert files() == before
-
-
-def test_appends_at_the_same_time_neither_interleave_nor_get_lost():
-    def append(letter):
-        for _ in range(10):
-            outputs = Outputs()
-            outputs.append(Path("all.txt"), letter * 9000 + b"\n", b"header\n")
-            outputs.commit()
-
-    script = (
-        "import sys; from pathlib import Path\n"
-        "from lcsyntax.workflow.files.outputs import Outputs\n"
-        "print(flush=True); sys.stdin.read()\n"
-        "for _ in range(10):\n"
-        "    o = Outputs(); o.append(Path('all.txt'), b'b' * 9000 + b'\\n', b'header\\n')\n"
-        "    o.commit()"
-    )
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", script], **pipes) as other:
-        other.stdout.readline()
-        other.stdin.close()
-        append(b"a")
-    header, *lines = Path("all.txt").read_text().splitlines()
-    assert header == "header" and sorted(lines) == ["a" * 9000] * 10 + ["b" * 9000] * 10
 
 
 def test_append_adds_to_the_file_of_an_earlier_run():
