@@ -13,9 +13,8 @@ from lcsyntax.errors import InputError
 from lcsyntax.graph.model import Model, Reference, Term, Variable
 from lcsyntax.sample.scales import Scale
 from lcsyntax.support import limits
-from lcsyntax.support.arrays import Floats
+from lcsyntax.support.arrays import Floats, kronecker
 from lcsyntax.support.frozen import frozen
-from lcsyntax.support.linear import kronecker
 
 Side = Literal["outcomes", "factors", "given"]
 

@@ -2,23 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from lcsyntax.support.arrays import Floats, Indices
 from lcsyntax.support.triangular import cholesky_factor, invert_lower
 
 MANY = 100  # rows, from which a Cholesky factor is tried before the far slower eigenvectors
-
-
-def kronecker(matrices: Iterable[Floats]) -> Floats:
-    product: Floats = np.ones((1, 1))
-    for matrix in matrices:
-        matrix = np.atleast_2d(matrix)
-        cells = product[:, None, :, None] * matrix[:, None]  # np.kron, at a fifth of its overhead
-        product = cells.reshape(len(product) * len(matrix), product.shape[1] * matrix.shape[1])
-    return product
 
 
 def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,6 @@ from lcsyntax.compiler.families.links import PROBIT
 from lcsyntax.compiler.forms import Form
 from lcsyntax.graph.model import Reference
 from lcsyntax.support.arrays import Floats
-from lcsyntax.support.special import ndtr
 
 
 def _above_zero(mu: Floats, sd: Floats) -> tuple[Floats, Floats]:
@@ -71,6 +70,8 @@ class Censored(Bounded):
         return self.origin + self.sign * mean, np.maximum(square - mean**2, 0)
 
     def chance_of_zero(self, eta: Floats, exposure: Floats) -> Floats:
+        from lcsyntax.support.special import ndtr
+
         mu, sd = self._distance(eta)
         return np.asarray(ndtr(-mu / sd))
 

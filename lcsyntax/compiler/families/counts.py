@@ -15,7 +15,6 @@ from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample, exposure_of
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Ints
-from lcsyntax.support.special import betaln
 from lcsyntax.syntax.tree import Word
 
 MOST_LISTED_COUNTS = 20_000_000  # for all records and states; past this, counts are taken as normal
@@ -132,6 +131,8 @@ class Binomial(Count):
     def chance_of_zero(self, eta: Floats, exposure: Floats) -> Floats:
         if not self.dispersed:
             return np.exp(-exposure * self.normaliser(eta[:, 0]))
+        from lcsyntax.support.special import betaln
+
         a, b = self._shapes(eta)
         return np.exp(betaln(a, b + exposure) - betaln(a, b))
 

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lcsyntax.support.arrays import Floats
-from lcsyntax.support.special import ndtr
 
 
 class Link(ABC):
@@ -59,6 +58,8 @@ class ProbitLink(Link):
         return np.asarray(ndtri(mean))
 
     def inverse(self, eta: Floats) -> Floats:
+        from lcsyntax.support.special import ndtr
+
         return np.asarray(ndtr(eta))
 
     def derivative(self, eta: Floats) -> Floats:

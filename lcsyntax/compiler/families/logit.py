@@ -22,9 +22,8 @@ from lcsyntax.graph.model import Reference
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
-from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints, kronecker
 from lcsyntax.support.codes import combine, pick, position_in_run
-from lcsyntax.support.linear import kronecker
 
 STRUCTURAL_ZERO = 1e-20  # a probability this small was fixed at zero, and the prior leaves it alone
 

@@ -15,7 +15,6 @@ from lcsyntax.compiler.forms import Form
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.arrays import Floats, Ints
-from lcsyntax.support.special import betaln, gammaln
 
 
 class TwoPart(Bounded):
@@ -127,6 +126,8 @@ class Gamma(TwoPart):
         )
 
     def terms_of_density(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
+        from lcsyntax.support.special import gammaln
+
         eta, dispersion = self.predictors(values, frame)[0]
         shape, rate = 1 / dispersion, np.exp(-eta) / dispersion
         return {
@@ -200,6 +201,8 @@ class Beta(TwoPart):
         return np.clip(rng.beta(*self._shapes(eta)), TINY, 1 - 1e-8)  # 1 once it is written
 
     def terms_of_density(self, values: Floats, frame: DesignPoints) -> ScoringTerms | None:
+        from lcsyntax.support.special import betaln
+
         (a,), (b,) = self._shapes(self.predictors(values, frame))
         kinds = {"given": -betaln(a, b), "log": a, "log1m": b}
         return {(Factor(self.name, kind),): slopes for kind, slopes in kinds.items()}
