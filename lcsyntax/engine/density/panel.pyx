@@ -34,6 +34,7 @@ cdef class Panel(Block):
         super().__init__(code, coefficients, log_density, count)
         panel = code.panel
         tables = (cache_aligned(panel.tasks.rows, TILE) for _ in range(2))
+        # The tasks have no coefficients of their own: `enter` gives them each respondent's.
         self.tasks = Block(replace(panel.tasks, states=TILE), None, *tables)
         self.tasks.keeps_predictors = False
         self.softmax, self.own_design = False, True

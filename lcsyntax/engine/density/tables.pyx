@@ -57,6 +57,7 @@ cdef class CellTables:
         self.size = len(self.blocks)
 
     cdef void take_prior(self, prior_count) except *:
+        """Without priors, the counts may be one zero that is broadcast."""
         self.has_prior = prior_count[:1 if prior_count.strides == (0,) else None].any()
         if self.has_prior:
             self.prior_count = prior_count

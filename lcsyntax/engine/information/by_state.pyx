@@ -58,5 +58,6 @@ cdef class StateProducts:
     cdef void subtract_from(self, double[:, ::1] information) noexcept nogil:
         cdef int state
         for state in range(self.start.shape[0] - 1):
-            (<OuterProducts>item(self.parts, state)).subtract_from(information,
-                                                            &self.support[self.start[state]])
+            (<OuterProducts>item(self.parts, state)).subtract_from(
+                information, &self.support[self.start[state]]
+            )
