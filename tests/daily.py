@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from support import NO_PRIORS
 
 ITEMS = "dependent a nominal, b nominal, c nominal, d nominal;"
@@ -44,6 +45,8 @@ def pupils(cases=400, seed=1):
 
 def shell(script, folder="."):
     """Run a script in bash, with the `lcfit` that is installed beside this Python."""
+    if sys.platform == "win32":
+        pytest.skip("it needs a Unix shell")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return subprocess.run(
         ["bash", "-e", "-c", script],

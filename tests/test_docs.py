@@ -7,12 +7,10 @@ calls lcfit is run, and the ```text blocks that follow it in its section are par
 import re
 import shutil
 
-import nbformat
 import pandas as pd
 import pytest
 from daily import shell
 from generated import generated
-from nbclient import NotebookClient
 from support import ROOT
 
 from lcsyntax.warning_codes import Code
@@ -56,11 +54,12 @@ def test_the_commands_of_a_page_succeed(page, checkout):
 
 
 def test_the_python_examples_run_in_a_notebook(checkout):
+    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
     cells = map(nbformat.v4.new_code_cell, blocks(ROOT / "docs" / "python.md", "python"))
     book = nbformat.v4.new_notebook(
         cells=[*cells, nbformat.v4.new_code_cell("search.best_params_")]
     )
-    NotebookClient(book, timeout=300, resources={"metadata": {"path": checkout}}).execute()
+    nbclient.NotebookClient(book, timeout=300, resources={"metadata": {"path": checkout}}).execute()
     result, figure, _, best = (
         cell.outputs[-1].get("data") if cell.outputs else None for cell in book.cells
     )

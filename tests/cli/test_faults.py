@@ -16,8 +16,10 @@ from support import exact_model, exact_table, lcfit
 
 from lcsyntax.support import limits
 
-resource = pytest.importorskip("resource", reason="these faults are made with POSIX calls")
-pty = pytest.importorskip("pty")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="this fault is made with POSIX calls")
+if sys.platform != "win32":
+    import pty
+    import resource
 
 FIT = ("m.lgs", "--data", "d.csv")
 ENDLESS = "montecarlo replicates=1000000 L2;"
@@ -48,6 +50,7 @@ def limited(kind, size):
     return lambda: resource.setrlimit(kind, (size, size))
 
 
+@posix
 def test_a_full_disk_changes_no_file():
     write_model("outfile 'small.csv' classification;")
     for name in ("small.csv", "r.json"):
@@ -65,9 +68,10 @@ def test_a_full_standard_output():
 @pytest.mark.parametrize("path", ["absent/r.json", "."])
 def test_an_unwritable_path_is_found_before_the_fit(path):
     write_model(ENDLESS)
-    refused(f"cannot write {path}", *FIT, "--json", path)
+    refused(f"cannot write {Path(path)}", *FIT, "--json", path)
 
 
+@posix
 def test_an_output_never_overwrites_an_input():
     Path("link.csv").symlink_to("d.csv")
     refused("would overwrite an input", *FIT, "--output", "link.csv")
@@ -78,6 +82,7 @@ def test_an_output_never_overwrites_an_input():
     refused("would overwrite an input", *FIT)
 
 
+@posix
 def test_redirected_output_keeps_what_was_there():
     Path("log").write_text("earlier\n")
     with Path("log").open("a") as log:
@@ -86,6 +91,7 @@ def test_redirected_output_keeps_what_was_there():
     assert text.startswith("earlier\n") and "6265.3" in text
 
 
+@posix
 def test_a_model_writes_only_inside_its_folder(folder, tmp_path_factory):
     outside = tmp_path_factory.mktemp("outside")
     Path("door").symlink_to(outside)
@@ -98,13 +104,15 @@ def test_a_model_writes_only_inside_its_folder(folder, tmp_path_factory):
     assert len(pd.read_csv(outside / "out.csv")) == 16
 
 
+@posix
 def test_a_closed_standard_error_stops_nothing():
     write_model("montecarlo replicates=2 L2;")
     done = lcfit(*FIT, preexec_fn=lambda: os.close(2))
     assert done.returncode == 0 and "6265.3" in done.stdout
 
 
-@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+@posix
 def test_a_run_that_is_stopped_inside_the_engine_changes_no_file(sent, code):
     """Standard error is a terminal, whose line of progress shows that the fit is under way."""
     items = np.random.default_rng(0).integers(0, 12, (20_000, 4))
@@ -120,7 +128,7 @@ def test_a_run_that_is_stopped_inside_the_engine_changes_no_file(sent, code):
         os.close(terminal)
         try:
             shown = os.read(screen, 1000)
-            process.send_signal(sent)
+            process.send_signal(getattr(signal, sent))
             assert process.wait(30) == code
         finally:
             process.kill()
@@ -153,12 +161,14 @@ TOO_LARGE = {
 
 
 @pytest.mark.parametrize("limit", TOO_LARGE)
+@posix
 def test_limits_are_met_within_a_memory_cap(limit):
     Path("m.lgs").write_text(TOO_LARGE[limit])
     cap = limited(resource.RLIMIT_AS, 1 << 30)
     refused(f" {getattr(limits, limit):,}", *FIT, preexec_fn=cap, timeout=60)
 
 
+@posix
 def test_other_commands_meet_their_limits_within_a_memory_cap():
     options = {"preexec_fn": limited(resource.RLIMIT_AS, 1 << 30), "timeout": 60}
     Path("runs.yaml").write_text(
@@ -173,6 +183,7 @@ def test_other_commands_meet_their_limits_within_a_memory_cap():
     )
 
 
+@posix
 def test_a_gzip_bomb_and_a_huge_file_are_refused_within_a_memory_cap():
     cap = limited(resource.RLIMIT_AS, 1 << 30)
     Path("d.csv").write_bytes(gzip.compress(b"0" * 20_000_000) * 100)

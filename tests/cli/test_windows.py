@@ -1,10 +1,10 @@
 """What Windows needs. Some of it shows on any system; `.ci/windows` runs the rest."""
 
 import codecs
-import ntpath
 import os
 import subprocess
 import sys
+from ntpath import relpath
 from pathlib import Path
 
 import pandas as pd
@@ -169,7 +169,7 @@ def test_files_in_another_machines_folder_are_beside_the_model(drive):
 
 def test_data_on_another_drive_get_their_whole_path(folder, monkeypatch):
     write_model(infile="d.csv")
-    monkeypatch.setattr(os.path, "relpath", lambda *_: ntpath.relpath("C:/d.csv", "D:/"))
+    monkeypatch.setattr(os.path, "relpath", lambda *_: relpath("C:/d.csv", "D:/"))
     text = migrating.migrate(read_source(folder / "m.lgs", print), folder)
     assert f"infile '{(folder / 'd.csv').resolve().as_posix()}'" in text
 

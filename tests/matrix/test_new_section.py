@@ -13,7 +13,9 @@ from lcsyntax.results.catalogue import RESULTS
 
 # The package is copied, so that the section is added as a reader would add it.
 CHECK = """
-import json, pathlib, lcsyntax
+import json, pathlib, sys
+sys.path.insert(0, str(pathlib.Path.cwd()))
+import lcsyntax
 from lcsyntax.cli import lcfit
 assert pathlib.Path(lcsyntax.__file__).parent.parent == pathlib.Path.cwd()
 for name, data in (("a", "a.csv"), ("b", "b.csv")):
