@@ -1,9 +1,10 @@
 import shutil
 
 import pytest
+from cli.project import write_model
 from hypothesis import HealthCheck, settings
 from kinds import KINDS, write_tables
-from support import command
+from support import command, exact_table
 
 settings.register_profile(
     "seeded",
@@ -24,6 +25,13 @@ def folder(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def project(folder):
+    """A working folder with `m.lgs` and `d.csv`."""
+    exact_table().to_csv("d.csv", index=False)
+    write_model()
 
 
 @pytest.fixture(scope="session")

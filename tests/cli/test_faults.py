@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from cli.project import ENDLESS, FIT, files, write_model
 from support import exact_model, exact_table, lcfit
 
 from lcsyntax.support import limits
@@ -21,22 +22,7 @@ if sys.platform != "win32":
     import pty
     import resource
 
-FIT = ("m.lgs", "--data", "d.csv")
-ENDLESS = "montecarlo replicates=1000000 L2;"
-
-
-@pytest.fixture(autouse=True)
-def project(folder):
-    exact_table().to_csv("d.csv", index=False)
-    write_model()
-
-
-def write_model(options="", classes="2"):
-    Path("m.lgs").write_text(exact_model(classes, options), encoding="utf-8")
-
-
-def files():
-    return {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+pytestmark = pytest.mark.usefixtures("project")
 
 
 def refused(cause, *arguments, **options):

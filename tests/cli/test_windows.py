@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import command, exact_model, exact_table, lcfit
+from cli.project import ENDLESS, FIT, files, write_model
+from support import command, exact_table, lcfit
 
 from lcsyntax.cli import with_wildcards
 from lcsyntax.errors import InputError
@@ -19,23 +20,7 @@ from lcsyntax.workflow.files.model_file import read_source
 from lcsyntax.workflow.files.outputs import Outputs
 
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows behaves so")
-FIT = ("m.lgs", "--data", "d.csv")
-ENDLESS = "montecarlo replicates=1000000 L2;"
-
-
-@pytest.fixture(autouse=True)
-def project(folder):
-    exact_table().to_csv("d.csv", index=False)
-    write_model()
-
-
-def write_model(options="", classes="2", infile=""):
-    text = f"infile '{infile}'\n" * bool(infile) + exact_model(classes, options)
-    Path("m.lgs").write_text(text, encoding="utf-8")
-
-
-def files():
-    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+pytestmark = pytest.mark.usefixtures("project")
 
 
 def test_wildcards_are_expanded_where_a_file_is_meant():
