@@ -6,6 +6,7 @@ calls lcfit is run, and the ```text blocks that follow it in its section are par
 
 import re
 import shutil
+import sys
 
 import pandas as pd
 import pytest
@@ -53,8 +54,11 @@ def test_the_commands_of_a_page_succeed(page, checkout):
             printed = None
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason=".ci/windows installs no notebook")
 def test_the_python_examples_run_in_a_notebook(checkout):
-    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
+    import nbclient
+    import nbformat
+
     cells = map(nbformat.v4.new_code_cell, blocks(ROOT / "docs" / "python.md", "python"))
     book = nbformat.v4.new_notebook(
         cells=[*cells, nbformat.v4.new_code_cell("search.best_params_")]
