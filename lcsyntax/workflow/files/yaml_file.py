@@ -62,8 +62,12 @@ class Node:
         return str(self.node.value)
 
     def path(self) -> str:
-        text, start = self.text(), self.node.start_mark
-        if self.lines[start.line][start.column] == '"' and not text.isprintable():
+        text = self.text()
+        if (
+            isinstance(self.node, yaml.ScalarNode)
+            and self.node.style == '"'
+            and not text.isprintable()
+        ):
             raise InputError(f"{text!r} is not a file's name", self.place, _BACKSLASH)
         return text
 
