@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -167,11 +168,9 @@ class Tastes:
 @cache
 def _lattice(points: int) -> Floats:
     """Pairs of standard normal scores: a Fibonacci lattice, which is its own mirror image."""
-    from scipy.special import ndtri
-
     step, k = FIBONACCI[FIBONACCI.index(points) - 1], np.arange(points)
-    first, second = (k + 0.5) / points, (k * step % points + 0.5) / points
-    half = ndtri(np.array([first, second]))
+    scores = np.array(list(map(NormalDist().inv_cdf, ((k + 0.5) / points).tolist())))
+    half = np.array([scores, scores[k * step % points]])
     return np.hstack([half, -half])
 
 
