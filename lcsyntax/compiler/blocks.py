@@ -120,6 +120,8 @@ class Lowered:
     level: str = "record"  # or group, case, transition
     own: tuple[int, ...] = ()  # the axes of the latent variables whose distribution this is
     unweighted: tuple[Lowered, Indices] | None = None  # before `repweight`, and where its rows are
+    # Its code once adaptive nodes have moved, where that is much less work than to lower it again.
+    on_moved_nodes: Callable[[Sample], BlockCode] | None = None
 
 
 @frozen

@@ -96,8 +96,12 @@ def lower(
     structure: Structure,
     sample: Sample,
     adaptations: Mapping[str, Adaptation] | None = None,
+    before: Compiled | None = None,
 ) -> Compiled:
-    """An adaptive structure needs an adaptation for each of its rules."""
+    """An adaptive structure needs an adaptation for each of its rules.
+
+    `before` is the same structure and sample with the nodes elsewhere, and may save some work.
+    """
     adaptations = adaptations or {}
     for rule in structure.rules:
         if structure.integration.adaptive:
@@ -105,12 +109,16 @@ def lower(
     blocks: list[Lowered] = []
     blocks_of = []
     keys = [distribution.company(sample) for distribution in structure.distributions]
-    for distribution, key in zip(structure.distributions, keys):
+    for number, (distribution, key) in enumerate(zip(structure.distributions, keys)):
         company = [d for d, other in zip(structure.distributions, keys) if key and other == key]
-        shared = len(company) > 1
-        lowered = (
-            distribution.lower_in_company(company, sample) if shared else distribution.lower(sample)
-        )
+        earlier = [before.blocks[b] for b in before.blocks_of[number]] if before else []
+        moved = [replace(x, code=x.on_moved_nodes(sample)) for x in earlier if x.on_moved_nodes]
+        if moved and len(moved) == len(earlier):
+            lowered = moved
+        elif len(company) > 1:
+            lowered = distribution.lower_in_company(company, sample)
+        else:
+            lowered = distribution.lower(sample)
         if level := distribution.once:
             lowered = [replace(x, level=level) if x.level == "record" else x for x in lowered]
         elif (weights := sample.observed.get(REPLICATION_WEIGHT)) and not distribution.latent:

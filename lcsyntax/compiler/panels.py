@@ -7,7 +7,7 @@ where the columns x tell tasks and alternatives apart, and the coefficients b ho
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from lcsyntax.compiler.blocks import DesignPoints, Layout, assemble
 from lcsyntax.compiler.exponentials import ExponentialSum
 from lcsyntax.compiler.forms import Atoms, Form, TapeBuilder
 from lcsyntax.engine.program import BlockCode, PanelCode
+from lcsyntax.sample.sample import Sample
 from lcsyntax.support.arrays import Floats, Indices, Ints
 from lcsyntax.support.codes import factorise, gather_lists, sequence_codes, starts_of
 
@@ -60,12 +61,15 @@ def panel_block(
     tasks: Tasks,
     panel_of_task: Ints,
     weight: Floats,
-    frame: DesignPoints,
+    records: Indices,
     shared: Set[str],
     shape: tuple[int, ...],
     tape: TapeBuilder,
-) -> BlockCode:
-    """`frame` has a point for each panel, and `weight` a row of the tasks' rows for each of its."""
+) -> Callable[[Sample], BlockCode]:
+    """The block, given the sample that has the `shared` columns; the tasks are lowered only once.
+
+    Each panel has one of `records`, and `weight` has a row of the tasks' rows for each of its rows.
+    """
     designs, factors, slots, raised = list[Form](), list[Form](), list[int](), list[int]()
     exponents: list[Form] = []
     for predictor in tasks.predictors:
@@ -84,6 +88,8 @@ def panel_block(
         replace(inner, batch=panel_of_task), weight, np.array(slots, np.int32), places
     )
     forms, rows = factors + exponents, len(weight)
-    outcome = np.zeros((len(frame) * rows, 1))
-    layout = Layout.regular(len(frame), len(forms), np.full(len(frame), rows), outcome)
-    return replace(assemble(tasks.kernel, forms, frame, layout, shape, tape), panel=panel)
+    outcome, kernel = np.zeros((len(records) * rows, 1)), tasks.kernel
+    layout = Layout.regular(len(records), len(forms), np.full(len(records), rows), outcome)
+    return lambda sample: replace(
+        assemble(kernel, forms, DesignPoints(sample, records), layout, shape, tape), panel=panel
+    )

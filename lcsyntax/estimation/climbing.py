@@ -10,7 +10,7 @@ from lcsyntax.engine.core import Engine
 from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import Solution, StoppingRule
 from lcsyntax.estimation.evaluation import Evaluation
-from lcsyntax.estimation.nodes.adaptation import FINE, ROUGH, evaluate_at
+from lcsyntax.estimation.nodes.adaptation import FINE, ROUGH, evaluate_near
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.linear import inverse_root
@@ -41,14 +41,7 @@ def ascend(
         solution, was_fine = _climb(evaluation, burst, frozen), tolerance == FINE
         gain = (solution.objective - evaluation.objective) / evaluation.compiled.weight_unit
         tolerance = FINE if gain < 0.01 else ROUGH
-        compiled = evaluation.compiled
-        evaluation = evaluate_at(
-            evaluation.structure,
-            evaluation.sample,
-            solution.theta,
-            compiled.adaptations,
-            tolerance,
-        )
+        evaluation = evaluate_near(evaluation.compiled, solution.theta, tolerance)
         history.append(evaluation.objective)
         if not solution.usable or (was_fine and gain < max(10 * stopping.tolerance, 1e-9)):
             termination = Termination.CONVERGED if solution.usable else solution.termination
@@ -102,7 +95,7 @@ def with_nodes_moved(start: Evaluation, theta: Floats) -> Evaluation:
 
     If the climb only profited from leaving its nodes behind, this is `start` itself.
     """
-    moved = evaluate_at(start.structure, start.sample, theta, start.compiled.adaptations)
+    moved = evaluate_near(start.compiled, theta)
     return moved if moved.objective > start.objective - start.compiled.weight_unit else start
 
 
@@ -127,9 +120,7 @@ def _by_gradients(
             step = np.maximum(length * direction, 0.8 * (lower - evaluation.theta))
             trial = Evaluation(compiled, evaluation.theta + step)
             if follow:
-                trial = evaluate_at(
-                    compiled.structure, compiled.sample, trial.theta, compiled.adaptations, ROUGH
-                )
+                trial = evaluate_near(compiled, trial.theta, ROUGH)
             if trial.objective > reached - tolerance:
                 break
         else:

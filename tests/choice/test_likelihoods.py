@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from scipy.special import log_softmax, logsumexp, softmax
 
 from lcsyntax.compiler.blocks import DesignPoints
+from lcsyntax.compiler.lowering import lower
+from lcsyntax.estimation.evaluation import Evaluation
 from lcsyntax.estimation.implied.questions import expectations
+from lcsyntax.estimation.nodes.adaptation import evaluate_near
 
 TASKS = "caseid id; choicesetid set; caseweight w; independent t, cx;"
 FIRST = "output parameters=first;"
@@ -135,6 +138,22 @@ def test_panels_with_weighted_tasks(rule):
         return price * x["price"] + b["pick <- size"] * x["size"]
 
     check(trial, log_likelihood(frame, states, utility, power="rw"), 1e-7)
+
+
+@pytest.mark.parametrize("declared", ["pick choice", "rank ranking", "ends maxdiff"])
+def test_panels_whose_nodes_have_moved_are_as_if_lowered_anew(declared):
+    trial = Trial(
+        f"""{TASKS} repweight rw; dependent {declared}; latent X nominal 2;
+        attribute price random=lognormal, size random=normal;""",
+        f"X <- 1; {declared.split()[0]} <- price | X + price cx + size + size t;",
+        offers(),
+        "bayes categorical=1; quadrature adaptive nodes=3;",
+    )
+    start = trial.evaluation()
+    moved = evaluate_near(start.compiled, 1.3 * start.theta)
+    assert not np.allclose(*(x.compiled.adaptations["case"].centre for x in (start, moved)))
+    anew = Evaluation(lower(moved.structure, start.sample, moved.compiled.adaptations), moved.theta)
+    assert moved.objective == anew.objective and (moved.gradient() == anew.gradient()).all()
 
 
 def test_a_panel_has_the_prior_of_its_distinct_sets():

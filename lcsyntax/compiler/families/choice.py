@@ -139,16 +139,17 @@ class Choice(Distribution):
         if self.prior_strength:
             sets = pattern[panels.tasks]
             weights.append(self._prior_shares(sample, available) / np.bincount(sets)[sets, None])
-        code = panel_block(
+        code_for = panel_block(
             self.tasks(available.sum(axis=1), points, kernel),
             panels.of_task,
             np.array([weight[available] for weight in weights]),
-            DesignPoints(sample, records[panels.tasks[factorise(panels.of_task)[1]]]),
+            records[panels.tasks[factorise(panels.of_task)[1]]],
             shared | own,
             self.shape,
             self.tape,
         )
-        return Lowered(code, self.axes, records[panels.opening], panels.of_run * len(weights))
+        opening, rows = records[panels.opening], panels.of_run * len(weights)
+        return Lowered(code_for(sample), self.axes, opening, rows, on_moved_nodes=code_for)
 
     def _prior_shares(self, sample: Sample, available: np.ndarray) -> Floats:
         shares = available * (prior_shares(sample, self.name, available.shape[1]) + 1e-100)

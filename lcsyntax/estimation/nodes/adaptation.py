@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
-from lcsyntax.compiler.lowering import lower
+from lcsyntax.compiler.lowering import Compiled, lower
 from lcsyntax.compiler.quadrature import Adaptation, Rule
 from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.evaluation import Evaluation
@@ -28,6 +27,7 @@ def evaluate_at(
     theta: Floats,
     adaptations: Mapping[str, Adaptation] | None = None,
     tolerance: float = FINE,
+    before: Compiled | None = None,
 ) -> Evaluation:
     """An adaptive rule moves its nodes until they sit on each posterior's mean and covariance."""
     if not structure.integration.adaptive:
@@ -42,9 +42,19 @@ def evaluate_at(
         }
     if structure.integration.automatic:
         tolerance = max(tolerance, FINE_IF_AUTOMATIC)
-    lowered = partial(lower, structure, sample)
-    rules = structure.rules if tolerance < np.inf else []
-    return _placed(rules, lambda nodes: Evaluation(lowered(nodes), theta), adaptations, tolerance)
+
+    def evaluate(nodes: Mapping[str, Adaptation]) -> Evaluation:
+        nonlocal before
+        before = lower(structure, sample, nodes, before)
+        return Evaluation(before, theta)
+
+    return _placed(structure.rules if tolerance < np.inf else [], evaluate, adaptations, tolerance)
+
+
+def evaluate_near(compiled: Compiled, theta: Floats, tolerance: float = FINE) -> Evaluation:
+    """At other parameters, to which the nodes move from where they are."""
+    structure, sample = compiled.structure, compiled.sample
+    return evaluate_at(structure, sample, theta, compiled.adaptations, tolerance, compiled)
 
 
 def _placed(
