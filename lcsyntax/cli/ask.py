@@ -21,6 +21,7 @@ from lcsyntax.cli.common import (
 )
 from lcsyntax.cli.startup import load_scipy_kernels
 from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ def _asking(answer: Callable[..., Report]) -> Command:
     def command(
         report: Path,
         data: Path | None,
+        output: Path | None,
+        json: Path | None,
+        forms: Forms,
         which: str | None,
         settings: ReadSettings,
         quiet: bool,
@@ -53,15 +57,16 @@ def _asking(answer: Callable[..., Report]) -> Command:
         from lcsyntax.workflow.ask.questioned import Questioned
         from lcsyntax.workflow.fit.publishing import Publication
 
-        paths = [rest.pop(name) for name in ("output", "json", "html", "plots", "tables", "excel")]
-        paths[0] = paths[0] if any(paths) else STANDARD_OUTPUT
-        console, outputs, publication = Console(quiet), Outputs(), Publication(*paths, {})  # type: ignore[call-arg]
+        if not (output or json or forms.any_file):
+            output = STANDARD_OUTPUT
+        console, outputs = Console(quiet), Outputs()
+        publication = Publication(output, json, forms, {})
         outputs.protect(report, data, *(x for x in rest.values() if isinstance(x, Path)))
         publication.reserve(outputs)
         questioned = Questioned(*chosen_model(report, which, console), data, settings, console.note)
         answered = console.run(lambda _: answer(questioned, **rest))
         outputs.protect(questioned.data if isinstance(questioned.data, Path) else None)
-        for notice in questioned.notices if paths[0] != STANDARD_OUTPUT else ():
+        for notice in questioned.notices if output != STANDARD_OUTPUT else ():
             console.warn(notice)
         commit_and_emit(outputs, publication.stage(answered, [], outputs))
 

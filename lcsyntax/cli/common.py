@@ -19,6 +19,7 @@ import click
 from lcsyntax.dataset.settings import DECIMAL_MARKS, ReadSettings
 from lcsyntax.errors import Notice
 from lcsyntax.support.escaping import printable
+from lcsyntax.workflow.files.forms import Forms
 
 if TYPE_CHECKING:
     from lcsyntax.parallel.workers import Workers
@@ -99,9 +100,15 @@ quiet_option = click.option("--quiet", is_flag=True, help="No progress and no no
 
 
 def form_options(command: Command) -> Command:
-    """The forms of a report, other than text and JSON."""
+    """Passes the command `forms`: those of the report, other than text and JSON."""
+
+    @functools.wraps(command)
+    def with_forms(**rest: Any) -> Any:
+        return command(forms=Forms(*map(rest.pop, Forms._fields)), **rest)
+
     return _stacked(
-        command,
+        with_forms,
+        click.option("--full", is_flag=True, help="The text report has every model and table."),
         click.option("--html", type=FILE, help="Write one page with the tables and figures."),
         click.option("--plots", type=FILE, metavar="DIR", help="Save the figures as PDF and PNG."),
         click.option(

@@ -23,6 +23,7 @@ from lcsyntax.cli.startup import load_scipy_kernels
 from lcsyntax.dataset.settings import ReadSettings
 from lcsyntax.errors import Problems
 from lcsyntax.graph.options import LAYOUTS
+from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 
@@ -70,10 +71,7 @@ def fit(
     data: Path | None,
     output: Path | None,
     json_path: Path | None,
-    html: Path | None,
-    plots: Path | None,
-    tables: Path | None,
-    excel: Path | None,
+    forms: Forms,
     listing: bool,
     listing_file: Path | None,
     repeat: int,
@@ -127,8 +125,8 @@ def fit(
         listings = {path.with_suffix(".lst"): [source] for path, source in zip(models, sources)}
     if not (output or listings or json_path == STANDARD_OUTPUT):
         output = STANDARD_OUTPUT
-    publication = Publication(output, json_path, html, plots, tables, excel, listings)
-    request = FitRequest(data, settings, write_anywhere, bool(html or plots), console.warn)
+    publication = Publication(output, json_path, forms, listings)
+    request = FitRequest(data, settings, write_anywhere, forms.with_figures, console.warn)
     failures = 0
     for run in range(repeat):
         stale.set_aside()

@@ -8,6 +8,7 @@ import click
 
 from lcsyntax.cli.common import FILE, Console, commit_and_emit, form_options, quiet_option
 from lcsyntax.errors import InputError, Place
+from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
 
@@ -22,10 +23,7 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 def report(
     saved: Path,
     output: Path | None,
-    html: Path | None,
-    plots: Path | None,
-    tables: Path | None,
-    excel: Path | None,
+    forms: Forms,
     which: str | None,
     names: str | None,
     reference: str | None,
@@ -38,23 +36,24 @@ def report(
         later_sections,
         unsaved_figures,
         with_names,
+        with_only,
         with_reference,
     )
 
-    if not (output or html or plots or tables or excel):
+    if not (output or forms.any_file):
         output = STANDARD_OUTPUT
-    publication, outputs = Publication(output, None, html, plots, tables, excel, {}), Outputs()
+    publication, outputs = Publication(output, None, forms, {}), Outputs()
     outputs.protect(saved)
     publication.reserve(outputs)
     shown = read_report(saved)
     if which:
-        shown |= {"models": [choose_model(shown, which, str(saved))]}
+        shown = with_only(shown, choose_model(shown, which, str(saved)))
     if names:
         shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
     for note in filter(
-        None, [later_sections(shown), unsaved_figures(shown) if html or plots else ""]
+        None, [later_sections(shown), unsaved_figures(shown) if forms.with_figures else ""]
     ):
         Console(quiet).note(note)
     try:

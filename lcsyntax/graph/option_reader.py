@@ -47,6 +47,10 @@ def read_options(statements: list[Statement], overrides: list[Statement], scope:
             with scope.gather():
                 reader.read(statement)
     values, written = reader.values, frozenset(reader.values)
+    implied = {"output.coding": "parameters", "montecarlo.all_chi_squared": "bivariateresiduals"}
+    values["output.named"] = values["output.sections"].union(
+        word for setting, word in implied.items() if values.get(setting)
+    )
     if "figures" in values["output.sections"]:
         values["output.sections"] = values["output.sections"] - {"figures"} | FIGURE_SECTIONS
     if "simulateparameters" in values["output.sections"]:  # the draws are made from the report

@@ -107,6 +107,8 @@ class Output:
     products: FileName | None = None  # whose shares are wanted
     trajectories: tuple[Word, ...] = ()  # the predictor that is the time, or an outcome per wave
     sections: frozenset[str] = frozenset()  # the words that ask for them, and their variants
+    # The words that the model itself has: not those for the sake of figures, but `parameters`.
+    named: frozenset[str] = field(default=frozenset(), compare=False)
 
     def variant_of(self, section: str) -> str:
         """Such as `model` for `probmeans=model`; empty if none was named."""

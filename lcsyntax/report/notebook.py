@@ -8,6 +8,7 @@ from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary
 from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.section import FIT
 from lcsyntax.support.escaping import printable
 
 KEY = ' style="text-align: left; white-space: pre-wrap"'
@@ -39,6 +40,6 @@ def to_fragment(report: Report, model: ModelReport) -> str:
         parts.append(
             f"<p><b>Warning ({escape(warning['code'])}):</b> {escape(warning['message'])}</p>"
         )
-    parts += map(_table, model_tables(model, answers_only=True))
+    parts += map(_table, model_tables(model, lambda _, table: table.place < FIT))
     # These classes keep a label with dollar signs from being set as a formula.
     return printable(f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>')

@@ -99,6 +99,7 @@ _DECLARED = (
     "inputs:LABEL_PARTS",
     "inputs:FOLLOWS",
     "inputs:SHOWN",
+    "inputs:NAMED",
 )
 SECTIONS: dict[str, Section] = {
     section.key: section

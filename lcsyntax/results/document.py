@@ -105,14 +105,18 @@ def deciding_bic(fit: Row) -> float | None:
     return fit.get("design_bic") or fit.get("bic")
 
 
+def lowest_bic(models: list[ModelReport]) -> ModelReport:
+    """The first, if none has a BIC."""
+    bics = [deciding_bic(model["fit"]) for model in models]
+    return models[bics.index(min((x for x in bics if x is not None), default=None))]
+
+
 def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
     """The model with this number from 1, or name; by default that with the lowest BIC."""
     models = report["models"]
     names = [model_name(model) for model in models]
     if wanted is None and models:
-        candidates = rivals(models)
-        bics = [deciding_bic(model["fit"]) for model in candidates]
-        return candidates[bics.index(min((x for x in bics if x is not None), default=None))]
+        return lowest_bic(rivals(models))
     for number, model in enumerate(models, 1):
         if str(wanted) in (str(number), names[number - 1], model.get("variant") or None):
             return model

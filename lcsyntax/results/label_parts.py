@@ -21,6 +21,7 @@ _WITHOUT_LABELS = (
     "saved",
     "label_parts",
     "shown",
+    "named",
 )
 
 

@@ -29,6 +29,7 @@ SPELLINGS = ("coding", "origin", "unit")  # of the categories, and of a numeric 
 INTERVAL = ("estimate", "se", "low", "high")
 # The parts of the text report. A table's place is one of these, plus its turn within that part.
 ANSWER, FIT, DETAILS, APPENDIX = 100, 200, 300, 400
+FULL = "--full"  # for a table that no word of a model file asks for
 
 
 class Identified(IntEnum):
@@ -73,6 +74,7 @@ class Table:
     most: int = 80  # rows in the text report
     place: int = APPENDIX - 1
     in_listing: bool = True  # False where Latent GOLD's own layout has the figures
+    on_request: str = ""  # the word of `output` without which the short report leaves it out
 
 
 @frozen
@@ -82,6 +84,7 @@ class Layout:
     function: str
     place: int
     in_listing: bool = False
+    on_request: str = ""
 
 
 @frozen

@@ -270,8 +270,12 @@ class Result:
             write_file(Path(path), content)
         return content
 
+    def to_text(self, full: bool = False) -> str:
+        """The text report: the short one that `print` shows, or that of every model and table."""
+        return text.to_text(self._report, full)
+
     def __str__(self) -> str:
-        return text.to_text(self._report)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         return notebook.to_fragment(self._report, self._chosen)

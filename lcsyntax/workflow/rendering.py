@@ -9,7 +9,15 @@ from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.document import release_of, require_release
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.classes import ClassDisplay
+from lcsyntax.results.selection import with_later_steps
 from lcsyntax.support.labels import parts
+
+
+def with_only(report: Report, model: ModelReport) -> Report:
+    """One of its models, and the steps three that follow from it."""
+    _, *later = with_later_steps(model, report["models"])
+    first = {key: value for key, value in model.items() if key != "follows"}
+    return report | {"models": [first, *(x | {"follows": 1} for x in later)]}
 
 
 def with_names(report: Report, listed: str, file: str) -> Report:

@@ -78,7 +78,7 @@ def test_only_the_named_estimates_decide():
 
 def test_mirror_images_are_not_shown():
     text = str(lcsyntax.fit(model(VARIABLES, EQUATIONS, "output invariance=g;"), table(0.3, 1)))
-    shown = text[text.index("EPC-interest\n") : text.index("Standard errors of the profile")]
+    shown = text[text.index("EPC-interest\n") : text.index("\nSample\n")]
     assert ("K(2) <- g" in shown, "K(1) <- g" in shown, "y2(0)" in shown) == (True, False, False)
 
 

@@ -17,7 +17,8 @@ FILES = "writeparameters='start.txt' write='write.csv' append='append.csv'"
 
 
 def forms(stem):
-    return f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx".split()
+    files = f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx"
+    return [*files.split(), "--full"]
 
 
 @pytest.mark.parametrize("sections", ["", EVERY_SECTION])

@@ -42,7 +42,17 @@ def written(tmp_path_factory):
     names = " ".join(f"'{name}'" for name in NAMES)
     text = trust(f"order=parliament names=({names})", options="outfile 's.sav' classification;")
     (folder / "m.lgs").write_text(text)
-    forms = ["--output", "r.txt", "--html", "r.html", "--excel", "r.xlsx", "--tables", "r"]
+    forms = [
+        "--output",
+        "r.txt",
+        "--full",
+        "--html",
+        "r.html",
+        "--excel",
+        "r.xlsx",
+        "--tables",
+        "r",
+    ]
     done = lcfit("m.lgs", "--data", "d.sav", "--json", "r.json", *forms, cwd=folder)
     assert done.returncode == 0, done.stderr
     return folder
@@ -171,7 +181,17 @@ def test_the_page_has_contents_and_no_markup_of_the_users(written):
 
 
 def test_a_saved_report_is_shown_as_the_fit_showed_it(written, tmp_path):
-    forms = ["--output", "r.txt", "--html", "r.html", "--excel", "r.xlsx", "--tables", "r"]
+    forms = [
+        "--output",
+        "r.txt",
+        "--full",
+        "--html",
+        "r.html",
+        "--excel",
+        "r.xlsx",
+        "--tables",
+        "r",
+    ]
     done = lcfit("report", written / "r.json", *forms, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     for name in ("r.txt", "r.html", "r.xlsx", "r/odds_ratios.csv"):
@@ -200,7 +220,7 @@ def test_a_released_report_is_shown_in_every_form(folder):
     report = json.loads((folder / "r.json").read_text())
     del report["models"][0]["latent"]["Class"]["modal_table"]
     (folder / "r.json").write_text(json.dumps(report))
-    assert lcfit("report", "r.json").returncode == 2
+    assert lcfit("report", "r.json", "--full").returncode == 2
 
 
 def test_ratings_are_one_profile_of_means(result):

@@ -59,7 +59,7 @@ def test_the_json_report_has_no_name_that_its_types_lack(result):
 
 
 def test_the_text_report_fits_80_columns_and_shows_the_estimates(result):
-    text = str(result)
+    text = result.to_text(full=True)
     assert max(map(len, text.splitlines())) <= 80
     for label, row in result.parameters.iterrows():
         if row["state"] == "estimated" and abs(row["estimate"]) > 0.001:

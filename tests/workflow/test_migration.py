@@ -110,7 +110,7 @@ def test_migrate_is_portable_idempotent_and_fits_the_same(old):
     assert migrate(read_source(new, print), new.parent) == text
     with pytest.warns(UserWarning, match="note"):
         before = fitted(old, None)
-    assert fitted(new, None) == before
+    assert fitted(new, None) == before | {"named": ["parameters", *before["named"]]}
 
 
 def test_a_word_without_its_last_letter_is_noted_and_migrated(folder):

@@ -75,7 +75,6 @@ def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         if rates := taken_at(own, names) or _older_rates(model, own):
             note += f" {rates}"
         yield PrintedTable(f"Profile of {name}", header, rows, keys, note, most=400)
-        yield from _outcome_tables(model, names, name, classes)
 
 
 def _mean_tables(
@@ -108,6 +107,11 @@ def profile_error_tables(model: ModelReport, names: Names) -> Iterator[PrintedTa
         yield PrintedTable(
             f"Standard errors of the profile of {name}", header, rows, keys, most=400
         )
+
+
+def outcome_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    for name, _, classes in _with_classes(model):
+        yield from _outcome_tables(model, names, name, classes)
 
 
 def _outcome_tables(

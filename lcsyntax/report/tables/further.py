@@ -19,10 +19,10 @@ from lcsyntax.results.glossary import heading
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import Layout, Section, Table, function_named
 
+Wanted = Callable[[Section, Table | Layout], bool]
 
-def declared_tables(
-    model: ModelReport, names: Names, wanted: Callable[[Section, Table | Layout], bool]
-) -> Iterator[PrintedTable]:
+
+def declared_tables(model: ModelReport, names: Names, wanted: Wanted) -> Iterator[PrintedTable]:
     """The wanted tables in reading order, without the empty ones."""
     declared = [(s, table) for s in shown_sections(model) for table in s.tables if wanted(s, table)]
     for section, table in sorted(declared, key=lambda pair: pair[1].place):

@@ -17,6 +17,7 @@ from lcsyntax.support.labels import parts
 
 WIDTH = 80
 NARROWEST_KEY, WIDEST_KEY = 24, 46  # a longer one has a line of its own
+WIDEST_VALUE = 20
 
 
 @frozen
@@ -81,10 +82,14 @@ def under_headings(table: PrintedTable) -> PrintedTable:
     return replace(table, header=["", *table.header[2:]], rows=rows, keys=table.keys - 1, most=most)
 
 
-def paragraph(text: str, first: str = "", rest: str = "") -> list[str]:
-    return textwrap.wrap(
-        printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+def paragraph(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
+    text = printable(text)
+    if _width(text) > len(text):  # a filler makes a wide character count twice
+        text, width = "".join(c + "\0" * (_width(c) > 1) for c in text), width - 1
+    lines = textwrap.wrap(
+        text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
+    return [line.replace("\0", "") for line in lines]
 
 
 def _width(text: str) -> int:
@@ -96,43 +101,66 @@ def _width(text: str) -> int:
     )
 
 
+def _folded(row: list[str], keys: int, upwards: bool) -> list[list[str]]:
+    """A long text over or in a column of figures takes several lines."""
+    if all(_width(cell) <= WIDEST_VALUE for cell in row[keys:]):
+        return [row]
+    columns = [[x] if k < keys else paragraph(x, width=WIDEST_VALUE) for k, x in enumerate(row)]
+    height = max(map(len, columns))
+    filled = ((x, [""] * (height - len(x))) for x in columns)
+    return list(map(list, zip(*(gap + x if upwards else x + gap for x, gap in filled))))
+
+
+def _key_widths(rows: list[list[str]], keys: int, room: int) -> list[int]:
+    """Keys line up as far as the room allows, so that one long label does not shift all rows."""
+    fitting = [row for row in rows if _width("  ".join(row[:keys]).rstrip()) <= room]
+    widths = [max((_width(row[k]) for row in fitting), default=0) for k in range(keys)]
+    return widths if sum(widths) + 2 * (keys - 1) <= room else [0] * keys
+
+
 def table_lines(table: PrintedTable) -> list[str]:
     """A table that is too wide continues below, with its key columns repeated."""
-    rows = [
+    header, *body = (
         [printable(cell).replace("\n", " ").replace("\t", " ") for cell in row]
         for row in [table.header, *table.rows[: table.most]]
-    ]
+    )
+    heads = _folded(header, table.keys, upwards=True) if any(header) else []
+    rows = heads + [line for row in body for line in _folded(row, table.keys, upwards=False)]
     # A line without values is a heading, which may run on over the columns.
-    measured = [rows[0], *(row for row in rows if any(row[table.keys :]))]
-    measured = measured if len(measured) > 1 and table.keys < len(table.header) else rows
+    measured = [row for row in rows if any(row[table.keys :])]
+    measured = measured + heads[-1:] if len(measured) > len(heads) else rows
     widths = [max(map(_width, column)) for column in zip(*measured)]
     key_width = min(WIDEST_KEY, sum(widths[: table.keys]) + 2 * (table.keys - 1))
     room = WIDTH - sum(2 + width for width in widths[table.keys :])
     key_width = min(key_width, room) if room >= NARROWEST_KEY else key_width
+    if table.keys < len(widths):
+        widths[: table.keys] = _key_widths(measured, table.keys, key_width)
     panels: list[list[int]] = [[]]
     for column in range(table.keys, len(widths)):
         if panels[-1] and key_width + sum(2 + widths[c] for c in [*panels[-1], column]) > WIDTH:
             panels.append([])
         panels[-1].append(column)
-    lines = [printable(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
+    lines = [*paragraph(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
     lines += paragraph(table.note)
     lines += ["", *map(printable, table.verbatim.splitlines())] if table.verbatim else []
     for index, panel in enumerate(panels if table.rows or table.header else ()):
         lines += [""] if index or table.note else []
-        for row in rows if any(table.header) else rows[1:]:
-            if index and any(row[table.keys :]) and not any(row[c] for c in panel):
+        for row in rows:
+            if (index or not any(row[: table.keys])) and (
+                any(row[table.keys :]) and not any(row[c] for c in panel)
+            ):
                 continue
             keys = "  ".join(
                 cell + " " * (width - _width(cell))
                 for cell, width in zip(row[: table.keys], widths)
             ).rstrip()
             if _width(keys) > (key_width if panel else WIDTH):
-                lines += textwrap.wrap(keys, WIDTH, subsequent_indent="  ")
+                lines += paragraph(keys, rest="    " if keys.startswith(" ") else "  ")
                 if not any(row[c] for c in panel):
                     continue
                 keys = ""
             values = "".join(" " * (2 + widths[c] - _width(row[c])) + row[c] for c in panel)
             lines.append((keys + " " * (key_width - _width(keys)) + values).rstrip())
-    if len(table.rows) >= len(rows):
-        lines.append(f"... and {len(table.rows) - len(rows) + 1:,} more rows in the JSON report")
+    if hidden := len(table.rows) - len(body):
+        lines.append(f"... and {hidden:,} more rows in the JSON report")
     return lines

@@ -80,6 +80,9 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         rows.append(["Cases without any answer", count(sample["empty_cases"])])
     design = "; ".join(map(" ".join, sample.get("design", {}).items()))
     yield PrintedTable("Sample", ["", ""], rows, note=f"Design: {design}." if design else "")
+
+
+def variable_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     described = [
         [
             x["name"],
@@ -168,11 +171,36 @@ def _log_likelihood_of(maximum: MaximumRow) -> str:
     return "" if prior is None else fixed(maximum["objective"] - prior)
 
 
-def _verdict(doubt: float | None) -> str:
-    if doubt is None:
+def search_verdict(model: ModelReport) -> str:
+    if (doubt := model["search"].get("doubt")) is None or model["search"]["starts"] < 2:
         return ""
     chance = "under 1%" if doubt < 0.01 else f"about {doubt:.0%}"
     return f"The chance that the search missed a better maximum is {chance}. "
+
+
+def search_note(model: ModelReport) -> str:
+    """In place of the table of maxima."""
+    search = model["search"]
+    if model["status"] == "evaluated" or search["starts"] < 2:
+        return ""
+    best, pilot = search["maxima"][0], search.get("pilot")
+    moves = f" and {best['moves']} of {search['moves']} moves" if best["moves"] else ""
+    where = f" on a pilot sample of {pilot:,}" if pilot else ""
+    reached = f"{best['starts']} of {search['starts']} starts{moves} reached this maximum{where}"
+    return f"With seed {search['seed']}, {reached}. {search_verdict(model)}"
+
+
+def error_note(model: ModelReport) -> str:
+    method = model["standard_errors"]
+    note = f"Standard errors from {ERROR_METHODS[method['method']]}"
+    note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
+    if method.get("with_step_one"):
+        note += " They include the uncertainty of step one."
+    if method.get("design_effect") is not None:
+        fit = model["fit"]  # whose effective parameters are free of the weights' scale
+        effect = fit.get("effective_parameters", 0) / max(fit["parameters"], 1)
+        note += f" The mean design effect is {fixed(effect or method['design_effect'], 2)}."
+    return note
 
 
 def search_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
@@ -208,7 +236,7 @@ def search_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         units = "groups" if model["sample"]["groups"] else "cases"
         where = f", on a pilot sample of {search['pilot']:,} {units}; finished on all"
     note = (
-        _verdict(search.get("doubt"))
+        search_verdict(model)
         + (
             f"Seed {search['seed']}; {search['starts']} starts"
             f"{' (' + ', '.join(lost) + ')' if lost else ''}; {search['moves']} moves{where}. "
@@ -264,15 +292,7 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     zero = dict.fromkeys(row["term"] for row in model["parameters"] if row["term"] not in present)
     hidden = [row["state"] == "fixed" and not row["estimate"] for row in model["parameters"]]
     shown = [cells for cells, hide in zip(rows, hidden) if not hide]
-    method = model["standard_errors"]
-    note = f"Standard errors from {ERROR_METHODS[method['method']]}"
-    note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
-    if method.get("with_step_one"):
-        note += " They include the uncertainty of step one."
-    if method.get("design_effect") is not None:
-        fit = model["fit"]  # whose effective parameters are free of the weights' scale
-        effect = fit.get("effective_parameters", 0) / max(fit["parameters"], 1)
-        note += f" The mean design effect is {fixed(effect or method['design_effect'], 2)}."
+    note = error_note(model)
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
     note += f" Free parameters per equation: {listing(per_equation, 30)}.{money_note(model)}"
     note += f" Fixed at zero: {listing(zero, 12)}." if zero else ""

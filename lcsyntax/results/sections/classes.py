@@ -145,7 +145,7 @@ LATENT = Section(
     tidy="class_tables",
     tables=[
         Layout("classes.classification_tables", ANSWER + 13),
-        Layout("classes.assignment_tables", APPENDIX + 1),
+        Layout("classes.assignment_tables", APPENDIX + 1, on_request="classification"),
     ],
     handles=ANY_MODEL,
 )
@@ -178,7 +178,7 @@ PROFILE = Section(
     needs=Identified.NOTHING,
     tables=[
         Layout("classes.profile_tables", ANSWER),
-        Layout("classes.profile_error_tables", APPENDIX),
+        Layout("classes.profile_error_tables", APPENDIX, on_request="profile"),
     ],
     figures=("profile",),
     handles=TRIED,
@@ -259,6 +259,7 @@ CLASS_TESTS = Section(
     since=(1, 1),
     named_by=("variable", "latent"),
     wald=("statistic",),
+    tables=[Layout("classes.outcome_tables", ANSWER)],
     handles=TRIED,
 )
 CLASS_DIFFERENCES = replace(
@@ -268,6 +269,7 @@ CLASS_DIFFERENCES = replace(
     holds="With those: the first class less the second, in a mean or a probability",
     named_by=("variable", "category", "latent", "first", "second"),
     wald=(),
+    tables=(),
 )
 PROBABILITY_MEANS = Section(
     "probability_means",

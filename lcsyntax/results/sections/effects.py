@@ -150,7 +150,7 @@ CLASS_COEFFICIENTS = Section(
     tidy="coefficient_tables",
     tables=[
         Layout("coefficients.coefficient_tables", ANSWER + 2, in_listing=True),
-        Layout("coefficients.interval_tables", FIT + 1),
+        Layout("coefficients.interval_tables", FIT + 1, on_request="parameters"),
     ],
     figures=("profile",),
     handles=TRIED,
@@ -171,6 +171,7 @@ COEFFICIENT_COVARIANCES = Section(
             order=lambda row: -round(abs(row["correlation"] or 0), 6),
             most=15,
             place=DETAILS + 5,
+            on_request="parameters",
         )
     ],
     handles=TRIED,
@@ -210,6 +211,7 @@ GROUPS = Section(
             across="quantity",
             show=partial(fixed, decimals=3),
             place=DETAILS + 10,
+            on_request="classification",
         )
     ],
     handles=TRIED,

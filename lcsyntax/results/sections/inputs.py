@@ -7,6 +7,7 @@ from lcsyntax.results.records import Number
 from lcsyntax.results.section import (
     ALL,
     APPENDIX,
+    FULL,
     Identified,
     Layout,
     Section,
@@ -109,6 +110,13 @@ OUTCOMES_CHECKSUM = _of_the_job(
     "outcomes_checksum", str, "Equal for models whose information criteria can be compared"
 )
 REQUESTED = _of_the_job("requested", list[str], "The words that asked for sections", tidy=None)
+NAMED = _of_the_job(
+    "named",
+    list[str],
+    "The words of `output` that the model itself has, whose tables the short report keeps",
+    since=(1, 2),
+    tidy=None,
+)
 SAMPLE = Section(
     "sample",
     SampleSummary,
@@ -117,7 +125,10 @@ SAMPLE = Section(
     required=True,
     needs=Identified.NOTHING,
     tidy=None,
-    tables=[Layout("main.sample_tables", APPENDIX + 3)],
+    tables=[
+        Layout("main.sample_tables", APPENDIX + 3),
+        Layout("main.variable_tables", APPENDIX + 3, on_request=FULL),
+    ],
 )
 VARIABLES = _of_the_job("variables", list[VariableRow], "Their types, categories and labels")
 SAVED = _of_the_job(

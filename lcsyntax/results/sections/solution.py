@@ -10,6 +10,7 @@ from lcsyntax.results.section import (
     APPENDIX,
     DETAILS,
     FIT,
+    FULL,
     Identified,
     Layout,
     Section,
@@ -160,7 +161,7 @@ SEARCH = Section(
     compute=by("summaries.solution.search"),
     no_result=ALL,
     tidy="maxima_tables",
-    tables=[Layout("main.search_tables", APPENDIX + 2)],
+    tables=[Layout("main.search_tables", APPENDIX + 2, on_request=FULL)],
     figures=("maxima",),
     handles=ANY_MODEL,
 )

@@ -124,6 +124,7 @@ LONGITUDINAL_PROFILE = Section(
             show=partial(fixed, decimals=3),
             place=DETAILS + 4,
             in_listing=False,
+            on_request="profile",
         )
     ],
     handles=TRIED - {Feature.UNEVEN_WAVES},

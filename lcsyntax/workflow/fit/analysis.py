@@ -123,6 +123,7 @@ def analyse(
             "status": fit.status,
             "saved": saved_state(model, model_frame, structure.integration.automatic),
             "label_parts": stored_parts(results),
+            "named": sorted(model.options.output.named),
         }
     report["warnings"] = [
         {"code": str(notice.code), "message": notice.message} for notice in notices

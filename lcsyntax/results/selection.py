@@ -1,0 +1,71 @@
+"""The models and parameters that a reader wants first."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+from lcsyntax.results.document import lowest_bic, rivals
+from lcsyntax.results.records import ModelReport
+from lcsyntax.support.labels import parts
+
+_BY_THE_MEAN = ("continuous", "poisson")  # whose coefficients follow from the mean in each class
+
+
+def ranges(models: list[ModelReport]) -> list[list[ModelReport]]:
+    """The runs of models that differ in their numbers of classes alone. Any other is by itself."""
+
+    def block(model: ModelReport) -> tuple[str, str]:
+        return model["title"], re.sub(r"=\d+", "", model.get("variant", ""))
+
+    runs: list[list[ModelReport]] = []
+    for model in rivals(models):
+        run = runs[-1] if runs else []
+        if run and block(run[0]) == block(model) and _counts(run[-1]) < _counts(model):
+            run.append(model)
+        else:
+            runs.append([model])
+    return runs
+
+
+def _counts(model: ModelReport) -> list[int]:
+    return list(map(int, re.findall(r"=(\d+)(?= |$)", model.get("variant", ""))))
+
+
+def with_later_steps(model: ModelReport, models: list[ModelReport]) -> list[ModelReport]:
+    """This one of the models, and the steps three that follow from it."""
+    number = next(k for k, other in enumerate(models, 1) if other is model)
+    return [model, *(x for x in models if x.get("follows") == number and x is not model)]
+
+
+def leading(models: list[ModelReport]) -> list[ModelReport]:
+    """Of each range, the model with the lowest BIC and its later steps."""
+    return [x for run in ranges(models) for x in with_later_steps(lowest_bic(run), models)]
+
+
+def beyond_the_profile(model: ModelReport) -> ModelReport:
+    """The model without the parameters that the classes' sizes and profile say more plainly.
+
+    Those are the equations that have nothing but one variable's classes on their right.
+    """
+    classes = {name for name, latent in model["latent"].items() if "sizes" in latent}
+    profiled = {row["variable"] for row in model.get("profile", []) if row["latent"]}
+    plain = (x for x in model.get("variables", []) if x["categories"] or x["type"] in _BY_THE_MEAN)
+    profiled = profiled.intersection(x["name"] for x in plain) | classes
+    parents: dict[str, set[str]] = defaultdict(set)
+    for label in (parts(row["label"]) for row in model["parameters"]):
+        if label.arrow == "<-":
+            parents[label.subject.reference] |= {x.reference for x in label.right + label.given}
+    said = {
+        outcome
+        for outcome, own in parents.items()
+        if outcome in profiled and own <= classes and len(own) == (outcome not in classes)
+    }
+
+    def is_wanted(text: str) -> bool:
+        return parts(text).arrow != "<-" or parts(text).subject.reference not in said
+
+    return model | {
+        "parameters": [row for row in model["parameters"] if is_wanted(row["label"])],
+        "wald_tests": [row for row in model["wald_tests"] if is_wanted(row["term"])],
+    }
