@@ -278,12 +278,14 @@ def test_a_coefficient_is_its_own_though_a_formula_uses_its_attribute(study):
     assert any("needs the effect of 'price'" in x["message"] for x in model["warnings"])
 
 
-@pytest.mark.parametrize("quadrature", ["", "quadrature adaptive nodes=24;"])
-def test_a_wide_lognormal_coefficient_in_a_small_study_has_the_exact_estimates(quadrature):
+@pytest.mark.parametrize(
+    ("quadrature", "sd"), [("", 1.3), ("quadrature adaptive nodes=24;", 1.3), ("", 2.6)]
+)
+def test_a_wide_lognormal_coefficient_in_a_small_study_has_the_exact_estimates(quadrature, sd):
     rng = np.random.default_rng(4)
     shape = (150, 8, 3)
     price = rng.integers(1, 7, shape)
-    taste = np.exp(rng.normal(-0.6, 1.3, (150, 1, 1)))
+    taste = np.exp(rng.normal(-0.6, sd, (150, 1, 1)))
     chosen = (rng.gumbel(size=shape) - taste * price).argmax(axis=2)[..., None] == np.arange(3)
     person, task, _ = np.indices(shape)
     columns = {"id": person, "task": task, "z": task % 2, "price": price, "y": 1 * chosen}

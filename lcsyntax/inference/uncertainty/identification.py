@@ -180,8 +180,28 @@ def _uninformed(evaluation: Evaluation, design: Floats) -> int:
     return count
 
 
+def _design_information(evaluation: Evaluation) -> Floats:
+    """With the latent variances shrunk until no lognormal coefficient's log has one above 1.
+
+    The design of such a coefficient grows as exp(2σ²), by which any information would vanish.
+    """
+    table, variables = evaluation.structure.table, evaluation.model.variables
+    spreads = [
+        entry
+        for entry in table.terms
+        if entry.term.kind != "regression" and variables[entry.term.outcome.name].continuous_latent
+    ]
+    of_logs = [x for x in spreads if variables[x.term.outcome.name].exponentiated]
+    free = evaluation.free.copy()
+    if (largest := free[table.parameters_of(of_logs)].max(initial=0)) > 1:
+        free[table.parameters_of(spreads)] /= largest
+        shrunk = Evaluation(evaluation.compiled, evaluation.structure.working.from_free(free))
+        evaluation = shrunk if np.isfinite(shrunk.objective) else evaluation
+    return evaluation.design_information()
+
+
 def find_directions(evaluation: Evaluation, information: Floats) -> Directions:
-    design = evaluation.design_information()
+    design = _design_information(evaluation)
     unit = 1 / np.sqrt(np.where(np.diag(design) > 1e-200, np.diag(design), 1))
     boundary, collinear, parts = _by_equation(evaluation, design, unit)
     uninformed = _uninformed(evaluation, design) if collinear.size else 0
