@@ -117,6 +117,15 @@ def form_options(command: Command) -> Command:
         click.option(
             "--excel", type=FILE, metavar="FILE.xlsx", help="Save the tables as a workbook."
         ),
+        click.option(
+            "--docx",
+            type=FILE,
+            metavar="FILE.docx",
+            help="Write a paper's methods, tables and figures for Word.",
+        ),
+        click.option(
+            "--latex", type=FILE, metavar="DIR", help="Write its methods and tables for LaTeX."
+        ),
     )
 
 

@@ -34,6 +34,7 @@ def report(
     from lcsyntax.workflow.fit.publishing import Publication
     from lcsyntax.workflow.rendering import (
         later_sections,
+        put_back,
         unsaved_figures,
         with_names,
         with_only,
@@ -45,19 +46,21 @@ def report(
     publication, outputs = Publication(output, None, forms, {}), Outputs()
     outputs.protect(saved)
     publication.reserve(outputs)
-    shown = read_report(saved)
+    shown = whole = read_report(saved)
     if which:
-        shown = with_only(shown, choose_model(shown, which, str(saved)))
+        shown = with_only(whole, chosen := choose_model(whole, which, str(saved)))
     if names:
         shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
     for note in filter(
-        None, [later_sections(shown), unsaved_figures(shown) if forms.with_figures else ""]
+        None, [later_sections(shown), unsaved_figures(shown) if forms.html or forms.plots else ""]
     ):
         Console(quiet).note(note)
     try:
-        printed = publication.stage(shown, [], outputs)
+        printed = publication.stage(
+            shown, [], outputs, *(put_back(shown, chosen, whole) if which else ())
+        )
     except (LookupError, TypeError, ValueError) as error:  # the schema lets a key be left out
         message = f"the report is incomplete or damaged ({type(error).__name__}: {error})"
         raise InputError(message, Place(str(saved)), "give it as --json wrote it") from None

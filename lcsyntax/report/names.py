@@ -10,6 +10,14 @@ from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import Label, Part, parts
 
 _DENIAL = re.compile(r"(no|not|never|none|false|nein|non|nee|nej|não|nie)\b", re.IGNORECASE)
+_SUFFIXES = {
+    "[=0]": "First {}",
+    "[-1]": "Previous {}",
+    "#zero": "{}, extra zeros",
+    "#one": "{}, extra ones",
+    "#random": "Coefficient of {}",
+    "#log": "Log of the coefficient of {}",
+}
 
 
 def _told_apart(labels: dict[str, str]) -> dict[str, str]:
@@ -75,6 +83,17 @@ class Names:
         """`q1(2) <- Class(1)` becomes `q1(Agree) <- Class(Trusting)`. Other text stays as it is."""
         return str(text.changed(self._shown)) if isinstance(text, Label) else text
 
+    def in_words(self, part: Part) -> str:
+        """`State[-1](2)` becomes `Previous State: Low`, and a class without a name `State 2`."""
+        variable, suffix, code = part
+        if (ending := "#" + variable.rpartition("#")[2]) in _SUFFIXES:
+            variable, suffix = variable.removesuffix(ending), ending
+        name = _SUFFIXES.get(suffix, "{}" + suffix).replace("{}", self.variable(variable))
+        if code is None:
+            return name
+        category = self.category(variable, code)
+        return f"{name} {code}" if category == f"{variable} {code}" else f"{name}: {category}"
+
     def joint_class(self, text: str) -> str:
         """`Class(1)` becomes `Trusting`; a class of several variables keeps their names."""
         label = parts(text)
@@ -112,3 +131,23 @@ class Names:
         if key in ("class", "quantity") and value:
             return self.joint_class(value)
         return self.variable(value) if key in ("product", "changed") else str(self.term(value))
+
+
+class SpeltOutNames(Names):
+    """For a paper, where a class without a name is `Class 1` and not a bare number."""
+
+    def __init__(self, model: ModelReport) -> None:
+        super().__init__(model)
+        self._in_terms = Names(model)
+        for name, latent in model["latent"].items():
+            numbers = map(str, range(1, len(latent.get("sizes", ())) + 1))
+            spelt = {k: f"{name} {k}" for k in numbers}
+            self.of_categories[name] = self.of_categories.get(name) or spelt
+
+    def term(self, text: str) -> str:
+        return self._in_terms.term(text)
+
+    def field(self, row: Row, key: str) -> str:
+        if key == "given" and isinstance(row[key], Label):
+            return ", ".join(map(self.in_words, row[key].left))
+        return super().field(row, key)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import groupby
 
 from lcsyntax.errors import plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.comparison import comparison_tables
-from lcsyntax.report.tables.further import Wanted, declared_tables
+from lcsyntax.report.tables.further import Wanted, declared_tables, labelled
 from lcsyntax.report.tables.layout import WIDTH, PrintedTable, paragraph, table_lines
 from lcsyntax.report.tables.main import error_note, search_note
 from lcsyntax.results.document import deciding_bic, model_name
@@ -62,16 +61,11 @@ def summary(model: ModelReport) -> list[str]:
     ]
 
 
-def _labelled(table: PrintedTable, names: Names) -> PrintedTable:
-    rows = [[*map(names.term, row[: table.keys]), *row[table.keys :]] for row in table.rows]
-    return replace(table, header=list(map(names.term, table.header)), rows=rows)
-
-
 def model_tables(model: ModelReport, wanted: Wanted = lambda *_: True) -> Iterator[PrintedTable]:
     """In reading order: first what the model says. One that failed shows only its inputs."""
     names, fitted = Names(model), model["status"] != "failed"
     tables = declared_tables(model, names, lambda x, y: (fitted or not x.compute) and wanted(x, y))
-    return (_labelled(table, names) for table in tables)
+    return (labelled(table, names) for table in tables)
 
 
 def _short_tables(model: ModelReport, leads: bool) -> Iterator[PrintedTable]:

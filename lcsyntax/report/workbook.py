@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
+from lcsyntax.report.archive import without_dates
 from lcsyntax.report.tables.comparison import comparison_tables
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.text import model_heading, model_tables, summary
@@ -21,7 +21,6 @@ from lcsyntax.results.records import Report
 from lcsyntax.support.escaping import printable
 
 LONGEST_SHEET_NAME = 31
-NO_DATE = (2000, 1, 1, 0, 0, 0)
 BOLD, RULE = Font(bold=True), Border(bottom=Side(style="thin"))
 
 
@@ -97,15 +96,4 @@ def to_workbook(report: Report) -> bytes:
             cell.font = Font(color="005A8D", underline="single")
     book.properties.creator = "lcfit"
     book.save(saved := io.BytesIO())
-    return _without_dates(saved)
-
-
-def _without_dates(saved: io.BytesIO) -> bytes:
-    """The workbook with fixed dates, so that equal reports are equal files."""
-    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(result := io.BytesIO(), "w") as target:
-        for name in source.namelist():
-            content = source.read(name)
-            if name == "docProps/core.xml":
-                content = re.sub(rb"\d{4}-\d\d-\d\dT[\d:.]+Z", b"2000-01-01T00:00:00Z", content)
-            target.writestr(zipfile.ZipInfo(name, NO_DATE), content, zipfile.ZIP_DEFLATED)
-    return result.getvalue()
+    return without_dates(saved)

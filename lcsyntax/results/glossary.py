@@ -87,8 +87,24 @@ _HEADINGS = {
 _FIGURES = {name: kind for kind in Figure for name in kind.columns}
 
 
-def heading(column: str) -> str:
-    return _HEADINGS.get(column) or column.replace("_", " ").capitalize()
+class Heading(str):
+    """That of a column, or of a row of errors. Unlike a user's text, it knows what it heads."""
+
+    column: str
+
+    def __new__(cls, text: str, column: str) -> Heading:
+        own = super().__new__(cls, text)
+        own.column = "se" if column.endswith("_se") else column
+        return own
+
+
+def heading(column: str) -> Heading:
+    return Heading(_HEADINGS.get(column) or column.replace("_", " ").capitalize(), column)
+
+
+INTERVAL_HEADINGS: list[str] = [heading(column) for column in ("estimate", "se", "low", "high")]
+SE, LOW, HIGH, DF, P = map(heading, ("se", "low", "high", "df", "p"))
+SE_ROW = Heading(f"  {SE}", "se")  # the key of a row that has the errors of the one above it
 
 
 def kind_of(column: str) -> Figure | None:

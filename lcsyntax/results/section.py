@@ -75,6 +75,7 @@ class Table:
     place: int = APPENDIX - 1
     in_listing: bool = True  # False where Latent GOLD's own layout has the figures
     on_request: str = ""  # the word of `output` without which the short report leaves it out
+    in_paper: bool = False  # though its place is not among the answers
 
 
 @frozen
@@ -85,6 +86,7 @@ class Layout:
     place: int
     in_listing: bool = False
     on_request: str = ""
+    in_paper: bool = False
 
 
 @frozen
@@ -113,6 +115,7 @@ class Section:
 
     # How it is shown.
     tables: Sequence[Table | Layout] = ()
+    paper: Sequence[Layout] | None = None  # what a paper has in their place
     figures: tuple[str, ...] = ()  # those that the HTML page puts before its tables
     tidy: str | None = "own_table"  # the function in report/tidy.py that gives its CSV tables
 
@@ -124,3 +127,8 @@ class Section:
     wald: tuple[str, ...] = ()  # statistics that are divided by the estimates' covariance
     in_own_units: bool = False  # so an estimate may be tiny and still matter
     needs: Identified = Identified.CLASSES  # without which its figures are arbitrary
+
+    @property
+    def paper_tables(self) -> Sequence[Table | Layout]:
+        own = [table for table in self.tables if table.place < FIT or table.in_paper]
+        return own if self.paper is None else self.paper

@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return re.sub(_CONTROL, lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def one_line(text: str) -> str:
+    """Printable, and without the characters that XML refuses."""
+    return re.sub("[\t\n\u2028\u2029\ufffe\uffff]", " ", printable(text))
+
+
 def spreadsheet_safe(cell: str) -> str:
     """A leading quote keeps a spreadsheet from running the cell as a formula."""
     formula = cell.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(cell)

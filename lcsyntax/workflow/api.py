@@ -22,9 +22,11 @@ from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.inputs import WarningRow
 from lcsyntax.support.escaping import printable
 from lcsyntax.support.extras import require
+from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.model_file import read_source
 from lcsyntax.workflow.files.outputs import Outputs, write_file
 from lcsyntax.workflow.fit.fitting import FitRequest, fit_sources
+from lcsyntax.workflow.fit.publishing import Publication
 from lcsyntax.workflow.predict import predicting
 from lcsyntax.workflow.predict.saved import SavedModel
 from lcsyntax.workflow.running import run
@@ -206,6 +208,20 @@ class Result:
         from lcsyntax.report.workbook import to_workbook
 
         write_file(Path(path), to_workbook(self._report))
+
+    def to_docx(self, path: PathLike) -> None:
+        """A paper's methods, tables and figures as a Word file."""
+        self._write_paper(Forms(docx=Path(path)))
+
+    def to_latex(self, folder: PathLike) -> None:
+        """A paper's methods and tables as LaTeX files."""
+        self._write_paper(Forms(latex=Path(folder)))
+
+    def _write_paper(self, forms: Forms) -> None:
+        publication, outputs = Publication(None, None, forms, {}), Outputs()
+        publication.reserve(outputs)
+        publication.stage(self._report, [], outputs)
+        outputs.commit()
 
     def predict(
         self,

@@ -20,6 +20,18 @@ def with_only(report: Report, model: ModelReport) -> Report:
     return report | {"models": [first, *(x | {"follows": 1} for x in later)]}
 
 
+def put_back(shown: Report, model: ModelReport, report: Report) -> tuple[Report, int]:
+    """The report with the class names that `with_only` of this model has got, and its index."""
+    models = report["models"]
+    named = {id(x): y for x, y in zip(with_later_steps(model, models), shown["models"])}
+    index = next(k for k, other in enumerate(models) if other is model)
+    return report | {"models": [x | _classes(named.get(id(x), x)) for x in models]}, index
+
+
+def _classes(model: ModelReport) -> ModelReport:
+    return {"classes": model["classes"]} if "classes" in model else {}
+
+
 def with_names(report: Report, listed: str, file: str) -> Report:
     """These names, separated by commas, go to the variable that has as many classes."""
     names = [name.strip() for name in next(csv.reader([listed], skipinitialspace=True))]

@@ -73,12 +73,13 @@ def test_a_report_predicts_as_it_did(release, kind):
 
 @every_model
 def test_a_report_is_shown_and_simulated_from(release, kind):
-    forms = "--output r.txt --tables tables --excel r.xlsx --html r.html"
+    forms = "--output r.txt --tables tables --excel r.xlsx --html r.html --full --latex tex"
     command("report", f"{kind}.json", *forms.split())
     value = models(f"{kind}.json")[-1]["fit"]["log_likelihood"]
     assert pd.read_csv("tables/fit.csv")["log_likelihood"].iloc[-1] == pytest.approx(value)
     for name in ("r.txt", "r.html"):
         assert f"{-value:.4f}" in Path(name).read_text("utf-8")
+    assert f"fitted with lcfit {release}" in Path("tex/methods.tex").read_text("utf-8")
     if not kind.startswith("step_three"):
         assert len(lcsyntax.load(f"{kind}.json").simulate(30, data=data_of(kind))) >= 30
 

@@ -18,7 +18,7 @@ FILES = "writeparameters='start.txt' write='write.csv' append='append.csv'"
 
 def forms(stem):
     files = f"--output {stem}.txt --html {stem}.html --tables {stem} --excel {stem}.xlsx"
-    return [*files.split(), "--full"]
+    return [*files.split(), "--full", "--latex", f"{stem}-tex"]
 
 
 @pytest.mark.parametrize("sections", ["", EVERY_SECTION])
@@ -40,11 +40,12 @@ def test_a_saved_report_is_shown_in_every_form_as_the_fit_showed_it(kinds_folder
     Path("m.lgs").write_text(KINDS[kind].text(EVERY_SECTION))
     command("m.lgs", "--json", "r.json", *forms("fit"))
     command("report", "r.json", "--plots", "plots", *forms("again"))
-    for name in ("fit.txt", "fit.html", *map(str, Path("fit").iterdir())):
+    for name in ("fit.txt", "fit.html", *map(str, Path().glob("fit*/*"))):
         assert Path(name).read_bytes() == Path(name.replace("fit", "again", 1)).read_bytes(), name
     value = pd.read_csv("fit/fit.csv")["log_likelihood"].iloc[-1]
     for name in ("fit.txt", "fit.html"):
         assert f"{-value:.4f}" in Path(name).read_text("utf-8")
+    assert f"{-value:,.2f}" in Path("fit-tex/comparison.tex").read_text("utf-8")
     cells = (
         x for sheet in openpyxl.load_workbook("again.xlsx") for row in sheet.values for x in row
     )

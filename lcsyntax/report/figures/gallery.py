@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 from lcsyntax.report.figures.checks import (
@@ -44,11 +44,15 @@ PER_MODEL = {
 }
 
 
-def model_charts(model: ModelReport) -> Iterator[Chart]:
+def model_charts(model: ModelReport, but: Container[str] = ()) -> Iterator[Chart]:
     """A model's figures in reading order. Iterate inside `house_style()`."""
     own = {name for section in shown_sections(model) for name in section.figures}
     for name, charts in PER_MODEL.items():
-        if model["status"] != "failed" and (name in own or "shown" not in model):
+        if (
+            model["status"] != "failed"
+            and name not in but
+            and (name in own or "shown" not in model)
+        ):
             yield from charts(model)
 
 

@@ -81,9 +81,9 @@ class Chart:
     caption: str
     figure: Figure
 
-    def image(self, kind: str) -> bytes:
+    def image(self, kind: str, dpi: int = 200) -> bytes:
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format=kind, dpi=200, metadata=_NO_DATES[kind])
+        self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
         return buffer.getvalue()
 
 

@@ -7,11 +7,15 @@ from collections.abc import Callable, Iterator
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped, pivot, taken_at, under_headings
 from lcsyntax.results.formatting import Cell, fixed, number, p_value
-from lcsyntax.results.glossary import heading
+from lcsyntax.results.glossary import (
+    INTERVAL_HEADINGS,
+    SE,
+    SE_ROW,
+    P,
+    heading,
+)
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import INTERVAL
-
-_HEADER = list(map(heading, INTERVAL))
 
 
 def _by_class(
@@ -19,7 +23,9 @@ def _by_class(
 ) -> tuple[list[str], list[list[str]]]:
     """A column for each class, and the errors in a line of their own. One class gets intervals."""
     if len({row["class"] for row in rows}) == 1:
-        return _HEADER, [[*key(row), *(number(row[x], decimals) for x in INTERVAL)] for row in rows]
+        return INTERVAL_HEADINGS, [
+            [*key(row), *(number(row[x], decimals) for x in INTERVAL)] for row in rows
+        ]
 
     def table_of(field: str) -> tuple[list[str], list[list[str]]]:
         return pivot(
@@ -29,7 +35,7 @@ def _by_class(
     (classes, estimates), errors = table_of("estimate"), table_of("se")[1]
     cells, keys = [], len(key(rows[0])) if rows else 0
     for line, error in zip(estimates, errors):
-        cells += [line, [*line[: keys - 1], "  s.e.", *error[keys:]]]
+        cells += [line, [*line[: keys - 1], SE_ROW, *error[keys:]]]
     return classes, cells
 
 
@@ -59,11 +65,10 @@ def random_coefficient_tables(model: ModelReport, names: Names) -> Iterator[Prin
         ]
         for row in rows
     ]
-    header = [*map(heading, named), "Distribution", "Mean", "s.e.", "SD", "s.e.", "Median"]
+    header = [*map(heading, named), "Distribution", "Mean", SE, "SD", SE, "Median"]
     note = (
         "How each coefficient itself is spread over people, and the share of them for whom it is "
-        "above 0. Under Parameters, NAME#random is the variance of "
-        "a normal one, and NAME#log that of the log of a lognormal one."
+        "above 0."
     )
     yield PrintedTable(
         "Random coefficients", [*header, "> 0"], cells, len(named) + 1, note, most=200
@@ -86,7 +91,7 @@ def nest_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         "The smaller λ, the closer substitutes are a nest's alternatives. z and the one-sided p "
         "test λ = 1, which is the plain logit."
     )
-    header = ["Nest", "Alternatives", "λ", "s.e.", "Correlation", "z", "p"]
+    header = ["Nest", "Alternatives", "λ", SE, "Correlation", "z", P]
     yield PrintedTable("Nests", header, cells, 2, note)
 
 
@@ -130,7 +135,7 @@ def change_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
             for row in rows
         ]
         note = f"Each product's share, less its share in the scenario '{base}'."
-        header = [*map(heading, keys), "Change", *_HEADER[1:], "p"]
+        header = [*map(heading, keys), "Change", *INTERVAL_HEADINGS[1:], P]
         yield PrintedTable("Changes in the shares", header, cells, 3, note, most=300)
 
 
@@ -154,7 +159,7 @@ def segment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
                 "their answers. That draws the categories towards each other. As a covariate of "
                 "the classes or of the coefficients, it would not."
             )
-        header = ["Scenario", "Product", names.variable(variable), *_HEADER, "Cases"]
+        header = ["Scenario", "Product", names.variable(variable), *INTERVAL_HEADINGS, "Cases"]
         yield PrintedTable(
             f"Shares by {names.variable(variable)}", header, cells, 3, note, most=300
         )
@@ -202,7 +207,7 @@ def demand_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
             else ""
         )
         keys = ["Product", *["Class"] * by_class]
-        header = [*keys, attribute, "Share", *_HEADER[1:], *map(heading, further)]
+        header = [*keys, attribute, "Share", *INTERVAL_HEADINGS[1:], *map(heading, further)]
         yield PrintedTable(
             f"Demand: {attribute} of {changed}", header, cells, len(keys), note, most=300
         )

@@ -9,6 +9,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped, pivot, taken_at
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.formatting import count, fixed, number, p_value
+from lcsyntax.results.glossary import DF, HIGH, LOW, SE, SE_ROW, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.classes import LatentSummary
 
@@ -18,8 +19,9 @@ _STEP_THREE_NOTE = (
 )
 
 
-def _with_classes(model: ModelReport) -> Iterator[tuple[str, LatentSummary, list[str]]]:
-    names = Names(model)
+def with_classes(
+    model: ModelReport, names: Names
+) -> Iterator[tuple[str, LatentSummary, list[str]]]:
     for name, latent in model["latent"].items():
         if "sizes" in latent:
             yield name, latent, [names.category(name, k + 1) for k in range(len(latent["sizes"]))]
@@ -59,8 +61,15 @@ def _older_rates(model: ModelReport, own: Sequence[Row]) -> str:
     return f"For {listing(rates)}, the mean is per unit of the exposure." if rates else ""
 
 
+def profile_note(model: ModelReport, own: Sequence[Row], names: Names) -> str:
+    note = "The probability of each answer, or the mean, in each class." if own else ""
+    if own and any(x["role"] == "independent" for x in model.get("variables", [])):
+        note += " It is averaged over the predictors of those in the class."
+    return f"{note} {taken_at(own, names) or _older_rates(model, own)}".strip()
+
+
 def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    for name, latent, classes in _with_classes(model):
+    for name, latent, classes in with_classes(model, names):
         own = own_profile(model, name)
         sizes = [
             ["Size", "", *map(fixed, latent["sizes"]), *([""] if own else [])],
@@ -69,11 +78,7 @@ def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         yield from _mean_tables(own, names, name, classes, latent["sizes"])
         rows, keys = _by_class(own, names, "estimate", sizes)
         header = [*[""] * keys, *classes, *(["Overall"] if own else [])]
-        note = "The probability of each answer, or the mean, in each class." if own else ""
-        if own and any(x["role"] == "independent" for x in model.get("variables", [])):
-            note += " It is averaged over the predictors of those in the class."
-        if rates := taken_at(own, names) or _older_rates(model, own):
-            note += f" {rates}"
+        note = profile_note(model, own, names)
         yield PrintedTable(f"Profile of {name}", header, rows, keys, note, most=400)
 
 
@@ -101,7 +106,7 @@ def _mean_tables(
 
 
 def profile_error_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    for name, _, classes in _with_classes(model):
+    for name, _, classes in with_classes(model, names):
         rows, keys = _by_class(own_profile(model, name), names, "se", [])
         header = [*[""] * keys, *classes, "Overall"]
         yield PrintedTable(
@@ -110,7 +115,7 @@ def profile_error_tables(model: ModelReport, names: Names) -> Iterator[PrintedTa
 
 
 def outcome_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    for name, _, classes in _with_classes(model):
+    for name, _, classes in with_classes(model, names):
         yield from _outcome_tables(model, names, name, classes)
 
 
@@ -135,7 +140,7 @@ def _outcome_tables(
             [number(test["statistic"], 2), count(test["df"]), p_value(test)] if test else [""] * 3
         )
         means.append([title, *(number(row["estimate"]) for row in cells), *wald])
-        means.append(["  s.e.", *(number(row["se"]) for row in cells), "", "", ""])
+        means.append([SE_ROW, *(number(row["se"]) for row in cells), "", "", ""])
         differences.append([title, *[""] * 5])
         for row in own:
             pair = f"  {names.field(row, 'first')} - {names.field(row, 'second')}"
@@ -146,9 +151,9 @@ def _outcome_tables(
         "are equal in it. The means are not adjusted for covariates."
     )
     yield PrintedTable(
-        f"Outcomes by {latent}", ["", *classes, "Wald", "df", "p"], means, note=note, most=200
+        f"Outcomes by {latent}", ["", *classes, "Wald", DF, P], means, note=note, most=200
     )
-    header = ["", "Difference", "s.e.", "2.5%", "97.5%", "p"]
+    header = ["", "Difference", SE, LOW, HIGH, P]
     note = "The p-values are not adjusted for the number of pairs."
     yield PrintedTable(
         f"Pairwise differences by {latent}", header, differences, note=note, most=200
@@ -163,7 +168,7 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
     ]
     note = "The share of each factor's variance that its scores explain."
     yield PrintedTable("Reliability of the factors", ["", "R²"], factors, note=note)
-    for name, latent, classes in (each for each in _with_classes(model) if len(each[2]) > 1):
+    for name, latent, classes in (each for each in with_classes(model, names) if len(each[2]) > 1):
         note = (
             f"Relative entropy {fixed(latent['relative_entropy'])}, as Mplus prints it. "
             if "relative_entropy" in latent
@@ -195,7 +200,7 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
 
 
 def assignment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    for name, latent, classes in (each for each in _with_classes(model) if len(each[2]) > 1):
+    for name, latent, classes in (each for each in with_classes(model, names) if len(each[2]) > 1):
         rows = [
             [kind if k == 0 else "", classes[k], *(fixed(cell, 1) for cell in row)]
             for kind in ("modal", "proportional")

@@ -9,10 +9,9 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, taken_at, under_headings
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.formatting import number
+from lcsyntax.results.glossary import INTERVAL_HEADINGS, SE_ROW
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import Label, parts
-
-INTERVAL = ["Estimate", "s.e.", "2.5%", "97.5%"]
 
 
 class Coefficient(NamedTuple):
@@ -70,7 +69,7 @@ def coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
         estimates = [*map(row["by_class"].get, classes), row["mean"], row["sd"]]
         errors = [*map(row.get("by_class_se", {}).get, classes), row["mean_se"], row["sd_se"]]
         name = each.name if names.labelled else row["label"]
-        cells += [[name, *map(number, estimates)], ["  s.e.", *map(number, errors)]]
+        cells += [[name, *map(number, estimates)], [SE_ROW, *map(number, errors)]]
     note = "Each coefficient within the classes, and its mean and SD over them." + money_note(model)
     header = ["", *map(names.joint_class, classes), "Mean", "SD"]
     yield PrintedTable("Coefficients by class", header, cells, note=note, most=320)
@@ -104,8 +103,10 @@ def _with_intervals(
     ]
     if all(row["class"] == "all" for _, row in rows):
         cells = [[name, *figures] for name, _, *figures in cells]
-        return PrintedTable(title, ["", *INTERVAL], cells, note=note, most=300)
-    return under_headings(PrintedTable(title, ["", "", *INTERVAL], cells, 2, note, most=300))
+        return PrintedTable(title, ["", *INTERVAL_HEADINGS], cells, note=note, most=300)
+    return under_headings(
+        PrintedTable(title, ["", "", *INTERVAL_HEADINGS], cells, 2, note, most=300)
+    )
 
 
 def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
@@ -116,7 +117,7 @@ def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
 
 def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """It has labels in the listing too."""
-    names, rows = Names(model), list[tuple[str, Row]]()
+    names, rows = names if names.labelled else Names(model), list[tuple[str, Row]]()
     first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
     for row in model.get("willingness_to_pay", []):
         (title, level), name = (

@@ -11,6 +11,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
 from lcsyntax.results.formatting import count, fixed, p_value
+from lcsyntax.results.glossary import DF, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.warning_codes import Code
 
@@ -54,23 +55,35 @@ WEIGHTED = (
 LIGHT = "These trail so far by BIC that they got a lighter search for their best maximum"
 
 
+def _without_shared_title(models: list[ModelReport]) -> list[ModelReport]:
+    shared = len({model["title"] for model in rivals(models)}) == 1
+    return [x | {"title": ""} if shared and x.get("variant") else x for x in models]
+
+
 def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     """None for a single model."""
     if len(rivals(models)) < 2:
         return
+    models = _without_shared_title(models)
     table = comparison_of(comparison_rows(models))
-    weighted = (x for x in models if any(w["code"] == Code.PSEUDO_ML for w in x["warnings"]))
-    if any("design_bic" not in model["fit"] for model in rivals(list(weighted))):
+    if is_rough_guide(models):
         table = replace(table, note=f"{WEIGHTED} {table.note}".strip())
     if light := [model_name(x) for x in models if x.get("search", {}).get("light")]:
         table = replace(table, note=f"{table.note} {LIGHT}: {'; '.join(light)}.".strip())
     yield table
-    if any("group_shares" in model for model in models):
-        yield _groups_table([model for model in models if "group_shares" in model])
+    yield from group_tables(models)
 
 
-def _groups_table(models: list[ModelReport]) -> PrintedTable:
+def is_rough_guide(models: list[ModelReport]) -> bool:
+    """Whether some have sampling weights, but no criteria that allow for them."""
+    weighted = [x for x in models if any(w["code"] == Code.PSEUDO_ML for w in x["warnings"])]
+    return any("design_bic" not in model["fit"] for model in rivals(weighted))
+
+
+def group_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     """The models of `multigroup`: their tests, and the class shares of each group."""
+    if not (models := _without_shared_title([x for x in models if "group_shares" in x])):
+        return
     most = max(row["class"] for model in models for row in model["group_shares"])
     cells = []
     for model in models:
@@ -90,7 +103,7 @@ def _groups_table(models: list[ModelReport]) -> PrintedTable:
     classes = (
         [names.field(row, "class") for row in rows] if len(rows) == most and not several else []
     )
-    header = ["Model", "Group", *(classes or map(str, range(1, most + 1))), "LR", "df", "p"]
+    header = ["Model", "Group", *(classes or map(str, range(1, most + 1))), "LR", DF, P]
     note = (
         "Each group's class shares. The equal model has no differences between the groups, the "
         "invariant one differences in the classes' sizes alone, and the free one in the answers "
@@ -100,7 +113,7 @@ def _groups_table(models: list[ModelReport]) -> PrintedTable:
     )
     if any("design_effect" in model.get("group_test", {}) for model in models):
         note += " The p-values have Rao and Scott's correction."
-    return PrintedTable("Groups compared", header, cells, keys=2, note=note)
+    yield PrintedTable("Groups compared", header, cells, keys=2, note=note)
 
 
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:

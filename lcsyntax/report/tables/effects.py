@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped
 from lcsyntax.results.formatting import fixed, p_value, ratios
+from lcsyntax.results.glossary import HIGH, LOW, SE_ROW, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import parts
 
 
-def _contrast(row: Row, names: Names) -> str:
+def contrast(row: Row, names: Names) -> str:
     title = names.field(row, "predictor")
     if row["category"] is not None:
         title += f": {names.field(row, 'category')} against {names.field(row, 'baseline')}"
@@ -27,12 +28,15 @@ def _is_shown(model: ModelReport, row: Row) -> bool:
     return bool(row["reference"] == model["classes"][latent]["reference"])
 
 
+def shown_odds_ratios(model: ModelReport) -> list[Row]:
+    return [row for row in model.get("odds_ratios", []) if _is_shown(model, row)]
+
+
 def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    shown = (r for r in model.get("odds_ratios", []) if _is_shown(model, r))
-    for (latent,), own in grouped(shown, "latent").items():
+    for (latent,), own in grouped(shown_odds_ratios(model), "latent").items():
         rows = []
         for same in grouped(own, "predictor", "category", "given").values():
-            rows.append([_contrast(same[0], names), "", "", "", ""])
+            rows.append([contrast(same[0], names), "", "", "", ""])
             for row in same:
                 figures = ratios([row["estimate"], row["low"], row["high"]])
                 pair = f"  {names.field(row, 'class')} against {names.field(row, 'reference')}"
@@ -41,12 +45,12 @@ def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             "The factor by which the odds of a class change: for one more unit of a covariate, or "
             "for one of its categories against another, with the other covariates held."
         )
-        header = ["", "Odds ratio", "2.5%", "97.5%", "p"]
+        header = ["", "Odds ratio", LOW, HIGH, P]
         yield PrintedTable(f"Odds ratios of {latent}", header, rows, note=note, most=200)
 
 
 def _with_errors(keys: list[str], rows: list[Row], field: str) -> list[list[str]]:
-    errors = [*[""] * (len(keys) - 1), "  s.e.", *(fixed(row["se"]) for row in rows)]
+    errors = [*[""] * (len(keys) - 1), SE_ROW, *(fixed(row["se"]) for row in rows)]
     return [[*keys, *(fixed(row[field]) for row in rows)], errors]
 
 
@@ -75,7 +79,7 @@ def hazard_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTab
     for (latent,), own in grouped(model.get("hazard_ratios", []), "latent").items():
         rows = []
         for same in grouped(own, "predictor", "category", "given").values():
-            rows.append([_contrast(same[0], names), "", "", "", ""])
+            rows.append([contrast(same[0], names), "", "", "", ""])
             for row in same:
                 move = f"  {names.field(row, 'from')} to {names.field(row, 'to')}"
                 rows.append(
@@ -85,5 +89,5 @@ def hazard_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTab
             "The factor by which the rate of a move changes: for one more unit of a covariate, or "
             "for one of its categories against another. Products are averaged over the moves."
         )
-        header = ["", "Hazard ratio", "2.5%", "97.5%", "p"]
+        header = ["", "Hazard ratio", LOW, HIGH, P]
         yield PrintedTable(f"Hazard ratios of {latent}", header, rows, note=note, most=200)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import (
@@ -15,28 +16,40 @@ from lcsyntax.report.tables.layout import (
 )
 from lcsyntax.results.catalogue import shown_sections
 from lcsyntax.results.formatting import count, fixed, number
-from lcsyntax.results.glossary import heading
+from lcsyntax.results.glossary import SE_ROW, heading
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import Layout, Section, Table, function_named
 
 Wanted = Callable[[Section, Table | Layout], bool]
 
 
-def declared_tables(model: ModelReport, names: Names, wanted: Wanted) -> Iterator[PrintedTable]:
+def declared_tables(
+    model: ModelReport, names: Names, wanted: Wanted, for_paper: bool = False
+) -> Iterator[PrintedTable]:
     """The wanted tables in reading order, without the empty ones."""
-    declared = [(s, table) for s in shown_sections(model) for table in s.tables if wanted(s, table)]
+    declared = [
+        (section, table)
+        for section in shown_sections(model)
+        for table in (section.paper_tables if for_paper else section.tables)
+        if wanted(section, table)
+    ]
     for section, table in sorted(declared, key=lambda pair: pair[1].place):
         if isinstance(table, Layout):
             made = function_named(f"report.tables.{table.function}")(model, names)
         else:
             rows = model.get(section.key)
             rows = list(filter(table.only, rows)) if rows and table.only else rows
-            made = [_laid_out(section, table, rows, names)] if rows else []
+            made = [_laid_out(section, table, rows, names, for_paper)] if rows else []
         yield from (replace(x, section=section.key) for x in made if x.rows or x.verbatim)
 
 
+def labelled(table: PrintedTable, names: Names) -> PrintedTable:
+    rows = [[*map(names.term, row[: table.keys]), *row[table.keys :]] for row in table.rows]
+    return replace(table, header=list(map(names.term, table.header)), rows=rows)
+
+
 def _laid_out(
-    section: Section, table: Table, rows: Sequence[Row] | Row, names: Names
+    section: Section, table: Table, rows: Sequence[Row] | Row, names: Names, with_errors: bool
 ) -> PrintedTable:
     rows = rows if isinstance(rows, Sequence) else [rows]  # a record is one row
     keys = [name for name in section.named_by if name != table.across]
@@ -49,14 +62,17 @@ def _laid_out(
 
     rows = sorted(rows, key=table.order) if table.order else rows
     if (across := table.across) is not None:
-        columns, cells = pivot(
-            rows, key, lambda r: names.field(r, across), lambda r: table.show(r[table.values[0]])
-        )
+        column = partial(names.field, key=across)
+        columns, cells = pivot(rows, key, column, lambda r: table.show(r[table.values[0]]))
+        if with_errors and all("se" in row for row in rows):
+            errors = pivot(rows, key, column, lambda r: table.show(r["se"]))[1]
+            errors = [[*x[: len(keys) - 1], SE_ROW, *x[len(keys) :]] for x in errors]
+            cells = [row for pair in zip(cells, errors) for row in pair]
     else:
         present = [name for name in table.values if any(name in row for row in rows)]
         columns = list(map(heading, present))
         cells = [[*key(row), *(table.show(row.get(name)) for name in present)] for row in rows]
-    first = list(map(heading, keys)) or [""]
+    first = list[str](map(heading, keys)) or [""]
     note = f"{table.note} {taken_at(rows, names)}".strip()
     printed = PrintedTable(table.title, first + columns, cells, len(first), note, table.most)
     long = len(keys) > 1 and max(len(row[0]) for row in cells) > NARROWEST_KEY

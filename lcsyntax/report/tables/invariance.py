@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, under_headings
 from lcsyntax.results.formatting import count, fixed, number, p_value
+from lcsyntax.results.glossary import DF, SE, Heading, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.sections.fixed_terms import InvarianceRow, PartialInvariance
 from lcsyntax.support.labels import parts
@@ -36,7 +37,7 @@ def _verdict_table(
         note += " Where a score test was not to be relied on, the term was refitted instead."
     if any(row.get("epc_only") for row in rows):
         note += " * By its EPC only: a refit with that one term freed does not confirm it."
-    header = ["", "Verdict", "Statistic", "df", "Adj. p"]
+    header = ["", "Verdict", "Statistic", DF, Heading("Adj. p", "p")]
     items = [parts(row["term"]).subject.variable for row in rows]
     if names.of_variables.keys().isdisjoint(items):
         return PrintedTable(title, header, cells, 2, note, most=200)
@@ -54,7 +55,7 @@ def _change_table(rows: Sequence[InvarianceRow], names: Names) -> PrintedTable:
         cells.append([f"Freeing {row['term']}", *[""] * len(figures)])
         cells.append([f"  {names.term(row['moves'])}", *figures])
     note = "For each term that fails: the estimate that it bears on most, and its new value."
-    header = ["", "Estimate", "s.e.", "By EPC", *["By refit"] * refitted, "In s.e."]
+    header = ["", "Estimate", SE, "By EPC", *["By refit"] * refitted, "In s.e."]
     return PrintedTable("What freeing a term would change", header, cells, note=note, most=60)
 
 
@@ -90,7 +91,7 @@ def _partial_tables(model: ModelReport, partial: PartialInvariance) -> Iterator[
         ]
         for row in partial["estimates"]
     ]
-    header = ["", "Invariant", "s.e.", "Partial", "s.e.", "p"]
+    header = ["", "Invariant", SE, "Partial", SE, P]
     yield PrintedTable("Estimates of interest", header, rows, most=80)
     yield _verdict_table(
         "Invariance of the other terms", partial["invariance"], "With those freed.", Names(model)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import textwrap
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from lcsyntax.errors import listing
 from lcsyntax.report.names import Names
+from lcsyntax.results.formatting import number, p_value
+from lcsyntax.results.glossary import SE_ROW, Heading, heading
 from lcsyntax.results.records import Row
 from lcsyntax.support.escaping import printable
 from lcsyntax.support.frozen import frozen
@@ -58,6 +60,16 @@ def pivot(
     ]
 
 
+def stacked(key: str, rows: Sequence[Row | None], *under: str) -> list[list[str]]:
+    """A row of estimates, and rows for what a journal prints with them: by default their errors."""
+
+    def cell(row: Row | None, field: str) -> str:
+        return "" if row is None else p_value(row) if field == "p" else number(row.get(field))
+
+    keys = {"estimate": key} | {field: heading(field) for field in under or ["se"]}
+    return [[name, *(cell(row, field) for row in rows)] for field, name in keys.items()]
+
+
 def taken_at(rows: Iterable[Row], names: Names) -> str:
     """Sentences on the exposure of each count, and on what each figure was averaged over."""
     said: dict[str, dict[str, None]] = defaultdict(dict)
@@ -77,22 +89,23 @@ def under_headings(table: PrintedTable) -> PrintedTable:
     for first, second, *rest in table.rows:
         if first != last:
             rows.append([last := first, *[""] * len(rest)])
-        rows.append([f"  {second}", *rest])
+        indented = f"  {second}"
+        rows.append([Heading(indented, "se") if second is SE_ROW else indented, *rest])
     most = table.most and table.most + len({row[0] for row in table.rows[: table.most]})
     return replace(table, header=["", *table.header[2:]], rows=rows, keys=table.keys - 1, most=most)
 
 
 def paragraph(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
     text = printable(text)
-    if _width(text) > len(text):  # a filler makes a wide character count twice
-        text, width = "".join(c + "\0" * (_width(c) > 1) for c in text), width - 1
+    if text_width(text) > len(text):  # a filler makes a wide character count twice
+        text, width = "".join(c + "\0" * (text_width(c) > 1) for c in text), width - 1
     lines = textwrap.wrap(
         text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
     return [line.replace("\0", "") for line in lines]
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(
@@ -103,7 +116,7 @@ def _width(text: str) -> int:
 
 def _folded(row: list[str], keys: int, upwards: bool) -> list[list[str]]:
     """A long text over or in a column of figures takes several lines."""
-    if all(_width(cell) <= WIDEST_VALUE for cell in row[keys:]):
+    if all(text_width(cell) <= WIDEST_VALUE for cell in row[keys:]):
         return [row]
     columns = [[x] if k < keys else paragraph(x, width=WIDEST_VALUE) for k, x in enumerate(row)]
     height = max(map(len, columns))
@@ -113,8 +126,8 @@ def _folded(row: list[str], keys: int, upwards: bool) -> list[list[str]]:
 
 def _key_widths(rows: list[list[str]], keys: int, room: int) -> list[int]:
     """Keys line up as far as the room allows, so that one long label does not shift all rows."""
-    fitting = [row for row in rows if _width("  ".join(row[:keys]).rstrip()) <= room]
-    widths = [max((_width(row[k]) for row in fitting), default=0) for k in range(keys)]
+    fitting = [row for row in rows if text_width("  ".join(row[:keys]).rstrip()) <= room]
+    widths = [max((text_width(row[k]) for row in fitting), default=0) for k in range(keys)]
     return widths if sum(widths) + 2 * (keys - 1) <= room else [0] * keys
 
 
@@ -129,7 +142,7 @@ def table_lines(table: PrintedTable) -> list[str]:
     # A line without values is a heading, which may run on over the columns.
     measured = [row for row in rows if any(row[table.keys :])]
     measured = measured + heads[-1:] if len(measured) > len(heads) else rows
-    widths = [max(map(_width, column)) for column in zip(*measured)]
+    widths = [max(map(text_width, column)) for column in zip(*measured)]
     key_width = min(WIDEST_KEY, sum(widths[: table.keys]) + 2 * (table.keys - 1))
     room = WIDTH - sum(2 + width for width in widths[table.keys :])
     key_width = min(key_width, room) if room >= NARROWEST_KEY else key_width
@@ -140,7 +153,9 @@ def table_lines(table: PrintedTable) -> list[str]:
         if panels[-1] and key_width + sum(2 + widths[c] for c in [*panels[-1], column]) > WIDTH:
             panels.append([])
         panels[-1].append(column)
-    lines = [*paragraph(table.title), "-" * min(WIDTH, _width(table.title))] if table.title else []
+    lines = (
+        [*paragraph(table.title), "-" * min(WIDTH, text_width(table.title))] if table.title else []
+    )
     lines += paragraph(table.note)
     lines += ["", *map(printable, table.verbatim.splitlines())] if table.verbatim else []
     for index, panel in enumerate(panels if table.rows or table.header else ()):
@@ -151,16 +166,16 @@ def table_lines(table: PrintedTable) -> list[str]:
             ):
                 continue
             keys = "  ".join(
-                cell + " " * (width - _width(cell))
+                cell + " " * (width - text_width(cell))
                 for cell, width in zip(row[: table.keys], widths)
             ).rstrip()
-            if _width(keys) > (key_width if panel else WIDTH):
+            if text_width(keys) > (key_width if panel else WIDTH):
                 lines += paragraph(keys, rest="    " if keys.startswith(" ") else "  ")
                 if not any(row[c] for c in panel):
                     continue
                 keys = ""
-            values = "".join(" " * (2 + widths[c] - _width(row[c])) + row[c] for c in panel)
-            lines.append((keys + " " * (key_width - _width(keys)) + values).rstrip())
+            values = "".join(" " * (2 + widths[c] - text_width(row[c])) + row[c] for c in panel)
+            lines.append((keys + " " * (key_width - text_width(keys)) + values).rstrip())
     if hidden := len(table.rows) - len(body):
         lines.append(f"... and {hidden:,} more rows in the JSON report")
     return lines

@@ -295,6 +295,11 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     note = error_note(model)
     per_equation = (f"{e['equation']} {e['parameters']}" for e in model["equations"])
     note += f" Free parameters per equation: {listing(per_equation, 30)}.{money_note(model)}"
+    if "random_coefficients" in model and any("#" in row["label"] for row in model["parameters"]):
+        note += (
+            " NAME#random is the variance of a normal coefficient, and NAME#log that of the log of "
+            "a lognormal one."
+        )
     note += f" Fixed at zero: {listing(zero, 12)}." if zero else ""
     if any(hide and row["term"] in present for hide, row in zip(hidden, model["parameters"])):
         note += " Reference categories and other fixed zeros are not shown."

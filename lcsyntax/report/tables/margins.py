@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped, taken_at
 from lcsyntax.results.formatting import fixed, number, p_value
-from lcsyntax.results.glossary import heading
+from lcsyntax.results.glossary import (
+    INTERVAL_HEADINGS,
+    P,
+)
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import INTERVAL
-
-_HEADER = list(map(heading, INTERVAL))
 
 
 def _figures(row: Row) -> list[str]:
@@ -63,7 +64,7 @@ def margin_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     note = "What the model expects if everyone had these values"
     note += ", and in a class's rows were in that class." if by_class else "."
     note += f" Other predictors keep their values in the sample. {taken_at(rows, names)}"
-    header = [*[""] * (1 + by_class), *_HEADER]
+    header = [*[""] * (1 + by_class), *INTERVAL_HEADINGS]
     yield PrintedTable("Margins", header, cells, 1 + by_class, note.strip(), most=400)
 
 
@@ -86,7 +87,7 @@ def contrast_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         note = (
             f"The p-values are not adjusted for the number of contrasts. {taken_at(chosen, names)}"
         )
-        header = ["", "", "Difference", *_HEADER[1:], "p"]
+        header = ["", "", "Difference", *INTERVAL_HEADINGS[1:], P]
         yield PrintedTable(f"Contrasts between {title}", header, cells, 2, note.strip(), most=200)
 
 
@@ -120,6 +121,11 @@ def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             f"{taken_at(own, names)}"
         )
         note += " Answers at nearby times are pooled." if own[0]["pooled"] else ""
-        header = [names.variable(own[0]["predictor"] or "Time"), *_HEADER, "Observed", "Cases"]
+        header = [
+            names.variable(own[0]["predictor"] or "Time"),
+            *INTERVAL_HEADINGS,
+            "Observed",
+            "Cases",
+        ]
         title = quantity(own[0], names)
         yield PrintedTable(f"Trajectories: {title}", header, cells, note=note.strip(), most=200)

@@ -11,6 +11,7 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import leading_changes, shown_of_interest, without_mirrors
 from lcsyntax.results.formatting import fixed, number, p_value
+from lcsyntax.results.glossary import DF, SE, Heading, P
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.sections.fixed_terms import ScoreTestRow
 
@@ -45,7 +46,7 @@ def _tests(tests: list[ScoreTestRow]) -> PrintedTable:
         "Adjusted p-values are Benjamini and Hochberg's."
     ) + " LR is the test of a refit; a score in brackets cannot be relied on." * mixed
     header = ["Test", "Statistic"] if mixed else ["Score"]
-    header += ["df", "p", "Adjusted p", *["Score"] * mixed]
+    header += [DF, P, Heading("Adjusted p", "p"), *["Score"] * mixed]
     return PrintedTable("Score tests", ["", *header], rows, note=note)
 
 
@@ -56,7 +57,7 @@ def _refits(tests: list[ScoreTestRow]) -> PrintedTable:
             results = fixed(refit.get("log_likelihood"), 2), number(refit.get("statistic"), 2)
             rows.append([test["term"], refit["status"], *results, p_value(refit)])
     return PrintedTable(
-        "Refits with the term freed", ["", "", "Log-lik.", "LR test", "p"], rows, keys=2
+        "Refits with the term freed", ["", "", "Log-lik.", "LR test", P], rows, keys=2
     )
 
 
@@ -65,7 +66,7 @@ def _epc_interest(
 ) -> PrintedTable:
     """If some terms are unreliable, one column holds the figure that leads, and the EPC is last."""
     mixed = not all(map(_reliable, tests))
-    header = ["", "Estimate", "s.e.", "Change" if mixed else "EPC", "In s.e. "]
+    header = ["", "Estimate", SE, "Change" if mixed else "EPC", "In s.e. "]
     header += ["Real"] * (refitted and (not mixed or all("refit" in test for test in tests)))
     header += ["EPC"] * mixed
     parameters = {row["label"]: row for row in model["parameters"]}

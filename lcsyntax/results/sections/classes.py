@@ -147,6 +147,7 @@ LATENT = Section(
         Layout("classes.classification_tables", ANSWER + 13),
         Layout("classes.assignment_tables", APPENDIX + 1, on_request="classification"),
     ],
+    paper=[Layout("paper.classification_tables", ANSWER + 13)],
     handles=ANY_MODEL,
 )
 CLASSES = Section(
@@ -180,6 +181,7 @@ PROFILE = Section(
         Layout("classes.profile_tables", ANSWER),
         Layout("classes.profile_error_tables", APPENDIX, on_request="profile"),
     ],
+    paper=[Layout("paper.profile_tables", ANSWER)],
     figures=("profile",),
     handles=TRIED,
 )
@@ -199,6 +201,7 @@ POSTERIOR_PROFILE = Section(
             across="class",
             show=number,
             place=DETAILS + 2,
+            in_paper=True,
             in_listing=False,
         )
     ],
@@ -220,6 +223,7 @@ CLASS_PROFILE = Section(
             "The probability of each class, given one of the variable that predicts it.",
             across="class",
             place=DETAILS + 3,
+            in_paper=True,
             in_listing=False,
         )
     ],

@@ -97,6 +97,7 @@ ODDS_RATIOS = Section(
     since=(1, 1),
     named_by=("latent", "predictor", "category", "baseline", "given", "class", "reference"),
     tables=[Layout("effects.odds_ratio_tables", ANSWER + 3)],
+    paper=[Layout("paper.odds_ratio_tables", ANSWER + 3)],
     figures=("covariate",),
     handles=TRIED,
     varies_with=("coding", "unit"),
@@ -120,6 +121,7 @@ MARGINAL_EFFECTS = Section(
             show=number,
             only=lambda row: row["estimate"] != 0,
             place=DETAILS + 8,
+            in_paper=True,
         )
     ],
     handles=TRIED,
@@ -152,6 +154,7 @@ CLASS_COEFFICIENTS = Section(
         Layout("coefficients.coefficient_tables", ANSWER + 2, in_listing=True),
         Layout("coefficients.interval_tables", FIT + 1, on_request="parameters"),
     ],
+    paper=[Layout("equations.coefficient_tables", ANSWER + 2)],
     figures=("profile",),
     handles=TRIED,
     varies_with=SPELLINGS,
@@ -191,6 +194,7 @@ INTRACLASS_CORRELATIONS = Section(
             "On the scale of the linear predictor, where its covariates are 0. A logit is against "
             "the first category.",
             place=DETAILS + 6,
+            in_paper=True,
         )
     ],
     handles=TRIED,

@@ -88,7 +88,7 @@ SCORE_TESTS = Section(
     named_by=("term",),
     by_numbering=("epc_self", "epc_interest", "refit"),
     tidy="epc_tables",
-    tables=[Layout("score_tests.score_test_tables", FIT + 3)],
+    tables=[Layout("score_tests.score_test_tables", FIT + 3, in_paper=True)],
     figures=("epc",),
     handles=TRIED,
     varies_with=SPELLINGS,

@@ -8,6 +8,7 @@ from lcsyntax.results.records import ChiSquaredTest, Estimate, Number
 from lcsyntax.results.section import (
     ALL,
     ANSWER,
+    APPENDIX,
     DETAILS,
     FIT,
     INTERVAL,
@@ -112,6 +113,7 @@ PARAMETERS = Section(
     in_own_units=True,
     needs=Identified.NOTHING,
     tables=[Layout("main.parameter_tables", FIT + 2)],
+    paper=[Layout("equations.parameter_tables", APPENDIX)],
     handles=ANY_MODEL,
     varies_with=SPELLINGS,
 )
@@ -247,6 +249,7 @@ IMPUTATIONS = Section(
     by_numbering=("missing_information",),
     tidy=None,
     tables=[Layout("further.imputation_tables", ANSWER + 12, in_listing=True)],
+    paper=(),
     handles=ANY_MODEL,
     varies_with=SPELLINGS,
 )

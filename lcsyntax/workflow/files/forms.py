@@ -12,6 +12,8 @@ class Forms(NamedTuple):
     plots: Path | None = None
     tables: Path | None = None
     excel: Path | None = None
+    docx: Path | None = None
+    latex: Path | None = None
 
     @property
     def any_file(self) -> bool:
@@ -19,4 +21,4 @@ class Forms(NamedTuple):
 
     @property
     def with_figures(self) -> bool:
-        return bool(self.html or self.plots)
+        return bool(self.html or self.plots or self.docx)

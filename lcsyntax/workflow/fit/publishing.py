@@ -26,20 +26,32 @@ class Publication:
     def reserve(self, outputs: Outputs) -> None:
         """Whatever would stop the writing is found before the fit."""
         forms = self.forms
-        files = list(filter(None, (self.text, self.json, forms.html, forms.excel, *self.listings)))
+        files = list(
+            filter(
+                None, (self.text, self.json, forms.html, forms.excel, forms.docx, *self.listings)
+            )
+        )
         if forms.excel:
             require("openpyxl", "excel", "Excel workbooks")
             if forms.excel.suffix.lower() != ".xlsx":
                 raise InputError(f"the name of a workbook ends in .xlsx, unlike {forms.excel}")
+        if forms.docx:
+            from lcsyntax.workflow.paper.files import check_word_file
+
+            check_word_file(forms.docx)
         if files.count(STANDARD_OUTPUT) > 1:
             raise InputError("only one report can go to standard output")
         for path in files:
             if path != STANDARD_OUTPUT:
                 outputs.reserve(path)
-        for folder, name in ((forms.tables, "comparison.csv"), (forms.plots, "figure.pdf")):
+        for folder, name in (
+            (forms.tables, "comparison.csv"),
+            (forms.plots, "figure.pdf"),
+            (forms.latex, "results.tex"),
+        ):
             if folder:
                 outputs.reserve(folder / name, make_folder=True)
-        for module in ("matplotlib", "jinja2") if forms.with_figures else ():
+        for module in ("matplotlib", "jinja2") if forms.html or forms.plots else ():
             require(module, "plot", "Figures and HTML reports")
         if forms.tables:
             from lcsyntax.report.tidy import is_table_file
@@ -49,9 +61,23 @@ class Publication:
             from lcsyntax.report.figures.gallery import is_figure_file
 
             refuse_open_files(filter(is_figure_file, forms.plots.glob("*")))
+        if forms.latex:
+            from lcsyntax.workflow.paper.files import earlier_latex_files
 
-    def stage(self, report: Report, sources: Sequence[ModelSource], outputs: Outputs) -> str:
-        """Return what goes to standard output."""
+            earlier_latex_files(forms.latex)
+
+    def stage(
+        self,
+        report: Report,
+        sources: Sequence[ModelSource],
+        outputs: Outputs,
+        among: Report | None = None,
+        chosen: int | None = None,
+    ) -> str:
+        """Return what goes to standard output.
+
+        A report of one model may be the `chosen` one `among` others, which a paper compares too.
+        """
         forms, contents = self.forms, dict[Path, str]()
         if self.text:
             contents[self.text] = to_text(report, forms.full)
@@ -76,6 +102,10 @@ class Publication:
             from lcsyntax.report.workbook import to_workbook
 
             outputs.add(forms.excel, to_workbook(report))
+        if forms.docx or forms.latex:
+            from lcsyntax.workflow.paper.files import stage_paper
+
+            stage_paper(among or report, forms, outputs, chosen)
         if forms.plots:
             from lcsyntax.report.figures.gallery import figure_files
 

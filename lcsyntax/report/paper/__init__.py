@@ -1,0 +1,1 @@
+"""The tables, figures and methods of a paper, for Word and LaTeX."""

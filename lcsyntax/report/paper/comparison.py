@@ -1,0 +1,84 @@
+"""The fit of a paper's models, a row for each."""
+
+from __future__ import annotations
+
+from lcsyntax.report.tables.comparison import IGNORING_THE_DESIGN, LIGHT, WEIGHTED, is_rough_guide
+from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.results.derived import is_step_three
+from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
+from lcsyntax.results.formatting import fixed
+from lcsyntax.results.glossary import Heading, heading
+from lcsyntax.results.records import ModelReport
+
+# Each column's heading, its decimals, and the note that explains it.
+COLUMNS = {
+    "log_likelihood": ("Log-likelihood", 2, ""),
+    "parameters": ("Par.", 0, "Par. is the number of free parameters."),
+    "design_bic": ("Design BIC", 1, "The design BIC and AIC allow for the survey design."),
+    "design_aic": ("Design AIC", 1, ""),
+    "bic": ("BIC", 1, ""),
+    "sabic": ("aBIC", 1, "aBIC is the sample-size adjusted BIC."),
+    "bic_groups": ("BIC, groups", 1, "BIC, groups has the number of groups as its N."),
+    "aic": ("AIC", 1, ""),
+    "rho_squared": ("ρ²", 3, "ρ² is McFadden's, against equal chances."),
+    "relative_entropy": ("Entropy", 3, "Entropy is the relative entropy."),
+    "smallest_class": ("Smallest class", 3, ""),
+    "largest_residual": ("Largest BVR", 2, "BVR is the bivariate residual of two items."),
+    "fewer_classes_p": (
+        Heading("BLRT p", "p"),
+        3,
+        "BLRT is the bootstrap likelihood-ratio test against one class fewer.",
+    ),
+    "l_squared_bootstrap_p": (Heading("L² p", "p"), 3, "The p-value of L² is by bootstrap."),
+}
+_TROUBLE = {"not-converged": " (did not converge)", "failed": " (failed)"}
+
+
+def class_counts(model: ModelReport) -> str:
+    """Such as `3 classes`, or where several variables have a range, `G=2 Class=3`."""
+    counts = [word for word in model.get("variant", "").split() if "=" in word]
+    number = counts[0].rpartition("=")[2] if len(counts) == 1 else ""
+    return f"{number} class{'' if number == '1' else 'es'}" if number else " ".join(counts)
+
+
+def paper_name(model: ModelReport, models: list[ModelReport]) -> str:
+    """A title that all the models share does not tell them apart."""
+    constraint = [word for word in model.get("variant", "").split()[:1] if "=" not in word]
+    variant = ", ".join(filter(None, [*constraint, class_counts(model)]))
+    shared = variant and len({other["title"] for other in rivals(models)}) == 1
+    name = variant if shared else ", ".join(filter(None, [model["title"], variant]))
+    twice = sum(model_name(other) == model_name(model) for other in models) > 1
+    number = next(k for k, other in enumerate(models, 1) if other is model)
+    return ": ".join(filter(None, [f"Model {number}" if twice or not name else "", name]))
+
+
+def fit_table(models: list[ModelReport]) -> PrintedTable:
+    compared = rivals(models)
+    rows = [{**model["fit"], **row} for model, row in zip(compared, comparison_rows(models))]
+    for model, row in zip(compared, rows):
+        if is_step_three(model):  # it would be taken for that of step one
+            row["relative_entropy"] = None
+    columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
+    if all(row["design_bic"] or row["bic"] is None for row in rows):
+        columns = {k: v for k, v in columns.items() if k not in IGNORING_THE_DESIGN}
+    lowest = lowest_bics(rows) if len(rows) > 1 else {}
+    data = {key: str(k) for k, key in enumerate(lowest, 1)} if len(lowest) > 1 else {}
+    cells, marked = [], False
+    for model, row in zip(compared, rows):
+        best = deciding_bic(row) is not None and deciding_bic(row) == lowest.get(row["outcomes"])
+        name = paper_name(model, models) + (" †" if best else "") + _TROUBLE.get(row["status"], "")
+        figures = (fixed(row.get(key), decimals) for key, (_, decimals, _) in columns.items())
+        cells.append([name, *([data.get(row["outcomes"], "")] if data else []), *figures])
+        marked |= best
+    notes = [note for *_, note in columns.values() if note]
+    if marked:
+        notes.insert(0, f"† The lowest {'design ' if 'design_bic' in columns else ''}BIC.")
+    if data:
+        notes.append("Only models with the same number under Data can be compared.")
+    if len(rows) > 1 and is_rough_guide(models):
+        notes.append(WEIGHTED.partition(" Compare")[0])
+    if light := [paper_name(x, models) for x in compared if x.get("search", {}).get("light")]:
+        notes.append(f"{LIGHT}: {'; '.join(light)}.")
+    header = [heading("model"), *(["Data"] if data else []), *(x for x, *_ in columns.values())]
+    title = "Comparison of the models" if len(rows) > 1 else "Fit of the model"
+    return PrintedTable(title, header, cells, note=" ".join(notes), section="comparison")

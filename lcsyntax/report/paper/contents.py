@@ -1,0 +1,98 @@
+"""What a paper holds, whatever it is written in. Its tables follow from the sections."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lcsyntax.report.names import SpeltOutNames
+from lcsyntax.report.paper.comparison import fit_table, paper_name
+from lcsyntax.report.paper.journal_style import in_journal_style
+from lcsyntax.report.tables.comparison import group_tables
+from lcsyntax.report.tables.equations import side_by_side
+from lcsyntax.report.tables.further import declared_tables, labelled
+from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.results.document import rivals
+from lcsyntax.results.records import ModelReport, Report
+from lcsyntax.results.selection import leading, with_later_steps
+from lcsyntax.support.frozen import frozen
+
+CAUTIONS = "Warnings to read before you publish"
+
+
+@frozen
+class Paper:
+    """All the models are compared. The `reported` ones are described, with their later steps."""
+
+    report: Report
+    reported: list[ModelReport]
+
+    @classmethod
+    def of(cls, report: Report, chosen: ModelReport | None = None) -> Paper:
+        models = report["models"]
+        return cls(report, with_later_steps(chosen, models) if chosen else leading(models))
+
+    @property
+    def models(self) -> list[ModelReport]:
+        return self.report["models"]
+
+    @property
+    def title(self) -> str:
+        titles = {model["title"] for model in rivals(self.reported)}
+        return (titles.pop() if len(titles) == 1 else "") or "Results"
+
+    @property
+    def fitted(self) -> list[ModelReport]:
+        return [model for model in self.reported if model["status"] != "failed"]
+
+    def first_step(self, model: ModelReport) -> ModelReport:
+        alone = "follows" not in model or len(self.models) == 1
+        return model if alone else self.models[model["follows"] - 1]
+
+    def name(self, model: ModelReport) -> str:
+        """What tells a reported model from the others; empty if there are none."""
+        several = len(rivals(self.reported)) > 1
+        first = paper_name(self.first_step(model), self.models) if several else ""
+        return ", ".join(filter(None, [first, "step three" if "follows" in model else ""]))
+
+    def titled(self, title: str, model: ModelReport) -> str:
+        """A model that has not converged says so wherever its figures might be copied from."""
+        remarks = [self.name(model), "NOT CONVERGED" if model["status"] == "not-converged" else ""]
+        return f"{title} ({', '.join(filter(None, remarks))})" if any(remarks) else title
+
+    def cautions(self) -> Iterator[str]:
+        """The reported models' warnings, each once, and the codes of the others'."""
+        said = set[str]()
+        for model in self.reported:
+            for warning in (x for x in model["warnings"] if x["message"] not in said):
+                said.add(warning["message"])
+                yield f"{self.titled(warning['code'], model)}: {warning['message']}"
+        for model in rivals(self.models):
+            codes = dict.fromkeys(x["code"] for x in model["warnings"] if x["message"] not in said)
+            if codes:
+                name, listed = paper_name(model, self.models), ", ".join(codes)
+                yield f"The model '{name}' is only compared here. Its report warns of: {listed}."
+
+    def _tables(self) -> Iterator[PrintedTable]:
+        whole = not any("shown" in model for model in self.models)  # or it answers one question
+        if whole:
+            yield fit_table(self.models)
+            yield from (replace(x, section="groups") for x in group_tables(self.models))
+        together = rivals(self.fitted) if whole and len(rivals(self.fitted)) > 1 else []
+        for model in self.fitted:
+            names = SpeltOutNames(model)
+            for table in declared_tables(model, names, lambda *_: True, for_paper=True):
+                if table.section != "parameters" or not any(model is x for x in together):
+                    yield labelled(replace(table, title=self.titled(table.title, model)), names)
+        if together:
+            headings = [self.titled("", x).strip()[1:-1] or x["title"] for x in together]
+            yield from side_by_side(together, headings)
+
+    def tables(self) -> list[PrintedTable]:
+        tables = sorted(self._tables(), key=lambda table: table.section == "parameters")
+        return list(map(in_journal_style, tables))
+
+    def syntax(self) -> Iterator[tuple[str, str]]:
+        """A title and the model as lcfit read it, for each but the later steps."""
+        for model in rivals(self.fitted):
+            yield self.titled("The model's syntax", model), model["saved"]["specification"]

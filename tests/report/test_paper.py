@@ -1,0 +1,233 @@
+"""The Word and LaTeX files: their figures, their methods, and users' text in them."""
+
+import json
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import docx
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kinds import KINDS
+from support import NO_PRIORS, command, exact_model, exact_table, lcfit
+
+import lcsyntax
+from lcsyntax.report.paper.journal_style import in_journal_style
+from lcsyntax.report.paper.page import panels
+from lcsyntax.report.tables.layout import PrintedTable, stacked
+
+ODD = ["50% & $x_1^2$ #{}", r"\input{x} ~ -- <b>", "[Größe] *"]
+NUMBER = re.compile(r"−?\d[\d,]*\.?\d*")
+
+
+class Word:
+    def __init__(self, path):
+        document = docx.Document(str(path))
+        texts = ["".join(x._p.xpath(".//w:t/text()")) for x in document.paragraphs]
+        titles = [found[1] for x in texts if (found := re.match(r"Table \d+\. (.*)", x))]
+        rows = [[[c.text for c in row.cells] for row in x.rows] for x in document.tables]
+        self.text, self.figures = "\n".join(texts), len(document.inline_shapes)
+        self.tables = dict(zip(titles, rows, strict=True))
+
+    def row(self, title, key):
+        (row,) = (row for row in self.tables[title] if row[0] == key)
+        return row[1:]
+
+
+def numbers(cell):
+    return [float(x.replace("−", "-").replace(",", "")) for x in NUMBER.findall(cell)]
+
+
+def paper(text, data, *arguments):
+    Path("m.lgs").write_text(text, "utf-8")
+    data.to_csv("d.csv", index=False)
+    forms = ["--json", "r.json", "--docx", "p.docx", "--latex", "tex"]
+    command("m.lgs", "--data", "d.csv", *forms, *arguments)
+    return Word("p.docx")
+
+
+def two_by_two():
+    """With known classes, the odds ratio is that of the table: 60 × 70 / (40 × 30) = 3.5."""
+    cells = [(0, 1, 60), (0, 2, 40), (1, 1, 30), (1, 2, 70), (None, 1, 5)]
+    rows = [(x, k, y, n * (0.8 if y == k else 0.2)) for x, k, n in cells for y in (1, 2)]
+    text = f"""options {NO_PRIORS} variables caseweight n; dependent y nominal; independent x;
+        latent K nominal 2 knownclass=k names=(Old New); equations K <- 1 + x; y <- 1 + K;"""
+    return text, pd.DataFrame(rows, columns=["x", "k", "y", "n"])
+
+
+def test_the_figures_are_those_of_a_table_worked_out_by_hand(folder):
+    word = paper(*two_by_two())
+    margin = math.exp(1.959964 * math.sqrt(1 / 60 + 1 / 40 + 1 / 30 + 1 / 70))
+    expected = f"3.50*** [{3.5 / margin:.2f}, {3.5 * margin:.2f}]"
+    assert word.row("Odds ratios of class membership", "x") == [expected]
+    assert expected.replace("*", "{*}").replace("[", "{[}").replace("]", "{]}") in Path(
+        "tex/odds-ratios.tex"
+    ).read_text("utf-8")
+    old, new, _ = map(numbers, word.row("Sizes and profiles of the classes", "y: 2"))
+    assert old == pytest.approx([0.2, math.sqrt(0.16 / 90)], abs=5e-4)
+    assert new == pytest.approx([0.8, math.sqrt(0.16 / 110)], abs=5e-4)
+    for fact in (
+        "Of 10 rows of data, 2 were left out (missing x: 2)",
+        "200 cases",
+        "without priors",
+    ):
+        assert fact in word.text and fact in Path("tex/methods.tex").read_text("utf-8")
+    assert f"lcfit {lcsyntax.__version__}" in word.text and word.figures == 2
+
+
+def test_a_range_is_compared_and_one_model_described(folder):
+    word = paper(exact_model("1:3"), exact_table(), "--seed", 7)
+    compared = [row[0] for row in word.tables["Comparison of the models"]]
+    assert compared == ["Model", "1 class", "2 classes †", "3 classes"]
+    assert word.tables["Sizes and profiles of the classes"][0] == [
+        "",
+        "Class 1",
+        "Class 2",
+        "Overall",
+    ]
+    best = json.loads(Path("r.json").read_text("utf-8"))["models"][1]["search"]["maxima"][0]
+    for fact in ("2 classes had the lowest BIC", "seed 7", f"from {best['starts']} of the starts"):
+        assert fact in word.text
+    command("report", "r.json", "--docx", "again.docx")
+    assert Path("again.docx").read_bytes() == Path("p.docx").read_bytes()
+    command("report", "r.json", "--docx", "p.docx", "--model", "Class=3", "--names", "A,B,C")
+    word = Word("p.docx")
+    assert [row[0] for row in word.tables["Comparison of the models"]] == compared
+    assert word.tables["Sizes and profiles of the classes"][0][1:4] == ["A", "B", "C"]
+    assert "3 classes is reported, although that with 2 classes had the lowest BIC" in word.text
+
+
+def test_models_stand_side_by_side(folder):
+    data = pd.DataFrame({"x": [0, 0, 1, 1] * 5, "y": [0, 2, 3, 5] * 5})
+    text = "".join(
+        f"model title '{title}'; options {NO_PRIORS} variables dependent y continuous; "
+        f"independent x; equations y <- {terms}; y; end model\n"
+        for title, terms in (("Empty", "1"), ("With x", "1 + x"))
+    )
+    word, title = paper(text, data), "Parameter estimates of the models"
+    assert word.tables[title][0] == ["", "Empty", "With x"]
+    assert word.row(title, "x") == ["", f"3.00*** ({math.sqrt(2 / 10):.2f})"]
+    assert word.row(title, "Variance") == ["3.25 (1.03)", "1.00 (0.32)"]  # v √(2/n), and no stars
+
+
+def test_the_design_and_the_later_steps_are_in_the_methods(kinds_folder):
+    text = KINDS["survey"].text().replace("K <- 1 + x", "K <- 1")
+    text = text.replace("independent x", "distal u continuous; covariate x")
+    word = paper(text, pd.read_csv("people.csv"))
+    for fact in (
+        "Sampling weights (w) were used by pseudo maximum likelihood",
+        "2 strata and 80 primary sampling units",
+        "the covariate x, with modal assignment and the maximum-likelihood correction",
+        "the outcome u, with modal assignment and the BCH correction",
+    ):
+        assert fact in word.text
+    assert "Design BIC" in word.tables["Fit of the model"][0]
+    assert {"Outcomes by K (step three)", "Odds ratios of class membership (step three)"} <= {
+        *word.tables
+    }
+
+
+def test_a_model_that_did_not_converge_says_so_on_every_table(folder):
+    options = "algorithm emiterations=2 nriterations=0; startvalues sets=2 iterations=1;"
+    Path("m.lgs").write_text(exact_model(options=options))
+    exact_table().to_csv("d.csv", index=False)
+    assert lcfit("m.lgs", "--data", "d.csv", "--docx", "p.docx").returncode == 3
+    word = Word("p.docx")
+    first, *others = word.tables
+    assert "did not converge" in word.tables[first][1][0]
+    assert others and all("NOT CONVERGED" in title for title in others)
+    assert "before you publish" in word.text and "DID NOT CONVERGE" in word.text
+
+
+def odd_paper():
+    text = exact_model().replace("nominal 2", "nominal 2 names=('p' 's.e.')")
+    for name, label in zip("abc", ODD):
+        text = text.replace(f"{name} nominal", f"{name} nominal label='{label}'")
+    return paper(f"title '{ODD[0]}';\n{text}", exact_table())
+
+
+def test_users_text_stays_text_in_word(folder):
+    word = odd_paper()
+    header, _, *rows = word.tables["Sizes and profiles of the classes"]
+    assert header == ["", "p", "s.e.", "Overall"] and word.text.startswith(ODD[0])
+    assert [row[0] for row in rows[:3]] == [f"{label}: 1" for label in ODD]
+    assert sorted(numbers(cell)[0] for cell in rows[0][1:]) == [0.2, 0.5, 0.8]
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="no LaTeX")
+def test_the_latex_compiles_and_prints_users_text(folder):
+    odd_paper()
+    for _ in range(2):
+        done = subprocess.run(
+            ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "results.tex"],
+            cwd="tex",
+            capture_output=True,
+            check=False,
+        )
+        assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-2000:]
+    printed = subprocess.check_output(["pdftotext", "-layout", "tex/results.pdf", "-"]).decode()
+    assert all(f"{label}: 1" in printed for label in ODD), printed
+
+
+def test_a_manuscripts_own_files_are_not_replaced(project):
+    Path("methods.tex").write_text("Our own words")
+    done = lcfit("m.lgs", "--data", "d.csv", "--latex", ".")
+    assert done.returncode == 2 and "lcfit did not write it" in done.stderr
+    assert Path("methods.tex").read_text() == "Our own words" and not Path("results.tex").exists()
+
+
+def test_a_table_that_the_last_run_lacks_stops_latex(folder):
+    paper(*two_by_two())
+    before = Path("tex/odds-ratios.tex").read_text("utf-8").splitlines()
+    for _ in range(2):
+        paper(exact_model(), exact_table())
+    first, stop, *rest = Path("tex/odds-ratios.tex").read_text("utf-8").splitlines()
+    assert stop.startswith(r"\errmessage") and [first, *rest] == before
+    assert "errmessage" not in Path("tex/profile.tex").read_text("utf-8")
+    assert "odds-ratios" not in Path("tex/results.tex").read_text("utf-8")
+
+
+def test_python_writes_the_same_files(folder):
+    paper(*two_by_two())
+    result = lcsyntax.load("r.json")
+    result.to_docx("again.docx")
+    result.to_latex("again")
+    assert Path("again.docx").read_bytes() == Path("p.docx").read_bytes()
+    assert Path("again/profile.tex").read_bytes() == Path("tex/profile.tex").read_bytes()
+
+
+def test_a_word_file_needs_its_ending(project):
+    done = lcfit("m.lgs", "--data", "d.csv", "--docx", "p.doc")
+    assert done.returncode == 2 and "ends in .docx" in done.stderr
+
+
+FIGURES = st.tuples(st.floats(-50, 50), st.floats(0.01, 5))
+
+
+@given(
+    st.lists(st.tuples(st.integers(-6, 6), st.lists(FIGURES, min_size=2, max_size=2)), min_size=1)
+)
+def test_rounding_never_loses_a_rows_error(rows):
+    """In any unit, the figures are off by less than the row's largest error."""
+    exact = [[(x * 10.0**unit, se * 10.0**unit) for x, se in row] for unit, row in rows]
+    cells = [
+        line
+        for k, row in enumerate(exact)
+        for line in stacked(str(k), [{"estimate": x, "se": se} for x, se in row])
+    ]
+    styled = in_journal_style(PrintedTable("", ["", "a", "b"], cells))
+    for row, (_, *printed) in zip(exact, styled.rows, strict=True):
+        for figures, cell in zip(row, printed):
+            assert numbers(cell) == pytest.approx(figures, abs=0.51 * max(se for _, se in row))
+
+
+@given(st.integers(1, 30), st.text("ab ", max_size=90))
+def test_a_wide_table_continues_with_every_column_once(classes, label):
+    header = ["", *(f"{label}{k}" for k in range(classes))]
+    own = list(panels(PrintedTable("", header, [[label, *["0.123 (0.012)"] * classes]])))
+    assert [x for panel in own for x in panel.header[1:]] == header[1:]
+    assert all(sum(panel.shares) <= 1 and panel.rows[0][0] == label for panel in own)
