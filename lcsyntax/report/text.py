@@ -23,6 +23,7 @@ _STATUS = {
     "not-converged": "NOT CONVERGED (status not-converged)",
     "failed": "FAILED (status failed)",
 }
+_OF_STEP_ONE = ("profile", "latent", "fit", "parameters")  # which say little in a later step
 _OTHER_MODELS = (
     "Of a range, the model with the lowest BIC follows. --full shows them all. If you saved the "
     "report with --json, 'lcfit report FILE --model {}' shows {}, and so on."
@@ -77,6 +78,8 @@ def _short_tables(model: ModelReport, leads: bool) -> Iterator[PrintedTable]:
         word = section.asked_by
         if (word in requested and word not in named) or table.on_request not in ("", *named):
             return False
+        if "follows" in model and section.key in _OF_STEP_ONE:
+            return leads and section.key in named
         return leads or callable(word) or (word in named and word != "profile")  # which all have
 
     for key, tables in groupby(model_tables(model, wanted), lambda table: table.section):

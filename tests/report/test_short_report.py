@@ -88,6 +88,10 @@ def test_steps_three_stay_with_their_step_one(kinds_folder):
     command("m.lgs", "--json", "r.json", "--output", "r.txt")
     shown = headings(Path("r.txt").read_text("utf-8"))
     assert len(shown) == 2 and all("K=2" in heading for heading in shown)
+    assert titles(Path("r.txt").read_text("utf-8"))[-4:-2] == [
+        "Outcomes by K",
+        "Pairwise differences by K",
+    ]
     command("report", "r.json", "--model", "3", "--output", "r.txt")
     shown = headings(Path("r.txt").read_text("utf-8"))
     assert len(shown) == 2 and all("K=3" in heading for heading in shown)
