@@ -577,7 +577,58 @@ def moods(random):
     return columns
 
 
+# By class: the chances of five habits, and the mean rating of one's own health.
+HABITS = {
+    "habits": np.array(
+        [[0.08, 0.15, 0.2, 0.15, 0.2], [0.12, 0.2, 0.85, 0.8, 0.55], [0.8, 0.8, 0.45, 0.6, 0.6]]
+    ),
+    "health": np.array([7.6, 6.6, 6.0]),
+}
+
+
+def habits(random):
+    """Twelve strata have ten PSUs each. The young are oversampled, and some answers are lacking."""
+    psu = np.arange(120).repeat(20)
+    young = random.uniform(size=len(psu)) < 0.6
+    age = np.where(young, random.randint(18, 35, len(psu)), random.randint(35, 80, len(psu)))
+    woman = random.randint(2, size=len(psu))
+    logits = [0, -0.4, -0.6] + random.normal(0, 0.4, (120, 3))[psu]
+    logits += np.outer(age - 45, [0, 0.02, -0.03]) + np.outer(woman, [0, 0, -0.8])
+    classes = choose(random, logits)
+    items = answers(random, HABITS["habits"][classes]).values()
+    with_gaps = (np.where(random.uniform(size=len(psu)) < 0.03, "", x.astype(str)) for x in items)
+    health = HABITS["health"][classes] + random.normal(0, 0.3, 120)[psu]
+    return (
+        {"stratum": psu // 10 + 1, "psu": psu + 1, "weight": np.where(young, 400, 1500)}
+        | {"age": age, "sex": woman + 1}
+        | dict(zip(("smokes", "drinks", "sits", "snacks", "sleepless"), with_gaps))
+        | {"health": random.normal(health, 1.4).round(1)}
+    )
+
+
+# By state: the items' logits, and the chance of staying. A trait with SD 1 shifts all the logits.
+STRAIN = {"logits": np.array([-1.5, 1.2]), "loading": 1.3, "staying": np.array([0.8, 0.6])}
+
+
+def strain(random):
+    """One row for each of 1,500 people and four waves."""
+    trait, state = random.normal(size=(1500, 1, 1)), [random.uniform(size=1500) < 0.35]
+    for _ in range(3):
+        stays = random.uniform(size=1500) < STRAIN["staying"][1 * state[-1]]
+        state.append(state[-1] == stays)
+    logits = STRAIN["logits"][1 * np.transpose(state)][..., None] + STRAIN["loading"] * trait
+    items = 1 * (random.logistic(size=(1500, 4, 5)) < logits)
+    names = ("tense", "restless", "irritable", "drained", "sleepless")
+    return long(
+        id=np.arange(1, 1501)[:, None],
+        wave=np.arange(1, 5),
+        **dict(zip(names, items.transpose(2, 0, 1))),
+    )
+
+
 FILES = {
+    "habits.csv": habits,
+    "strain.csv": strain,
     "moods.csv": moods,
     "protest.csv": protest,
     "trust.csv": trust,

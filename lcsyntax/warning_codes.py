@@ -134,7 +134,7 @@ class Code(StrEnum):
     MARGINS_EXTRAPOLATED = (
         "margins-extrapolated",
         Topic.VARIABLES,
-        "A value in [`margins`](margins.md) lies outside the range of the data",
+        "A value in [`margins`](../how-to/margins.md) lies outside the range of the data",
         (1, 2),
     )
     MARGINS_TIED = (
@@ -211,7 +211,8 @@ class Code(StrEnum):
     ROUGH_AVERAGES = (
         "rough-averages",
         Topic.MODEL,
-        "Profiles, margins and shares could not be [integrated](margins.md#how-it-is-computed) "
+        "Profiles, margins and shares could not be "
+        "[integrated](../how-to/margins.md#how-it-is-computed) "
         "finely",
         (1, 2),
     )
@@ -249,7 +250,8 @@ class Code(StrEnum):
     START_ORDER = (
         "start-order",
         Topic.MODEL,
-        "The start values could be read in [several orders](migrating.md#the-order-of-parameters);"
+        "The start values could be read in "
+        "[several orders](latent-gold-files.md#the-order-of-parameters);"
         " it says which was taken",
         (1, 1),
         False,
@@ -270,13 +272,15 @@ class Code(StrEnum):
     ROWS_NOT_DRAWN = (
         "rows-not-drawn",
         Topic.MODEL,
-        "Rows of a [design](migrating.md#simulation) have gaps, so nothing was drawn for them",
+        "Rows of a [design](latent-gold-files.md#simulation) "
+        "have gaps, so nothing was drawn for them",
         (1, 2),
     )
     SIMULATED_FROM_FIT = (
         "simulated-from-fit",
         Topic.MODEL,
-        "Start values are given, but the data are [drawn](migrating.md#simulation) from the fit",
+        "Start values are given, but the data are "
+        "[drawn](latent-gold-files.md#simulation) from the fit",
         (1, 2),
         False,
     )

@@ -28,8 +28,8 @@ LEFT_OUT = """
 
 The estimates and their errors come from one likelihood, which serves every model. Each figure that
 is derived from them is given only for the features of a model that it has been
-[tested with](architecture.md#the-test-matrix). For any other it is left out, and the warning
-`left-out` names the section and the feature. These are the gaps:
+[tested with](../development/architecture.md#the-test-matrix). For any other it is left out, and
+the warning `left-out` names the section and the feature. These are the gaps:
 {}"""
 GLOSSARY = """
 ## Columns
@@ -84,8 +84,8 @@ def sections_page():
 
 def generated():
     return {
-        "docs/warnings.md": warnings_page(),
-        "docs/sections.md": sections_page(),
+        "docs/reference/warnings.md": warnings_page(),
+        "docs/reference/sections.md": sections_page(),
         "lcsyntax/report/schema.json": layout(report_schema()) + "\n",
     }
 

@@ -59,7 +59,7 @@ def test_the_python_examples_run_in_a_notebook(checkout):
     import nbclient
     import nbformat
 
-    cells = map(nbformat.v4.new_code_cell, blocks(ROOT / "docs" / "python.md", "python"))
+    cells = map(nbformat.v4.new_code_cell, blocks(ROOT / "docs/how-to/python.md", "python"))
     book = nbformat.v4.new_notebook(
         cells=[*cells, nbformat.v4.new_code_cell("search.best_params_")]
     )
@@ -76,7 +76,7 @@ def test_the_python_examples_run_in_a_notebook(checkout):
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_the_r_recipe_runs(checkout):
-    (recipe,) = blocks(ROOT / "docs" / "python.md", "r")
+    (recipe,) = blocks(ROOT / "docs/how-to/python.md", "r")
     (checkout / "recipe.R").write_text(recipe)
     done = shell("Rscript recipe.R", checkout)
     assert done.returncode == 0, done.stderr
@@ -97,7 +97,7 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_table_of_equations_names_code_that_exists():
-    text = (ROOT / "docs" / "methods.md").read_text("utf-8")
+    text = (ROOT / "docs/development/methods.md").read_text("utf-8")
     rows = re.findall(r"\| `(\S+\.pyx?)`[^|]* \| `(\w+)` \|", text)
     assert len(rows) > 15
     for file, name in rows:

@@ -228,7 +228,7 @@ def example(tmp_path_factory):
 def test_every_example_is_tested_and_documented():
     names = {path.stem for path in (ROOT / "models").glob("*.lgs")}
     assert names == {*TRUTH, "tolerance"}
-    page = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/papers.md").read_text(encoding="utf-8")
     assert names == set(re.findall(r"models/(\w+)\.lgs", page))
 
 

@@ -1,6 +1,6 @@
 """Sizes past which lcfit refuses at once, where it would otherwise exhaust time or memory.
 
-docs/limits.md lists them.
+docs/reference/limits.md lists them.
 """
 
 MODEL_FILE_BYTES = 5_000_000

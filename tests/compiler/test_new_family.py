@@ -22,7 +22,7 @@ equations Class <- 1; a <- 1 | Class + x; b <- 1 | Class;"""
 
 @pytest.fixture
 def exponential(monkeypatch):
-    page, recipe = (ROOT / "docs" / "architecture.md").read_text("utf-8"), {}
+    page, recipe = (ROOT / "docs/development/architecture.md").read_text("utf-8"), {}
     for block in re.findall(
         r"```python\n(.*?)```", page.partition("## Adding a family")[2], re.DOTALL
     ):

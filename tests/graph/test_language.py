@@ -112,7 +112,12 @@ def test_refusals(part, text, said):
 def test_the_manual_names_every_option():
     manual = "".join(
         (ROOT / "docs" / page).read_text(encoding="utf-8").lower()
-        for page in ("language.md", "three-steps.md", "migrating.md", "sections.md")
+        for page in (
+            "reference/language.md",
+            "how-to/three-steps.md",
+            "how-to/migrating.md",
+            "reference/sections.md",
+        )
     )
     words = {word for table in (STATEMENTS, UNSUPPORTED) for row in table.values() for word in row}
     assert not {word for word in words if word not in manual}

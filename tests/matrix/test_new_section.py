@@ -26,7 +26,11 @@ lcfit(["diff", "a.json", "b.json", "--config", "others.yaml"])
 
 
 def test_a_section_takes_one_file_and_one_line(folder):
-    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("## Adding a section")[2]
+    page = (
+        (ROOT / "docs/development/architecture.md")
+        .read_text("utf-8")
+        .partition("## Adding a section")[2]
+    )
     code, line = re.findall(r"```(?:python|text)\n(.*?)```", page, re.DOTALL)[:2]
     package = Path(shutil.copytree(Path(lcsyntax.__file__).parent, "lcsyntax"))
     shutil.copytree(ROOT / "grammar", package / "grammar", dirs_exist_ok=True)

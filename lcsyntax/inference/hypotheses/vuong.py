@@ -11,7 +11,7 @@ the units' differences in log-likelihood, N ω² is distributed as Σ λ² χ²�
 design, B is also taken as the design's variance of the scores.
 
 The theory needs both models to be identified, and a class too many is not. So the test rejects a
-true model far too often; docs/inference.md has the figures.
+true model far too often; docs/development/checks.md has the figures.
 """
 
 from __future__ import annotations
