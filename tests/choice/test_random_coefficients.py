@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from kinds import KINDS
 from scipy.special import log_softmax
 from scipy.stats import norm, qmc
 from support import NO_PRIORS, by_label, command, fitted, message, warning_codes
@@ -309,3 +310,10 @@ def test_a_wide_lognormal_coefficient_in_a_small_study_has_the_exact_estimates(q
     assert np.abs(covariance @ slopes(b) / errors).max() < 0.05
     assert [row["se"] for row in rows] == pytest.approx(errors, rel=0.02)
     assert "boundary" not in warning_codes(model)
+
+
+def test_a_range_from_one_class_can_be_ordered_by_a_coefficient(kinds_folder):
+    text = KINDS["choice"].text().replace("K nominal 2", "K nominal 1:2 order=price")
+    one, two = lcsyntax.fit(text).models
+    slopes = two.parameters["estimate"].filter(like="price")
+    assert one.status == "converged" and slopes.iloc[0] < slopes.iloc[1]

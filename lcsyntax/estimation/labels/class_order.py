@@ -51,6 +51,8 @@ def _by_rising_coefficient(
     structure: Structure, theta: Floats, latent: Variable, word: Word
 ) -> tuple[int, ...]:
     """The classes in order of a numeric attribute's coefficient, averaged over any others."""
+    if latent.categories == 1:  # the first of a range
+        return (0,)
     attribute, outcome = _attribute(structure, word), structure.model.with_attributes
     assert attribute and outcome
     form = structure.predictors.mean(Reference(outcome.name))
