@@ -8,7 +8,7 @@ import jsonschema
 import pandas as pd
 import pytest
 from daily import ITEMS, classes_model, model, pupils, two_level_model
-from support import command
+from support import command, fitted
 
 import lcsyntax
 from lcsyntax.report.tables.layout import PrintedTable, table_lines
@@ -120,3 +120,11 @@ def test_an_item_may_be_named_step3(folder):
         text += (folder / "m.lst").read_text("latin-1")
         outputs.append(re.sub(r"\b[0-9a-f]{64}\b|\d\d:\d\d:\d\d", "", text).replace(name, "a"))
     assert outputs[0] == outputs[1]
+
+
+def test_the_baseline_of_held_out_answers_is_what_it_gets_wrong():
+    data = pd.DataFrame({"id": range(30), "y": [1] * 15 + [2] * 5 + [1] * 4 + [2] * 6})
+    text = "variables holdout cases id >= 20; dependent y nominal; equations y <- 1;"
+    rows = fitted(text, data)["holdout"]["prediction_statistics"]
+    (row,) = (row for row in rows if row["error"] == "misclassified")
+    assert (row["baseline"], row["model"]) == pytest.approx((0.6, 0.6))

@@ -99,7 +99,8 @@ def prediction_sections(
     """The errors of the predictions, against those of one prediction for everyone.
 
     That one's share of misclassified answers is what it expects itself, as in Latent GOLD. The
-    `answers` may be others than the evaluation saw, and count only `among` some records.
+    `answers` may be others than the evaluation saw, and count only `among` some records. Then it
+    is the share that it gets wrong.
     """
     variant = evaluation.model.options.output.variant_of("predictionstatistics")
     sample, statistics, tables = answers or evaluation.sample, [], []
@@ -120,8 +121,9 @@ def prediction_sections(
                 base, left = (_categorical_errors(p, seen, share) for p in (baseline, model))
                 even = (model > 0) / (model > 0).sum(axis=1, keepdims=True)
                 blind = _categorical_errors(even, seen, share)
-                for found, chances in ((base, baseline), (blind, even)):
-                    found["misclassified"] = share @ (1 - chances.max(axis=1))
+                blind["misclassified"] = share @ (1 - even.max(axis=1))
+                if answers is None:
+                    base["misclassified"] = share @ (1 - baseline.max(axis=1))
                 errors = {kind: (base[kind], left[kind], blind[kind]) for kind in base}
                 tables += _confusion_rows(name, labels, seen, model.argmax(axis=1), weight)
             statistics += [_error_row(name, kind, *pair) for kind, pair in errors.items()]
