@@ -16,6 +16,7 @@ from lcsyntax.cli.common import (
     Console,
     commit_and_emit,
     form_options,
+    names_option,
     quiet_option,
     reading_options,
 )
@@ -39,6 +40,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
     @click.option("--json", type=FILE, help="Write the report, with the answers, here.")
     @form_options
     @model_option
+    @names_option
     @reading_options
     @quiet_option
     @functools.wraps(answer)
@@ -49,6 +51,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
         json: Path | None,
         forms: Forms,
         which: str | None,
+        names: str | None,
         settings: ReadSettings,
         quiet: bool,
         **rest: Any,
@@ -56,6 +59,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
         load_scipy_kernels()
         from lcsyntax.workflow.ask.questioned import Questioned
         from lcsyntax.workflow.fit.publishing import Publication
+        from lcsyntax.workflow.rendering import with_names
 
         if not (output or json or forms.any_file):
             output = STANDARD_OUTPUT
@@ -65,6 +69,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
         publication.reserve(outputs)
         questioned = Questioned(*chosen_model(report, which, console), data, settings, console.note)
         answered = console.run(lambda _: answer(questioned, **rest))
+        answered = with_names(answered, names, str(report)) if names else answered
         outputs.protect(questioned.data if isinstance(questioned.data, Path) else None)
         for notice in questioned.notices if output != STANDARD_OUTPUT else ():
             console.warn(notice)

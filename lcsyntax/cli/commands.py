@@ -63,7 +63,14 @@ def _table_path(output: Path) -> Path:
 
 
 def chosen_model(path: Path, which: str | None, console: Console) -> tuple[Report, SavedModel]:
-    from lcsyntax.results.document import choose_model, comparable, model_name, read_report, rivals
+    from lcsyntax.results.document import (
+        ambiguity,
+        choose_model,
+        comparable,
+        model_name,
+        read_report,
+        rivals,
+    )
     from lcsyntax.workflow.predict.saved import SavedModel
 
     report = read_report(path)
@@ -76,6 +83,8 @@ def chosen_model(path: Path, which: str | None, console: Console) -> tuple[Repor
             else f"warning: using model {name}, but the report's models differ in their data or "
             "outcomes, so BIC cannot choose among them; choose with --model"
         )
+    if note := ambiguity(report, which):
+        console.note(note)
     if row["status"] == "not-converged":
         console.note("warning: this model did not converge")
     return report, SavedModel.of(row, str(path))

@@ -96,6 +96,9 @@ set_option = click.option(
     callback=_pairs,
     help="Change an option or a class count: sets=50, bayes.latent=0, Class=1:4. May be repeated.",
 )
+names_option = click.option(
+    "--names", metavar="A,B,...", help="Names for the classes, in their order."
+)
 quiet_option = click.option("--quiet", is_flag=True, help="No progress and no notes.")
 
 

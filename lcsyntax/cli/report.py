@@ -6,7 +6,14 @@ from pathlib import Path
 
 import click
 
-from lcsyntax.cli.common import FILE, Console, commit_and_emit, form_options, quiet_option
+from lcsyntax.cli.common import (
+    FILE,
+    Console,
+    commit_and_emit,
+    form_options,
+    names_option,
+    quiet_option,
+)
 from lcsyntax.errors import InputError, Place
 from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
@@ -17,7 +24,7 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 @click.option("--output", type=FILE, help="Write the text report here.")
 @form_options
 @click.option("--model", "which", metavar="N|NAME", help="One of its models; by default all.")
-@click.option("--names", metavar="A,B,...", help="Names for the classes, in their order.")
+@names_option
 @click.option("--reference", metavar="N|NAME", help="The class that odds ratios are against.")
 @quiet_option
 def report(
@@ -30,7 +37,7 @@ def report(
     quiet: bool,
 ) -> None:
     """Nothing is fitted, and no data are needed. Without an output, the text is printed."""
-    from lcsyntax.results.document import choose_model, read_report
+    from lcsyntax.results.document import ambiguity, choose_model, read_report
     from lcsyntax.workflow.fit.publishing import Publication
     from lcsyntax.workflow.rendering import (
         later_sections,
@@ -54,7 +61,12 @@ def report(
     if reference:
         shown = with_reference(shown, reference, str(saved))
     for note in filter(
-        None, [later_sections(shown), unsaved_figures(shown) if forms.html or forms.plots else ""]
+        None,
+        [
+            ambiguity(whole, which),
+            later_sections(shown),
+            unsaved_figures(shown) if forms.html or forms.plots else "",
+        ],
     ):
         Console(quiet).note(note)
     try:

@@ -111,6 +111,16 @@ def lowest_bic(models: list[ModelReport]) -> ModelReport:
     return models[bics.index(min((x for x in bics if x is not None), default=None))]
 
 
+def ambiguity(report: Report, wanted: str | None) -> str:
+    """A note, if several models answer to this name. `choose_model` takes the first."""
+    own = [
+        str(number)
+        for number, model in enumerate(report["models"], 1)
+        if "follows" not in model and wanted and wanted in (model_name(model), model.get("variant"))
+    ]
+    return f"note: '{wanted}' names the models {listing(own)}; this is {own[0]}" if own[1:] else ""
+
+
 def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
     """The model with this number from 1, or name; by default that with the lowest BIC."""
     models = report["models"]

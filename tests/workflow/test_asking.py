@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit, softmax
 from scipy.stats import norm
-from support import NO_PRIORS, command, message, warning_codes
+from support import NO_PRIORS, command, lcfit, message, warning_codes
 
 import lcsyntax
 
@@ -589,3 +589,19 @@ def test_best_worst_scores():
     rows = result.tables["best_worst_scores"]
     agrees(rows, delta(result, scores))
     assert rows["item_label"].tolist() == [*"AAABBBCCC"]
+
+
+def test_a_saved_step_three_is_asked_on_the_cases_that_it_used():
+    frame = people().assign(x=lambda own: own["x"].where(own.index >= 10))
+    frame.to_csv("d.csv", index=False)
+    Path("m.lgs").write_text(
+        "infile 'd.csv' options margins sex; variables dependent a nominal, b nominal, c nominal;"
+        "covariate x, sex nominal; latent K nominal 1:3; equations K <- 1; a - c <- 1 + K;"
+    )
+    command("m.lgs", "--json", "r.json")
+    in_the_fit = json.loads(Path("r.json").read_text("utf-8"))["models"][3]["margins"]
+    asked = answer("margins", "r.json", "sex", "--model", 4, "--names", "A,B")
+    for ours, theirs in zip(asked["margins"], in_the_fit, strict=True):
+        assert ours["estimate"] == pytest.approx(theirs["estimate"])
+    assert asked["classes"]["K"]["names"] == ["A", "B"]
+    assert "--model 5" in lcfit("margins", "r.json", "sex", "--model", "K=3").stderr

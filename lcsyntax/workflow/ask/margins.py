@@ -43,14 +43,12 @@ def _need(questioned: Questioned, stated: Sequence[Stated]) -> Need:
 def _check_other_models(questioned: Questioned, items: Sequence[Item]) -> None:
     """A predictor may belong to another model of the report, as to that of step three."""
     ours = set(map(fold, questioned.saved.model.predicting))
+    models, asked = questioned.report["models"], questioned.saved.row
+    first = asked.get("follows") or next(k for k, x in enumerate(models, 1) if x is asked)
     for word in (item.word for item in items if item.word.key not in ours):
-        for number, row in enumerate(questioned.report["models"], 1):
+        for number, row in enumerate(models, 1):
             theirs = (x["name"] for x in row.get("variables", []) if x["role"] == "independent")
-            if (
-                "follows" in row
-                and row is not questioned.saved.row
-                and word.key in map(fold, theirs)
-            ):
+            if row.get("follows") == first and row is not asked and word.key in map(fold, theirs):
                 message = f"'{word.text}' is a predictor of a later step, not of this model"
                 raise InputError(message, word.place, f"ask that one with --model {number}")
 

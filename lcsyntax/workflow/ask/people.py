@@ -9,6 +9,7 @@ import numpy as np
 
 from lcsyntax.dataset.table import DataTable
 from lcsyntax.errors import InputError, Place
+from lcsyntax.graph.model import Model
 from lcsyntax.sample.model_frame import ModelFrame, own_columns, stored_columns
 from lcsyntax.sample.reading.codings import in_one_coding
 from lcsyntax.sample.reading.rows import weights_in
@@ -40,9 +41,8 @@ def anyone(saved: SavedModel, cases: int = 1) -> Sample:
     return replace(sample, observed=observed)
 
 
-def is_list_of_people(saved: SavedModel, table: DataTable) -> bool:
+def is_list_of_people(model: Model, table: DataTable) -> bool:
     """It has no answers, and lacks more than those: ids, attributes or a stated predictor."""
-    model = saved.model
     answers = {word.key: word.text for y in model.dependents for word in own_columns(y)}
     others = (word.text for word in stored_columns(model, True) if word.key not in answers)
     if model.dynamic or any(map(table.has, answers.values())):

@@ -99,7 +99,7 @@ class Questioned:
         table = read_table(data, [*names, *source_names(model, also)], saved.reading(self.settings))
         table = with_defined_columns(model, table, fitting=True)
         self.read.append({"role": "cases", "name": Path(table.file).name, "sha256": table.sha256})
-        self.only_people = need.columns is not None and is_list_of_people(saved, table)
+        self.only_people = need.columns is not None and is_list_of_people(model, table)
         if self.only_people:
             found = people(saved, table, need.columns or ())
             roles = (word.text for role, word in model.design.columns.items() if role in WEIGHTS)
@@ -120,7 +120,7 @@ class Questioned:
         if not self.is_fitted_to(found):
             self.note(
                 f"note: the averages are over the {found.sample.case_count.sum():,.0f} cases of "
-                f"{table.file}, which are not those of the fit"
+                f"{table.file}, which are not those of the fit ({saved.row['sample']['cases']:,.0f})"
             )
         return found
 
