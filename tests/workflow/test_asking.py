@@ -596,7 +596,8 @@ def test_a_saved_step_three_is_asked_on_the_cases_that_it_used():
     frame.to_csv("d.csv", index=False)
     Path("m.lgs").write_text(
         "infile 'd.csv' options margins sex; variables dependent a nominal, b nominal, c nominal;"
-        "covariate x, sex nominal; latent K nominal 1:3; equations K <- 1; a - c <- 1 + K;"
+        "define twice = 2 * x; covariate twice, sex nominal; latent K nominal 1:3;"
+        "equations K <- 1; a - c <- 1 + K;"
     )
     command("m.lgs", "--json", "r.json")
     in_the_fit = json.loads(Path("r.json").read_text("utf-8"))["models"][3]["margins"]

@@ -96,8 +96,12 @@ class Questioned:
             return None
         saved, model = self.saved, _as_read(self.saved.model)
         names = [word.text for word in stored_columns(model)]
-        table = read_table(data, [*names, *source_names(model, also)], saved.reading(self.settings))
-        table = with_defined_columns(model, table, fitting=True)
+        defining = model
+        if first := saved.row.get("follows"):  # a later step has its formulas' results as columns
+            defining = SavedModel.of(self.report["models"][first - 1], saved.file).model
+        wanted = [*names, *source_names(defining, [*names, *also] if first else also)]
+        table = read_table(data, wanted, saved.reading(self.settings))
+        table = with_defined_columns(defining, table, fitting=True)
         self.read.append({"role": "cases", "name": Path(table.file).name, "sha256": table.sha256})
         self.only_people = need.columns is not None and is_list_of_people(model, table)
         if self.only_people:
@@ -118,9 +122,10 @@ class Questioned:
             found = build_model_frame(model, saved.data(table), known=saved.scales)
         self.notices += found.reading_notices(model)
         if not self.is_fitted_to(found):
+            own, fitted = found.sample.case_count.sum(), saved.row["sample"]["cases"]
             self.note(
-                f"note: the averages are over the {found.sample.case_count.sum():,.0f} cases of "
-                f"{table.file}, which are not those of the fit ({saved.row['sample']['cases']:,.0f})"
+                f"note: the averages are over the {own:,.0f} cases of {table.file}, which are not "
+                f"those of the fit ({fitted:,.0f})"
             )
         return found
 
