@@ -36,6 +36,7 @@ CORRECTED = {
     ("1.0.0", "choice"): "Choice models with the default prior",
     ("1.0.0", "mixed_logit"): "Choice models with the default prior",
     ("1.1.0", "automatic_nodes"): "`quadrature auto`",
+    ("1.1.0", "holdout"): "Held-out answers",
     **{
         (release, "step_two"): "Figures of a model with `measurement`"
         for release in ("1.0.0", "1.1.0")
