@@ -85,7 +85,7 @@ def specification(model: Model) -> str:
     lines += ["variables", *(f"  {line};" for line in _design(model.design))]
     lines += [f"  define {_word(name)} = {x.spelt(quoted)};" for name, x in model.definitions]
     model = as_declared(model)
-    lines += [f"  {_variable(x)};" for x in model.variables.values() if not x.lag_of]
+    lines += [f"  {declaration(x)};" for x in model.variables.values() if not x.lag_of]
     return "\n".join(lines) + "\n" + equations(model)
 
 
@@ -142,16 +142,16 @@ def design_text(design: SampleDesign) -> str:
 def _design(design: SampleDesign) -> list[str]:
     lines = [f"{role} {text}" for role, text in design_columns(design).items()]
     if design.holdout:
-        lines.append(f"holdout {design.held_out} {_condition(design.holdout)}")
-    return lines + ([f"select {_condition(design.selection)}"] if design.selection else [])
+        lines.append(f"holdout {design.held_out} {spell_condition(design.holdout)}")
+    return lines + ([f"select {spell_condition(design.selection)}"] if design.selection else [])
 
 
-def _condition(condition: Comparison | Logic) -> str:
+def spell_condition(condition: Comparison | Logic) -> str:
     if isinstance(condition, Comparison):
         words = [_word(condition.variable), condition.operator, *map(_word, condition.values)]
         return " ".join(words).strip()
     parts = [
-        _condition(c) if isinstance(c, Comparison) else f"({_condition(c)})"
+        spell_condition(c) if isinstance(c, Comparison) else f"({spell_condition(c)})"
         for c in condition.operands
     ]
     return (
@@ -159,7 +159,7 @@ def _condition(condition: Comparison | Logic) -> str:
     )
 
 
-def _variable(variable: Variable) -> str:
+def declaration(variable: Variable) -> str:
     words = [
         variable.role,
         quoted(variable.name),

@@ -53,6 +53,7 @@ def _options(model: Model, method: StepThree, variables: list[Variable]) -> Opti
     own, errors = model.options, model.options.output.standard_errors
     several = variables[0].role == "dependent" and len(variables) > 1
     keeping = own.missing == "includeall" and variables[0].role == "independent"
+    described = {"profile"} if variables[0].role == "independent" else set()
     return Options(
         starts=Starts(seed=own.starts.seed),
         priors=own.priors,
@@ -62,7 +63,8 @@ def _options(model: Model, method: StepThree, variables: list[Variable]) -> Opti
         output=Output(
             coding=own.output.coding,
             standard_errors=errors if errors in _ERRORS else "standard",
-            sections=own.output.sections & _SECTIONS,
+            sections=own.output.sections & _SECTIONS | described,
+            named=own.output.named & (_SECTIONS | described | {"parameters"}),
         ),
         step3=method,
         missing="includeall" if several or keeping else "excludeall",

@@ -31,6 +31,7 @@ class Names:
         self.labelled = model is not None
         variables = model.get("variables", []) if model else []
         self.of_variables = _told_apart({x["name"]: x.get("label", "") for x in variables})
+        self._categorical = {x["name"] for x in variables if x["categories"]}
         self.of_categories = {
             x["name"]: _told_apart(
                 x.get("labelled_values") or dict(zip(x["categories"], x.get("value_labels", [])))
@@ -50,6 +51,9 @@ class Names:
 
     def variable(self, name: str) -> str:
         return self.of_variables.get(name, name)
+
+    def has_categories(self, name: str) -> bool:
+        return name in self._categorical
 
     def heading(self, name: str) -> str:
         """The name and the label, unless the label starts with the name."""
@@ -148,6 +152,6 @@ class SpeltOutNames(Names):
         return self._in_terms.term(text)
 
     def field(self, row: Row, key: str) -> str:
-        if key == "given" and isinstance(row[key], Label):
+        if key in ("given", "outcome") and isinstance(row[key], Label):
             return ", ".join(map(self.in_words, row[key].left))
         return super().field(row, key)

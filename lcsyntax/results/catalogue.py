@@ -95,6 +95,7 @@ _DECLARED = (
     "choices:SHARE_CHANGES",
     "choices:SEGMENT_SHARES",
     "choices:DEMAND",
+    "choices:PRODUCTS",
     "inputs:SAVED",
     "inputs:LABEL_PARTS",
     "inputs:FOLLOWS",

@@ -195,5 +195,9 @@ def comparison_rows(models: list[ModelReport]) -> list[Row]:
                 "reported_p": model.get("vlmr", {}).get("reported_p"),
             }
             | {key: fit.get(key) for key in ("design_bic", "design_aic")}
+            | {
+                f"holdout_{key}": model.get("holdout", {}).get(key)
+                for key in ("log_likelihood", "hit_rate")
+            }
         )
     return rows

@@ -115,7 +115,7 @@ class Section:
 
     # How it is shown.
     tables: Sequence[Table | Layout] = ()
-    paper: Sequence[Layout] | None = None  # what a paper has in their place
+    paper: Sequence[Table | Layout] | None = None  # what a paper has in their place
     figures: tuple[str, ...] = ()  # those that the HTML page puts before its tables
     tidy: str | None = "own_table"  # the function in report/tidy.py that gives its CSV tables
 

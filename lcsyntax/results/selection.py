@@ -28,6 +28,23 @@ def ranges(models: list[ModelReport]) -> list[list[ModelReport]]:
     return runs
 
 
+def constraint_of(model: ModelReport) -> str:
+    """Under `multigroup`: equal, invariant or free."""
+    first = model.get("variant", "").partition(" ")[0]
+    return "" if "=" in first else first
+
+
+def blocks(models: list[ModelReport]) -> list[list[ModelReport]]:
+    """The models that one block of a file stands for: its range, under each constraint."""
+    found: list[list[ModelReport]] = []
+    for run in ranges(models):
+        if found and constraint_of(run[0]) in ("invariant", "free"):
+            found[-1] += run
+        else:
+            found.append(run)
+    return found
+
+
 def _counts(model: ModelReport) -> list[int]:
     return list(map(int, re.findall(r"=(\d+)(?= |$)", model.get("variant", ""))))
 

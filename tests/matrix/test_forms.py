@@ -29,13 +29,14 @@ def closed(schema):
 def test_each_declared_table_is_in_each_form(folder, host):
     study(host).fit([])
     Path("m.lgs").write_text(study(host).text())
-    forms = "--json r.json --output r.txt --html r.html --excel r.xlsx --tables tables"
-    command("m.lgs", "--listing", *forms.split())
+    forms = "--json r.json --output r.txt --html r.html --excel r.xlsx --tables tables --latex tex"
+    command("m.lgs", "--listing", "--full", *forms.split())
     report = json.loads(Path("r.json").read_text("utf-8"))
     jsonschema.validate(report, closed(report_schema()))
     text, page, listing = (
         Path(x).read_text("utf-8", "replace") for x in ("r.txt", "r.html", "m.lst")
     )
+    paper = "".join(path.read_text("utf-8") for path in Path("tex").iterdir())
     sheets = {sheet["A1"].value: sheet for sheet in openpyxl.load_workbook("r.xlsx")}
     model, loaded = report["models"][-1], lcsyntax.load("r.json").models[-1].tables
     for key, section in SECTIONS.items():
@@ -44,6 +45,8 @@ def test_each_declared_table_is_in_each_form(folder, host):
         rows = model[key] if section.named_by else [model[key]]
         if section.tidy == "own_table" and isinstance(rows[0], dict):
             assert len(loaded[key]) == len(rows) <= len(pd.read_csv(f"tables/{key}.csv")), key
+        for table in (x for x in section.paper_tables if isinstance(x, Table) and not x.only):
+            assert len(report["models"]) > 1 or f"\\caption{{{table.title}}}" in paper, key
         for table in (table for table in section.tables if isinstance(table, Table)):
             own = list(filter(table.only, rows)) if table.only else rows
             if not own:

@@ -63,7 +63,7 @@ def test_the_figures_are_those_of_a_table_worked_out_by_hand(folder):
     word = paper(*two_by_two())
     margin = math.exp(1.959964 * math.sqrt(1 / 60 + 1 / 40 + 1 / 30 + 1 / 70))
     expected = f"3.50*** [{3.5 / margin:.2f}, {3.5 * margin:.2f}]"
-    assert word.row("Odds ratios of class membership", "x") == [expected]
+    assert word.row("Odds ratios of class membership", "x")[0] == expected
     assert expected.replace("*", "{*}").replace("[", "{[}").replace("]", "{]}") in Path(
         "tex/odds-ratios.tex"
     ).read_text("utf-8")
@@ -90,7 +90,11 @@ def test_a_range_is_compared_and_one_model_described(folder):
         "Overall",
     ]
     best = json.loads(Path("r.json").read_text("utf-8"))["models"][1]["search"]["maxima"][0]
-    for fact in ("2 classes had the lowest BIC", "seed 7", f"from {best['starts']} of the starts"):
+    for fact in (
+        "'2 classes' had the lowest BIC",
+        "seed 7",
+        f"from {best['starts']} of the starts",
+    ):
         assert fact in word.text
     command("report", "r.json", "--docx", "again.docx")
     assert Path("again.docx").read_bytes() == Path("p.docx").read_bytes()
@@ -98,7 +102,7 @@ def test_a_range_is_compared_and_one_model_described(folder):
     word = Word("p.docx")
     assert [row[0] for row in word.tables["Comparison of the models"]] == compared
     assert word.tables["Sizes and profiles of the classes"][0][1:4] == ["A", "B", "C"]
-    assert "3 classes is reported, although that with 2 classes had the lowest BIC" in word.text
+    assert "'3 classes' is reported, although '2 classes' had the lowest BIC" in word.text
 
 
 def test_models_stand_side_by_side(folder):
@@ -129,6 +133,55 @@ def test_the_design_and_the_later_steps_are_in_the_methods(kinds_folder):
     assert {"Outcomes by K (step three)", "Odds ratios of class membership (step three)"} <= {
         *word.tables
     }
+
+
+def test_the_printed_syntax_gives_the_same_results(kinds_folder):
+    text = (
+        KINDS["cluster"]
+        .text()
+        .replace("K nominal 2;", "K nominal 2; distal v continuous; covariate x;")
+    )
+    data = pd.read_csv("people.csv").fillna(-9)
+    word = paper(re.sub("outfile.*?;", "step3 proportional ml;", text), data, "--missing", -9)
+    syntax = word.text.partition("The model's syntax\n")[2]
+    assert syntax.startswith("// Run with --missing -9") and "The code -9 counted as" in word.text
+    first, again = lcsyntax.load("r.json"), lcsyntax.fit(syntax, data, missing=-9)
+    for ours, theirs in zip(first.models, again.models, strict=True):
+        assert ours.fit["log_likelihood"] == pytest.approx(theirs.fit["log_likelihood"])
+    means = [numbers(x)[0] for x in word.row("Description of the classes (step three)", "x")[1:]]
+    assert min(means) < data["x"].mean() < max(means)
+
+
+def test_cases_without_rows_and_missing_answers_are_counted(folder):
+    data = pd.DataFrame(
+        {"id": [1, 1, 2, 2, 3, 3, 4, 4], "t": [0, 1] * 4, "y": [1, 3, 2, 5, 1, 2, 4, 4.0]}
+    )
+    data.loc[[0, 6, 7], "y"] = None
+    text = "variables caseid id; dependent y continuous; independent t; equations y <- 1 + t;"
+    word = paper(text, data)
+    assert (
+        "Of 8 rows of data, 3 were left out (missing y: 3). That left 1 case without" in word.text
+    )
+    assert "were missing (y: 3)" in paper(f"options missing includedependent; {text}", data).text
+
+
+def test_the_methods_name_the_best_of_all_the_models(folder):
+    blocks = (
+        f"model title '{x}'; {exact_model(k)} end model\n" for x, k in (("A", "3:4"), ("B", "2"))
+    )
+    word = paper("".join(blocks), exact_table())
+    assert "'3 classes' had the lowest BIC and is reported. Of all 3 models, 'B' had" in word.text
+
+
+def test_of_the_groups_three_models_one_is_described(kinds_folder):
+    text = re.sub("outfile.*?;", "multigroup g;", KINDS["cluster"].text())
+    word = paper(text, pd.read_csv("people.csv"))
+    assert [row[0] for row in word.tables["Groups compared"] if row[0]][1:] == [
+        "equal",
+        "invariant",
+        "free",
+    ]
+    assert word.text.count("We fitted") == 1 and "compared in three models" in word.text
 
 
 def test_a_model_that_did_not_converge_says_so_on_every_table(folder):

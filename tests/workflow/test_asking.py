@@ -518,7 +518,7 @@ def test_a_client_gets_labelled_tables_and_nothing_else():
     book = openpyxl.load_workbook("m.xlsx")
     assert book.sheetnames == [
         *("Contents", "Profile of K", "Part-worths", "Attribute importance", "Willingness to pay"),
-        *("Shares of the products", "Changes in the shares", "Shares by region"),
+        *("The products", "Shares of the products", "Changes in the shares", "Shares by region"),
         *("Demand Fare of ours", "Demand Fare of theirs", "Profile by posteriors"),
     ]
     assert {"Fare", "  B", "Keen"} <= {x.value for row in book["Part-worths"] for x in row}

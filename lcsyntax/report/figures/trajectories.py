@@ -144,7 +144,7 @@ def line_charts(model: ModelReport) -> Iterator[Chart]:
         figure.supylabel(short(outcome, 48), fontsize=8.5)
         caption = (
             "Each thin line is one case, in its likeliest class. The black line is the class's "
-            "curve."
+            "curve. A share is the class's size in the model, which those assigned need not match."
         )
         caption += (
             " Categories are shifted a little, so that lines do not hide each other."

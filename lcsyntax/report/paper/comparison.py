@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 from lcsyntax.report.tables.comparison import IGNORING_THE_DESIGN, LIGHT, WEIGHTED, is_rough_guide
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.glossary import Heading, heading
-from lcsyntax.results.records import ModelReport
+from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.selection import constraint_of
 
 # Each column's heading, its decimals, and the note that explains it.
 COLUMNS = {
@@ -21,6 +24,12 @@ COLUMNS = {
     "bic_groups": ("BIC, groups", 1, "BIC, groups has the number of groups as its N."),
     "aic": ("AIC", 1, ""),
     "rho_squared": ("ρ²", 3, "ρ² is McFadden's, against equal chances."),
+    "holdout_log_likelihood": (
+        "Held out",
+        2,
+        "Held out is the log-likelihood of the answers that were held out.",
+    ),
+    "holdout_hit_rate": ("Hit rate", 3, "The hit rate is theirs too."),
     "relative_entropy": ("Entropy", 3, "Entropy is the relative entropy."),
     "smallest_class": ("Smallest class", 3, ""),
     "largest_residual": ("Largest BVR", 2, "BVR is the bivariate residual of two items."),
@@ -43,13 +52,19 @@ def class_counts(model: ModelReport) -> str:
 
 def paper_name(model: ModelReport, models: list[ModelReport]) -> str:
     """A title that all the models share does not tell them apart."""
-    constraint = [word for word in model.get("variant", "").split()[:1] if "=" not in word]
-    variant = ", ".join(filter(None, [*constraint, class_counts(model)]))
+    variant = ", ".join(filter(None, [constraint_of(model), class_counts(model)]))
     shared = variant and len({other["title"] for other in rivals(models)}) == 1
     name = variant if shared else ", ".join(filter(None, [model["title"], variant]))
     twice = sum(model_name(other) == model_name(model) for other in models) > 1
     number = next(k for k, other in enumerate(models, 1) if other is model)
     return ": ".join(filter(None, [f"Model {number}" if twice or not name else "", name]))
+
+
+def _bic_cases(fit: Row) -> int | None:
+    """BIC - AIC = (log N - 2) for each parameter."""
+    if fit["bic"] is None or not fit["parameters"]:
+        return None
+    return round(math.exp((fit["bic"] - fit["aic"]) / fit["parameters"] + 2))
 
 
 def fit_table(models: list[ModelReport]) -> PrintedTable:
@@ -73,6 +88,11 @@ def fit_table(models: list[ModelReport]) -> PrintedTable:
     notes = [note for *_, note in columns.values() if note]
     if marked:
         notes.insert(0, f"† The lowest {'design ' if 'design_bic' in columns else ''}BIC.")
+    if "bic" in columns and len(sizes := {_bic_cases(row) for row in rows} - {None}) == 1:
+        notes.append(f"The BIC has N = {sizes.pop():,}.")
+    tests = (test for model in compared for test in model.get("bootstrap", []))
+    if replicates := sorted({f"{test['replicates']:,}" for test in tests}):
+        notes.append(f"The bootstrap had {' or '.join(replicates)} replicates.")
     if data:
         notes.append("Only models with the same number under Data can be compared.")
     if len(rows) > 1 and is_rough_guide(models):

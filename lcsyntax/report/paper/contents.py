@@ -12,12 +12,20 @@ from lcsyntax.report.tables.comparison import group_tables
 from lcsyntax.report.tables.equations import side_by_side
 from lcsyntax.report.tables.further import declared_tables, labelled
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.results.document import rivals
+from lcsyntax.results.document import lowest_bic, rivals
 from lcsyntax.results.records import ModelReport, Report
-from lcsyntax.results.selection import leading, with_later_steps
+from lcsyntax.results.selection import blocks, with_later_steps
 from lcsyntax.support.frozen import frozen
 
 CAUTIONS = "Warnings to read before you publish"
+
+
+@frozen
+class Account:
+    """The paragraphs of the methods, and each model's syntax with its title."""
+
+    methods: list[str]
+    syntax: list[tuple[str, str]]
 
 
 @frozen
@@ -29,8 +37,10 @@ class Paper:
 
     @classmethod
     def of(cls, report: Report, chosen: ModelReport | None = None) -> Paper:
+        """By default the best of each range, and of the models that `multigroup` compares."""
         models = report["models"]
-        return cls(report, with_later_steps(chosen, models) if chosen else leading(models))
+        best = [chosen] if chosen else map(lowest_bic, blocks(models))
+        return cls(report, [x for model in best for x in with_later_steps(model, models)])
 
     @property
     def models(self) -> list[ModelReport]:
@@ -91,8 +101,3 @@ class Paper:
     def tables(self) -> list[PrintedTable]:
         tables = sorted(self._tables(), key=lambda table: table.section == "parameters")
         return list(map(in_journal_style, tables))
-
-    def syntax(self) -> Iterator[tuple[str, str]]:
-        """A title and the model as lcfit read it, for each but the later steps."""
-        for model in rivals(self.fitted):
-            yield self.titled("The model's syntax", model), model["saved"]["specification"]

@@ -19,7 +19,7 @@ _NOTES = {
     "low": "95% confidence intervals are in brackets.",
     "p": ", ".join(f"{'*' * k} p < {x}".replace(" ", "\xa0") for k, x in enumerate(STARS, 1)) + ".",
 }
-_DASHES = "A dash marks a figure that does not exist, such as an error on a boundary."
+_DASHES = "A dash marks what does not exist, such as the error of a fixed or boundary value."
 
 
 def column_of(cell: str) -> str:
@@ -72,6 +72,7 @@ def _decimals(line: _Line, kinds: list[str], usual: int) -> int:
     )
     if min(errors) >= 1:
         return max(0, 2 - math.floor(math.log10(min(errors))))
+    usual = 3 if min(errors) < 0.02 else usual
     return min(max(usual, first_of_error, first_of_all + 1), 10)
 
 

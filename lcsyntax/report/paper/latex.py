@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
-from lcsyntax.report.paper.contents import CAUTIONS, Paper
+from lcsyntax.report.paper.contents import CAUTIONS, Account, Paper
 from lcsyntax.report.paper.journal_style import column_of
 from lcsyntax.report.paper.page import PADDING, Panel, panels
 from lcsyntax.report.tables.layout import PrintedTable
@@ -69,7 +69,10 @@ def escaped(text: str) -> str:
     run = 0
     for k, sign in enumerate(text):
         run = 0 if sign == " " else run + 1
-        pieces.append(sign if k in in_words else _SIGNS.get(sign, sign))
+        opening = sign == "'" and text[k - 1 : k] in ("", " ", "(")
+        pieces.append(
+            r"\textquoteleft{}" if opening else sign if k in in_words else _SIGNS.get(sign, sign)
+        )
         if sign in "-,'" and text[k + 1 : k + 2] == sign:
             pieces.append(r"\kern0pt{}")
         elif run > 16 and text[k + 1 : k + 2].isalpha():
@@ -102,7 +105,7 @@ def _panel(panel: Panel, caption: str, note: str) -> Iterator[str]:
     if any(panel.header):
         head += [" & ".join(map(_cell, panel.header)) + r" \\", r"\midrule"]
     yield rf"\par\begingroup{_SIZES[panel.size]}\setlength{{\tabcolsep}}{{{PADDING}pt}}"
-    yield r"\setlength{\LTcapwidth}{\linewidth}"
+    yield r"\setlength{\LTcapwidth}{\linewidth}\setlength{\LTpost}{3pt}"
     yield rf"\begin{{longtable}}{{{columns}}}"
     yield from (rf"{caption} \\", *head, r"\endfirsthead", *head, r"\endhead")
     for number, row in enumerate(panel.rows):
@@ -111,10 +114,11 @@ def _panel(panel: Panel, caption: str, note: str) -> Iterator[str]:
         )
         last = number == len(panel.rows) - 1
         yield cells + (r" \\*" if last or panel.stays_with_next(number) else r" \\")
-    yield r"\bottomrule"
+    yield from (r"\bottomrule", r"\end{longtable}")
     if note:
-        yield r"\noalign{\nobreak}" + _across(panel, rf"\textit{{Note.}} {escaped(note)}") + r" \\"
-    yield from (r"\end{longtable}", r"\endgroup")
+        text = rf"\raggedright\textit{{Note.}} {escaped(note)}"
+        yield rf"\nopagebreak\centerline{{\parbox{{{sum(panel.shares):.3f}\linewidth}}{{{text}}}}}"
+    yield r"\par\bigskip\endgroup"
 
 
 def _verbatim(text: str) -> Iterator[str]:
@@ -145,9 +149,9 @@ def _stem(section: str) -> str:
     return _FILES.get(section, section).replace("_", "-")
 
 
-def to_latex(paper: Paper, methods: Sequence[str]) -> dict[str, str]:
+def to_latex(paper: Paper, account: Account) -> dict[str, str]:
     """The files by name. A table's is that of its section, so a manuscript can rely on it."""
-    files = {"methods": [f"\n{escaped(text)}" for text in methods]}
+    files = {"methods": [f"\n{escaped(text)}" for text in account.methods]}
     seen: Counter[str] = Counter()
     for table in paper.tables():
         seen[stem := _stem(table.section)] += 1
@@ -162,7 +166,7 @@ def to_latex(paper: Paper, methods: Sequence[str]) -> dict[str, str]:
             r"\end{itemize}",
         ]
     document += [r"\subsection*{Method}", *(rf"\input{{{name}}}" for name in files)]
-    for title, text in paper.syntax():
+    for title, text in account.syntax:
         document += [rf"\subsection*{{{escaped(title)}}}", *_verbatim(text)]
     files["results"] = [*document, r"\end{document}"]
     first = f"{MARK}, which replaces it at the next run."

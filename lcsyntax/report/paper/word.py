@@ -17,7 +17,7 @@ from lcsyntax.report.archive import without_dates
 from lcsyntax.report.figures.checks import class_count_charts
 from lcsyntax.report.figures.gallery import model_charts
 from lcsyntax.report.figures.style import Chart, house_style
-from lcsyntax.report.paper.contents import CAUTIONS, Paper
+from lcsyntax.report.paper.contents import CAUTIONS, Account, Paper
 from lcsyntax.report.paper.journal_style import column_of
 from lcsyntax.report.paper.page import PADDING, SIZES, TEXT_WIDTH, Panel, panels
 from lcsyntax.report.tables.layout import PrintedTable
@@ -42,6 +42,14 @@ def _element(tag: str, **attributes: object) -> Any:
     return OxmlElement(f"w:{tag}", {qn(f"w:{k}"): str(value) for k, value in attributes.items()})
 
 
+def _field(paragraph: Any, instruction: str, number: int) -> Any:
+    """A number that Word keeps up to date."""
+    run = paragraph.add_run(str(number))
+    paragraph._p.append(field := _element("fldSimple", instr=instruction))
+    field.append(run._r)
+    return run
+
+
 def _blank_document() -> Any:
     document: Any = docx.Document()
     page = document.sections[0]
@@ -60,6 +68,9 @@ def _blank_document() -> Any:
         spacing = style.paragraph_format
         spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(above), Pt(below), 1
     document.styles["Caption"].paragraph_format.keep_with_next = True
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    _field(footer, "PAGE", 1)
     return document
 
 
@@ -67,9 +78,7 @@ def _caption(document: Any, kind: str, number: int, title: str) -> None:
     """The number is a field, so that Word can renumber it and refer to it."""
     paragraph = document.add_paragraph(style="Caption")
     paragraph.add_run(f"{kind} ").bold = True
-    (counter := paragraph.add_run(str(number))).bold = True
-    paragraph._p.append(field := _element("fldSimple", instr=f"SEQ {kind} \\* ARABIC"))
-    field.append(counter._r)
+    _field(paragraph, f"SEQ {kind} \\* ARABIC", number).bold = True
     paragraph.add_run(".").bold = True
     paragraph.add_run(f" {one_line(title)}")
 
@@ -142,7 +151,13 @@ def _charts(paper: Paper) -> Iterator[tuple[str, Chart]]:
     checks = {name for x in SECTIONS.values() if not x.paper_tables for name in x.figures}
     yield from ((chart.title, chart) for chart in class_count_charts(paper.models))
     for model in paper.fitted:
-        yield from ((paper.titled(x.title, model), x) for x in model_charts(model, checks))
+        idle = {"scores"} | ({"biplot"} if "class_coefficients" in model else set())
+        for chart in model_charts(
+            model, checks | idle | ({"profile"} if "trajectories" in model else set())
+        ):
+            outcomes = "follows" in model and chart.name == "profile"
+            title = chart.title.replace("Profile of", "Outcomes by", 1) if outcomes else chart.title
+            yield paper.titled(title, model), chart
 
 
 def _figure(document: Any, number: int, title: str, chart: Chart) -> None:
@@ -156,7 +171,7 @@ def _figure(document: Any, number: int, title: str, chart: Chart) -> None:
     _note(document, chart.caption)
 
 
-def to_word(paper: Paper, methods: Sequence[str]) -> bytes:
+def to_word(paper: Paper, account: Account) -> bytes:
     document = _blank_document()
     document.core_properties.author, document.core_properties.comments = "lcfit", ""
     document.add_paragraph(one_line(paper.title), "Title")
@@ -165,7 +180,7 @@ def to_word(paper: Paper, methods: Sequence[str]) -> bytes:
             document.add_heading(CAUTIONS, 1)
         document.add_paragraph(one_line(text), "List Bullet")
     document.add_heading("Method", 1)
-    for text in methods:
+    for text in account.methods:
         document.add_paragraph(one_line(text))
     tables = paper.tables()
     for number, table in enumerate((x for x in tables if not x.verbatim), 1):
@@ -173,7 +188,7 @@ def to_word(paper: Paper, methods: Sequence[str]) -> bytes:
     with house_style():
         for number, (title, chart) in enumerate(_charts(paper), 1):
             _figure(document, number, title, chart)
-    for title, text in [*paper.syntax(), *((x.title, x.verbatim) for x in tables if x.verbatim)]:
+    for title, text in [*account.syntax, *((x.title, x.verbatim) for x in tables if x.verbatim)]:
         _syntax(document, title, text)
     document.save(saved := io.BytesIO())
     return without_dates(saved)

@@ -16,6 +16,7 @@ from lcsyntax.results.glossary import (
 )
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import INTERVAL
+from lcsyntax.support.labels import parts
 
 
 def _by_class(
@@ -39,6 +40,25 @@ def _by_class(
     return classes, cells
 
 
+def _constants_note(model: ModelReport) -> str:
+    outcomes = {x["name"] for x in model.get("variables", []) if x["role"] == "dependent"}
+    labels = (parts(row["label"]) for row in model["parameters"] if row["estimate"])
+    own = (x for x in labels if x.arrow == "<-" and x.subject.reference in outcomes)
+    if any(not x.right and x.subject.category is not None for x in own):
+        return " The alternatives' constants, such as those of brands, are left out."
+    return ""
+
+
+def product_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    columns, cells = pivot(
+        model.get("products", []),
+        lambda row: (row["scenario"], names.field(row, "product")),
+        lambda row: names.field(row, "attribute"),
+        lambda row: swept_value(row, names),
+    )
+    yield PrintedTable("The products", ["Scenario", "Product", *columns], cells, 2, most=300)
+
+
 def part_worth_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     rows = model.get("part_worths", [])
     columns, cells = _by_class(
@@ -48,6 +68,7 @@ def part_worth_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
         "The utility of each level, less the mean of its attribute's levels. "
         f"{taken_at(rows, names)}"
     )
+    note = f"{note.strip()}{_constants_note(model)}"
     yield under_headings(
         PrintedTable("Part-worths", ["", "", *columns], cells, 2, note.strip(), most=200)
     )
@@ -106,6 +127,7 @@ def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
     note = (
         f"Each attribute's range of utility, as a share of all the ranges. {taken_at(rows, names)}"
     )
+    note = f"{note.strip()}{_constants_note(model)}"
     yield PrintedTable(
         "Attribute importance", ["Attribute", *columns], cells, note=note.strip(), most=80
     )

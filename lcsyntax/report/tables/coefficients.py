@@ -9,8 +9,9 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, taken_at, under_headings
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.formatting import number
-from lcsyntax.results.glossary import INTERVAL_HEADINGS, SE_ROW
+from lcsyntax.results.glossary import INTERVAL_HEADINGS, SE_ROW, heading
 from lcsyntax.results.records import ModelReport, Row
+from lcsyntax.results.sections.choices import PERCENTILES
 from lcsyntax.support.labels import Label, parts
 
 
@@ -115,20 +116,45 @@ def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     yield _with_intervals("Coefficients with intervals", rows, names, money_note(model).strip())
 
 
+def _paid_for(model: ModelReport, row: Row, names: Names) -> str:
+    """Such as `Brand: B against A`."""
+    (title, level), name = names.effect(row["attribute"]), parts(row["attribute"]).subject.variable
+    first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
+    if level and name in first:
+        title += f": {level} against {names.category(name, first[name])}"
+    return title
+
+
+def _unit(rows: list[Row], names: Names) -> str:
+    price = names.variable(rows[0]["price"]) if rows and "price" in rows[0] else "the price"
+    return f"In units of {price}: for one more unit, or for one level against another."
+
+
+def spread_of_willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    names, rows = (
+        names if names.labelled else Names(model),
+        model.get("willingness_distribution", []),
+    )
+    columns = ["median", "median_se", *(x for x in PERCENTILES if x != "median")]
+    keys = ["class"] if any(row["class"] != "all" for row in rows) else []
+    cells = [
+        [
+            _paid_for(model, row, names),
+            *(names.field(row, x) for x in keys),
+            *(number(row[x]) for x in columns),
+        ]
+        for row in rows
+    ]
+    note = _unit(rows, names)
+    note += " The percentiles say how people differ, not how uncertain an estimate is."
+    header: list[str] = list(map(heading, ["attribute", *keys, *columns]))
+    yield PrintedTable("Willingness to pay over people", header, cells, 1 + len(keys), note, 80)
+
+
 def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """It has labels in the listing too."""
-    names, rows = names if names.labelled else Names(model), list[tuple[str, Row]]()
-    first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
-    for row in model.get("willingness_to_pay", []):
-        (title, level), name = (
-            names.effect(row["attribute"]),
-            parts(row["attribute"]).subject.variable,
-        )
-        if level and name in first:
-            title += f": {level} against {names.category(name, first[name])}"
-        rows.append((title, row))
-    own = [row for _, row in rows]
-    price = names.variable(own[0]["price"]) if own and "price" in own[0] else "the price"
+    names, own = names if names.labelled else Names(model), model.get("willingness_to_pay", [])
+    rows = [(_paid_for(model, row, names), row) for row in own]
     ratio = (
         "The price has a random coefficient, so this is the mean gain over the mean loss, and not "
         "the mean willingness to pay. "
@@ -136,8 +162,8 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
         else ""
     )
     note = (
-        f"{ratio}In units of {price}: for one more unit, or for one level against another. The 95% "
-        "interval is Fieller's. It has no bounds where the price has no clear effect. "
+        f"{ratio}{_unit(own, names)} The 95% interval is Fieller's. It has no bounds where the "
+        "price has no clear effect. "
         f"{taken_at(own, names)}"
     ).strip()
     yield _with_intervals("Willingness to pay", rows, names, note)

@@ -25,6 +25,8 @@ COLUMNS = {
     "caic": ("CAIC", 2),
     "awe": ("AWE", 2),
     "bic_groups": ("BIC groups", 2),
+    "holdout_log_likelihood": ("Held out", 2),
+    "holdout_hit_rate": ("Hit rate", 3),
     "fewer_classes_p": ("Bootstrap p", 3),
     "relative_entropy": ("Entropy", 3),
     "smallest_class": ("Smallest", 3),
@@ -37,6 +39,7 @@ COLUMNS = {
 }
 NOTES = {
     "design_bic": "The design BIC and AIC and the tests allow for the survey design.",
+    "holdout_log_likelihood": "Held out is the log-likelihood of the answers that were held out.",
     "fewer_classes_p": "The bootstrap test is against one class fewer.",
     "relative_entropy": "Entropy is the relative entropy, and Smallest the least class size.",
     "largest_residual": "Residual is the largest bivariate residual of two items.",
@@ -85,7 +88,7 @@ def group_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     if not (models := _without_shared_title([x for x in models if "group_shares" in x])):
         return
     most = max(row["class"] for model in models for row in model["group_shares"])
-    cells = []
+    cells, classes = [], list[str]()
     for model in models:
         test, names = model.get("group_test"), Names(model)
         first = [model_name(model), "", "", ""]
@@ -100,9 +103,12 @@ def group_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
             shares = [fixed(row["estimate"], 3) for row in rows] + [""] * (most - len(rows))
             cells.append([first[0], group, *shares, *first[1:]])
             first = [""] * 4
-    classes = (
-        [names.field(row, "class") for row in rows] if len(rows) == most and not several else []
-    )
+        if (
+            len(rows) == most
+            and not several
+            and (names.of_categories.get(rows[0]["latent"]) or not classes)
+        ):
+            classes = [names.field(row, "class") for row in rows]
     header = ["Model", "Group", *(classes or map(str, range(1, most + 1))), "LR", DF, P]
     note = (
         "Each group's class shares. The equal model has no differences between the groups, the "

@@ -16,11 +16,7 @@ from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.selection import beyond_the_profile
 from lcsyntax.support.labels import parts
 
-_STATES = {"fixed": "fixed", "boundary": "bound", "not-identified": "not identified"}
-_SCALES = (
-    "Coefficients are on the scale of each equation: logits for classes and categories, and logs "
-    "for counts."
-)
+_STATES = {"boundary": "bound", "not-identified": "not identified"}
 Equations = dict[str, dict[tuple[str, int], Row]]  # by outcome, and then by term
 
 
@@ -30,24 +26,26 @@ def in_words(text: str, names: Names) -> tuple[str, str]:
     left, right, given = (
         [names.in_words(part) for part in side] for side in (label.left, label.right, label.given)
     )
+    categorical = any(names.has_categories(x.variable) for x in label.left + label.right)
+    pair = "Association" if categorical else "Covariance"
     term = {
         "": "Variance",
         "<-": " × ".join(right) or "Intercept",
         "<<-": f"Log scale: {' × '.join(right) or 'intercept'}",
-        "<->": f"Association with {' and '.join(right)}",
+        "<->": f"{pair} with {' and '.join(right)}",
     }[label.arrow]
     return ", ".join(left), f"{term}, given {', '.join(given)}" if given else term
 
 
 def _equations(model: ModelReport) -> Equations:
-    """But for the fixed zeros. Terms that read alike are told apart by a count."""
+    """The syntax shows the fixed ones. Terms that read alike are told apart by a count."""
     names, found, seen = (
         SpeltOutNames(model),
         defaultdict[str, dict](dict),
         Counter[tuple[str, str]](),
     )
     for row in beyond_the_profile(model)["parameters"]:
-        if row["estimate"] or row.get("state") != "fixed":
+        if row.get("state") != "fixed":
             outcome, term = words = in_words(row["label"], names)
             seen[words] += 1
             # Zero is the edge of a variance's range, where the usual test does not hold.
@@ -55,6 +53,17 @@ def _equations(model: ModelReport) -> Equations:
                 row if parts(row["label"]).arrow else row | {"p": None}
             )
     return found
+
+
+def _scales(models: Sequence[ModelReport]) -> str:
+    """Empty where all the equations that are shown are those of normal variables."""
+    for model in models:
+        normal = {x["name"] for x in model["variables"] if x["type"] == "continuous"}
+        normal |= {name for name, latent in model["latent"].items() if "sizes" not in latent}
+        labels = (parts(row["label"]) for row in beyond_the_profile(model)["parameters"])
+        if any(x.arrow == "<-" and x.subject.variable not in normal for x in labels):
+            return "Coefficients are on the scale of each equation's link, such as the logit."
+    return ""
 
 
 def _figures(row: Row) -> list[str]:
@@ -72,7 +81,7 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     for outcome, terms in () if "follows" in model else _equations(model).items():
         cells.append([outcome, *[""] * 5])
         cells += [[f"  {term}", *_figures(row)] for (term, _), row in terms.items()]
-    header, note = ["", *INTERVAL_HEADINGS, P], _SCALES + money_note(model)
+    header, note = ["", *INTERVAL_HEADINGS, P], _scales([model]) + money_note(model)
     yield PrintedTable("Parameter estimates", header, cells, note=note)
 
 
@@ -97,7 +106,9 @@ def side_by_side(models: Sequence[ModelReport], headings: Sequence[str]) -> Iter
     for outcome in dict.fromkeys(outcome for equations in each for outcome in equations):
         own = [equations.get(outcome, {}) for equations in each]
         cells.append([outcome, *[""] * len(models)])
-        for term in dict.fromkeys(term for terms in own for term in terms):
+        shown = dict.fromkeys(term for terms in own for term in terms)
+        order = list(dict.fromkeys(text.partition(", given")[0] for text, _ in shown))
+        for term in sorted(shown, key=lambda x: order.index(x[0].partition(", given")[0])):
             cells += stacked(f"  {term[0]}", [terms.get(term) for terms in own], "se", "p")
     fits = [model["fit"] for model in models]
     design = ["Design " if "design_bic" in fit else "" for fit in fits]
@@ -113,7 +124,7 @@ def side_by_side(models: Sequence[ModelReport], headings: Sequence[str]) -> Iter
             for kind in dict.fromkeys(design)
         ),
     ]
-    note = _SCALES + "".join(dict.fromkeys(map(money_note, models)))
+    note = _scales(models) + "".join(dict.fromkeys(map(money_note, models)))
     if any("sizes" in latent for model in models for latent in model["latent"].values()):
         note += " Each model has classes of its own; compare their profiles."
     if cells:

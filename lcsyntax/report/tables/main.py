@@ -8,7 +8,7 @@ from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import money_note
 from lcsyntax.report.tables.layout import PrintedTable
-from lcsyntax.results.derived import largest_shift
+from lcsyntax.results.derived import is_step_three, largest_shift
 from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
 from lcsyntax.results.records import ChiSquaredTest, ModelReport
 from lcsyntax.results.sections.inputs import VariableRow
@@ -74,6 +74,8 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         [name, count(sample[key])] for key, name in titles.items() if sample.get(key) is not None
     ]
     rows += [[f"Rows dropped: {reason}", count(n)] for reason, n in sample["dropped"].items()]
+    if sample.get("cases_dropped"):
+        rows.append(["Cases with all their rows dropped", count(sample["cases_dropped"])])
     rows += [[f"Set aside: {what}", count(n)] for what, n in sample.get("set_aside", {}).items()]
     rows += [[f"Gaps filled: {what}", count(n)] for what, n in sample.get("filled", {}).items()]
     if sample.get("empty_cases"):
@@ -178,16 +180,20 @@ def search_verdict(model: ModelReport) -> str:
     return f"The chance that the search missed a better maximum is {chance}. "
 
 
+def on_pilot(model: ModelReport) -> str:
+    units, size = "groups" if model["sample"]["groups"] else "cases", model["search"].get("pilot")
+    return f" on a pilot sample of {size:,} {units}" if size else ""
+
+
 def search_note(model: ModelReport) -> str:
     """In place of the table of maxima."""
     search = model["search"]
     if model["status"] == "evaluated" or search["starts"] < 2:
         return ""
-    best, pilot = search["maxima"][0], search.get("pilot")
+    best = search["maxima"][0]
     moves = f" and {best['moves']} of {search['moves']} moves" if best["moves"] else ""
-    where = f" on a pilot sample of {pilot:,}" if pilot else ""
-    reached = f"{best['starts']} of {search['starts']} starts{moves} reached this maximum{where}"
-    return f"With seed {search['seed']}, {reached}. {search_verdict(model)}"
+    reached = f"{best['starts']} of {search['starts']} starts{moves} reached this maximum"
+    return f"With seed {search['seed']}, {reached}{on_pilot(model)}. {search_verdict(model)}"
 
 
 def error_note(model: ModelReport) -> str:
@@ -196,7 +202,7 @@ def error_note(model: ModelReport) -> str:
     note += f" ({method['replicates']} replicates)." if "replicates" in method else "."
     if method.get("with_step_one"):
         note += " They include the uncertainty of step one."
-    if method.get("design_effect") is not None:
+    if method.get("design_effect") is not None and not is_step_three(model):
         fit = model["fit"]  # whose effective parameters are free of the weights' scale
         effect = fit.get("effective_parameters", 0) / max(fit["parameters"], 1)
         note += f" The mean design effect is {fixed(effect or method['design_effect'], 2)}."
@@ -231,10 +237,7 @@ def search_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         )
         if search[key]
     ]
-    where = ""
-    if search.get("pilot"):
-        units = "groups" if model["sample"]["groups"] else "cases"
-        where = f", on a pilot sample of {search['pilot']:,} {units}; finished on all"
+    where = f",{on_pilot(model)}; finished on all" if search.get("pilot") else ""
     note = (
         search_verdict(model)
         + (

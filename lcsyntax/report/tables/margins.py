@@ -14,6 +14,8 @@ from lcsyntax.results.glossary import (
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import INTERVAL
 
+FEWEST_SEEN = 3
+
 
 def _figures(row: Row) -> list[str]:
     return [number(row[key]) for key in INTERVAL]
@@ -95,7 +97,10 @@ def time_label(model: ModelReport, row: Row, names: Names) -> str:
     """A category's label, or the number."""
     scale = model.get("saved", {}).get("scales", {}).get(row["predictor"], {})
     codes = dict(zip(scale.get("scores", ()), scale.get("categories", ())))
-    return names.category(row["predictor"] or "", codes.get(row["time"], f"{row['time']:.5g}"))
+    return names.category(
+        row["predictor"] or "",
+        codes.get(row["time"], f"{row['time']:.{4 if row['pooled'] else 5}g}"),
+    )
 
 
 def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
@@ -117,15 +122,19 @@ def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             ]
         note = (
             "The model's curve for those in each class, with their own covariates and random "
-            "effects. The observed means and the cases are weighted by the posteriors. "
+            "effects. The observed means and the counts are weighted by the posteriors. "
             f"{taken_at(own, names)}"
         )
-        note += " Answers at nearby times are pooled." if own[0]["pooled"] else ""
+        counted = "Answers" if own[0]["pooled"] else "Cases"
+        if own[0]["pooled"]:
+            note = f"{note.strip()} Answers at nearby times are pooled, so a case may give several."
+        if any(row["observed_mean"] is not None and row["cases"] < FEWEST_SEEN for row in own):
+            note = f"{note.strip()} Where a class has hardly any, its curve is an extrapolation."
         header = [
             names.variable(own[0]["predictor"] or "Time"),
             *INTERVAL_HEADINGS,
             "Observed",
-            "Cases",
+            counted,
         ]
         title = quantity(own[0], names)
         yield PrintedTable(f"Trajectories: {title}", header, cells, note=note.strip(), most=200)

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 from lcsyntax.report.names import Names
+from lcsyntax.report.tables import choices
 from lcsyntax.report.tables.classes import own_profile, profile_note, with_classes
 from lcsyntax.report.tables.effects import contrast, shown_odds_ratios
 from lcsyntax.report.tables.layout import PrintedTable, grouped, stacked
 from lcsyntax.results.derived import is_step_three
-from lcsyntax.results.formatting import fixed
+from lcsyntax.results.formatting import count, fixed, number, p_value
+from lcsyntax.results.glossary import DF, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import parts
 
 BATTERY = 3  # ratings, from which on their means and their probabilities get a table each
+_WEIGHTED = re.compile(r"^  (samplingweight|imputationid) ", re.MULTILINE)
 
 
 def _of(latent: str, model: ModelReport) -> str:
     """Its name, if there is another."""
-    return f" of {latent}" if len(model["latent"]) > 1 else ""
+    return f" of {latent}" if sum("sizes" in x for x in model["latent"].values()) > 1 else ""
 
 
 def _item_rows(rows: Sequence[Row], names: Names, means_only: bool) -> list[list[str]]:
@@ -64,38 +69,58 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
     for name, latent, classes in () if is_step_three(model) else with_classes(model, names):
         if len(classes) < 2 or "average_posteriors" not in latent:
             continue
-        assigned = [sum(column) for column in zip(*latent["modal_table"])]
-        cells = [
-            [title, *(fixed(value, decimals) for value in values)]
-            for title, values, decimals in (
-                ("Size in the model", latent["sizes"], 4),
-                ("Share assigned", [count / sum(assigned) for count in assigned], 4),
-                ("Average posterior of those assigned", latent["average_posteriors"], 4),
-                ("Odds of correct classification", latent["odds_of_correct_classification"], 1),
-            )
+        figures = [("Size in the model", latent["sizes"], 4)]
+        note = f"The relative entropy is {fixed(latent['relative_entropy'], 3)}."
+        if model["sample"].get("empty_cases"):  # whom the classification table puts in a class
+            note += " The cases without any answer are not assigned."
+        else:
+            assigned = [sum(column) for column in zip(*latent["modal_table"])]
+            if not _WEIGHTED.search(model["saved"]["specification"]):
+                figures.append(("Number assigned", assigned, 0))
+            figures.append(("Share assigned", [n / sum(assigned) for n in assigned], 4))
+            wrong = fixed(latent["classification_error"], 3)
+            note += f" The expected share of wrong assignments is {wrong}."
+        figures += [
+            ("Average posterior of those assigned", latent["average_posteriors"], 4),
+            ("Odds of correct classification", latent["odds_of_correct_classification"], 1),
         ]
-        note = (
-            f"Assignment is to the likeliest class. The relative entropy is "
-            f"{fixed(latent['relative_entropy'], 3)}, and the expected share of wrong assignments "
-            f"{fixed(latent['classification_error'], 3)}."
-        )
+        cells = [[title, *(fixed(x, decimals) for x in own)] for title, own, decimals in figures]
+        note = f"Assignment is to the likeliest class. {note}"
         header = ["", *classes]
         yield PrintedTable(
             f"Quality of the classification{_of(name, model)}", header, cells, note=note
         )
 
 
+def _joint_tests(model: ModelReport, latent: str) -> dict[str, Row]:
+    """By covariate, where it has just one term."""
+    found = defaultdict(list)
+    for row in model["wald_tests"]:
+        if (term := parts(row["term"])).subject.reference == latent:
+            for part in term.right:
+                found[part.reference].append(row)
+    return {name: own[0] for name, own in found.items() if len(own) == 1}
+
+
 def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """A column for each class. A move is against staying, so its reference differs by row."""
     for (latent,), own in grouped(shown_odds_ratios(model), "latent").items():
         classes = sorted({row["class"] for row in own})
-        cells = []
+        tests, cells = _joint_tests(model, latent), []
+        tested = 3 if tests else 0
         for same in grouped(own, "predictor", "category", "given").values():
             by_class = {row["class"]: row for row in same}
             rows = stacked(
                 contrast(same[0], names), [*map(by_class.get, classes)], "low", "high", "p"
             )
-            cells += [[cell or "Reference" for cell in rows[0]], *rows[1:]]
+            test = tests.pop(same[0]["predictor"], None)
+            joint = (
+                [number(test["statistic"], 2), count(test["df"]), p_value(test)]
+                if test
+                else [""] * 3
+            )
+            cells.append([*(cell or "Reference" for cell in rows[0]), *joint[:tested]])
+            cells += [row + [""] * tested for row in rows[1:]]
         shown = partial(names.category, latent)
         references = {row["reference"] for row in own}
         against = shown(*references) if len(references) == 1 else "staying in the class"
@@ -103,8 +128,22 @@ def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             f"The odds of each class against {against}: for one more unit of a covariate, or for "
             "one of its categories against another, with the other covariates held."
         )
+        note += " Wald tests that a covariate has no effect at all." if tests else ""
+        header = ["", *map(shown, classes), *["Wald", DF, P][:tested]]
         variable, suffix, _ = parts(latent).subject
         subject = "the first state" if suffix else "class membership"
         subject = "the transitions" if any("[-1]" in row["given"] for row in own) else subject
         title = f"Odds ratios of {subject}{_of(variable, model)}"
-        yield PrintedTable(title, ["", *map(shown, classes)], cells, note=note)
+        yield PrintedTable(title, header, cells, note=note)
+
+
+def _overall(model: ModelReport, section: str) -> ModelReport:
+    return model | {section: [row for row in model.get(section, []) if row["class"] == "overall"]}
+
+
+def change_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    return choices.change_tables(_overall(model, "share_changes"), names)
+
+
+def demand_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    return choices.demand_tables(_overall(model, "demand"), names)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any, NotRequired, Required, TypedDict
 
 from lcsyntax.results.features import TRIED, Feature
-from lcsyntax.results.formatting import number
 from lcsyntax.results.records import Estimate, InClass, Number, TestedEstimate
 from lcsyntax.results.section import (
+    ALL,
     ANSWER,
     DETAILS,
     INTERVAL,
@@ -99,6 +99,13 @@ class NestRow(TypedDict, total=False):
 
 class BestWorstRow(Estimate, InClass):
     item: str
+
+
+class ProductRow(TypedDict):
+    scenario: str
+    product: str
+    attribute: str
+    value: float | str
 
 
 class ShareRow(Estimate, InClass):
@@ -217,15 +224,7 @@ WILLINGNESS_DISTRIBUTION = Section(
     since=(1, 2),
     named_by=("attribute", "class"),
     in_own_units=True,
-    tables=[
-        Table(
-            "Willingness to pay over people",
-            ("median", "median_se", *(x for x in PERCENTILES if x != "median")),
-            "The percentiles say how people differ, not how uncertain an estimate is.",
-            show=number,
-            place=ANSWER + 5,
-        )
-    ],
+    tables=[Layout("coefficients.spread_of_willingness_tables", ANSWER + 5, in_listing=True)],
     handles=TRIED - {Feature.FREE_GROUPS},
     varies_with=("unit",),
 )
@@ -288,6 +287,15 @@ SHARES = Section(
             place=ANSWER + 7,
         )
     ],
+    paper=[
+        Table(
+            "Shares of the products",
+            ("estimate",),
+            "The chance of being chosen first, averaged over the respondents.",
+            across="class",
+            place=ANSWER + 7,
+        )
+    ],
     figures=("shares",),
     handles=TRIED,
 )
@@ -301,6 +309,17 @@ SHARE_CHANGES = replace(
     figures=(),
     named_by=("scenario", "base", "product", "class"),
     tables=[Layout("choices.change_tables", ANSWER + 7, in_listing=True)],
+    paper=[Layout("paper.change_tables", ANSWER + 7)],
+)
+PRODUCTS = Section(
+    "products",
+    list[ProductRow],
+    "From `lcfit market`: each product's attributes",
+    compute=None,
+    since=(1, 2),
+    named_by=("scenario", "product", "attribute", "value"),
+    no_result=ALL,
+    tables=[Layout("choices.product_tables", ANSWER + 6)],
 )
 SEGMENT_SHARES = Section(
     "segment_shares",
@@ -319,6 +338,7 @@ DEMAND = Section(
     since=(1, 2),
     named_by=("scenario", "changed", "attribute", "value", "product", "class"),
     tables=[Layout("choices.demand_tables", ANSWER + 8)],
+    paper=[Layout("paper.demand_tables", ANSWER + 8)],
     figures=("demand",),
 )
 SET_PROFILE = Section(

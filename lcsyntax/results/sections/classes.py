@@ -134,6 +134,10 @@ class LoadingRow(TypedDict):
 ScoringRow = TypedDict("ScoringRow", {"term": str, "class": int, "coefficient": Number, "sql": str})
 
 
+_BY_POSTERIORS = (
+    "The share of each category, or the mean, with cases weighted by their posteriors. A variable "
+    "that changes within a case counts in each of its records."
+)
 _VALUES = ("variable", "pattern", "category", "class")
 
 LATENT = Section(
@@ -197,12 +201,21 @@ POSTERIOR_PROFILE = Section(
         Table(
             "Profile by posteriors",
             ("estimate",),
-            "The share of each category, or the mean, with cases weighted by their posteriors.",
+            _BY_POSTERIORS,
             across="class",
             show=number,
             place=DETAILS + 2,
-            in_paper=True,
             in_listing=False,
+        )
+    ],
+    paper=[
+        Table(
+            "Description of the classes",
+            ("estimate",),
+            _BY_POSTERIORS,
+            across="class",
+            show=number,
+            place=ANSWER + 2,
         )
     ],
     handles=TRIED,

@@ -85,6 +85,10 @@ class GroupRow(TypedDict, total=False):
     sd: Number
 
 
+_INTRACLASS = (
+    "The share of the variance that lies between groups or cases, that between classes included. "
+    "It is on the scale of the linear predictor, where every covariate is 0."
+)
 LISTED_GROUPS = 2_000
 LARGEST_UNASKED_CURVES = 20_000  # records × covariates
 
@@ -191,10 +195,17 @@ INTRACLASS_CORRELATIONS = Section(
         Table(
             "Intraclass correlations",
             ("estimate", "se"),
-            "On the scale of the linear predictor, where its covariates are 0. A logit is against "
-            "the first category.",
+            _INTRACLASS,
             place=DETAILS + 6,
-            in_paper=True,
+        )
+    ],
+    paper=[
+        Table(
+            "Intraclass correlations",
+            ("estimate", "se"),
+            _INTRACLASS,
+            only=lambda row: row["level"] == "group",
+            place=DETAILS + 6,
         )
     ],
     handles=TRIED,

@@ -31,6 +31,8 @@ class SampleSummary(TypedDict, total=False):
     set_aside: dict[str, int]
     filled: dict[str, int]
     empty_cases: Number
+    cases_dropped: int  # the ids without any row that is used
+    gaps: dict[str, Number]  # by outcome, the records that are used but lack it
     design: dict[str, str]  # of a step three, with what it took over from step one
 
 

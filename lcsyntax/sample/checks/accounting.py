@@ -70,8 +70,8 @@ def accounting_notices(model: Model, model_frame: ModelFrame) -> Iterator[Notice
     if count := empty_cases(model, model_frame.sample):
         message = (
             f"{count:,.10g} of the cases gave no answer that the model uses. They count in N, "
-            "and so in BIC and the classification statistics, but get no modal class and stay out "
-            "of step three. Use 'select' to leave them out."
+            "and so in BIC and Latent GOLD's classification statistics, but get no modal class "
+            "and stay out of step three. Use 'select' to leave them out."
         )
         yield Notice(Code.EMPTY_CASES, message)
     if count := model_frame.set_aside.get(INCOMPLETE_TIME_POINTS, 0):

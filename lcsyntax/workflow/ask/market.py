@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,14 @@ from lcsyntax.graph.families.catalogue import default_family
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.option_checks import market_errors
 from lcsyntax.results.records import Report
+from lcsyntax.results.sections.choices import ProductRow
 from lcsyntax.sample.choices.products import extrapolation_notices, market_notices, read_market
 from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.reading.codings import in_one_coding
 from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import COPY, ChoiceSets
-from lcsyntax.sample.scales import Observed, learn_scale, observe
+from lcsyntax.sample.scales import Observed, Scale, learn_scale, observe
 from lcsyntax.sample.stated import Stated, values_of
 from lcsyntax.summaries.choices.random_coefficients import (
     willingness_over_people,
@@ -46,7 +47,7 @@ MOST_SEGMENTS = 12  # a number with more values is cut into ranges
 FOR_A_CLIENT = (
     "profile", "posterior_profile", "best_worst_scores", "part_worths", "importance",
     "willingness_to_pay", "shares", "share_changes", "segment_shares", "demand",
-    "random_coefficients", "random_correlations", "willingness_distribution",
+    "random_coefficients", "random_correlations", "willingness_distribution", "products",
 )  # fmt: skip
 _OUTDATED = (Code.SHARES_EXTRAPOLATED, Code.SHARES_SCENARIOS, Code.SHARES_BY_POSITION)
 
@@ -90,6 +91,19 @@ def _market(questioned: Questioned, path: Path) -> ChoiceSets:
     market = read_market(saved.model, table, saved.scales)
     questioned.notices += market_notices(saved.model, table, market, saved.scales)
     return market
+
+
+def _product_rows(market: ChoiceSets, scales: Mapping[str, Scale]) -> Iterator[ProductRow]:
+    for number, scenario in enumerate(market.set_labels):
+        for position, product in products_of(market, number):
+            for name, column in market.attributes.items():
+                code = column.codes[market.members[number, position]]
+                if name in scales and code >= 0 and product != market.none:
+                    labels = scales[name].categories
+                    value = labels[code] if labels else float(column.levels[code])
+                    yield ProductRow(
+                        scenario=scenario, product=product, attribute=name, value=value
+                    )
 
 
 def _price(questioned: Questioned, wanted: str | None) -> str | None:
@@ -257,6 +271,7 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
             )
     if sweeps and not price:
         questioned.note("note: for the revenue, name the attribute that is the price with --price")
+    sections["products"] = list(_product_rows(market, questioned.saved.scales))
     sections["demand"] = [
         row for change in changes for row in demand_rows(implied, market, base, *change, price)
     ]

@@ -15,9 +15,10 @@ from lcsyntax.results.sections.inputs import SampleSummary, VariableRow
 from lcsyntax.results.sections.solution import FitStatistics
 from lcsyntax.sample.checks.accounting import empty_cases, filled_values
 from lcsyntax.sample.model_frame import ModelFrame
+from lcsyntax.sample.reading.rows import id_codes
 from lcsyntax.sample.sample import REPLICATION_WEIGHT
 from lcsyntax.sample.scales import Observed
-from lcsyntax.support.codes import distinct, factorise, pick
+from lcsyntax.support.codes import combine, distinct, factorise, pick
 from lcsyntax.syntax.tree import Word
 from lcsyntax.workflow.fit.preparation import Prepared
 
@@ -48,6 +49,13 @@ def requested(options: Options) -> list[str]:
     return sorted([*options.output.sections, *draws, *seeds])
 
 
+def _cases_dropped(model: Model, model_frame: ModelFrame) -> int:
+    table, columns = model_frame.data.table, model.design.columns
+    ids = [id_codes(table, columns[role]) for role in ("groupid", "caseid") if role in columns]
+    case, named = combine(ids, len(table))[0], np.min(ids, axis=0) >= 0
+    return len(distinct(case[named])) - len(distinct(case[model_frame.use.kept]))
+
+
 def sample_summary(model: Model, model_frame: ModelFrame) -> SampleSummary:
     sample = model_frame.sample
     survey, counts = sample.survey, sample.case_count
@@ -64,6 +72,13 @@ def sample_summary(model: Model, model_frame: ModelFrame) -> SampleSummary:
         "filled": filled_values(model, sample),
         "empty_cases": _whole(empty_cases(model, sample)),
     }
+    if row["dropped"] and "caseid" in model.design.columns:
+        row["cases_dropped"] = _cases_dropped(model, model_frame)
+    lacking = {y.name: sample.observed[y.name].codes < 0 for y in model.dependents if not y.once}
+    if gaps := {
+        y: _whole(float(counts[sample.case[x]].sum())) for y, x in lacking.items() if x.any()
+    }:
+        row["gaps"] = gaps
     if model.options.step3.asked and (design := design_columns(model.design)):
         row["design"] = design
     return row

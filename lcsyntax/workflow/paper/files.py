@@ -11,7 +11,7 @@ from lcsyntax.results.records import Report
 from lcsyntax.support.extras import require
 from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import Outputs, refuse_open_files
-from lcsyntax.workflow.paper.methods import methods_of
+from lcsyntax.workflow.paper.methods import account_of
 
 
 def check_word_file(path: Path) -> None:
@@ -39,14 +39,14 @@ def earlier_latex_files(folder: Path) -> dict[Path, bytes]:
 def stage_paper(report: Report, forms: Forms, outputs: Outputs, chosen: int | None = None) -> None:
     """`chosen` is the index of the model to describe; by default it is the best of each range."""
     paper = Paper.of(report, None if chosen is None else report["models"][chosen])
-    methods = methods_of(paper)
+    account = account_of(paper)
     if forms.docx:
         from lcsyntax.report.paper.word import to_word
 
-        outputs.add(forms.docx, to_word(paper, methods))
+        outputs.add(forms.docx, to_word(paper, account))
     if forms.latex:
         # An earlier run's other tables are marked, so that no manuscript goes on using them.
         for path, content in earlier_latex_files(forms.latex).items():
             outputs.add(path, outdated(content))
-        for name, text in to_latex(paper, methods).items():
+        for name, text in to_latex(paper, account).items():
             outputs.replace(forms.latex / name, text)

@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from lcsyntax.compiler.integration import linear_normal, normal_posteriors
-from lcsyntax.graph.model import Weighting
-from lcsyntax.report.tables.main import ERROR_METHODS, search_verdict
+from lcsyntax.errors import plural
+from lcsyntax.graph.model import CASE_NUMBER, Weighting
+from lcsyntax.graph.printer import spell_condition
+from lcsyntax.report.tables.main import ERROR_METHODS, on_pilot, search_verdict
 from lcsyntax.results.formatting import count
-from lcsyntax.workflow.paper.phrases import Fitted, counted, joined
+from lcsyntax.results.selection import beyond_the_profile
+from lcsyntax.support.labels import parts
+from lcsyntax.workflow.paper.phrases import MOST_NAMES, Fitted, counted, joined
 
 _WEIGHTINGS = {
     Weighting.PSEUDO_ML: "by pseudo maximum likelihood",
@@ -27,27 +31,59 @@ def _by_reason(counts: Mapping[str, int]) -> str:
     return "; ".join(f"{reason}: {number:,}" for reason, number in counts.items())
 
 
+def _reason(fitted: Fitted, reason: str) -> str:
+    name = reason.removeprefix("missing ")
+    if name in fitted.model.variables:
+        return f"missing {fitted.listed([name])}"
+    return "not classified in step one" if reason.startswith("no posterior") else reason
+
+
+def _left_out(fitted: Fitted) -> Iterator[str]:
+    sample, model = fitted.report["sample"], fitted.model
+    if (codes := fitted.report["saved"].get("missing")) and "follows" not in fitted.report:
+        yield f"The {plural('code', len(codes))} {joined(codes)} counted as missing."
+    for condition, what in (
+        (model.design.selection, "selected"),
+        (model.design.holdout, "held out"),
+    ):
+        if condition and "follows" not in fitted.report:
+            yield f"The rows with {spell_condition(condition)} were {what}."
+    if not (left_out := sum(sample.get("dropped", {}).values())):
+        return
+    rows = f"{count(sample['rows'])} rows of data"
+    if any(word.text == CASE_NUMBER for word in model.design.columns.values()):
+        rows = f"{count(sample['rows'])} rows, one for each case and wave"
+    reasons = _by_reason({_reason(fitted, x): n for x, n in sample["dropped"].items()})
+    first = "by the first reason that applies, " if len(sample["dropped"]) > 1 else ""
+    were = "was" if left_out == 1 else "were"
+    yield f"Of {rows}, {left_out:,} {were} left out ({first}{reasons})."
+    if whole := sample.get("cases_dropped"):
+        yield f"That left {counted(whole, 'case')} without any row."
+
+
 def cases(fitted: Fitted) -> Iterator[str]:
-    sample, options = fitted.report["sample"], fitted.model.options
-    if left_out := sum(sample.get("dropped", {}).values()):
-        were = f"{left_out:,} {'was' if left_out == 1 else 'were'} left out"
-        yield f"Of {count(sample['rows'])} rows of data, {were} ({_by_reason(sample['dropped'])})."
+    sample, model = fitted.report["sample"], fitted.model
+    yield from _left_out(fitted)
     used = counted(sample["cases"], "case")
     used += f" in {counted(sample['groups'], 'group')}" if sample["groups"] else ""
-    if sample["records"] != sample["cases"]:
-        noun = (
-            "choice" if fitted.model.choice else "time point" if fitted.model.dynamic else "record"
-        )
-        used += f", with {counted(sample['records'], noun)}"
+    if sample["records"] != sample["cases"] and "follows" not in fitted.report:
+        noun = "choice" if model.choice else "time point" if model.dynamic else "record"
+        mean = sample["records"] / sample["cases"]
+        used += f", with {counted(sample['records'], noun)} ({mean:.3g} a case)"
     yield f"The analysis used {used}."
     if sample.get("empty_cases"):
         yield f"Of the cases, {count(sample['empty_cases'])} had no answer that the model uses."
-    if options.missing != "excludeall" and fitted.model.dependents:
+    if gaps := {fitted.listed([y]): round(n) for y, n in sample.get("gaps", {}).items()}:
+        which = _by_reason(gaps) if len(gaps) <= MOST_NAMES else f"{sum(gaps.values()):,} in all"
+        yield f"Some of their answers were missing ({which})."
+    if model.options.step3.asked:
+        yield "Each outcome used the cases that have it." if gaps else ""
+    elif (
+        model.options.missing != "excludeall" and model.dependents
+    ) or "trajectories" in fitted.report:
         yield (
-            "Each outcome used the cases that have it."
-            if options.step3.asked
-            else "Any gaps in the outcomes were taken to be missing at random, and the likelihood "
-            "used the answers that were given."
+            "The likelihood used the answers that were given, which takes any others to be missing "
+            "at random."
         )
     if sample.get("set_aside"):
         yield f"Some parts of the data were set aside ({_by_reason(sample['set_aside'])})."
@@ -66,7 +102,7 @@ def design(fitted: Fitted) -> Iterator[str]:
     weights = [own.columns[x].text for x in ("samplingweight", "withinweight") if x in own.columns]
     if weights:
         scaled = ", with the cases' scaled in each group" if "withinweight" in own.columns else ""
-        how = _WEIGHTINGS[own.weighting]
+        how = _WEIGHTINGS[own.weighting] + (", rescaled to average 1" if own.rescale else "")
         yield f"Sampling weights ({joined(weights)}) were used {how}{scaled}."
     parts = {
         f"{count(sample.get('strata'))} strata": sample.get("strata"),
@@ -76,6 +112,8 @@ def design(fitted: Fitted) -> Iterator[str]:
     }
     if present := [words for words, has in parts.items() if has]:
         yield f"The survey design had {joined(present)}."
+    if len(scales := set(own.replicate_scales)) == 1:
+        yield f"The replicates' squared departures were multiplied by {scales.pop():.4g}."
 
 
 def _integration(fitted: Fitted) -> str:
@@ -99,7 +137,14 @@ def estimator(fitted: Fitted) -> Iterator[str]:
     if report["status"] == "evaluated":
         yield "The parameters were not estimated, but set to given values."
     elif report["fit"].get("log_prior"):
-        priors = ", ".join(f"{word} {x:g}" for word, x in vars(model.options.priors).items())
+        used = {
+            "latent" if x.discrete_latent else x.family.prior
+            for x in model.variables.values()
+            if x.role in ("latent", "dependent")
+        }
+        used |= {"variances"} if any(x.has_variance for x in model.variables.values()) else set()
+        strengths = vars(model.options.priors).items()
+        priors = ", ".join(f"{word} {x:g}" for word, x in strengths if word in used)
         yield (
             "The parameters were estimated by maximising the likelihood times priors that keep "
             f"them off the boundary, as in Latent GOLD (Bayes constants: {priors})."
@@ -122,8 +167,7 @@ def search(fitted: Fitted) -> Iterator[str]:
         tried += f" and {counted(found['moves'], 'perturbation')} of the best solutions"
         reached += f" and {best['moves']:,} of the perturbations" if best["moves"] else ""
     if found.get("pilot"):
-        units = "groups" if fitted.report["sample"]["groups"] else "cases"
-        tried += f" on a pilot sample of {found['pilot']:,} {units}"
+        tried += on_pilot(fitted.report)
         reached += ", and was then finished on all the data"
     yield f"The search for the highest maximum ran {tried} (seed {found['seed']})."
     yield f"The reported solution was reached from {reached}."
@@ -136,16 +180,27 @@ def errors(fitted: Fitted) -> str:
     if "replicates" in method:
         failed = f", of which {method['failed']:,} failed" if method.get("failed") else ""
         text += f" ({method['replicates']:,} replicates{failed})"
-    if method.get("with_step_one"):
+    if method.get("with_step_one") and fitted.model.options.step3.asked:
+        text += ". They allow for the estimated classification errors, given the rule of assignment"
+    elif method.get("with_step_one"):
         text += ", and include the uncertainty of what an earlier step estimated"
     return f"{text}."
 
 
 def coding(fitted: Fitted) -> Iterator[str]:
-    variables = fitted.model.variables.values()
-    if any(x["categories"] for x in fitted.report["variables"]) or any(
-        x.discrete_latent for x in variables
-    ):
-        but = ", unless the syntax says otherwise" if any(x.coding for x in variables) else ""
+    labels = (parts(row["label"]) for row in beyond_the_profile(fitted.report)["parameters"])
+    if any(x.category is not None for label in labels for x in label.left + label.right):
+        own = any(x.coding for x in fitted.model.variables.values())
+        but = ", unless the syntax says otherwise" if own else ""
         how = _CODINGS[fitted.model.options.output.coding]
-        yield f"Coefficients of categories are in {how}{but}."
+        yield f"The table of parameters has categories in {how}{but}."
+
+
+def answers(fitted: Fitted) -> Iterator[str]:
+    """How the figures that were asked of the model come about."""
+    if fitted.report.get("shares"):
+        yield "Market shares are the chances of a first choice, averaged over the respondents."
+    if fitted.report.get("margins"):
+        yield "Margins are the model's predictions at stated values, averaged over the cases."
+    if fitted.report.get("shares") or fitted.report.get("margins"):
+        yield "Their errors and intervals are by the delta method."

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from lcsyntax.errors import plural
-from lcsyntax.graph.model import Model, Variable
-from lcsyntax.workflow.paper.phrases import Fitted, by_kind, counted, joined
+from lcsyntax.graph.model import Model, Term, Variable
+from lcsyntax.workflow.paper.phrases import MOST_NAMES, Fitted, by_kind, counted, joined
 
 _FAMILIES = {  # any other goes by the words that declare it
     "nominal": "nominal, by a logit model",
@@ -27,11 +29,29 @@ _CORRECTIONS = {
     "bch": "the BCH correction",
     "none": "no correction",
 }
-_CONSTRAINTS = {
-    "equal": "nothing",
-    "invariant": "the equations of the classes, but not those of the outcomes",
-    "free": "the equations of the classes and of the outcomes",
-}
+
+
+def _kind_of_model(fitted: Fitted) -> str:
+    """The name by which readers know it; plain `model` where none fits."""
+    model = fitted.model
+    classes = any((x.categories or 1) > 1 and not x.family.ordered for x in model.latents)
+    effects = [x for x in model.latents if x.continuous_latent]
+    kinds = {
+        "latent Markov (transition) model": model.dynamic,
+        "latent class choice model": model.choice and classes,
+        "mixed logit model": model.choice and effects,
+        "choice model": model.choice,
+        "growth mixture model": "trajectories" in fitted.report and classes and effects,
+        "latent class growth model": "trajectories" in fitted.report and classes,
+        "growth model": "trajectories" in fitted.report,
+        "latent class regression model": classes and len(model.dependents) == 1,
+        "factor mixture model": classes and any(x.level == "case" for x in effects),
+        "latent profile model": classes and all(y.family.has_density for y in model.dependents),
+        "latent class model": classes,
+        "model": True,
+    }
+    kind = next(name for name, applies in kinds.items() if applies)
+    return f"multilevel {kind}" if any(x.level == "group" for x in model.latents) else kind
 
 
 def _kind_of_latent(model: Model, latent: Variable) -> str:
@@ -50,6 +70,8 @@ def _kind_of_latent(model: Model, latent: Variable) -> str:
 
 def _kind_of_outcome(outcome: Variable) -> str:
     kind = _FAMILIES.get(outcome.family.word, outcome.family.word)
+    limits = {"floor": outcome.floor, "ceiling": outcome.ceiling}
+    kind += "".join(f", {word} {x:g}" for word, x in limits.items() if x is not None)
     return f"overdispersed {kind}" if outcome.overdispersed else kind
 
 
@@ -68,17 +90,17 @@ def latent_structure(fitted: Fitted) -> Iterator[str]:
         (x for x in model.having("attribute") if x.random), _distribution
     ).items():
         having.append(f"{kind} random coefficients of {fitted.listed(own)}")
-    yield f"The model had {joined(having) if having else 'no latent variables'}."
+    having = having or ["no latent variables"]
+    yield f"We fitted a {_kind_of_model(fitted)}. It had {joined(having)}."
     families = by_kind(model.dependents, _kind_of_outcome)
     if outcomes := [f"{fitted.listed(own)} ({kind})" for kind, own in families.items()]:
-        were = "outcomes were" if model.dependents[1:] else "outcome was"
+        several = "indicators" if any(x.discrete_latent for x in model.latents) else "outcomes"
+        were = f"{several} were" if model.dependents[1:] else "outcome was"
         yield f"Its {were} {'; '.join(outcomes)}."
     if nests := [nest.name.text for nest in model.options.choice.nests]:
         yield f"The logit had the {plural('nest', len(nests))} {joined(nests)}."
     if model.numeraire:
         yield f"Its coefficients were in units of {fitted.listed([model.numeraire.name])}."
-    if differing := _CONSTRAINTS.get(fitted.report.get("variant", "").partition(" ")[0]):
-        yield f"The groups that were compared differed in {differing}."
 
 
 def step_three(fitted: Fitted) -> str:
@@ -96,11 +118,48 @@ def step_three(fitted: Fitted) -> str:
     )
 
 
+def _wording(fitted: Fitted, term: Term) -> tuple[str, str]:
+    """A regression term's name, and how it enters."""
+    variables = fitted.model.variables
+    observed = [x.name for x in term.factors if not variables[x.name].latent]
+    constant = (
+        "the alternatives' constants"
+        if variables[term.outcome.name] is fitted.model.choice
+        else "an intercept"
+    )
+    shown = [fitted.listed([x]) for x in observed]
+    shown = [f"a spline of {x}" if variables[y].spline else x for x, y in zip(shown, observed)]
+    name = f"the square of {shown[0]}" if len(shown) == 2 > len({*shown}) else " × ".join(shown)
+    if any(variables[x.name].continuous_latent for x in term.factors):
+        if term.fixed == 1 and len(fitted.model.dependents) == 1:
+            return f"a random slope of {name}" if name else "a random intercept", ""
+        return " × ".join(fitted.listed([x.name]) for x in term.factors), ""
+    conditions = (x for x in term.parents if x.name not in observed and x.time != "-1")
+    by = joined(own) if (own := [fitted.listed([x.name]) for x in conditions]) else ""
+    return name or constant, by
+
+
 def _predictors(fitted: Fitted, outcome: Variable) -> str:
-    own = (term for term in fitted.terms if term.outcome.name == outcome.name)
-    parents = (fitted.model.variables[x.name] for term in own for x in term.parents)
-    names = dict.fromkeys(name for x in parents if not x.latent for name in x.sources)
-    return fitted.listed(names) if names else ""
+    """Empty if nothing but intercepts, classes and loadings explain it."""
+    variables, terms = fitted.model.variables, fitted.model.terms
+    own = [x for x in terms if x.kind == "regression" and x.outcome.name == outcome.name]
+    own = [x for x in own if x.fixed != 0 and x.outcome.part != "scale"]
+    if outcome.coefficient_of and not any(x.factors for x in own):
+        return ""
+    if all(variables[x.name].latent for term in own for x in term.parents):
+        return ""
+    kinds = defaultdict[str, dict[str, None]](dict)
+    for term in own:
+        random = next((x for x in term.factors if variables[x.name].coefficient_of), None)
+        if random:  # a lognormal coefficient has no other term
+            term = replace(term, factors=tuple(x for x in term.factors if x is not random))
+        name, by = _wording(fitted, term)
+        if not (random and any(name in names for names in kinds.values())):
+            kinds[by][name] = None
+    differing = {name for by, names in kinds.items() if by for name in names}
+    common = [name for name in kinds.pop("", ()) if name not in differing]
+    phrases = [f"{joined(names)}, separately by {by}" for by, names in kinds.items()]
+    return "; and ".join([*phrases, *([joined(common)] if common else [])])
 
 
 def _variances(fitted: Fitted) -> Iterator[str]:
@@ -120,10 +179,15 @@ def equations(fitted: Fitted) -> Iterator[str]:
     model, terms = fitted.model, fitted.terms
     for parents, own in by_kind(model.variables.values(), partial(_predictors, fitted)).items():
         if parents:
-            yield f"The predictors of {fitted.listed(own)} included {parents}."
+            yield f"The {plural('equation', len(own))} of {fitted.listed(own)} had {parents}."
+    if scaled := [x.name for term in terms if term.outcome.part == "scale" for x in term.parents]:
+        yield f"The scale depended on {fitted.listed(scaled)}."
     pairs = (term.outcomes for term in terms if term.kind == "association")
-    if shown := dict.fromkeys("–".join(x.name for x in pair) for pair in pairs):
-        yield f"The model allowed for the {plural('association', len(shown))} {joined(shown)}."
+    if shown := dict.fromkeys(fitted.listed(x.name for x in pair) for pair in pairs):
+        pairs_of = (
+            "; ".join(shown) if len(shown) <= MOST_NAMES else f"{len(shown)} pairs of variables"
+        )
+        yield f"It allowed for an association between {pairs_of}."
     if any((latent.categories or 1) > 1 for latent in model.latents):
         yield from _variances(fitted)
     if model.restrictions or any(x.sign or x.fixed is not None or x.label for x in terms):
