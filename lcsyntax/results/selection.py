@@ -55,6 +55,11 @@ def with_later_steps(model: ModelReport, models: list[ModelReport]) -> list[Mode
     return [model, *(x for x in models if x.get("follows") == number and x is not model)]
 
 
+def first_step(model: ModelReport, models: list[ModelReport]) -> ModelReport:
+    """The model itself, unless it follows from another of these."""
+    return models[model["follows"] - 1] if "follows" in model and models[1:] else model
+
+
 def leading(models: list[ModelReport]) -> list[ModelReport]:
     """Of each range, the model with the lowest BIC and its later steps."""
     return [x for run in ranges(models) for x in with_later_steps(lowest_bic(run), models)]

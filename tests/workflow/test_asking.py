@@ -606,3 +606,6 @@ def test_a_saved_step_three_is_asked_on_the_cases_that_it_used():
         assert ours["estimate"] == pytest.approx(theirs["estimate"])
     assert asked["classes"]["K"]["names"] == ["A", "B"]
     assert "--model 5" in lcfit("margins", "r.json", "sex", "--model", "K=3").stderr
+    frame.assign(twice=2 * frame["x"]).to_csv("twice.csv", index=False)
+    alone = lcsyntax.load("r.json").models[3].margins({"sex": None}, data="twice.csv")
+    assert alone["estimate"].tolist() == pytest.approx([row["estimate"] for row in in_the_fit])

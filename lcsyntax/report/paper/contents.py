@@ -14,7 +14,7 @@ from lcsyntax.report.tables.further import declared_tables, labelled
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.document import lowest_bic, rivals
 from lcsyntax.results.records import ModelReport, Report
-from lcsyntax.results.selection import blocks, with_later_steps
+from lcsyntax.results.selection import blocks, first_step, with_later_steps
 from lcsyntax.support.frozen import frozen
 
 CAUTIONS = "Warnings to read before you publish"
@@ -55,14 +55,10 @@ class Paper:
     def fitted(self) -> list[ModelReport]:
         return [model for model in self.reported if model["status"] != "failed"]
 
-    def first_step(self, model: ModelReport) -> ModelReport:
-        alone = "follows" not in model or len(self.models) == 1
-        return model if alone else self.models[model["follows"] - 1]
-
     def name(self, model: ModelReport) -> str:
         """What tells a reported model from the others; empty if there are none."""
         several = len(rivals(self.reported)) > 1
-        first = paper_name(self.first_step(model), self.models) if several else ""
+        first = paper_name(first_step(model, self.models), self.models) if several else ""
         return ", ".join(filter(None, [first, "step three" if "follows" in model else ""]))
 
     def titled(self, title: str, model: ModelReport) -> str:

@@ -18,6 +18,7 @@ from lcsyntax.graph.options import StepThree
 from lcsyntax.results.document import plain, release_of
 from lcsyntax.results.label_parts import stored_parts
 from lcsyntax.results.records import InputFile, ModelReport, Report
+from lcsyntax.results.selection import first_step
 from lcsyntax.sample.model_frame import ModelFrame, build_model_frame, stored_columns
 from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import ChoiceSets
@@ -96,10 +97,11 @@ class Questioned:
             return None
         saved, model = self.saved, _as_read(self.saved.model)
         names = [word.text for word in stored_columns(model)]
-        defining = model
-        if first := saved.row.get("follows"):  # a later step has its formulas' results as columns
-            defining = SavedModel.of(self.report["models"][first - 1], saved.file).model
-        wanted = [*names, *source_names(defining, [*names, *also] if first else also)]
+        # A later step has the results of step one's formulas as columns.
+        first = first_step(saved.row, self.report["models"])
+        later = first is not saved.row
+        defining = SavedModel.of(first, saved.file).model if later else model
+        wanted = [*names, *source_names(defining, [*names, *also] if later else also)]
         table = read_table(data, wanted, saved.reading(self.settings))
         table = with_defined_columns(defining, table, fitting=True)
         self.read.append({"role": "cases", "name": Path(table.file).name, "sha256": table.sha256})
