@@ -60,14 +60,8 @@ def report(
         shown = with_names(shown, names, str(saved))
     if reference:
         shown = with_reference(shown, reference, str(saved))
-    for note in filter(
-        None,
-        [
-            ambiguity(whole, which),
-            later_sections(shown),
-            unsaved_figures(shown) if forms.html or forms.plots else "",
-        ],
-    ):
+    unsaved = unsaved_figures(shown, bool(forms.html or forms.plots)) if forms.with_figures else ""
+    for note in filter(None, [ambiguity(whole, which), later_sections(shown), unsaved]):
         Console(quiet).note(note)
     try:
         printed = publication.stage(

@@ -84,7 +84,7 @@ def with_reference(report: Report, wanted: str, file: str) -> Report:
     return report | {"models": models}
 
 
-def _unsaved(model: ModelReport) -> Iterator[str]:
+def _unsaved(model: ModelReport, checks: bool) -> Iterator[str]:
     requested, variables = model.get("requested", []), model.get("variables", [])
     terms = (parts(row["label"]) for row in model["parameters"])
     predicting = {
@@ -98,6 +98,8 @@ def _unsaved(model: ModelReport) -> Iterator[str]:
         yield "covariate curves"
     if "trajectories" in model and "case_lines" not in model:
         yield "the cases' own lines"
+    if not checks:
+        return
     if "probmeans" not in requested and len(model["latent"]) > 1:
         yield "bi-plots"
     if (
@@ -107,12 +109,15 @@ def _unsaved(model: ModelReport) -> Iterator[str]:
         yield "the map of residuals"
 
 
-def unsaved_figures(report: Report) -> str:
-    """A note on the figures whose numbers the fit did not work out; empty if there are none."""
+def unsaved_figures(report: Report, checks: bool) -> str:
+    """A note on the figures whose numbers the fit did not work out; empty if there are none.
+
+    A paper has none of the `checks` of a model.
+    """
     fitted = (
         model for model in report["models"] if model["status"] != "failed" and "shown" not in model
     )
-    absent = dict.fromkeys(figure for model in fitted for figure in _unsaved(model))
+    absent = dict.fromkeys(figure for model in fitted for figure in _unsaved(model, checks))
     hint = "add 'figures' to the model's output option, and fit it again"
     return f"note: the report lacks the numbers for {listing(absent)}; {hint}" if absent else ""
 

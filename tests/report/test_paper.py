@@ -135,14 +135,15 @@ def test_the_design_and_the_later_steps_are_in_the_methods(kinds_folder):
     }
 
 
-def test_the_printed_syntax_gives_the_same_results(kinds_folder):
+@pytest.mark.parametrize("method", ["proportional ml", "proportional"])
+def test_the_printed_syntax_gives_the_same_results(kinds_folder, method):
     text = (
         KINDS["cluster"]
         .text()
         .replace("K nominal 2;", "K nominal 2; distal v continuous; covariate x;")
     )
     data = pd.read_csv("people.csv").fillna(-9)
-    word = paper(re.sub("outfile.*?;", "step3 proportional ml;", text), data, "--missing", -9)
+    word = paper(re.sub("outfile.*?;", f"step3 {method};", text), data, "--missing", -9)
     syntax = word.text.partition("The model's syntax\n")[2]
     assert syntax.startswith("// Run with --missing -9") and "The code -9 counted as" in word.text
     first, again = lcsyntax.load("r.json"), lcsyntax.fit(syntax, data, missing=-9)

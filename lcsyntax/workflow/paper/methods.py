@@ -75,7 +75,8 @@ def _methods(paper: Paper) -> list[str]:
     for model in paper.reported:
         first, *rest = _paragraphs(model)
         name = "" if "follows" in model else paper.name(model)
-        place = () if "follows" in model else _place_among_models(paper, model)
+        compared = "follows" not in model and model["status"] != "failed"
+        place = _place_among_models(paper, model) if compared else ()
         first = [f"Model '{name}'." if name else "", *first, *place]
         paragraphs += [" ".join(filter(None, sentences)) for sentences in (first, *rest)]
     return [*paragraphs, f"The models were fitted with lcfit {paper.report['version']}."]
@@ -83,16 +84,15 @@ def _methods(paper: Paper) -> list[str]:
 
 def _syntax(first: ModelReport, *later: ModelReport) -> str:
     """The saved model, with the declarations that its later steps stand for."""
-    steps, method = [Fitted(x).model for x in later if x["status"] != "failed"], ""
-    declared: dict[str, None] = {}
+    steps = [Fitted(x).model for x in later if x["status"] != "failed"]
+    declared, unusual = dict[str, None](), dict[str, None]()
     for model in steps:
-        step = model.options.step3
-        usual = "modal", "bch" if model.dependents else "ml"
-        if (step.assignment, step.correction) != usual:
-            method = f"  step3 {step.assignment} {step.correction};\n"
+        step, usual = model.options.step3, ("modal", "bch" if model.dependents else "ml")
+        unusual |= dict.fromkeys(x for x in (step.assignment, step.correction) if x not in usual)
         for x in (x for x in model.variables.values() if not x.latent):
             role = "distal" if x.role == "dependent" else "covariate"
             declared[f"  {declaration(x).replace(x.role, role, 1)};\n"] = None
+    method = f"  step3 {' '.join(unusual)};\n" if unusual else ""
     text = first["saved"]["specification"].replace("\nvariables\n", f"\n{method}variables\n", 1)
     text = text.replace("\nequations\n", f"\n{''.join(declared)}equations\n", 1)
     codes = "".join(f" --missing {code}" for code in first["saved"].get("missing", ()))
