@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from kinds import KINDS
-from support import NO_PRIORS, command, exact_model, exact_table, lcfit
+from support import NO_PRIORS, ROOT, command, exact_model, exact_table, lcfit
 
 import lcsyntax
 from lcsyntax.report.paper.journal_style import in_journal_style
@@ -285,3 +285,24 @@ def test_a_wide_table_continues_with_every_column_once(classes, label):
     own = list(panels(PrintedTable("", header, [[label, *["0.123 (0.012)"] * classes]])))
     assert [x for panel in own for x in panel.header[1:]] == header[1:]
     assert all(sum(panel.shares) <= 1 and panel.rows[0][0] == label for panel in own)
+
+
+def test_a_market_has_its_products_and_each_class_a_column(folder):
+    shutil.copytree(ROOT / "data", "data")
+    shutil.copytree(ROOT / "models", "models")
+    command("models/travel.lgs", "--json", "r.json")
+    words = (
+        "market r.json data/travel_products.csv --data data/travel.csv --names A,B --docx p.docx"
+    )
+    command(*words.split())
+    word, products = Word("p.docx"), pd.read_csv("data/travel_products.csv")
+    _, *rows = word.tables["The products"]
+    assert [row[1:3] for row in rows] == products[["product", "price"]].astype(str).values.tolist()
+    b = lcsyntax.load("r.json").parameters["estimate"]
+    ratios = [
+        -b[f"chosen <- hours | Class({k})"] / b[f"chosen <- price | Class({k})"] for k in "12"
+    ]
+    assert word.tables["Willingness to pay"][0] == ["", "A", "B"]
+    for ratio, cell in zip(ratios, word.row("Willingness to pay", "hours"), strict=True):
+        estimate, low, high = numbers(cell)
+        assert estimate == pytest.approx(ratio, abs=0.006) and low < estimate < high

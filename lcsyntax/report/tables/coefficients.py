@@ -116,7 +116,7 @@ def interval_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     yield _with_intervals("Coefficients with intervals", rows, names, money_note(model).strip())
 
 
-def _paid_for(model: ModelReport, row: Row, names: Names) -> str:
+def paid_for(model: ModelReport, row: Row, names: Names) -> str:
     """Such as `Brand: B against A`."""
     (title, level), name = names.effect(row["attribute"]), parts(row["attribute"]).subject.variable
     first = {x["name"]: x["categories"][0] for x in model.get("variables", []) if x["categories"]}
@@ -139,7 +139,7 @@ def spread_of_willingness_tables(model: ModelReport, names: Names) -> Iterator[P
     keys = ["class"] if any(row["class"] != "all" for row in rows) else []
     cells = [
         [
-            _paid_for(model, row, names),
+            paid_for(model, row, names),
             *(names.field(row, x) for x in keys),
             *(number(row[x]) for x in columns),
         ]
@@ -154,7 +154,7 @@ def spread_of_willingness_tables(model: ModelReport, names: Names) -> Iterator[P
 def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """It has labels in the listing too."""
     names, own = names if names.labelled else Names(model), model.get("willingness_to_pay", [])
-    rows = [(_paid_for(model, row, names), row) for row in own]
+    rows = [(paid_for(model, row, names), row) for row in own]
     ratio = (
         "The price has a random coefficient, so this is the mean gain over the mean loss, and not "
         "the mean willingness to pay. "

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables import choices
+from lcsyntax.report.tables import choices, coefficients
 from lcsyntax.report.tables.classes import own_profile, profile_note, with_classes
 from lcsyntax.report.tables.effects import contrast, shown_odds_ratios
 from lcsyntax.report.tables.layout import PrintedTable, grouped, stacked
@@ -147,3 +148,16 @@ def change_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
 
 def demand_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     return choices.demand_tables(_overall(model, "demand"), names)
+
+
+def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    """With several classes, each has a column."""
+    rows = model.get("willingness_to_pay", [])
+    classes = [names.field(own[0], "class") for own in grouped(rows, "class").values()]
+    for table in coefficients.willingness_tables(model, names):
+        cells = [
+            line
+            for own in grouped(rows, "attribute").values()
+            for line in stacked(coefficients.paid_for(model, own[0], names), own, "low", "high")
+        ]
+        yield replace(table, header=["", *classes], rows=cells) if classes[1:] else table

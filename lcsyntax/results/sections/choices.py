@@ -210,6 +210,7 @@ WILLINGNESS_TO_PAY = Section(
     named_by=("attribute", "class"),
     in_own_units=True,
     tables=[Layout("coefficients.willingness_tables", ANSWER + 5, in_listing=True)],
+    paper=[Layout("paper.willingness_tables", ANSWER + 5)],
     handles=TRIED - {Feature.FREE_GROUPS},
     varies_with=("unit",),
 )

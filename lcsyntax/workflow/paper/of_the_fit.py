@@ -189,7 +189,8 @@ def errors(fitted: Fitted) -> str:
 
 def coding(fitted: Fitted) -> Iterator[str]:
     labels = (parts(row["label"]) for row in beyond_the_profile(fitted.report)["parameters"])
-    if any(x.category is not None for label in labels for x in label.left + label.right):
+    coded = any(x.category is not None for label in labels for x in label.left + label.right)
+    if coded and "shown" not in fitted.report:
         own = any(x.coding for x in fitted.model.variables.values())
         but = ", unless the syntax says otherwise" if own else ""
         how = _CODINGS[fitted.model.options.output.coding]
