@@ -140,3 +140,21 @@ def test_any_table_fits_the_width_and_keeps_its_figures(title, header, keys):
     assert sorted(re.findall(r"\d+\.5000", "\n".join(lines))) == sorted(
         x for r in rows for x in r[2:]
     )
+
+
+def test_a_close_second_maximum_and_a_doubtful_design_bic_are_mentioned(kinds_folder):
+    text = KINDS["survey"].text().replace("K nominal 2", "K nominal 1:2")
+    report = json.loads(lcsyntax.fit(text).to_json())
+    best = min(report["models"], key=lambda model: model["fit"]["design_bic"])
+    best["warnings"], (first, *_) = [], best["search"]["maxima"]
+
+    def shown(behind):
+        moved = {label: value + 50 for label, value in first["estimates"].items()}
+        second = first | {"objective": first["objective"] - behind, "estimates": moved}
+        best["search"]["maxima"] = [first, second]
+        Path("r.json").write_text(json.dumps(report), "utf-8")
+        return " ".join(str(lcsyntax.load("r.json")).split())
+
+    assert "almost as well" not in shown(3) and "understate" not in shown(3)
+    best["warnings"] = [{"code": "small-class", "message": ""}]
+    assert "almost as well, 0.08 lower" in shown(0.08) and "understate" in shown(3)

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import math
 
-from lcsyntax.report.tables.comparison import IGNORING_THE_DESIGN, LIGHT, WEIGHTED, is_rough_guide
+from lcsyntax.report.tables.comparison import (
+    IGNORING_THE_DESIGN,
+    LIGHT,
+    WEIGHTED,
+    doubtful_design_effect,
+    is_rough_guide,
+)
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
@@ -97,6 +103,8 @@ def fit_table(models: list[ModelReport]) -> PrintedTable:
         notes.append("Only models with the same number under Data can be compared.")
     if len(rows) > 1 and is_rough_guide(models):
         notes.append(WEIGHTED.partition(" Compare")[0])
+    if len(rows) > 1 and (doubt := doubtful_design_effect(models)):
+        notes.append(doubt)
     if light := [paper_name(x, models) for x in compared if x.get("search", {}).get("light")]:
         notes.append(f"{LIGHT}: {'; '.join(light)}.")
     header = [heading("model"), *(["Data"] if data else []), *(x for x, *_ in columns.values())]

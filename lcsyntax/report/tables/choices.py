@@ -228,6 +228,10 @@ def demand_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
             if "elasticity" in first
             else ""
         )
+        if any(row["product"] != row["changed"] for row in rows):
+            note += f" In every row the {attribute} is that of {changed}"
+            note += "; a rival's revenue is at its own price" if "revenue" in first else ""
+            note += "."
         keys = ["Product", *["Class"] * by_class]
         header = [*keys, attribute, "Share", *INTERVAL_HEADINGS[1:], *map(heading, further)]
         yield PrintedTable(

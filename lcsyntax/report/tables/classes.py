@@ -64,7 +64,10 @@ def _older_rates(model: ModelReport, own: Sequence[Row]) -> str:
 def profile_note(model: ModelReport, own: Sequence[Row], names: Names) -> str:
     note = "The probability of each answer, or the mean, in each class." if own else ""
     if own and any(x["role"] == "independent" for x in model.get("variables", [])):
-        note += " It is averaged over the predictors of those in the class."
+        note += (
+            " It is averaged over the predictors of all the records, each weighted by its chance "
+            "of the class given the covariates."
+        )
     return f"{note} {taken_at(own, names) or _older_rates(model, own)}".strip()
 
 

@@ -15,6 +15,7 @@ from lcsyntax.results.sections.inputs import VariableRow
 from lcsyntax.results.sections.parameters import WaldRow
 from lcsyntax.results.sections.solution import MaximumRow
 
+CLOSE_SECOND = 1  # in log-likelihood: a maximum that another sample might well put first
 FIT_NAMES = {
     "log_likelihood": "Log-likelihood",
     "log_prior": "Log prior",
@@ -177,7 +178,13 @@ def search_verdict(model: ModelReport) -> str:
     if (doubt := model["search"].get("doubt")) is None or model["search"]["starts"] < 2:
         return ""
     chance = "under 1%" if doubt < 0.01 else f"about {doubt:.0%}"
-    return f"The chance that the search missed a better maximum is {chance}. "
+    verdict = f"The chance that the search missed a better maximum is {chance}. "
+    best, *others = model["search"]["maxima"]
+    for other in (x for x in others if x.get("converged") and x.get("estimates")):
+        behind = best["objective"] - other["objective"]
+        if 0 <= behind < CLOSE_SECOND and (largest_shift(model, other) or 0) > 1:
+            return f"{verdict}A different solution fits almost as well, {behind:.2f} lower. "
+    return verdict
 
 
 def on_pilot(model: ModelReport) -> str:

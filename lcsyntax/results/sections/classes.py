@@ -135,8 +135,9 @@ ScoringRow = TypedDict("ScoringRow", {"term": str, "class": int, "coefficient": 
 
 
 _BY_POSTERIORS = (
-    "The share of each category, or the mean, with cases weighted by their posteriors. A variable "
-    "that changes within a case counts in each of its records."
+    "The share of each category, or the mean, with cases weighted by their posteriors in this "
+    "model. Those of a step three use the covariates too, to correct for wrong assignments. A "
+    "variable that changes within a case counts in each of its records."
 )
 _VALUES = ("variable", "pattern", "category", "class")
 

@@ -69,7 +69,7 @@ def cases(fitted: Fitted) -> Iterator[str]:
     if sample["records"] != sample["cases"] and "follows" not in fitted.report:
         noun = "choice" if model.choice else "time point" if model.dynamic else "record"
         mean = sample["records"] / sample["cases"]
-        used += f", with {counted(sample['records'], noun)} ({mean:.3g} a case)"
+        used += f", with {counted(sample['records'], noun)} (on average {mean:.3g} a case)"
     yield f"The analysis used {used}."
     if sample.get("empty_cases"):
         yield f"Of the cases, {count(sample['empty_cases'])} had no answer that the model uses."
@@ -111,7 +111,12 @@ def design(fitted: Fitted) -> Iterator[str]:
         f"{len(own.replicates)} replicate weights": own.replicates,
     }
     if present := [words for words, has in parts.items() if has]:
-        yield f"The survey design had {joined(present)}."
+        counts = (
+            ", counting those with cases in the analysis"
+            if sample.get("psus") or sample.get("strata")
+            else ""
+        )
+        yield f"The survey design had {joined(present)}{counts}."
     if len(scales := set(own.replicate_scales)) == 1:
         yield f"The replicates' squared departures were multiplied by {scales.pop():.4g}."
 
