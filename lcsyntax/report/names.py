@@ -31,6 +31,7 @@ class Names:
         self.labelled = model is not None
         variables = model.get("variables", []) if model else []
         self.of_variables = _told_apart({x["name"]: x.get("label", "") for x in variables})
+        self._families = {x["name"]: x["type"] for x in variables}
         self._categorical = {x["name"] for x in variables if x["categories"]}
         self.of_categories = {
             x["name"]: _told_apart(
@@ -51,6 +52,13 @@ class Names:
 
     def variable(self, name: str) -> str:
         return self.of_variables.get(name, name)
+
+    def spread_of(self, name: str) -> str:
+        """What the equation `y;` estimates."""
+        family = self._families.get(name, "continuous").split()[0]
+        return {"continuous": "Variance", "lognormal": "Variance of the log"}.get(
+            family, "Dispersion"
+        )
 
     def has_categories(self, name: str) -> bool:
         return name in self._categorical

@@ -306,3 +306,10 @@ def test_a_market_has_its_products_and_each_class_a_column(folder):
     for ratio, cell in zip(ratios, word.row("Willingness to pay", "hours"), strict=True):
         estimate, low, high = numbers(cell)
         assert estimate == pytest.approx(ratio, abs=0.006) and low < estimate < high
+
+
+def test_a_dispersion_is_not_called_a_variance(kinds_folder):
+    lcsyntax.fit(KINDS["counts"].text()).to_latex("tex")
+    for name in ("methods", "parameters"):
+        text = Path(f"tex/{name}.tex").read_text("utf-8").lower()
+        assert "dispersion" in text and "variance " not in text

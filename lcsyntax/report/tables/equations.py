@@ -29,7 +29,7 @@ def in_words(text: str, names: Names) -> tuple[str, str]:
     categorical = any(names.has_categories(x.variable) for x in label.left + label.right)
     pair = "Association" if categorical else "Covariance"
     term = {
-        "": "Variance",
+        "": names.spread_of(label.subject.variable),
         "<-": " × ".join(right) or "Intercept",
         "<<-": f"Log scale: {' × '.join(right) or 'intercept'}",
         "<->": f"{pair} with {' and '.join(right)}",

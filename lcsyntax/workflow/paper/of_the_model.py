@@ -171,8 +171,9 @@ def _variances(fitted: Fitted) -> Iterator[str]:
         outcomes, lambda y: "by class" if y.name in by_class else "for all classes together"
     )
     for how, own in kinds.items():
-        noun = "variances of {} were" if own[1:] else "variance of {} was"
-        yield f"The {noun.format(fitted.listed(own))} estimated {how}."
+        normal = all(fitted.names.spread_of(name) == "Variance" for name in own)
+        noun = plural("variance" if normal else "dispersion", len(own))
+        yield f"The {noun} of {fitted.listed(own)} {'were' if own[1:] else 'was'} estimated {how}."
 
 
 def equations(fitted: Fitted) -> Iterator[str]:
