@@ -49,9 +49,14 @@ def _counts(model: ModelReport) -> list[int]:
     return list(map(int, re.findall(r"=(\d+)(?= |$)", model.get("variant", ""))))
 
 
+def model_number(model: ModelReport, models: list[ModelReport]) -> int:
+    """Its place among them, from 1. It is found by identity, since two models can be equal."""
+    return next(k for k, other in enumerate(models, 1) if other is model)
+
+
 def with_later_steps(model: ModelReport, models: list[ModelReport]) -> list[ModelReport]:
     """This one of the models, and the steps three that follow from it."""
-    number = next(k for k, other in enumerate(models, 1) if other is model)
+    number = model_number(model, models)
     return [model, *(x for x in models if x.get("follows") == number and x is not model)]
 
 

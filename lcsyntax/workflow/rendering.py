@@ -9,7 +9,7 @@ from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.document import release_of, require_release
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.classes import ClassDisplay
-from lcsyntax.results.selection import with_later_steps
+from lcsyntax.results.selection import model_number, with_later_steps
 from lcsyntax.support.labels import parts
 
 
@@ -24,7 +24,7 @@ def put_back(shown: Report, model: ModelReport, report: Report) -> tuple[Report,
     """The report with the class names that `with_only` of this model has got, and its index."""
     models = report["models"]
     named = {id(x): y for x, y in zip(with_later_steps(model, models), shown["models"])}
-    index = next(k for k, other in enumerate(models) if other is model)
+    index = model_number(model, models) - 1
     return report | {"models": [x | _classes(named.get(id(x), x)) for x in models]}, index
 
 

@@ -17,7 +17,7 @@ from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics
 from lcsyntax.results.formatting import fixed
 from lcsyntax.results.glossary import Heading, heading
 from lcsyntax.results.records import ModelReport, Row
-from lcsyntax.results.selection import constraint_of
+from lcsyntax.results.selection import constraint_of, model_number
 
 # Each column's heading, its decimals, and the note that explains it.
 COLUMNS = {
@@ -62,7 +62,7 @@ def paper_name(model: ModelReport, models: list[ModelReport]) -> str:
     shared = variant and len({other["title"] for other in rivals(models)}) == 1
     name = variant if shared else ", ".join(filter(None, [model["title"], variant]))
     twice = sum(model_name(other) == model_name(model) for other in models) > 1
-    number = next(k for k, other in enumerate(models, 1) if other is model)
+    number = model_number(model, models)
     return ": ".join(filter(None, [f"Model {number}" if twice or not name else "", name]))
 
 

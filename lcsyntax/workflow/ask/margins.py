@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from lcsyntax.errors import InputError, Place
 from lcsyntax.results.records import Report
+from lcsyntax.results.selection import model_number
 from lcsyntax.sample.sample import INTERVAL
 from lcsyntax.sample.stated import Stated, read_stated, stated_notices
 from lcsyntax.summaries.implied.margins import check_some_outcome, margin_sections, shown_outcomes
@@ -44,7 +45,7 @@ def _check_other_models(questioned: Questioned, items: Sequence[Item]) -> None:
     """A predictor may belong to another model of the report, as to that of step three."""
     ours = set(map(fold, questioned.saved.model.predicting))
     models, asked = questioned.report["models"], questioned.saved.row
-    first = asked.get("follows") or next(k for k, x in enumerate(models, 1) if x is asked)
+    first = asked.get("follows") or model_number(asked, models)
     for word in (item.word for item in items if item.word.key not in ours):
         for number, row in enumerate(models, 1):
             theirs = (x["name"] for x in row.get("variables", []) if x["role"] == "independent")
