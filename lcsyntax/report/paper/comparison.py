@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from lcsyntax.report.tables.comparison import (
-    IGNORING_THE_DESIGN,
     LIGHT,
     WEIGHTED,
     doubtful_design_effect,
     is_rough_guide,
+    shown_columns,
 )
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import is_step_three
@@ -79,9 +79,7 @@ def fit_table(models: list[ModelReport]) -> PrintedTable:
     for model, row in zip(compared, rows):
         if is_step_three(model):  # it would be taken for that of step one
             row["relative_entropy"] = None
-    columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
-    if all(row["design_bic"] or row["bic"] is None for row in rows):
-        columns = {k: v for k, v in columns.items() if k not in IGNORING_THE_DESIGN}
+    columns = {key: COLUMNS[key] for key in shown_columns(COLUMNS, rows)}
     lowest = lowest_bics(rows) if len(rows) > 1 else {}
     data = {key: str(k) for k, key in enumerate(lowest, 1)} if len(lowest) > 1 else {}
     cells, marked = [], False

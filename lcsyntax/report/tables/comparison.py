@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
@@ -143,11 +143,17 @@ def group_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     yield PrintedTable("Groups compared", header, cells, keys=2, note=note)
 
 
+def shown_columns(keys: Iterable[str], rows: Sequence[Row]) -> list[str]:
+    """Those that some model has. If all have design criteria, these replace the others."""
+    present = [key for key in keys if any(row.get(key) is not None for row in rows)]
+    if all(row.get("design_bic") or row.get("bic") is None for row in rows):
+        return [key for key in present if key not in IGNORING_THE_DESIGN]
+    return present
+
+
 def comparison_of(rows: Sequence[Row], name: str = "model") -> PrintedTable:
     """Columns that no model has are left out. The lowest BIC of the same answers is marked."""
-    columns = {k: v for k, v in COLUMNS.items() if any(row.get(k) is not None for row in rows)}
-    if all(row.get("design_bic") or row.get("bic") is None for row in rows):
-        columns = {k: v for k, v in columns.items() if k not in IGNORING_THE_DESIGN}
+    columns = {key: COLUMNS[key] for key in shown_columns(COLUMNS, rows)}
     by_data = lowest_bics(rows)
     lowest = {key: bic for key, bic in by_data.items() if bic is not None}
     number_of = {key: str(k) for k, key in enumerate(by_data, 1)} if len(by_data) > 1 else {}
