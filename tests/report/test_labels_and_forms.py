@@ -18,6 +18,7 @@ import lcsyntax
 ITEMS = ["parliament", "parties", "government", "police", "courts", "doctors"]
 SCALE = dict(enumerate(["Never", "Seldom", "At times", "Often", "Always"], 1))
 NAMES = ["=1+1", "007", "<b>All</b>"]
+FORMS = ["--output", "r.txt", "--full", "--html", "r.html", "--excel", "r.xlsx", "--tables", "r"]
 TRUST = runpy.run_path(str(ROOT / "data" / "simulate.py"))["TRUST"]
 
 
@@ -42,18 +43,7 @@ def written(tmp_path_factory):
     names = " ".join(f"'{name}'" for name in NAMES)
     text = trust(f"order=parliament names=({names})", options="outfile 's.sav' classification;")
     (folder / "m.lgs").write_text(text)
-    forms = [
-        "--output",
-        "r.txt",
-        "--full",
-        "--html",
-        "r.html",
-        "--excel",
-        "r.xlsx",
-        "--tables",
-        "r",
-    ]
-    done = lcfit("m.lgs", "--data", "d.sav", "--json", "r.json", *forms, cwd=folder)
+    done = lcfit("m.lgs", "--data", "d.sav", "--json", "r.json", *FORMS, cwd=folder)
     assert done.returncode == 0, done.stderr
     return folder
 
@@ -181,18 +171,7 @@ def test_the_page_has_contents_and_no_markup_of_the_users(written):
 
 
 def test_a_saved_report_is_shown_as_the_fit_showed_it(written, tmp_path):
-    forms = [
-        "--output",
-        "r.txt",
-        "--full",
-        "--html",
-        "r.html",
-        "--excel",
-        "r.xlsx",
-        "--tables",
-        "r",
-    ]
-    done = lcfit("report", written / "r.json", *forms, cwd=tmp_path)
+    done = lcfit("report", written / "r.json", *FORMS, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     for name in ("r.txt", "r.html", "r.xlsx", "r/odds_ratios.csv"):
         assert (tmp_path / name).read_bytes() == (written / name).read_bytes(), name
