@@ -191,7 +191,7 @@ def fastest_peer(rivals, released, text, frame):
 
 def row(arguments, title, make, size, rivals):
     job, larger = (make(np.random.default_rng(1), n) for n in (size, 10 * size))
-    ours, against = steadied(whole_command, arguments.lcfit, *job), [""] * 4
+    ours, against = steadied(whole_command, arguments.lcfit, *job), ["none timed", "", "", ""]
     if peer := fastest_peer(rivals, arguments.released, *job):
         seconds, reached, name = peer
         gain = ours.log_likelihood - reached
