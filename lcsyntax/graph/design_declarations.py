@@ -46,6 +46,10 @@ def read_design_role(role: str, items: list[Item], design: SampleDesign) -> Samp
     if first := design.columns.get(role) or design.columns.get(role.replace("sampling", "within")):
         raise InputError(f"a model has one '{role}'", column.place, also=("the first", first.place))
     for item in items[1:]:
+        if role == "stratumid" and item.word.key == "lonely":
+            way = one_of(value_of(item), ("merge", "certainty"), "a way with strata of one PSU")
+            design = replace(design, lonely=way)
+            continue
         if role != "samplingweight":
             message = f"'{role}' takes one name and nothing else"
             raise InputError(message, item.word.place, "is a ';' missing?")

@@ -36,6 +36,7 @@ def handed_on(model: Model) -> SampleDesign:
     return SampleDesign(
         {k: word for k, word in columns.items() if k in (*_KEPT, *_WEIGHTS, *SURVEY_ROLES)},
         rescale=design.rescale or design.weighting is not Weighting.PSEUDO_ML,
+        lonely=design.lonely,
         replicates=design.replicates,
         replicate_scales=design.replicate_scales,
     )
@@ -65,6 +66,7 @@ def completed(own: SampleDesign, first: SampleDesign) -> SampleDesign:
     """What step three declares itself comes first, and takes the place of its like."""
     taken = {word.key for role, word in own.columns.items() if role not in SURVEY_ROLES}
     columns = {k: word for k, word in first.columns.items() if word.key not in taken}
+    lonely = (own if "stratumid" in own.columns else first).lonely
     if own.replicates or own.columns.keys() & set(_WEIGHTS):
         columns, first = {k: x for k, x in columns.items() if k not in _WEIGHTS}, own
     if own.replicates:
@@ -73,6 +75,7 @@ def completed(own: SampleDesign, first: SampleDesign) -> SampleDesign:
         own,
         columns=columns | own.columns,
         rescale=first.rescale,
+        lonely=lonely,
         replicates=own.replicates if own.names_its_psus else first.replicates,
         replicate_scales=own.replicate_scales if own.names_its_psus else first.replicate_scales,
     )

@@ -272,6 +272,7 @@ class SampleDesign:
     weighting: Weighting = Weighting.PSEUDO_ML
     rescale: bool = False
     ipw: bool = False  # the weights are inverse propensities, which step one did not use
+    lonely: str = ""  # what becomes of strata with one PSU: "merge" or "certainty"
     selection: Comparison | Logic | None = None
     holdout: Comparison | Logic | None = None
     held_out: str = ""  # cases or replications

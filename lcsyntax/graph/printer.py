@@ -120,6 +120,8 @@ def design_columns(design: SampleDesign) -> dict[str, str]:
         method = "" if design.weighting is Weighting.PSEUDO_ML else design.weighting
         words = "rescale" if design.rescale else "", "ipw" if design.ipw else "", method
         found["samplingweight"] += "".join(f" {word}" for word in words if word)
+    if design.lonely and "stratumid" in found:
+        found["stratumid"] += f" lonely={design.lonely}"
     if design.replicates:
         scales = list(map(spell_number, design.replicate_scales))
         scale = scales[0] if len(set(scales)) == 1 else f"({' '.join(scales)})"

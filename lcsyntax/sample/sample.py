@@ -54,6 +54,7 @@ class Survey:
     unused_psus: Floats  # per stratum: those in the data whose rows were all dropped
     replicates: Floats | None = None  # units × replicate weights, over the unit's own weight
     replicate_scales: tuple[float, ...] = ()
+    lonely_strata: int = 0  # those that had one PSU, before they were merged or taken as certain
 
     @classmethod
     def simple_random(cls, units: int) -> Survey:

@@ -69,6 +69,7 @@ def sample_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         "cases": "Cases",
         "records": "Records",
         "strata": "Strata",
+        "lonely_strata": "Strata that had one PSU",
         "psus": "PSUs",
     }
     rows = [

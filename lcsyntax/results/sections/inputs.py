@@ -25,6 +25,7 @@ class SampleSummary(TypedDict, total=False):
     cases: Required[Number]
     records: Required[Number]
     strata: Number
+    lonely_strata: int  # those that had one PSU
     psus: Number
     dropped: dict[str, int]
     rows_used: Number

@@ -21,7 +21,7 @@ from lcsyntax.sample.reading.rows import (
 from lcsyntax.sample.sample import COPY, WITHIN_WEIGHT, Sample, Survey
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support import limits
-from lcsyntax.support.arrays import Floats, Indices, Ints
+from lcsyntax.support.arrays import Floats, Indices, Ints, Mask
 from lcsyntax.support.codes import combine, factorise
 from lcsyntax.syntax.tree import Word
 from lcsyntax.warning_codes import Code
@@ -169,17 +169,45 @@ def _with_survey(
     survey = Survey(stratum, psu, np.zeros(len(first)), np.zeros(len(first)))
     sample = replace(sample, survey=survey)
 
-    sampled = _psus_in_file(model, table, by_row, weights)[stratum_id[first]]
+    in_file = _psus_in_file(model, table, by_row, weights)
     if psu is None and COPY in sample.observed:
-        sampled /= sample.observed[COPY].codes.max() + 1
+        in_file /= sample.observed[COPY].codes.max() + 1
+    sampled = in_file[stratum_id[first]]
     survey = replace(survey, unused_psus=np.maximum(sampled - sample.used_psus, 0).round(9))
     if "populationsize" in columns:
         fraction = _sampling_fraction(columns["populationsize"], table, sample, sampled)
         survey = replace(survey, sampling_fraction=fraction)
-    if ids and (lone := (sampled <= 1) & (survey.sampling_fraction < 1)).any():
-        word = columns.get("stratumid") or columns["psuid"]
-        raise _lone_psu(word, "stratumid" in ids, table, _a_row_of(int(np.argmax(lone)), sample))
-    return replace(sample, survey=survey)
+    if not (ids and (lone := (sampled <= 1) & (survey.sampling_fraction < 1)).any()):
+        return replace(sample, survey=survey)
+    survey = replace(survey, lonely_strata=int(lone.sum()))
+    if model.design.lonely == "certainty" and (sampled > 1).any():
+        fraction = np.where(lone, 1, survey.sampling_fraction)
+        return replace(sample, survey=replace(survey, sampling_fraction=fraction))
+    unused = np.delete(in_file, stratum_id[first])
+    if model.design.lonely == "merge" and in_file.sum() > 1:
+        merged = _merged(survey, lone, sampled, unused[unused <= 1].sum())
+        if (replace(sample, survey=merged).sampled_psus[merged.stratum[first[lone]]] > 1).all():
+            return replace(sample, survey=merged)
+    raise _lone_psu(model, table, _a_row_of(int(np.argmax(lone)), sample), int(lone.sum()))
+
+
+def _merged(survey: Survey, lone: Mask, sampled: Floats, outside: float) -> Survey:
+    """The `lone` strata as one, with the PSUs of such strata `outside` the rows that are used.
+
+    A PSU that is then still alone joins the smallest other stratum that has a variance. The
+    merged stratum has the least of their sampling fractions, which errs towards large errors.
+    """
+    others = np.flatnonzero(~lone & (survey.sampling_fraction < 1))
+    joining = lone.copy()
+    if sampled[lone].sum() + outside <= 1 and len(others):
+        joining[others[sampled[others].argmin()]] = True
+    number, first = factorise(np.where(joining, len(lone), np.arange(len(lone))))
+    unused, fraction = np.bincount(number, survey.unused_psus), survey.sampling_fraction[first]
+    unused[number[lone.argmax()]] += outside
+    fraction[number[lone.argmax()]] = survey.sampling_fraction[joining].min()
+    return replace(
+        survey, stratum=number[survey.stratum], unused_psus=unused, sampling_fraction=fraction
+    )
 
 
 def _psus_in_file(
@@ -206,13 +234,15 @@ def _a_row_of(stratum: int, sample: Sample) -> int:
     return int(sample.rows[sample.first_records(sample.unit_level)[unit]])
 
 
-def _lone_psu(word: Word, stratified: bool, table: DataTable, row: int) -> InputError:
-    column = table.column(word.text)
-    where = f"the stratum '{column.cells()[row]}'" if stratified else "the sample"
+def _lone_psu(model: Model, table: DataTable, row: int, count: int) -> InputError:
+    word = model.design.columns.get("stratumid")
+    column = table.column((word or model.design.columns["psuid"]).text)
+    where = f"the stratum '{column.cells()[row]}'" if word else "the sample"
+    message = f"{where} has one PSU, so its variance cannot be estimated"
+    message += f"; {count:,} strata are like that" if count > 1 else ""
+    hint = f"merge it with a similar stratum, or write 'stratumid {column.name} lonely=merge;'"
     return InputError(
-        f"{where} has one PSU, so its variance cannot be estimated",
-        table.place(row, column),
-        "merge it with a similar stratum" if stratified else "",
+        message, table.place(row, column), hint if word and not model.design.lonely else ""
     )
 
 

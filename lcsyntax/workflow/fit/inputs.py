@@ -72,6 +72,8 @@ def sample_summary(model: Model, model_frame: ModelFrame) -> SampleSummary:
         "filled": filled_values(model, sample),
         "empty_cases": _whole(empty_cases(model, sample)),
     }
+    if survey.lonely_strata:
+        row["lonely_strata"] = survey.lonely_strata
     if row["dropped"] and "caseid" in model.design.columns:
         row["cases_dropped"] = _cases_dropped(model, model_frame)
     lacking = {y.name: sample.observed[y.name].codes < 0 for y in model.dependents if not y.once}

@@ -117,6 +117,12 @@ def design(fitted: Fitted) -> Iterator[str]:
             else ""
         )
         yield f"The survey design had {joined(present)}{counts}."
+    if lonely := sample.get("lonely_strata"):
+        way = {
+            "merge": "merged for the standard errors, and are counted so",
+            "certainty": "taken as certain, and so add no variance",
+        }
+        yield f"Strata with a single sampling unit ({lonely:,}) were {way[own.lonely]}."
     if len(scales := set(own.replicate_scales)) == 1:
         yield f"The replicates' squared departures were multiplied by {scales.pop():.4g}."
 
