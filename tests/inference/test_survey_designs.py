@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 from scipy.stats import chi2
 from support import NO_PRIORS, by_label, exact_model, exact_table, fitted, message, warning_codes
 from survey_data import survey
@@ -111,8 +111,34 @@ def test_the_design_aic_is_that_of_r():
     assert (fit["effective_parameters"], fit["design_aic"]) == pytest.approx(
         (4.0014965, 589.890498)
     )
-    penalty = 4.0014965 * np.log(480 / (4.0014965 / 2))
-    assert fit["design_bic"] == pytest.approx(589.890498 - 2 * 4.0014965 + penalty)
+
+
+def test_the_design_bic_has_the_effect_of_the_design_alone():
+    frame = survey()
+    model, x = fitted(logit(DESIGN), frame), np.column_stack([np.ones(480), frame["x"]])
+    chance = expit(x @ [row["estimate"] for row in model["parameters"] if row["se"]])
+    w, residual = (frame["w"] / frame["w"].mean()).to_numpy(), frame["y"].to_numpy() - chance
+    information, squares = ((x.T * w * v) @ x for v in (chance * (1 - chance), residual**2))
+    effect = 4.0014965 / np.linalg.solve(information, squares).trace()  # R's, over this
+    penalty = 2 * effect * np.log(480 / effect)
+    assert model["fit"]["design_bic"] == pytest.approx(589.890498 - 2 * 4.0014965 + penalty)
+
+
+@pytest.mark.parametrize(
+    "design", ["samplingweight one;", "samplingweight one cell; stratumid one2;"]
+)
+def test_in_a_simple_random_sample_it_is_the_bic_even_near_a_boundary(design):
+    rng = np.random.default_rng(0)
+    chance = np.where(rng.random((900, 1)) < 0.4, [1, 1, 0.9, 0], [0, 0.2, 0.3, 0.7])
+    frame = pd.DataFrame(1 * (rng.random((900, 4)) < chance), columns=[*"abcd"]).assign(
+        one=1, one2=1
+    )
+    text = f"""variables {design} dependent a, b, c, d; latent K nominal 2;
+    equations K <- 1; a b c d <- 1 + K;"""
+    fit = fitted(text, frame)["fit"]
+    assert fit["effective_parameters"] < 8 and fit["design_bic"] == pytest.approx(
+        fit["bic"], abs=0.5
+    )
 
 
 def test_the_corrected_x_squared_is_that_of_r():

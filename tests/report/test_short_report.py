@@ -142,7 +142,7 @@ def test_any_table_fits_the_width_and_keeps_its_figures(title, header, keys):
     )
 
 
-def test_a_close_second_maximum_and_a_doubtful_design_bic_are_mentioned(kinds_folder):
+def test_a_close_second_maximum_is_mentioned(kinds_folder):
     text = KINDS["survey"].text().replace("K nominal 2", "K nominal 1:2")
     report = json.loads(lcsyntax.fit(text).to_json())
     best = min(report["models"], key=lambda model: model["fit"]["design_bic"])
@@ -155,6 +155,5 @@ def test_a_close_second_maximum_and_a_doubtful_design_bic_are_mentioned(kinds_fo
         Path("r.json").write_text(json.dumps(report), "utf-8")
         return " ".join(str(lcsyntax.load("r.json")).split())
 
-    assert "almost as well" not in shown(3) and "understate" not in shown(3)
-    best["warnings"] = [{"code": "small-class", "message": ""}]
-    assert "almost as well, 0.08 lower" in shown(0.08) and "understate" in shown(3)
+    assert "almost as well" not in shown(3)
+    assert "almost as well, 0.08 lower" in shown(0.08)

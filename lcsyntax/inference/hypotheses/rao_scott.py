@@ -97,26 +97,28 @@ def effects_on_contrasts(
 
 
 def design_criteria(covariance: Covariance, parameters: int, cases: float) -> dict[str, float]:
-    """With weights that average 1, p parameters and their mean design effect δ = tr(I V) / p:
+    """With weights that average 1, p parameters, the information I and the design's covariance V:
 
-        design AIC = -2 log L + 2 p δ
-        design BIC = -2 log L + p δ log(N / δ)
+        design AIC = -2 log L + 2 p tr(I V) / rank I
+        design BIC = -2 log L + p δ log(N / δ),  δ = tr(I V) / tr(I V₀)
 
     The first is Lumley and Scott's (2015). The second is theirs with the likelihood ratio over δ in
     place of the Wald statistic, which does not exist between numbers of classes, and times δ.
-    Its logarithm is at least 2, so that it never penalises less than the AIC.
+    V₀ is the sandwich of a simple random sample, in which this is therefore the plain BIC. The rank
+    in its place would lower the penalty for each estimate that a prior holds off a boundary.
+    The logarithm is at least 2, as in the AIC.
     """
-    evaluation, rank = covariance.evaluation, covariance.directions.root.shape[1]
+    evaluation, root = covariance.evaluation, covariance.directions.root
     sample = evaluation.sample
     unit = 1 if sample.cell_weighted else np.average(sample.weight, weights=sample.frequency)
-    effect = (
-        (covariance.design_based * evaluation.observed_information()).sum() / max(rank, 1) / unit
-    )
-    if not effect > 0:
+    trace = (covariance.design_based * evaluation.observed_information()).sum() / unit
+    simple = (covariance.directions.inverse * evaluation.outer_products()).sum()
+    if not (trace > 0 and simple > 0):
         return {}
-    deviance, effective = -2 * evaluation.log_likelihood / unit, parameters * effect
+    deviance, effect = -2 * evaluation.log_likelihood / unit, trace / simple
+    effective = parameters * trace / root.shape[1]
     return {
         "design_aic": deviance + 2 * effective,
-        "design_bic": deviance + effective * math.log(max(cases / effect, math.e**2)),
+        "design_bic": deviance + parameters * effect * math.log(max(cases / effect, math.e**2)),
         "effective_parameters": effective,
     }

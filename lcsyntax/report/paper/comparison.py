@@ -7,7 +7,6 @@ import math
 from lcsyntax.report.tables.comparison import (
     LIGHT,
     WEIGHTED,
-    doubtful_design_effect,
     is_rough_guide,
     shown_columns,
 )
@@ -100,9 +99,7 @@ def fit_table(models: list[ModelReport]) -> PrintedTable:
     if data:
         notes.append("Only models with the same number under Data can be compared.")
     if len(rows) > 1 and is_rough_guide(models):
-        notes.append(WEIGHTED.partition(" Compare")[0])
-    if len(rows) > 1 and (doubt := doubtful_design_effect(models)):
-        notes.append(doubt)
+        notes.append(WEIGHTED)
     if light := [paper_name(x, models) for x in compared if x.get("search", {}).get("light")]:
         notes.append(f"{LIGHT}: {'; '.join(light)}.")
     header = [heading("model"), *(["Data"] if data else []), *(x for x, *_ in columns.values())]

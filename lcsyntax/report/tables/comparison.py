@@ -12,7 +12,6 @@ from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.document import (
     comparison_rows,
     deciding_bic,
-    lowest_bic,
     lowest_bics,
     model_name,
     rivals,
@@ -58,11 +57,8 @@ NO_VALID_TEST = (
     "No valid p-value tests a model against one class fewer: VLMR rejects too often. The option "
     "'montecarlo LLdiff;' asks for the bootstrap test."
 )
-WEIGHTED = (
-    "With these sampling weights the criteria and tests are only a rough guide. Compare the models "
-    "without the weights too, and weight the one that you choose."
-)
-_NEAR_A_BOUNDARY = (Code.BOUNDARY, Code.PRIOR_INFLUENCE, Code.SMALL_CLASS)
+WEIGHTED = "With these sampling weights the criteria and tests are only a rough guide."
+_UNWEIGHTED = "Compare the models without the weights too, and weight the one that you choose."
 LIGHT = "These trail so far by BIC that they got a lighter search for their best maximum"
 
 
@@ -78,24 +74,11 @@ def comparison_tables(models: list[ModelReport]) -> Iterator[PrintedTable]:
     models = _without_shared_title(models)
     table = comparison_of(comparison_rows(models))
     if is_rough_guide(models):
-        table = replace(table, note=f"{WEIGHTED} {table.note}".strip())
-    table = replace(table, note=f"{table.note} {doubtful_design_effect(models)}".strip())
+        table = replace(table, note=f"{WEIGHTED} {_UNWEIGHTED} {table.note}".strip())
     if light := [model_name(x) for x in models if x.get("search", {}).get("light")]:
         table = replace(table, note=f"{table.note} {LIGHT}: {'; '.join(light)}.".strip())
     yield table
     yield from group_tables(models)
-
-
-def doubtful_design_effect(models: list[ModelReport]) -> str:
-    """A note, if the best design BIC may owe its lead to errors that are too small."""
-    best = lowest_bic(rivals(models))
-    codes = {warning["code"] for warning in best["warnings"]}
-    if "design_bic" not in best["fit"] or codes.isdisjoint(_NEAR_A_BOUNDARY):
-        return ""
-    return (
-        "The model with the lowest design BIC has estimates near a boundary, which can understate "
-        "its design effect and so its design BIC."
-    )
 
 
 def is_rough_guide(models: list[ModelReport]) -> bool:
