@@ -9,10 +9,11 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @frozen
 class ReadSettings:
-    """`delimiter` and `quote` come from the model file; the rest from the command line."""
+    """The last three come from the model file, and the rest from the command line."""
 
     missing: tuple[str, ...] = ()
     encoding: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     quote: str | None = None
+    own_missing: tuple[tuple[str, str], ...] = ()  # a folded column name, and a code of its own

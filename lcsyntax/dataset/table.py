@@ -197,10 +197,22 @@ class DataTable:
             self._values[column.position] = self._interpret(column)
         return self._values[column.position]
 
+    def with_missing(self, codes: Iterable[tuple[str, str]]) -> DataTable:
+        """In which each of these columns has this further code for a missing value."""
+        known = self.settings.own_missing
+        own = tuple(dict.fromkeys([*known, *((fold(name), code) for name, code in codes)]))
+        settings = replace(self.settings, own_missing=own)
+        return self if own == known else replace(self, settings=settings, _values={})
+
+    def missing_codes(self, column: Column) -> tuple[str, ...]:
+        """Those of every column, and its own, for which a value label may stand."""
+        own = [code for name, code in self.settings.own_missing if name == fold(column.name)]
+        labelled = (code for code, label in column.value_labels.items() if label in own)
+        return *self.settings.missing, *own, *labelled
+
     def _interpret(self, column: Column) -> Values:
-        missing = np.any(
-            [column.texts == code for code in ("", ".", *self.settings.missing)], axis=0
-        )
+        named = self.missing_codes(column)
+        missing = np.any([column.texts == code for code in ("", ".", *named)], axis=0)
         try:
             numbers = parse_numbers(
                 np.where(missing, "0", column.texts),
@@ -211,8 +223,8 @@ class DataTable:
         except AmbiguousNumberError as error:
             hint = "say which with --decimal point or --decimal comma"
             raise InputError(str(error), self.first_place(column, error.index), hint) from None
-        if self.settings.missing:
-            codes = np.array(self.settings.missing, dtype=object)
+        if named:
+            codes = np.array(named, dtype=object)
             missing |= np.isin(numbers, parse_numbers(codes, ".", lambda: None, ","))
         words = np.isnan(numbers) & ~missing
         if set(column.texts[words]) <= set(NOT_AVAILABLE):

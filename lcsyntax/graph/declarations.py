@@ -43,7 +43,7 @@ from lcsyntax.graph.scope import Scope
 from lcsyntax.support import limits
 from lcsyntax.syntax.tree import Item, Logic, ModelBlock, Word
 
-_OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels")
+_OBSERVED = ("coding", "scores", "categories", "columns", "label", "labels", "missing")
 _LIMITS = ("floor", "ceiling")
 _PROPERTIES: dict[str, tuple[str, ...]] = {
     "dependent": (
@@ -142,6 +142,9 @@ def _declare(kind: str, entry: list[Item], scope: Scope) -> None:
     _settle_spline(fields, said)
     if "correlated" in said and "random" not in said:
         raise InputError("'correlated' needs 'random=…'", said["correlated"].place)
+    for code in fields.get("missing", ()):
+        if code.text in (category.text for category in fields.get("order", ())):
+            raise InputError(f"'{code.text}' cannot be both missing and a category", code.place)
     if fields.get("floor", -math.inf) >= fields.get("ceiling", math.inf):
         raise InputError("the ceiling must be above the floor", said["ceiling"].place)
     for key in sorted(said.keys() & {"columns", "label"}) if len(names) > 1 else ():
@@ -230,6 +233,8 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
             if category.text in (earlier.text for earlier in order[:position]):
                 raise InputError("this category is listed twice", category.place)
         return key, {"order": order}
+    if key == "missing":
+        return key, {key: (item.value,) if item.value and not item.values else listed(item)}
     if key in NAMING:
         return key, read_naming(key, item)
     if key in ("posterior", "propensity", "columns"):

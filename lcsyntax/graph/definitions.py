@@ -69,6 +69,7 @@ def _stays_a_formula(model: Model, x: Variable, formula: Expression) -> bool:
         for term in model.terms
     )
     numeric = x.family in (NUMERIC, UNTYPED) and not (x.spline or x.scores or x.order or x.none)
+    numeric = numeric and not x.missing
     lagged = any(y.lag_of == x.name for y in model.variables.values())
     a_group = x.role == "independent" and formula.operator in (*CONDITIONS, *COMPARISONS)
     predicts = x.name in model.predicting or bool(x.random)

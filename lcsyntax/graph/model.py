@@ -48,6 +48,7 @@ class Variable:
     coding: str | None = None  # effect, first, last, or the reference category's number
     scores: tuple[float, ...] | None = None
     order: tuple[Word, ...] = ()  # the categories, where the user lists them
+    missing: tuple[Word, ...] = ()  # codes that are missing values in this variable alone
     level: str = "case"  # of a latent variable
     once: str = ""  # case or group, for an answer that is given once and that its rows repeat
     lag_of: str = ""  # for `x[-1]`, the covariate x

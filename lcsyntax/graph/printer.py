@@ -173,7 +173,7 @@ def declaration(variable: Variable) -> str:
     if variable.coding:
         words.append(f"coding={variable.coding}")
     words += [_list("categories", variable.order), _list("columns", variable.columns)]
-    words.append(_setting("none", variable.none).strip())
+    words += [_list("missing", variable.missing), _setting("none", variable.none).strip()]
     limits = {"floor": variable.floor, "ceiling": variable.ceiling}
     words += [f"{word}={spell_number(x)}" for word, x in limits.items() if x is not None]
     words += [

@@ -218,7 +218,7 @@ def _given_order(
 ) -> tuple[str, ...]:
     """The model's list of categories, or else the file's; empty if neither has one."""
     if not variable.order:
-        levels = tuple(level for level in column.order if level not in table.settings.missing)
+        levels = tuple(level for level in column.order if level not in table.missing_codes(column))
         if nominal or not levels:
             return ()
         rank = _category_of_text(table, column, levels)[seen]
@@ -285,7 +285,7 @@ def _category_of_text(
     by_text |= {text: by_text[date] for text, date in column.dates.items() if date in by_text}
     words = set(column.texts[values.words]) if labels else ()
     by_text = {x: k for k, x in enumerate(labels) if x in words and labels.count(x) == 1} | by_text
-    named_gaps = ("", ".", *table.settings.missing)
+    named_gaps = ("", ".", *table.missing_codes(column))
     return np.array(
         [
             -1

@@ -148,9 +148,19 @@ def _operand(table: DataTable, word: Word) -> Operand:
     return Operand(column.codes, values.numbers, texts, values.missing)
 
 
+def with_missing_codes(model: Model, table: DataTable) -> DataTable:
+    """Each variable's own, in all of its columns."""
+    return table.with_missing(
+        (name, code.text)
+        for x in (*model.variables.values(), *model.later)
+        for code in x.missing
+        for name in (x.name, *(word.text for word in x.columns if word.is_name))
+    )
+
+
 def with_defined_columns(model: Model, table: DataTable, fitting: bool = False) -> DataTable:
     """Those whose sources the table has. In `fitting`, rows that are not selected may have none."""
-    found = {}
+    table, found = with_missing_codes(model, table), {}
     for defined, formula in defined_columns(model):
         if all(table.has(word.text) for word in formula.sources):
             operands = {word.key: _operand(table, word) for word in formula.sources}

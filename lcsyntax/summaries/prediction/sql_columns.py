@@ -48,7 +48,12 @@ def _marked_in_file(column: Column) -> list[tuple[float | str, float | str]]:
 
 def _text_value(sql: str, table: DataTable, column: Column) -> str:
     found = column.texts[table.values(column).missing]
-    codes = ["", *table.settings.missing, *found, *(str(low) for low, _ in _marked_in_file(column))]
+    codes = [
+        "",
+        *table.missing_codes(column),
+        *found,
+        *(str(low) for low, _ in _marked_in_file(column)),
+    ]
     sql = f"TRIM({sql})"
     for code in dict.fromkeys(codes):
         sql = f"NULLIF({sql}, {_text(code)})"
@@ -56,7 +61,7 @@ def _text_value(sql: str, table: DataTable, column: Column) -> str:
 
 
 def _number_value(sql: str, table: DataTable, column: Column) -> str:
-    codes = np.array(table.settings.missing, dtype=object)
+    codes = np.array(table.missing_codes(column), dtype=object)
     numbers = parse_numbers(codes, ".", lambda: None, ",") if len(codes) else np.zeros(0)
     words = [code for code in codes[np.isnan(numbers)] if code in column.texts]
     ranges = [(x, x) for x in numbers[~np.isnan(numbers)].tolist()] + _marked_in_file(column)

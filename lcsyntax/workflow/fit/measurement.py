@@ -16,6 +16,7 @@ from lcsyntax.results.document import read_report, rivals
 from lcsyntax.results.records import ModelReport
 from lcsyntax.sample.model_frame import Data, ModelFrame, build_model_frame
 from lcsyntax.sample.reading.codings import Codings
+from lcsyntax.sample.reading.formulas import with_missing_codes
 from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.scales import Scale, used_by_category
 from lcsyntax.sample.steps.class_names import saved_order_error, with_names
@@ -64,6 +65,8 @@ class Measurement:
             if difference := _difference(x, saved, self.scales.get(x.name)):
                 message = f"in the saved measurement model '{x.name}' has {difference}"
                 raise InputError(message, x.place, _SAME)
+            if saved.missing and not x.missing:
+                changed[x.name] = replace(x, missing=saved.missing)
             if x.discrete_latent and x.categories == saved.categories:
                 if x.class_order and isinstance(x.class_order, tuple):
                     by_size = np.sort(sizes := self.sizes[x.name])[::-1]
@@ -79,6 +82,7 @@ class Measurement:
         if codes := [code for code in self.missing if code not in settings.missing]:
             settings = replace(settings, missing=(*settings.missing, *codes))
             data = replace(data, table=replace(data.table, settings=settings, _values={}))
+        data = replace(data, table=with_missing_codes(model, data.table))
         known, by_category = {}, used_by_category(model)
         for x, _ in self._shared(model):
             if x.latent or x.none or x.family.over_alternatives:

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 
 from lcsyntax.compiler.integration import linear_normal, normal_posteriors
 from lcsyntax.errors import plural
-from lcsyntax.graph.model import CASE_NUMBER, Weighting
+from lcsyntax.graph.model import CASE_NUMBER, Variable, Weighting
 from lcsyntax.graph.printer import spell_condition
 from lcsyntax.report.tables.main import ERROR_METHODS, on_pilot, search_verdict
 from lcsyntax.results.formatting import count
 from lcsyntax.results.selection import beyond_the_profile
 from lcsyntax.support.labels import parts
-from lcsyntax.workflow.paper.phrases import MOST_NAMES, Fitted, counted, joined
+from lcsyntax.workflow.paper.phrases import MOST_NAMES, Fitted, by_kind, counted, joined
 
 _WEIGHTINGS = {
     Weighting.PSEUDO_ML: "by pseudo maximum likelihood",
@@ -38,10 +38,17 @@ def _reason(fitted: Fitted, reason: str) -> str:
     return "not classified in step one" if reason.startswith("no posterior") else reason
 
 
+def _own_codes(x: Variable) -> str:
+    return joined(code.text for code in x.missing) if x.missing else ""
+
+
 def _left_out(fitted: Fitted) -> Iterator[str]:
     sample, model = fitted.report["sample"], fitted.model
     if (codes := fitted.report["saved"].get("missing")) and "follows" not in fitted.report:
         yield f"The {plural('code', len(codes))} {joined(codes)} counted as missing."
+    for own, names in by_kind(model.variables.values(), _own_codes).items():
+        if own:
+            yield f"In {fitted.listed(names)}, {own} counted as missing."
     for condition, what in (
         (model.design.selection, "selected"),
         (model.design.holdout, "held out"),
