@@ -234,7 +234,11 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
                 raise InputError("this category is listed twice", category.place)
         return key, {"order": order}
     if key == "missing":
-        return key, {key: (item.value,) if item.value and not item.values else listed(item)}
+        codes = (item.value,) if item.value and not item.values else listed(item)
+        if stray := next((x for x in codes if x.kind in ("counts", "mark")), None):
+            hint = "list each code, or write a range as 97 - 99"
+            raise InputError(f"'{stray.text}' is no code", stray.place, hint)
+        return key, {key: codes}
     if key in NAMING:
         return key, read_naming(key, item)
     if key in ("posterior", "propensity", "columns"):

@@ -51,6 +51,24 @@ def stepmix(frame, kind):
     return _timed(lambda: peer.fit(*data))[0], peer.score(*data) * len(frame)
 
 
+def stepmix_step_three(frame):
+    """One start, given the posteriors. Its proportional ML has another objective than lcfit's."""
+    module, posteriors = _load("stepmix.stepmix"), frame.filter(like="p").to_numpy()
+    classes = posteriors.shape[1]
+    peer = module.StepMix(classes, measurement="continuous", abs_tol=1e9)
+    peer.set_params(structural="covariate", verbose=0, progress_bar=0, random_state=1)
+    peer.set_params(structural_params={"method": "newton-raphson", "lr": 1.0})
+    # It needs a measurement model, though step three does not use it.
+    peer.em(posteriors)
+    peer.set_params(abs_tol=0.01 / len(frame))
+
+    def fit():
+        errors = module.compute_log_emission_pm(posteriors, "soft")
+        peer.em(posteriors, frame.filter(like="x"), freeze_measurement=True, log_emission_pm=errors)
+
+    return _timed(fit)[0], np.nan
+
+
 def hmmlearn(frame):
     model, lengths = _load("hmmlearn.hmm").CategoricalHMM, frame.groupby("id").size().to_numpy()
     settings = {"n_iter": 1000, "tol": 0.01, "implementation": "scaling"}
@@ -85,8 +103,9 @@ def in_r(frame, package, call, value="logLik(m)"):
             f"d <- read.csv('d.csv'); t <- system.time(m <- {call});"
             f"cat('\\n', t[1] + t[2], sprintf('%.3f', {value}))"
         )
+        Path(folder, "peer.R").write_text(script)
         done = subprocess.run(
-            ["Rscript", "-e", script], capture_output=True, text=True, check=False, cwd=folder
+            ["Rscript", "peer.R"], capture_output=True, text=True, check=False, cwd=folder
         )
     if done.returncode == 9:
         raise MissingError(package)
@@ -110,10 +129,59 @@ def flexmix(frame, classes, family):
     return in_r(frame, "flexmix", f"stepFlexmix(y ~ ., data=d, k={classes}, {settings})")
 
 
-def _polca_call(frame, package, classes):
+def flexmix_conjoint(frame):
+    """The choice sets are its strata, numbered from 1."""
+    data = frame.assign(task=frame.groupby(["id", "task"]).ngroup() + 1)
+    formula = f"y ~ {' + '.join(frame.filter(regex=r'^a[0-9]'))} | id"
+    settings = f"nrep={STARTS}, verbose=FALSE, model=FLXMRcondlogit(strata=~task)"
+    call = f"{{library(survival); stepFlexmix({formula}, data=d, k=4, {settings})}}"
+    return in_r(data, "flexmix", call)
+
+
+def lcmm(frame):
+    """Its usual search: 15 iterations from each start, which are drawn around the one-class fit."""
+    model = "y ~ time, random=~time, subject='id', data=d"
+    mixture = f"hlme({model}, mixture=~time, ng=2)"
+    call = f"{{one <- hlme({model}); gridsearch({mixture}, rep={STARTS}, maxiter=15, minit=one)}}"
+    return in_r(frame.assign(id=frame["id"] + 1), "lcmm", call, "m$loglik")
+
+
+def lmest(frame):
+    """The first state has no covariates. Its tolerance is relative: about 0.01 here.
+
+    It adds `ntry` random starts for each state to one of its own.
+    """
+    data = frame.assign(id=frame["id"] + 1, wave=frame.groupby("id").cumcount() + 1)
+    model = "y1 + y2 + y3 ~ NULL, ~ NULL | x1 + x2, d, c('id', 'wave'), k=3"
+    return in_r(data, "LMest", f"lmest({model}, tol=4e-7, ntry={(STARTS - 1) // 3})", "m$lk")
+
+
+def msm(frame):
+    """It has no random starts, so it gets one, from poLCA's classes of the single visits."""
+    data = frame.assign(time=frame.groupby("id")["gap"].cumsum())
+    call = """{
+        p <- poLCA::poLCA(cbind(y1, y2, y3) ~ 1, d[1:3] + 1, 3, verbose=FALSE)$probs
+        d$y <- as.matrix(d[1:3]) + 1
+        shares <- function(k, j) hmmCat(prop.table(unname(p[[j]][k, ]) + 0.02), 1)
+        states <- lapply(1:3, function(k) hmmMV(shares(k, 1), shares(k, 2), shares(k, 3)))
+        msm(y ~ time, id, d, 0.1 - diag(0.1, 3), hmodel=states, initprobs=rep(1/3, 3),
+            est.initprobs=TRUE, control=list(fnscale=nrow(d), maxit=1000))
+    }"""
+    return in_r(data, "msm", call)
+
+
+def glca(frame):
+    items = list(frame.filter(like="y"))
+    model = f"item({', '.join(items)}) ~ x1 + x2, group=site, data=d, nclass=3, ncluster=3"
+    call = f"glca({model}, n.init={STARTS}, eps=1e-4, verbose=FALSE)"
+    return in_r(frame.assign(**(frame[items] + 1)), "glca", call, "m$gof$loglik")
+
+
+def _polca_call(frame, package, classes, starts=None):
+    items, covariates = frame.filter(like="y"), " + ".join(frame.filter(like="x")) or "1"
     return (
-        f"{package}::poLCA(cbind({', '.join(frame)}) ~ 1, d, nclass={classes}, tol=0.01,"
-        f"nrep=ifelse({classes} > 1, {STARTS}, 1), verbose=FALSE"
+        f"{package}::poLCA(cbind({', '.join(items)}) ~ {covariates}, d, nclass={classes}, tol=0.01,"
+        f"{starts or f'nrep=ifelse({classes} > 1, {STARTS}, 1)'}, verbose=FALSE"
         f"{', n.thread=1' if package == 'poLCAParallel' else ''})"
     )
 
@@ -129,3 +197,11 @@ def polca_bootstrap(frame, replicates=200):
     fewer, more = (_polca_call(frame, "poLCAParallel", k) for k in (2, 3))
     call = f"{{more <- {more}; blrt({fewer}, more, {replicates}, n_thread=1, tol=1e-4); more}}"
     return in_r(frame, "poLCAParallel", call, "m$llik")
+
+
+def polca_jackknife(frame, package="poLCA"):
+    """It has no jackknife, so a loop refits it without each case, from the fit's probabilities."""
+    first = _polca_call(frame, package, 3)
+    again = _polca_call(frame, package, 3, "probs.start=first$probs, calc.se=FALSE")
+    loop = f"for (i in 1:nrow(all)) {{d <- all[-i, ]; {again}}}"
+    return in_r(frame, package, f"{{first <- {first}; all <- d; {loop}; first}}", "m$llik")

@@ -1,8 +1,6 @@
 """Print the table of docs/performance.md: lcfit beside the fastest peer that is installed.
 
-    python tests/benchmarks/speed.py [--lcfit COMMAND] [--released COMMAND] [JOB ...]
-
-`--released` names an earlier lcfit, which is the peer where no open program fits the model.
+python tests/benchmarks/speed.py [--lcfit COMMAND] [JOB ...]
 """
 
 import os
@@ -29,7 +27,6 @@ METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=-3);"
     "u = resource.getrusage(resource.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss)"
 )
-RELEASED = {"earlier lcfit": None}
 SHORT = 5  # seconds; a shorter run is noisy, and the best of three counts
 
 
@@ -45,7 +42,7 @@ JOBS = {
         "{:,} cases, 5 binary items, 2 classes",
         partial(jobs.cluster, items=5, classes=2, spread=1.5),
         500,
-        RELEASED,
+        polcas(classes=2),
     ),
     "binary": (
         "{:,} cases, 20 binary items, 5 classes",
@@ -57,7 +54,7 @@ JOBS = {
         "1 to 7 classes, {:,} cases, 12 three-point items",
         partial(jobs.cluster, items=12, levels=3, classes=4, fitted="1:7"),
         3000,
-        polcas("1:7"),
+        polcas(classes="1:7"),
     ),
     "sweep": (
         "1 to 10 classes, {:,} cases, 30 five-point items",
@@ -77,7 +74,12 @@ JOBS = {
         1200,
         {"poLCAParallel": partial(peers.polca_bootstrap, replicates=500)},
     ),
-    "jackknife": ("Jackknife of {:,} cases, 3 classes", jobs.jackknife, 500, RELEASED),
+    "jackknife": (
+        "Jackknife of {:,} cases, 3 classes",
+        jobs.jackknife,
+        500,
+        {"poLCA": peers.polca_jackknife},
+    ),
     "covariates": (
         "{:,} cases, 24 five-point items, 6 covariates, 5 classes",
         partial(jobs.cluster, items=24, levels=5, spread=0.5, covariates=6),
@@ -103,12 +105,17 @@ JOBS = {
         20_000,
         {"hmmlearn": peers.hmmlearn},
     ),
-    "transitions": ("Markov with covariates, {:,} cases × 10", jobs.transitions, 1000, RELEASED),
+    "transitions": (
+        "Markov with covariates, {:,} cases × 10",
+        jobs.transitions,
+        1000,
+        {"LMest": peers.lmest},
+    ),
     "visits": (
         "Continuous time, {:,} cases × 10",
         partial(jobs.transitions, uneven=True),
         300,
-        RELEASED,
+        {"msm": peers.msm},
     ),
     "growth": ("Linear mixed model, {:,} cases × 6", jobs.growth, 30_000, {"lme4": peers.lme4}),
     "logistic": (
@@ -136,15 +143,30 @@ JOBS = {
         5000,
         {"flexmix": partial(peers.flexmix, classes=3, family="gaussian")},
     ),
-    "conjoint": ("Conjoint, {:,} respondents, 4 classes", jobs.conjoint, 600, RELEASED),
+    "conjoint": (
+        "Conjoint, {:,} respondents, 4 classes",
+        jobs.conjoint,
+        600,
+        {"flexmix": peers.flexmix_conjoint},
+    ),
     "growth-mixture": (
         "Growth mixture, {:,} cases × 6",
         partial(jobs.growth, classes=2),
         300,
-        RELEASED,
+        {"lcmm": peers.lcmm},
     ),
-    "two-level": ("Two-level classes, {:,} groups of 30", jobs.two_level, 150, RELEASED),
-    "step-three": ("Step three, {:,} cases", jobs.step_three, 100_000, RELEASED),
+    "two-level": (
+        "Two-level classes, {:,} groups of 30",
+        jobs.two_level,
+        150,
+        {"glca": peers.glca},
+    ),
+    "step-three": (
+        "Step three, {:,} cases",
+        jobs.step_three,
+        100_000,
+        {"StepMix": peers.stepmix_step_three},
+    ),
 }
 
 
@@ -174,16 +196,12 @@ def steadied(measure, *arguments):
     return min([first, *(measure(*arguments) for _ in range(2 if first[0] < SHORT else 0))])
 
 
-def fastest_peer(rivals, released, text, frame):
+def fastest_peer(rivals, frame):
     """Its seconds, its log-likelihood and its name; None if none is installed."""
     found = []
     for name, peer in rivals.items():
         try:
-            if peer:
-                found.append((*steadied(peer, frame), name))
-            elif released:
-                version = subprocess.check_output([*shlex.split(released), "--version"], text=True)
-                found.append((*steadied(whole_command, released, text, frame)[:2], version.strip()))
+            found.append((*steadied(peer, frame), name))
         except peers.MissingError as missing:
             print(f"skipped {name}, for lack of {missing}", file=sys.stderr)
     return min(found, default=None)
@@ -192,10 +210,15 @@ def fastest_peer(rivals, released, text, frame):
 def row(arguments, title, make, size, rivals):
     job, larger = (make(np.random.default_rng(1), n) for n in (size, 10 * size))
     ours, against = steadied(whole_command, arguments.lcfit, *job), ["none timed", "", "", ""]
-    if peer := fastest_peer(rivals, arguments.released, *job):
+    if peer := fastest_peer(rivals, job[1]):
         seconds, reached, name = peer
-        gain = ours.log_likelihood - reached
-        against = [name, f"{seconds:.1f}", f"{seconds / ours.seconds:.1f}", f"{gain:+.2f}"]
+        gain = "" if np.isnan(reached) else f"{ours.log_likelihood - reached:+.2f}"
+        against = [
+            name,
+            f"{seconds:.{1 + (seconds < 0.5)}f}",
+            f"{seconds / ours.seconds:.1f}",
+            gain,
+        ]
     one, two = (whole_command(arguments.lcfit, *larger, threads=n) for n in (1, 2))
     if one.report != two.report:
         raise SystemExit(f"the threads changed the report of: {title.format(10 * size)}")
@@ -210,7 +233,6 @@ def row(arguments, title, make, size, rivals):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lcfit", default="lcfit")
-    parser.add_argument("--released")
     parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(JOBS):

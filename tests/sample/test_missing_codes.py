@@ -82,6 +82,8 @@ def test_a_value_label_may_stand_for_its_code(folder):
     assert fits(ours) == pytest.approx(fits(lcsyntax.fit(text(), blank)))
 
 
-def test_a_code_cannot_be_a_category_too():
+def test_what_is_no_code_is_refused():
     with pytest.raises(lcsyntax.InputError, match="'9' cannot be both missing and a category"):
         lcsyntax.fit(text("categories=(1 2 9) missing=9"), study()[0])
+    with pytest.raises(lcsyntax.InputError, match="is no code"):
+        lcsyntax.fit(text("missing=(8:9)"), study()[0])
