@@ -66,6 +66,10 @@ def _check_trajectories(model: Model) -> None:
     words = model.options.output.trajectories
     role = "independent" if len(words) == 1 else "dependent"
     known = {fold(x.name): x for x in model.having(role) if not x.family.over_alternatives}
+    if role == "independent":
+        known |= {
+            fold(x.name): x for x in model.variables.values() if x.is_rescaling and x.role == role
+        }
     for word in words:
         if word.key not in known or (
             role == "independent" and known[word.key].name not in model.predicting

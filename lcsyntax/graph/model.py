@@ -84,6 +84,13 @@ class Variable:
         return self.role == "latent"
 
     @property
+    def is_rescaling(self) -> bool:
+        """Whether it is a formula that shifts or scales one other variable."""
+        return bool(
+            self.formula and not self.sources[1:] and self.formula.linear_in(self.sources[0])
+        )
+
+    @property
     def discrete_latent(self) -> bool:
         return self.latent and self.family.categorical
 

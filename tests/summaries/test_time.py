@@ -252,3 +252,21 @@ def test_any_interval_comes_from_the_saved_report_alone():
 def test_an_exact_time_needs_its_model(old, new, said):
     with pytest.raises(lcsyntax.InputError, match=said):
         lcsyntax.fit(ILLNESS.format("exact=3").replace(old, new), visits())
+
+
+@pytest.mark.parametrize(
+    ("options", "label"), [("", "label='Years'"), ("output trajectories=years;", "")]
+)
+def test_a_defined_time_gives_the_curves_of_a_column(options, label):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"id": np.arange(240) // 4, "day": np.tile([0, 365, 730, 1460], 60)})
+    frame["y"] = frame["day"] / 365 + rng.normal(size=240)
+    text = """options output figures; {} variables caseid id; dependent y continuous; {}
+    equations y <- 1 + years;"""
+    defined = f"define years = day / 365 - 1; independent years {label};"
+    ours = fitted(text.format(options, defined), frame)
+    plain = fitted(text.format("", "independent years;"), frame.eval("years = day / 365 - 1"))
+    for key in ("predictor", "time", "estimate", "se"):
+        seen = ([r[key] for r in x["trajectories"] if r["cases"]] for x in (ours, plain))
+        assert next(seen) == pytest.approx(next(seen))
+    assert ours["case_lines"][0]["times"] == [-1, 0, 1, 3]

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lcsyntax.compiler.structure import Structure
-from lcsyntax.graph.model import Model
+from lcsyntax.graph.model import Model, Variable
+from lcsyntax.sample.reading.formulas import Operand, values_of
 from lcsyntax.sample.sample import Sample
+from lcsyntax.support.arrays import Floats
 from lcsyntax.support.codes import combine
 from lcsyntax.support.frozen import frozen
 from lcsyntax.syntax.tree import fold
@@ -26,6 +28,17 @@ class Repeated:
     outcome: str
     time: str
     level: str
+    unit: Variable | None = None  # a formula that shows the time in another unit
+
+    @property
+    def axis(self) -> str:
+        return self.unit.name if self.unit else self.time
+
+    def shown(self, times: Floats) -> Floats:
+        if not (self.unit and self.unit.formula):
+            return times
+        operand = Operand(np.arange(len(times)), times)
+        return np.round(values_of(self.unit.formula, {fold(self.time): operand}), 12)
 
 
 @frozen
@@ -50,18 +63,29 @@ def _is_time(sample: Sample, name: str, level: str) -> bool:
     return len(combine([owner[given], column.codes[given]], len(given))[1]) > 0.95 * len(given)
 
 
+def _unit(model: Model, time: str, named: list[str]) -> Variable | None:
+    """The straight line in the time that is named; or else one that has a label, unlike the time."""
+    own = [x for x in model.variables.values() if x.is_rescaling and x.sources == [time]]
+    if named or model.variables[time].label:
+        return next((x for x in own if fold(x.name) in named), None)
+    return next((x for x in own if x.label), None)
+
+
 def _repeated(structure: Structure, sample: Sample) -> Iterator[Repeated]:
     model, level = structure.model, "case" if sample.records > sample.cases else "group"
     named = [word.key for word in model.options.output.trajectories]
     predictors = [x.name for x in model.having("independent") if x.name in model.predicting]
-    times = [name for name in predictors if fold(name) in named]
+    times = [
+        name for name in predictors if fold(name) in named or (named and _unit(model, name, named))
+    ]
     if not named and sample.records > sample.units and not model.dynamic:
         times = [name for name in predictors if _is_time(sample, name, level)]
         times.sort(key=lambda name: not _TIME.match(fold(name)))
     for y in model.dependents:
         time = next((name for name in times if name in structure.lineage[y.name]), None)
         if time and not (y.family.has_attributes or y.once):
-            yield Repeated(y.name, time, level if sample.grouped else "case")
+            unit = None if sample.scales[time].categories else _unit(model, time, named)
+            yield Repeated(y.name, time, level if sample.grouped else "case", unit)
 
 
 def _waves(model: Model) -> Iterator[Waves]:

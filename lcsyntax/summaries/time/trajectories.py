@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -105,7 +106,9 @@ def _repeated_points(analysis: Analysis, series: Repeated) -> Iterator[_Point]:
 
 def _points(analysis: Analysis, series: Repeated | Waves) -> list[_Point]:
     if isinstance(series, Repeated):
-        return list(_repeated_points(analysis, series))
+        points = list(_repeated_points(analysis, series))
+        times = series.shown(np.array([point.time for point in points])).tolist()
+        return sorted((replace(x, time=t) for x, t in zip(points, times)), key=lambda x: x.time)
     population, everyone = analysis.implied.population, analysis.sample.all_records
     found = population.totals(
         [(population.answering(y), population.expected(y)) for y in series.outcomes]
@@ -178,7 +181,7 @@ def _rows(
                 "category": category,
                 "latent": latent.name if latent else None,
                 "class": k + 1 if latent else None,
-                "predictor": series.time if isinstance(series, Repeated) else None,
+                "predictor": series.axis if isinstance(series, Repeated) else None,
                 "time": point.time,
                 **figures.row(k),
                 "share": sizes[k],
@@ -209,7 +212,10 @@ def _answers(sample: Sample, series: Repeated | Waves) -> tuple[Indices, Floats,
     """The record, time and value of every answer. A count is per unit of its exposure."""
     if isinstance(series, Repeated):
         time = sample.observed[series.time]
-        names, times = [series.outcome], [np.where(time.codes >= 0, time.values, np.nan)]
+        names, times = (
+            [series.outcome],
+            [np.where(time.codes >= 0, series.shown(time.values), np.nan)],
+        )
     else:
         names, times = list(series.outcomes), [np.full(sample.records, t) for t in series.times]
     values = []
