@@ -44,7 +44,7 @@ _ADVICE = {
     ),
     Code.SUSPECT_MISSING_CODE: (
         "These values stand apart from the others and look like codes for a gap: {}. "
-        "If so, pass --missing CODE."
+        "If so, pass --missing CODE, or declare the variable with missing=CODE."
     ),
 }
 
