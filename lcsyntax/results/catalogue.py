@@ -96,6 +96,7 @@ _DECLARED = (
     "choices:SEGMENT_SHARES",
     "choices:DEMAND",
     "choices:PRODUCTS",
+    "inputs:DESCRIPTIVES",
     "inputs:SAVED",
     "inputs:LABEL_PARTS",
     "inputs:FOLLOWS",

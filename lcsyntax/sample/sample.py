@@ -276,6 +276,11 @@ class Sample:
     def unweighted(self) -> Sample:
         return replace(self, weight=np.ones(self.units))
 
+    @cached_property
+    def counted(self) -> Sample:
+        """Without sampling weights at either level."""
+        return replace(self.unweighted(), share=self.share / self.within_weight)
+
     def with_cases(self, cases: Indices, **changes: object) -> Sample:
         """Copies of these cases, in this order; `changes` says what units they form."""
         records, case = gather_lists(self.record_start, cases)

@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import docx
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -313,3 +314,29 @@ def test_a_dispersion_is_not_called_a_variance(kinds_folder):
     for name in ("methods", "parameters"):
         text = Path(f"tex/{name}.tex").read_text("utf-8").lower()
         assert "dispersion" in text and "variance " not in text
+
+
+def test_the_sample_is_described_with_weights_and_counted_without(folder):
+    rng = np.random.default_rng(0)
+    kind = rng.integers(1, 3, 200)
+    frame = pd.DataFrame(
+        {f"y{k}": np.where(rng.random(200) < 0.9, kind, 3 - kind) for k in (1, 2, 3)}
+    )
+    frame = frame.assign(w=1 + 2 * kind, age=rng.normal(40, 9, 200).round()).astype(float)
+    frame.loc[:9, "age"] = np.nan
+    text = """variables samplingweight w; dependent y1 - y3 nominal; covariate age;
+        latent K nominal 2; equations K <- 1; y1 - y3 <- 1 + K;"""
+    word, known = paper(text, frame), frame.dropna()
+    mean = np.average(known["age"], weights=known["w"])
+    sd = np.average((known["age"] - mean) ** 2, weights=known["w"]) ** 0.5
+    assert numbers(" ".join(word.row("The sample", "age"))) == pytest.approx(
+        [190, mean, sd], abs=1e-3
+    )
+    ones = frame["y1"] == 1
+    expected = [ones.sum(), np.average(ones, weights=frame["w"])]
+    assert numbers(" ".join(word.tables["The sample"][2][1:])) == pytest.approx(expected, abs=1e-3)
+    mostly = frame.filter(like="y").median(axis=1) == 1
+    counts = word.row("Quality of the classification", "Number assigned")
+    shares = word.row("Quality of the classification", "Share assigned")
+    assert counts == [str((~mostly).sum()), str(mostly.sum())]
+    assert float(shares[1]) == pytest.approx(np.average(mostly, weights=frame["w"]), abs=1e-3)

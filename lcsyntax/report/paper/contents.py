@@ -12,6 +12,7 @@ from lcsyntax.report.tables.comparison import group_tables
 from lcsyntax.report.tables.equations import side_by_side
 from lcsyntax.report.tables.further import declared_tables, labelled
 from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.report.tables.main import descriptive_tables
 from lcsyntax.results.document import lowest_bic, rivals
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.selection import blocks, first_step, with_later_steps
@@ -79,9 +80,21 @@ class Paper:
                 name, listed = paper_name(model, self.models), ", ".join(codes)
                 yield f"The model '{name}' is only compared here. Its report warns of: {listed}."
 
+    def _samples(self) -> Iterator[PrintedTable]:
+        """One for a model and its later steps. Models of the same sample share it."""
+        shown = []
+        for model in rivals(self.fitted):
+            steps = with_later_steps(model, self.models)
+            own = [table for x in steps for table in descriptive_tables(x, SpeltOutNames(x))]
+            if (rows := [row for table in own for row in table.rows]) and rows not in shown:
+                title = self.titled(own[0].title, model) if shown else own[0].title
+                yield replace(own[0], title=title, rows=rows, section="descriptives")
+                shown.append(rows)
+
     def _tables(self) -> Iterator[PrintedTable]:
         whole = not any("shown" in model for model in self.models)  # or it answers one question
         if whole:
+            yield from self._samples()
             yield fit_table(self.models)
             yield from (replace(x, section="groups") for x in group_tables(self.models))
         together = rivals(self.fitted) if whole and len(rivals(self.fitted)) > 1 else []

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import money_note
-from lcsyntax.report.tables.layout import PrintedTable
+from lcsyntax.report.tables.layout import PrintedTable, grouped
 from lcsyntax.results.derived import is_step_three, largest_shift
 from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
 from lcsyntax.results.records import ChiSquaredTest, ModelReport
@@ -326,3 +326,19 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
     equal = any("equality" in test for test in model["wald_tests"])
     rows = [[t["term"], *cells(t), *cells(t.get("equality")) * equal] for t in model["wald_tests"]]
     yield PrintedTable("Wald tests", ["", "Wald", "df", "p", *["Equal", "df", "p"] * equal], rows)
+
+
+def descriptive_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    cells = []
+    for (variable,), rows in grouped(model.get("descriptives", []), "variable").items():
+        title = names.variable(variable)
+        cells += [[title, "", "", ""]] if rows[1:] else []
+        for row in rows:
+            key = f"  {names.field(row, 'category')}" if rows[1:] else title
+            spread = number(row["sd"]) if "sd" in row else ""
+            cells.append([key, count(round(row["cases"])), number(row["estimate"]), spread])
+    note = (
+        "n counts the values that the analysis used, without sampling weights. The other figures "
+        "have any weights. A variable that changes within a case counts in each of its records."
+    )
+    yield PrintedTable("The sample", ["", "n", "Share or mean", "SD"], cells, note=note, most=300)

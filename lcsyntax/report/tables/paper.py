@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -20,7 +19,6 @@ from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import parts
 
 BATTERY = 3  # ratings, from which on their means and their probabilities get a table each
-_WEIGHTED = re.compile(r"^  (samplingweight|imputationid) ", re.MULTILINE)
 
 
 def _of(latent: str, model: ModelReport) -> str:
@@ -72,13 +70,12 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
             continue
         figures = [("Size in the model", latent["sizes"], 4)]
         note = f"The relative entropy is {fixed(latent['relative_entropy'], 3)}."
+        if "assigned_cases" in latent:
+            figures.append(("Number assigned", latent["assigned_cases"], 0))
+            figures.append(("Share assigned", latent["assigned_shares"], 4))
         if model["sample"].get("empty_cases"):  # whom the classification table puts in a class
             note += " The cases without any answer are not assigned."
         else:
-            assigned = [sum(column) for column in zip(*latent["modal_table"])]
-            if not _WEIGHTED.search(model["saved"]["specification"]):
-                figures.append(("Number assigned", assigned, 0))
-            figures.append(("Share assigned", [n / sum(assigned) for n in assigned], 4))
             wrong = fixed(latent["classification_error"], 3)
             note += f" The expected share of wrong assignments is {wrong}."
         figures += [
@@ -86,7 +83,7 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
             ("Odds of correct classification", latent["odds_of_correct_classification"], 1),
         ]
         cells = [[title, *(fixed(x, decimals) for x in own)] for title, own, decimals in figures]
-        note = f"Assignment is to the likeliest class. {note}"
+        note = f"Assignment is to the likeliest class. Its numbers have no sampling weights. {note}"
         header = ["", *classes]
         yield PrintedTable(
             f"Quality of the classification{_of(name, model)}", header, cells, note=note

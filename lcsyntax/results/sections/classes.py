@@ -40,6 +40,8 @@ class LatentSummary(ClassificationStatistics, total=False):
     model_classification: ClassificationStatistics  # from the covariates alone
     modal_table: list[list[Number]]
     proportional_table: list[list[Number]]
+    assigned_cases: list[Number]  # of those with an answer, without sampling weights
+    assigned_shares: list[Number]  # the same with the weights
 
 
 class ClassDisplay(TypedDict):

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Literal, NotRequired, Required, TypedDict
 
+from lcsyntax.results.features import TRIED
 from lcsyntax.results.records import Number
 from lcsyntax.results.section import (
     ALL,
@@ -11,6 +12,7 @@ from lcsyntax.results.section import (
     Identified,
     Layout,
     Section,
+    by,
 )
 
 
@@ -32,9 +34,19 @@ class SampleSummary(TypedDict, total=False):
     set_aside: dict[str, int]
     filled: dict[str, int]
     empty_cases: Number
+    records_per_case: list[int]  # the fewest and the most, if they differ
+    alternatives: list[int]  # the fewest and the most in a choice set
     cases_dropped: int  # the ids without any row that is used
     gaps: dict[str, Number]  # by outcome, the records that are used but lack it
     design: dict[str, str]  # of a step three, with what it took over from step one
+
+
+class DescriptiveRow(TypedDict):
+    variable: str
+    category: str | None  # null for the mean
+    estimate: Number
+    cases: Number
+    sd: NotRequired[Number]
 
 
 class VariableRow(TypedDict):
@@ -134,6 +146,24 @@ SAMPLE = Section(
     ],
 )
 VARIABLES = _of_the_job("variables", list[VariableRow], "Their types, categories and labels")
+LARGEST_UNASKED_DESCRIPTION = 1_000_000  # records × variables
+DESCRIPTIVES = Section(
+    "descriptives",
+    list[DescriptiveRow],
+    "The variables' weighted shares or means, and unweighted counts; unasked in small samples",
+    compute=by("summaries.descriptives.descriptive_rows", "model", "whole_cases"),
+    asked_by=lambda analysis: "curves" in analysis.options.output.sections,
+    unasked=lambda analysis: (
+        analysis.sample.records * len(analysis.model.variables) <= LARGEST_UNASKED_DESCRIPTION
+    ),
+    even_empty=False,
+    since=(1, 2),
+    named_by=("variable", "category"),
+    needs=Identified.NOTHING,
+    tables=[Layout("main.descriptive_tables", APPENDIX + 3, on_request=FULL)],
+    handles=TRIED,
+    varies_with=("origin", "unit"),
+)
 SAVED = _of_the_job(
     "saved",
     SavedState,

@@ -19,6 +19,7 @@ from lcsyntax.estimation.implied.states import LatentDistribution
 from lcsyntax.estimation.nodes.adaptation import evaluate_at
 from lcsyntax.graph.model import LEVELS, Variable
 from lcsyntax.results.sections.classes import ClassificationStatistics, LatentSummary
+from lcsyntax.sample.sample import Sample
 from lcsyntax.sample.steps.step_three import classification_errors
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.labels import Label
@@ -68,9 +69,9 @@ def _statistics(posterior: Floats, weight: Floats, sizes: Floats) -> Classificat
     }
 
 
-def _answering_weight(evaluation: Evaluation, level: str, rows: int) -> Floats:
-    """How many of those who gave any answer have each distinct posterior."""
-    sample, weight = evaluation.sample, evaluation.sample.level_weight(level)
+def _answering_weight(evaluation: Evaluation, sample: Sample, level: str, rows: int) -> Floats:
+    """How many of those in the sample who gave any answer have each distinct posterior."""
+    weight = sample.level_weight(level)
     if level != "dynamic" and (outcomes := [y.name for y in evaluation.model.dependents]):
         weight = weight * sample.answered(outcomes, level)
     return np.bincount(evaluation.posterior_rows(level), weight, rows).astype(float)
@@ -85,7 +86,10 @@ def classification_row(
     axes, overall = (evaluation.structure.states.axis_of(latent),), np.array(sizes)
     posterior, weight = _distinct(evaluation, axes, latent.level)
     modal, proportional = cross_classify(posterior, weight)
-    answering = _answering_weight(evaluation, latent.level, len(weight))
+    answering, counted = (
+        _answering_weight(evaluation, sample, latent.level, len(weight))
+        for sample in (evaluation.sample, evaluation.sample.counted)
+    )
     sure = cross_classify(posterior, answering)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = 1 - entropy(posterior, answering) / (answering.sum() * np.log(len(sizes)))
@@ -99,6 +103,8 @@ def classification_row(
         "modal_log_posterior": weight @ np.log(posterior.max(axis=1)),
         "modal_table": modal.tolist(),
         "proportional_table": proportional.tolist(),
+        "assigned_cases": np.bincount(modal_classes(posterior), counted, len(sizes)).tolist(),
+        "assigned_shares": (sure.sum(axis=0) / max(sure.sum(), 1e-300)).tolist(),
     }
 
 

@@ -35,7 +35,7 @@ RANGES = 5
 Name = TypeVar("Name")
 
 
-def _weights(sample: Sample, model: Model, name: str) -> Floats:
+def counting_weights(sample: Sample, model: Model, name: str) -> Floats:
     """A case counts once for what is constant within it, however many records it has."""
     by_record = sample.records == sample.cases or model.dynamic
     if by_record or name in sample.once or not sample.is_constant(name, "case"):
@@ -103,7 +103,7 @@ def probability_mean_rows(evaluation: Evaluation) -> list[ProbabilityMeanRow]:
     rows: list[ProbabilityMeanRow] = []
     for variable in (*model.dependents, *model.having("independent")):
         if not variable.family.over_alternatives:
-            weight = _weights(sample, model, variable.name)
+            weight = counting_weights(sample, model, variable.name)
             means = _means_by_code(
                 quantities, weight, *categories_or_ranges(sample, variable.name, weight)
             )
@@ -140,7 +140,7 @@ def posterior_profile_rows(
         shares = _class_weights(evaluation, latent)
         for variable in variables:
             column, scale = sample.observed[variable.name], sample.scales[variable.name]
-            weight = _weights(sample, model, variable.name) * (column.codes >= 0)
+            weight = counting_weights(sample, model, variable.name) * (column.codes >= 0)
             found: dict[str | None, Floats] = {}
             if scale.categories:
                 counts = [

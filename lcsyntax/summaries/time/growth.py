@@ -64,7 +64,7 @@ def _is_time(sample: Sample, name: str, level: str) -> bool:
 
 
 def _unit(model: Model, time: str, named: list[str]) -> Variable | None:
-    """The straight line in the time that is named; or else one that has a label, unlike the time."""
+    """The rescaled time that is named; or else one with a label, if the time has none."""
     own = [x for x in model.variables.values() if x.is_rescaling and x.sources == [time]]
     if named or model.variables[time].label:
         return next((x for x in own if fold(x.name) in named), None)

@@ -16,7 +16,7 @@ from lcsyntax.results.sections.solution import FitStatistics
 from lcsyntax.sample.checks.accounting import empty_cases, filled_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.reading.rows import id_codes
-from lcsyntax.sample.sample import REPLICATION_WEIGHT
+from lcsyntax.sample.sample import CHOICE_SET, REPLICATION_WEIGHT
 from lcsyntax.sample.scales import Observed
 from lcsyntax.support.codes import combine, distinct, factorise, pick
 from lcsyntax.syntax.tree import Word
@@ -72,6 +72,11 @@ def sample_summary(model: Model, model_frame: ModelFrame) -> SampleSummary:
         "filled": filled_values(model, sample),
         "empty_cases": _whole(empty_cases(model, sample)),
     }
+    if np.ptp(lengths := np.bincount(sample.case, sample.has_row)):
+        row["records_per_case"] = [int(lengths.min()), int(lengths.max())]
+    if model.choice and (sets := sample.choice_sets):
+        offered = (sets.members >= 0).sum(axis=1)[sample.observed[CHOICE_SET].codes]
+        row["alternatives"] = [int(offered.min()), int(offered.max())]
     if survey.lonely_strata:
         row["lonely_strata"] = survey.lonely_strata
     if row["dropped"] and "caseid" in model.design.columns:

@@ -58,7 +58,8 @@ def _paragraphs(report: ModelReport) -> list[list[str]]:
     third = fitted.model.options.step3.asked
     kind = [of_the_model.step_three(fitted)] if third else of_the_model.latent_structure(fitted)
     return [
-        [*kind, *of_the_model.equations(fitted), *cases, *of_the_fit.design(fitted)],
+        [*kind, *of_the_model.equations(fitted)],
+        [*cases, *of_the_fit.design(fitted)],
         [
             *of_the_fit.estimator(fitted),
             *of_the_fit.search(fitted),

@@ -76,8 +76,13 @@ def cases(fitted: Fitted) -> Iterator[str]:
     if sample["records"] != sample["cases"] and "follows" not in fitted.report:
         noun = "choice" if model.choice else "time point" if model.dynamic else "record"
         mean = sample["records"] / sample["cases"]
-        used += f", with {counted(sample['records'], noun)} (on average {mean:.3g} a case)"
+        each = f"{mean:.3g} a case"
+        if ends := sample.get("records_per_case"):
+            each = f"on average {each}, from {ends[0]:,} to {ends[1]:,}"
+        used += f", with {counted(sample['records'], noun)} ({each})"
     yield f"The analysis used {used}."
+    if ends := sample.get("alternatives"):
+        yield f"A choice set had {' to '.join(map(str, dict.fromkeys(ends)))} alternatives."
     if sample.get("empty_cases"):
         yield f"Of the cases, {count(sample['empty_cases'])} had no answer that the model uses."
     if gaps := {fitted.listed([y]): round(n) for y, n in sample.get("gaps", {}).items()}:
