@@ -340,3 +340,25 @@ def test_the_sample_is_described_with_weights_and_counted_without(folder):
     shares = word.row("Quality of the classification", "Share assigned")
     assert counts == [str((~mostly).sum()), str(mostly.sum())]
     assert float(shares[1]) == pytest.approx(np.average(mostly, weights=frame["w"]), abs=1e-3)
+
+
+def test_a_growth_model_has_a_column_for_each_class_and_tests_their_equality(folder):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": np.arange(240) // 3, "time": np.tile([0, 1, 2], 80)})
+    frame["k"] = 1 + (frame["id"] >= 50)
+    frame["y"] = (frame["k"] * frame["time"] + rng.normal(size=240)).round(2)
+    frame = frame.drop(index=[2, 5])
+    text = f"""options {NO_PRIORS} variables caseid id; dependent y continuous; independent time;
+        latent K nominal 2 knownclass=k; equations K <- 1; y <- 1 | K + time | K;"""
+    word, groups = paper(text, frame), [own for _, own in frame.groupby("k")]
+    lines = [np.polyfit(x["time"], x["y"], 1, full=True)[:2] for x in groups]
+    curves = [numbers(cell)[0] for cell in word.row("Trajectories: Mean of y", "2")[:2]]
+    assert curves == pytest.approx([np.polyval(line, 2) for line, _ in lines], abs=0.006)
+    last = frame[frame["time"] == 2].groupby("k")["y"].agg(["mean", "size"]).to_numpy().ravel()
+    seen = numbers(" ".join(word.row("Observed over time: Mean of y", "2")[:4]))
+    assert seen == pytest.approx(last, abs=1e-3)
+    variance = sum(squares[0] for _, squares in lines) / len(frame)
+    spread = variance * sum(1 / len(x) / x["time"].var(ddof=0) for x in groups)
+    wald = float(word.row("Tests of the coefficients", "time")[3])
+    assert wald == pytest.approx((lines[0][0][0] - lines[1][0][0]) ** 2 / spread, abs=0.01)
+    assert "from 2 to 3" in word.text

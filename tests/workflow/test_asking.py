@@ -362,12 +362,12 @@ def test_worths_are_averages_over_what_was_shown():
         tables["part_worths"],
         delta(result, lambda b: np.vstack([(x := levels(b, n)) - x.mean(axis=0) for n in names])),
     )
-    ranges = np.array(
-        [np.ptp(levels(result.parameters["estimate"], name), axis=0) for name in names]
-    )
-    assert tables["importance"]["share"].tolist() == pytest.approx(
-        (ranges / ranges.sum(axis=0)).ravel()
-    )
+
+    def importance(b):
+        ranges = np.array([np.ptp(levels(b, name), axis=0) for name in names])
+        return ranges / ranges.sum(axis=0)
+
+    agrees(tables["importance"].rename(columns={"share": "estimate"}), delta(result, importance))
     assert f"hours (mean {frame['hours'].mean():.4g})" in tables["willingness_to_pay"]["over"][0]
 
 

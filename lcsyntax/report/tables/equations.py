@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 from lcsyntax.report.names import Names, SpeltOutNames
 from lcsyntax.report.tables.coefficients import money_note
-from lcsyntax.report.tables.layout import PrintedTable, stacked
+from lcsyntax.report.tables.layout import PrintedTable, stacked, under_headings
 from lcsyntax.results.derived import normal_interval
 from lcsyntax.results.document import deciding_bic
 from lcsyntax.results.formatting import count, fixed, number, p_value
-from lcsyntax.results.glossary import INTERVAL_HEADINGS, P
+from lcsyntax.results.glossary import DF, INTERVAL_HEADINGS, P
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.selection import beyond_the_profile
 from lcsyntax.support.labels import parts
@@ -98,6 +98,31 @@ def coefficient_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
     note = "Each coefficient within the classes, and its mean and SD over them." + money_note(model)
     header = ["", *map(names.joint_class, classes), "Mean", "SD"]
     yield PrintedTable("Coefficients by class", header, cells, note=note)
+    yield from _term_tests(model, names) if rows else ()
+
+
+def _term_tests(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    """Of the terms that have a coefficient for each class."""
+    outcomes = {parts(row["label"]).subject.reference for row in model["class_coefficients"]}
+    cells = []
+    for row in model["wald_tests"]:
+        term = parts(row["term"])
+        by_class = all(x.reference in model["latent"] for x in term.given)
+        if (
+            "equality" in row
+            and by_class
+            and term.arrow == "<-"
+            and term.subject.reference in outcomes
+        ):
+            tests = (
+                [number(x["statistic"], 2), count(x["df"]), p_value(x)]
+                for x in (row, row["equality"])
+            )
+            outcome, words = in_words(row["term"], names)
+            cells.append([outcome, words.rpartition(", given")[0], *next(tests), *next(tests)])
+    header = ["", "", "Wald, no effect", DF, P, "Wald, equal effects", DF, P]
+    note = "Wald tests that a term is zero in every class, and that it is the same in all classes."
+    yield under_headings(PrintedTable("Tests of the coefficients", header, cells, 2, note))
 
 
 def side_by_side(models: Sequence[ModelReport], headings: Sequence[str]) -> Iterator[PrintedTable]:

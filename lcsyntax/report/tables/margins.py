@@ -35,7 +35,7 @@ def quantity(row: Row, names: Names) -> str:
     )
 
 
-def _class(row: Row, names: Names, key: str = "class") -> str:
+def class_heading(row: Row, names: Names, key: str = "class") -> str:
     if row[key] is None:
         return "Overall"
     name = names.field(row, key)
@@ -60,7 +60,7 @@ def margin_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         ):
             alike = len(same) > 1 and len({tuple(_figures(row)) for row in same}) == 1
             for k, row in enumerate(same[:1] if alike else same):
-                who = ["" if k else _class(row, names)] if by_class else []
+                who = ["" if k else class_heading(row, names)] if by_class else []
                 first, *rest = *who, "at all values" if alike else names.stated(row["at"])
                 cells.append([f"  {first}", *rest, *_figures(row)])
     note = "What the model expects if everyone had these values"
@@ -82,9 +82,13 @@ def contrast_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
                     now = names.stated({x: row["at"][x] for x in row["against"]})
                     pair = f"{now} less {names.stated(row['against']).rpartition(' = ')[2]}"
                     several = any(other["latent"] for other in own)
-                    held = ", ".join(filter(None, [_class(row, names) if several else "", held]))
+                    held = ", ".join(
+                        filter(None, [class_heading(row, names) if several else "", held])
+                    )
                 else:
-                    pair = f"{_class(row, names)} less {_class(row, names, 'reference')}"
+                    pair = (
+                        f"{class_heading(row, names)} less {class_heading(row, names, 'reference')}"
+                    )
                 cells.append([f"  {pair}", held, *_figures(row), p_value(row)])
         note = (
             f"The p-values are not adjusted for the number of contrasts. {taken_at(chosen, names)}"
@@ -103,13 +107,28 @@ def time_label(model: ModelReport, row: Row, names: Names) -> str:
     )
 
 
+def trajectory_notes(rows: list[Row], names: Names) -> tuple[str, str]:
+    """On the curves, and on the observed means."""
+    curve = (
+        "The model's curve for those in each class, with their own covariates and random effects."
+    )
+    seen = "The observed means and their counts are weighted by the posteriors."
+    if any(row["observed_mean"] is not None and row["cases"] < FEWEST_SEEN for row in rows):
+        curve += " Where a class has hardly any answers, its curve is an extrapolation."
+    if rows[0]["pooled"]:
+        seen += (
+            " Answers at nearby times are pooled at their mean time, so a case may give several."
+        )
+    return f"{curve} {taken_at(rows, names)}".strip(), seen
+
+
 def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """At the times of the answers. The report's JSON and tidy table have those between them too."""
     for own in grouped(model.get("trajectories", []), "name", "category").values():
         cells = []
         for curve in grouped(own, "latent", "class").values():
             share = f" ({curve[0]['share']:.1%})" if curve[0]["latent"] else ""
-            cells.append([_class(curve[0], names) + share, *[""] * 6])
+            cells.append([class_heading(curve[0], names) + share, *[""] * 6])
             cells += [
                 [
                     f"  {time_label(model, row, names)}",
@@ -120,16 +139,10 @@ def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
                 for row in curve
                 if row["observed_mean"] is not None
             ]
-        note = (
-            "The model's curve for those in each class, with their own covariates and random "
-            "effects. The observed means and the counts are weighted by the posteriors. "
-            f"{taken_at(own, names)}"
+        note, counted = (
+            " ".join(trajectory_notes(own, names)),
+            "Answers" if own[0]["pooled"] else "Cases",
         )
-        counted = "Answers" if own[0]["pooled"] else "Cases"
-        if own[0]["pooled"]:
-            note = f"{note.strip()} Answers at nearby times are pooled, so a case may give several."
-        if any(row["observed_mean"] is not None and row["cases"] < FEWEST_SEEN for row in own):
-            note = f"{note.strip()} Where a class has hardly any, its curve is an extrapolation."
         header = [
             names.variable(own[0]["predictor"] or "Time"),
             *INTERVAL_HEADINGS,

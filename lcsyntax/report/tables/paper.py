@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from lcsyntax.report.names import Names
-from lcsyntax.report.tables import choices, coefficients
+from lcsyntax.report.tables import choices, coefficients, margins
 from lcsyntax.report.tables.classes import own_profile, profile_note, with_classes
 from lcsyntax.report.tables.effects import contrast, shown_odds_ratios
 from lcsyntax.report.tables.layout import PrintedTable, grouped, stacked
@@ -158,3 +158,44 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
             for line in stacked(coefficients.paid_for(model, own[0], names), own, "low", "high")
         ]
         yield replace(table, header=["", *classes], rows=cells) if classes[1:] else table
+
+
+def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    cells = [
+        line
+        for own in grouped(model.get("importance", []), "attribute").values()
+        for line in stacked(
+            names.field(own[0], "attribute"), [r | {"estimate": r["share"]} for r in own]
+        )
+    ]
+    caution = "Noise alone gives an attribute some range, so a small share may mean no effect."
+    for table in choices.importance_tables(model, names):
+        yield replace(table, rows=cells, note=f"{table.note} {caution}")
+
+
+def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    """A column for each class: first its curve, and then what was observed."""
+    for own in grouped(model.get("trajectories", []), "name", "category").values():
+        curves = list(grouped(own, "latent", "class").values())
+        header = [names.variable(own[0]["predictor"] or "Time")]
+        header += [margins.class_heading(curve[0], names) for curve in curves]
+        fitted, seen = [], []
+        for rows in zip(*curves):
+            if any(row["observed_mean"] is not None for row in rows):
+                time = margins.time_label(model, rows[0], names)
+                fitted += stacked(time, rows)
+                seen.append(
+                    [
+                        time,
+                        *(
+                            x
+                            for r in rows
+                            for x in (number(r["observed_mean"]), fixed(r["cases"], 0))
+                        ),
+                    ]
+                )
+        what = margins.quantity(own[0], names)
+        curve_note, seen_note = margins.trajectory_notes(own, names)
+        yield PrintedTable(f"Trajectories: {what}", header, fitted, note=curve_note)
+        pairs = [header[0], *(x for name in header[1:] for x in (name, "n"))]
+        yield PrintedTable(f"Observed over time: {what}", pairs, seen, note=seen_note)

@@ -24,6 +24,7 @@ ImportanceRow = TypedDict(
         "range": NotRequired[Number],
         "share": NotRequired[Number],
         "over": NotRequired[str],
+        "se": NotRequired[Number],  # of the share
     },
 )
 
@@ -175,11 +176,13 @@ IMPORTANCE = Section(
     named_by=("attribute", "class"),
     by_numbering=("range",),
     tables=[Layout("choices.importance_tables", ANSWER + 4, in_listing=True)],
+    paper=[Layout("paper.importance_tables", ANSWER + 4)],
     handles=TRIED - {Feature.FREE_GROUPS},
 )
 PART_WORTHS = replace(
     IMPORTANCE,
     key="part_worths",
+    paper=None,
     content=list[PartWorthRow],
     holds="The utility of each level of an attribute, less the mean of its levels",
     since=(1, 2),

@@ -78,6 +78,7 @@ TRAJECTORIES = Section(
     since=(1, 2),
     named_by=("name", "variable", "category", "latent", "class", "predictor", "time"),
     tables=[Layout("margins.trajectory_tables", ANSWER - 1)],
+    paper=[Layout("paper.trajectory_tables", ANSWER - 1)],
     figures=("trajectories", "lines"),
     handles=TRIED,
 )

@@ -108,7 +108,8 @@ def _values(population: Population, name: str) -> Floats:
 
 def worth_sections(implied: Implied) -> Sections:
     """Each level's utility less the mean of its attribute's levels; the range that the attribute
-    spans; and that range's share of the sum of the ranges.
+    spans; and that range's share of the sum of the ranges, whose error takes each attribute's best
+    and worst level as known.
     """
     population = implied.population
     utility = mean_utility(population, population.structure.choice.unsigned)
@@ -124,7 +125,9 @@ def worth_sections(implied: Implied) -> Sections:
             curved = x.name in utility.partners(x.name)
             if len(values) > RANGE_POINTS or not curved:
                 values = np.linspace(values[0], values[-1], RANGE_POINTS if curved else 2)
-        ranges[x.name] = np.ptp(utility.at(x.name, values).value, axis=0) * scale.value
+        worth, each = utility.at(x.name, values), np.arange(len(classes))
+        highest, lowest = worth.value.argmax(axis=0), worth.value.argmin(axis=0)
+        ranges[x.name] = (worth[highest, each] - worth[lowest, each]) * scale
         levels = utility.at(x.name, shown)
         figures, over = (
             implied.figures(difference(levels, levels.mean(0)) * scale),
@@ -141,18 +144,15 @@ def worth_sections(implied: Implied) -> Sections:
             }
             for c, k in np.ndindex(levels.shape)
         ]
-    total = np.maximum(sum(ranges.values()), 1e-300)
-    importance: list[ImportanceRow] = [
-        {
-            "attribute": name,
-            "class": label,
-            "range": span,
-            "share": span / whole,
-            **utility.over(utility.partners(name) - {name}),
-        }
-        for name, spans in ranges.items()
-        for label, span, whole in zip(classes, spans, total)
-    ]
+    total, importance = sum(ranges.values(), Linearised.of(0.0)), list[ImportanceRow]()
+    for name, spans in ranges.items():
+        shares, over = spans / total, utility.over(utility.partners(name) - {name})
+        importance += [
+            {"attribute": name, "class": label, "range": span, "share": share, **over, "se": error}
+            for label, span, share, error in zip(
+                classes, spans.value, shares.value, implied.errors(shares)
+            )
+        ]
     return Sections(part_worths=worths, importance=importance)
 
 
