@@ -82,7 +82,7 @@ class Paper:
 
     def _samples(self) -> Iterator[PrintedTable]:
         """One for a model and its later steps. Models of the same sample share it."""
-        shown = []
+        shown = list[list[list[str]]]()
         for model in rivals(self.fitted):
             steps = with_later_steps(model, self.models)
             own = [table for x in steps for table in descriptive_tables(x, SpeltOutNames(x))]

@@ -165,7 +165,7 @@ def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
         line
         for own in grouped(model.get("importance", []), "attribute").values()
         for line in stacked(
-            names.field(own[0], "attribute"), [r | {"estimate": r["share"]} for r in own]
+            names.field(own[0], "attribute"), [{**r, "estimate": r["share"]} for r in own]
         )
     ]
     caution = "Noise alone gives an attribute some range, so a small share may mean no effect."

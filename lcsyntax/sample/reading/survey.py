@@ -202,7 +202,8 @@ def _merged(survey: Survey, lone: Mask, sampled: Floats, outside: float) -> Surv
     if sampled[lone].sum() + outside <= 1 and len(others):
         joining[others[sampled[others].argmin()]] = True
     number, first = factorise(np.where(joining, len(lone), np.arange(len(lone))))
-    unused, fraction = np.bincount(number, survey.unused_psus), survey.sampling_fraction[first]
+    unused = np.bincount(number, survey.unused_psus).astype(float)
+    fraction = survey.sampling_fraction[first]
     unused[number[lone.argmax()]] += outside
     fraction[number[lone.argmax()]] = survey.sampling_fraction[joining].min()
     return replace(
