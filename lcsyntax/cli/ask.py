@@ -59,7 +59,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
         load_scipy_kernels()
         from lcsyntax.workflow.ask.questioned import Questioned
         from lcsyntax.workflow.fit.publishing import Publication
-        from lcsyntax.workflow.rendering import with_names
+        from lcsyntax.workflow.rendering import in_full, put_back, with_names
 
         if not (output or json or forms.any_file):
             output = STANDARD_OUTPUT
@@ -69,11 +69,14 @@ def _asking(answer: Callable[..., Report]) -> Command:
         publication.reserve(outputs)
         questioned = Questioned(*chosen_model(report, which, console), data, settings, console.note)
         answered = console.run(lambda _: answer(questioned, **rest))
+        whole, row = questioned.report, questioned.saved.row
+        answered = in_full(answered, row, whole) if forms.full else answered
         answered = with_names(answered, names, str(report)) if names else answered
         outputs.protect(questioned.data if isinstance(questioned.data, Path) else None)
         for notice in questioned.notices if output != STANDARD_OUTPUT else ():
             console.warn(notice)
-        commit_and_emit(outputs, publication.stage(answered, [], outputs))
+        among = put_back(answered, row, whole) if forms.full else ()
+        commit_and_emit(outputs, publication.stage(answered, [], outputs, *among))
 
     return command
 
@@ -103,7 +106,7 @@ def margins(questioned: Questioned, values: tuple[str, ...]) -> Report:
 @click.option(
     "--base",
     metavar="NAME",
-    help="The scenario to compare with and to sweep; by default the first.",
+    help="The scenario to compare with; by default the first.",
 )
 @click.option(
     "--by",
@@ -118,6 +121,7 @@ def margins(questioned: Questioned, values: tuple[str, ...]) -> Report:
     metavar="ATTRIBUTE[=VALUES]",
     help="A demand curve, as in price, price=5,10,20 or price=5:20:2.5. May be repeated.",
 )
+@click.option("--sweep-in", metavar="NAME", help="The scenario to sweep; by default the base.")
 @click.option(
     "--product",
     "products",

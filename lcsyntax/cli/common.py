@@ -111,7 +111,9 @@ def form_options(command: Command) -> Command:
 
     return _stacked(
         with_forms,
-        click.option("--full", is_flag=True, help="The text report has every model and table."),
+        click.option(
+            "--full", is_flag=True, help="Show every model and table, not the short report."
+        ),
         click.option("--html", type=FILE, help="Write one page with the tables and figures."),
         click.option("--plots", type=FILE, metavar="DIR", help="Save the figures as PDF and PNG."),
         click.option(

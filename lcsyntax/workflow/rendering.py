@@ -20,16 +20,20 @@ def with_only(report: Report, model: ModelReport) -> Report:
     return report | {"models": [first, *(x | {"follows": 1} for x in later)]}
 
 
+def in_full(answered: Report, model: ModelReport, report: Report) -> Report:
+    """The answer to a question about this one of the report's models, with all else that it has."""
+    first = {key: value for key, value in answered["models"][0].items() if key != "shown"}
+    return answered | {"models": [first, *with_only(report, model)["models"][1:]]}
+
+
 def put_back(shown: Report, model: ModelReport, report: Report) -> tuple[Report, int]:
-    """The report with the class names that `with_only` of this model has got, and its index."""
-    models = report["models"]
-    named = {id(x): y for x, y in zip(with_later_steps(model, models), shown["models"])}
-    index = model_number(model, models) - 1
-    return report | {"models": [x | _classes(named.get(id(x), x)) for x in models]}, index
-
-
-def _classes(model: ModelReport) -> ModelReport:
-    return {"classes": model["classes"]} if "classes" in model else {}
+    """The report with this model and its later steps as they are `shown`, and the model's index."""
+    models = list(report["models"])
+    for old, new in zip(with_later_steps(model, report["models"]), shown["models"]):
+        models[model_number(old, report["models"]) - 1] = new | {
+            k: old[k] for k in {"follows"} & {*old}
+        }
+    return shown | {"models": models}, model_number(model, report["models"]) - 1
 
 
 def with_names(report: Report, listed: str, file: str) -> Report:

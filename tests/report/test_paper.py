@@ -322,10 +322,12 @@ def test_the_sample_is_described_with_weights_and_counted_without(folder):
     frame = pd.DataFrame(
         {f"y{k}": np.where(rng.random(200) < 0.9, kind, 3 - kind) for k in (1, 2, 3)}
     )
-    frame = frame.assign(w=1 + 2 * kind, age=rng.normal(40, 9, 200).round()).astype(float)
+    frame = frame.assign(w=1 + 2 * kind, kind=kind, age=rng.normal(40, 9, 200).round()).astype(
+        float
+    )
     frame.loc[:9, "age"] = np.nan
     text = """variables samplingweight w; dependent y1 - y3 nominal; covariate age;
-        latent K nominal 2; equations K <- 1; y1 - y3 <- 1 + K;"""
+        latent K nominal 2 knownclass=kind; equations K <- 1; y1 - y3 <- 1 + K;"""
     word, known = paper(text, frame), frame.dropna()
     mean = np.average(known["age"], weights=known["w"])
     sd = np.average((known["age"] - mean) ** 2, weights=known["w"]) ** 0.5
@@ -335,11 +337,10 @@ def test_the_sample_is_described_with_weights_and_counted_without(folder):
     ones = frame["y1"] == 1
     expected = [ones.sum(), np.average(ones, weights=frame["w"])]
     assert numbers(" ".join(word.tables["The sample"][2][1:])) == pytest.approx(expected, abs=1e-3)
-    mostly = frame.filter(like="y").median(axis=1) == 1
     counts = word.row("Quality of the classification", "Number assigned")
     shares = word.row("Quality of the classification", "Share assigned")
-    assert counts == [str((~mostly).sum()), str(mostly.sum())]
-    assert float(shares[1]) == pytest.approx(np.average(mostly, weights=frame["w"]), abs=1e-3)
+    assert counts == [str((kind == k).sum()) for k in (1, 2)]
+    assert float(shares[1]) == pytest.approx(np.average(kind == 2, weights=frame["w"]), abs=1e-3)
 
 
 def test_a_growth_model_has_a_column_for_each_class_and_tests_their_equality(folder):

@@ -609,3 +609,49 @@ def test_a_saved_step_three_is_asked_on_the_cases_that_it_used():
     frame.assign(twice=2 * frame["x"]).to_csv("twice.csv", index=False)
     alone = lcsyntax.load("r.json").models[3].margins({"sex": None}, data="twice.csv")
     assert alone["estimate"].tolist() == pytest.approx([row["estimate"] for row in in_the_fit])
+
+
+def test_a_sweep_in_another_scenario_and_a_paper_with_the_market():
+    conjoint()
+    lcsyntax.fit((CHOICES % "").replace("2 names=(Plain Keen)", "1:2")).to_json("r.json")
+    sweep = [
+        "market",
+        "r.json",
+        "s.csv",
+        "--model",
+        "K=2",
+        "--sweep",
+        "price=2,4",
+        "--product",
+        "new",
+    ]
+    model = answer(*sweep, "--sweep-in", "later", "--full", "--names", "Tom,Kim", "--latex", "tex")
+    assert model["demand"] == answer(*sweep, "--base", "later")["demand"]
+    assert {row["base"] for row in model["share_changes"]} == {"now"}
+    files = {path.stem: path.read_text("utf-8") for path in Path("tex").iterdir()}
+    assert "1 class" in files["comparison"] and "demand" in files
+    assert "Kim" in files["shares"] and "Kim" in files["class-coefficients"]
+
+
+def test_a_defined_nominal_attribute_is_given_by_its_label_or_by_its_sources():
+    conjoint()
+    frame = pd.read_csv("c.csv")
+    frame.assign(b=1 * (frame["brand"] == 2), c=1 * (frame["brand"] == 3)).drop(
+        columns="brand"
+    ).to_csv("c.csv", index=False)
+    text = (CHOICES % "output shares='s.csv';").replace(
+        "attribute", "define brand = 1 + b + 2 * c; attribute"
+    )
+    result = lcsyntax.fit(text)
+    result.to_json("r.json")
+    expected = delta(
+        result,
+        lambda b: np.vstack([shares(b, x, frame["age"][::18]) for x in (OFFERS[:2], OFFERS[2:])]),
+    )
+    agrees(result.tables["shares"], expected)
+    agrees(answer("market", "r.json", "s.csv")["shares"], expected)
+    dummies = OFFERS.assign(b=1 * (OFFERS["brand"] == "B"), c=1 * (OFFERS["brand"] == "C"))
+    dummies.drop(columns="brand").to_csv("s.csv", index=False)
+    agrees(answer("market", "r.json", "s.csv")["shares"], expected)
+    dummies.to_csv("s.csv", index=False)
+    assert "'brand' is worked out from b, c" in lcfit("market", "r.json", "s.csv").stderr

@@ -14,6 +14,7 @@ from lcsyntax.errors import InputError, Notice, listing, nearest
 from lcsyntax.graph.model import Model, Reference
 from lcsyntax.sample.choices.choice_data import offers, with_none_options
 from lcsyntax.sample.defined import check_values
+from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import ChoiceSets
 from lcsyntax.sample.scales import Observed, Scale
 from lcsyntax.sample.stated import beyond
@@ -114,6 +115,19 @@ def _check_once_in_scenario(
     if (again := first[slot] != np.arange(len(task))).any():
         place = table.place(int(rows[again.argmax()]), table.columns[0])
         raise InputError("this scenario has the same alternative twice", place)
+
+
+def product_table(model: Model, table: DataTable) -> DataTable:
+    """With a column for each attribute. One that `define` makes may be given or worked out."""
+    for name in (x.name for x in model.having("attribute") if not x.none):
+        sources = source_names(model, [name])
+        if not table.has(name):
+            for source in sources:
+                table.column(source)  # a missing one is this file's fault, not the model's
+        elif sources != [name] and all(map(table.has, sources)):
+            message = f"'{name}' is worked out from {listing(sources)}, which this file has too"
+            raise InputError(message, table.header_place(table.column(name)), "leave it out")
+    return with_defined_columns(model, table)
 
 
 def read_market(model: Model, table: DataTable, scales: Scales) -> ChoiceSets:

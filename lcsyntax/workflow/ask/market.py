@@ -18,11 +18,15 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.option_checks import market_errors
 from lcsyntax.results.records import Report
 from lcsyntax.results.sections.choices import ProductRow
-from lcsyntax.sample.choices.products import extrapolation_notices, market_notices, read_market
+from lcsyntax.sample.choices.products import (
+    extrapolation_notices,
+    market_notices,
+    product_table,
+    read_market,
+)
 from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.reading.codings import in_one_coding
-from lcsyntax.sample.reading.formulas import source_names, with_defined_columns
 from lcsyntax.sample.sample import COPY, ChoiceSets
 from lcsyntax.sample.scales import Observed, Scale, learn_scale, observe
 from lcsyntax.sample.stated import Stated, values_of
@@ -58,6 +62,7 @@ class MarketRequest:
     base: str | None = None
     by: Sequence[str] = ()
     sweeps: Sequence[str] = ()
+    sweep_in: str | None = None
     products: Sequence[str] = ()  # that a sweep changes, one at a time
     price: str | None = None
 
@@ -77,16 +82,10 @@ def _attribute(model: Model, wanted: str) -> str:
 
 def _market(questioned: Questioned, path: Path) -> ChoiceSets:
     saved = questioned.saved
-    names = source_names(
-        saved.model, (x.name for x in saved.model.having("attribute") if not x.none)
-    )
-    table = read_table(path, names, questioned.settings, True)
-    for name in names:
-        table.column(name)  # a missing one is this file's fault, not the model's
+    table = product_table(saved.model, read_table(path, [], questioned.settings, True))
     questioned.read.append(
         {"role": "scenarios", "name": Path(table.file).name, "sha256": table.sha256}
     )
-    table = with_defined_columns(saved.model, table)
     table = in_one_coding(saved.model, table, saved.codings, saved.scales, wide=False)[0]
     market = read_market(saved.model, table, saved.scales)
     questioned.notices += market_notices(saved.model, table, market, saved.scales)
@@ -232,15 +231,19 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
         raise InputError(
             "this model has no choices, so it has no market", Place(questioned.saved.file)
         )
-    if request.products and not request.sweeps:
-        raise InputError("--product names what --sweep changes, so it needs that")
+    if (request.products or request.sweep_in) and not request.sweeps:
+        option = "--product" if request.products else "--sweep-in"
+        raise InputError(f"{option} names what --sweep changes, so it needs that")
     market = _market(questioned, request.scenarios)
-    base = _find(request.base, market.set_labels, "there is no scenario") if request.base else 0
+    base, swept = (
+        _find(name, market.set_labels, "there is no scenario") if name else 0
+        for name in (request.base, request.sweep_in or request.base)
+    )
     price = _price(questioned, request.price)
     sweeps = [_sweep(questioned, item_of(sweep)) for sweep in request.sweeps]
     if len({sweep.name for sweep in sweeps}) < len(sweeps):
         raise InputError("--sweep names an attribute twice", hint="give all its values at once")
-    changes = [(k, x) for x in sweeps for k in _changed(market, base, request.products, x.name)]
+    changes = [(k, x) for x in sweeps for k in _changed(market, swept, request.products, x.name)]
     priced = replace(
         model,
         options=model.options.changed({"output.price": Word(price or "", "name", model.place)}),
@@ -273,6 +276,6 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
         questioned.note("note: for the revenue, name the attribute that is the price with --price")
     sections["products"] = list(_product_rows(market, questioned.saved.scales))
     sections["demand"] = [
-        row for change in changes for row in demand_rows(implied, market, base, *change, price)
+        row for change in changes for row in demand_rows(implied, market, swept, *change, price)
     ]
     return questioned.answer(implied, sections, FOR_A_CLIENT, _OUTDATED)

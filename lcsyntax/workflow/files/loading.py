@@ -15,6 +15,7 @@ from lcsyntax.errors import InputError, Notice, Problems, listing
 from lcsyntax.graph.model import Model
 from lcsyntax.graph.reading import FileName
 from lcsyntax.sample.choices.nests import with_named_alternatives
+from lcsyntax.sample.choices.products import product_table
 from lcsyntax.sample.model_frame import Data, stored_columns
 from lcsyntax.sample.reading.formulas import source_columns, source_names, with_defined_columns
 from lcsyntax.sample.steps.class_names import naming_columns, with_stored_names
@@ -62,11 +63,12 @@ class Loader:
         alternatives, sets = self.choice_tables(source, model, path) or (None, None)
         model, products = with_named_alternatives(model, alternatives or table), None
         if file := model.options.output.products:
-            names = source_names(model, (x.name for x in model.having("attribute") if not x.none))
+            names = [x.name for x in model.having("attribute") if not x.none]
+            names += source_names(model, names)
             products = self._table(
                 source, "products", source.folder.require(file, path), file, names
             )
-            products = with_defined_columns(model, products)
+            products = product_table(model, products)
         tables = Data(table, alternatives, sets, read_step_one(source, model, path), products)
         named = with_stored_names(source.with_numbers(model, path, self.pending), table)
         return named, tables, read_measurement(source, model, path)
