@@ -1,6 +1,5 @@
 """Renews the files that follow from the catalogues: python tests/generated.py"""
 
-import itertools
 from pathlib import Path
 
 from lcsyntax.results.catalogue import SECTIONS
@@ -8,7 +7,7 @@ from lcsyntax.results.features import Feature
 from lcsyntax.results.glossary import Figure, Naming
 from lcsyntax.results.json_text import layout
 from lcsyntax.results.schema import report_schema
-from lcsyntax.warning_codes import Code
+from lcsyntax.warning_codes import Code, Topic
 
 ROOT = Path(__file__).parents[1]
 WARNINGS = """# Warnings
@@ -46,10 +45,10 @@ def table(header, rows):
 
 
 def warnings_page():
-    topics = itertools.groupby(Code, lambda code: code.topic)
+    topics = {topic: [code for code in Code if code.topic is topic] for topic in Topic}
     return WARNINGS + "".join(
         f"\n## {topic.value}\n" + table(["Code", "Means"], ([f"`{x}`", x.meaning] for x in codes))
-        for topic, codes in topics
+        for topic, codes in topics.items()
     )
 
 
