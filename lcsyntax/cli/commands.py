@@ -38,7 +38,7 @@ model_option = click.option(
     "--model",
     "which",
     metavar="N|NAME",
-    help="One of the report's models; by default the one with the lowest BIC.",
+    help="One of the report's models; by default the one with the lowest (design) BIC.",
 )
 
 
