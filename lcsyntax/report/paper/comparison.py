@@ -55,9 +55,14 @@ def class_counts(model: ModelReport) -> str:
     return f"{number} class{'' if number == '1' else 'es'}" if number else " ".join(counts)
 
 
+def variant_name(model: ModelReport) -> str:
+    """Such as `invariant, 3 classes`."""
+    return ", ".join(filter(None, [constraint_of(model), class_counts(model)]))
+
+
 def paper_name(model: ModelReport, models: list[ModelReport]) -> str:
     """A title that all the models share does not tell them apart."""
-    variant = ", ".join(filter(None, [constraint_of(model), class_counts(model)]))
+    variant = variant_name(model)
     shared = variant and len({other["title"] for other in rivals(models)}) == 1
     name = variant if shared else ", ".join(filter(None, [model["title"], variant]))
     twice = sum(model_name(other) == model_name(model) for other in models) > 1

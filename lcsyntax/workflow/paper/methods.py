@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from lcsyntax.graph.printer import declaration
-from lcsyntax.report.paper.comparison import class_counts, paper_name
+from lcsyntax.report.paper.comparison import class_counts, paper_name, variant_name
 from lcsyntax.report.paper.contents import Account, Paper
 from lcsyntax.results.document import lowest_bic, outcomes_of, rivals
 from lcsyntax.results.records import ModelReport
@@ -28,9 +28,7 @@ def _place_among_models(paper: Paper, model: ModelReport) -> Iterator[str]:
             "in the equations of the classes (invariant), or in those of the outcomes too (free)."
         )
     if block[1:]:
-        own, lowest = (
-            ", ".join(filter(None, [constraint_of(x), class_counts(x)])) for x in (model, best)
-        )
+        own, lowest = variant_name(model), variant_name(best)
         if best is not model:
             yield f"Of these, '{own}' is reported, although '{lowest}' had the lowest {bic}."
         else:
