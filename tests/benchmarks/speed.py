@@ -212,7 +212,7 @@ def row(arguments, title, make, size, rivals):
     ours, against = steadied(whole_command, arguments.lcfit, *job), ["none timed", "", "", ""]
     if peer := fastest_peer(rivals, job[1]):
         seconds, reached, name = peer
-        gain = "" if np.isnan(reached) else f"{ours.log_likelihood - reached:+.2f}"
+        gain = "" if np.isnan(reached) else f"{ours.log_likelihood - reached:+z.2f}"
         against = [
             name,
             f"{seconds:.{1 + (seconds < 0.5)}f}",
