@@ -192,7 +192,7 @@ def test_a_model_that_did_not_converge_says_so_on_every_table(folder):
     exact_table().to_csv("d.csv", index=False)
     assert lcfit("m.lgs", "--data", "d.csv", "--docx", "p.docx").returncode == 3
     word = Word("p.docx")
-    first, *others = word.tables
+    _sample, first, *others = word.tables
     assert "did not converge" in word.tables[first][1][0]
     assert others and all("NOT CONVERGED" in title for title in others)
     assert "before you publish" in word.text and "DID NOT CONVERGE" in word.text
