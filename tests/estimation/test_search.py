@@ -11,6 +11,7 @@ from lcsyntax.engine.enums import Termination
 from lcsyntax.engine.solution import StoppingRule
 from lcsyntax.estimation.search import group_moves, moves, starting
 from lcsyntax.estimation.search.planning import plan_of, search_space
+from lcsyntax.estimation.search.policies import Budget
 from lcsyntax.estimation.search.searcher import search
 from lcsyntax.graph.build import read_models
 from lcsyntax.parallel.workers import Threads, Workers
@@ -96,3 +97,17 @@ def test_threads_do_not_change_the_search(problem):
     threads.close()
     alone, together = ([m.solution.theta.tobytes() for m in f.maxima] for f in found)
     assert alone == together
+
+
+def test_asking_for_more_starts_does_not_cost_the_moves(monkeypatch):
+    """Four classes of pure noise have many maxima. Without doubt there would be four moves."""
+    monkeypatch.setattr(Budget, "work", 0)
+    answers = np.random.default_rng(3).integers(3, size=(300, 8))
+    frame = pd.DataFrame(answers, columns=[f"y{j}" for j in range(1, 9)])
+    text = """options startvalues sets=160; variables dependent y1 - y8 nominal;
+        latent Class nominal 4; equations Class <- 1; y1 - y8 <- 1 + Class;"""
+    model = read_models(text, "model")[0]
+    prepared = prepare(model, Data(read_table(frame, list(frame))), None)
+    space = search_space(lower(prepared.structure(model), prepared.sample))
+    found = search(space, plan_of(model), None, Workers())
+    assert found.doubt > Budget.slight_doubt and found.moves > 2 * Budget.round

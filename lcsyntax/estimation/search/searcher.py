@@ -29,6 +29,7 @@ from lcsyntax.estimation.search.trials import (
     unchanged,
 )
 from lcsyntax.estimation.search.work import TRIAL
+from lcsyntax.graph.options import Starts
 from lcsyntax.parallel.workers import Workers
 from lcsyntax.support.arrays import Floats
 from lcsyntax.support.frozen import frozen
@@ -272,8 +273,12 @@ class Searcher:
         return self.work < worth and not self.result.light
 
     def spend_by_doubt(self) -> None:
-        """Search on while the doubt is worth the work, and until several moves have failed."""
+        """Search on while the doubt is worth the work, and until several moves have failed.
+
+        Starts beyond the usual number are not charged, or asking for them would cost the moves.
+        """
         result, budget = self.result, max(Budget.work, Budget.times_first_starts * self.work)
+        self.work *= min(1, Starts().sets / self.plan.sets)
         scattered = len(self.ends) > result.starts / 2 and result.doubt > Budget.worrying_doubt / 2
         if self.space.classifies_groups and scattered:
             self.run_moves(Budget.scattered_group_moves)
