@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from inference import by_hand as hand
 from support import NO_PRIORS, by_label, exact_model, exact_table, fitted, warning_codes
+
+import lcsyntax
 
 
 def message(model, code):
@@ -104,3 +108,17 @@ def test_a_tie_within_rounding_error_is_on_its_bound():
 def test_variants_of_the_output_raise_no_warning():
     options = "output profile=posterior probmeans=model predictionstatistics=marginal;"
     assert not fitted(exact_model(options=options), exact_table())["warnings"]
+
+
+def test_step_ones_uncertainty_is_not_taken_for_unstable_replicates():
+    """With weak items, most of the error of step three's class sizes comes from step one."""
+    rng = np.random.default_rng(2)
+    second = rng.random(1500) < 0.3
+    frame = pd.DataFrame({y: 1 * (rng.random(1500) < 0.3 + 0.4 * second) for y in "abcd"})
+    frame = frame.assign(u=second + rng.normal(size=1500), psu=np.arange(1500) % 30)
+    text = """options output standarderrors=jackknife;
+        variables psuid psu; dependent a nominal, b nominal, c nominal, d nominal;
+        distal u continuous; latent K nominal 2; equations K <- 1; a - d <- 1 + K;"""
+    third = json.loads(lcsyntax.fit(text, frame).to_json())["models"][1]
+    assert third["standard_errors"]["with_step_one"]
+    assert "unstable-replicates" not in warning_codes(third)

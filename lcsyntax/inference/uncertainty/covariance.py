@@ -91,9 +91,13 @@ class Covariance(Uncertainty):
     evaluation: Evaluation
     method: str
     details: dict[str, int] = field(default_factory=dict)  # of the replicates
-    with_step_one: bool = False
+    inherited: Floats | None = None  # the part of the matrix that is due to an earlier step
     held: Held | None = None
     noise: float = 0.0  # the relative error that random points leave in a standard error
+
+    @property
+    def with_step_one(self) -> bool:
+        return self.inherited is not None
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -231,6 +235,8 @@ def estimate_covariance(fit: Fit, workers: Workers) -> Covariance:
 
 def with_inherited(own: Covariance, inherited: Sequence[StepOne | FixedEstimates]) -> Covariance:
     """Add the uncertainty of what an earlier step estimated."""
+    if not inherited:
+        return own
     evaluation, inverse, matrix = own.evaluation, own.directions.inverse, own.matrix
     held = None
     for earlier in inherited:
@@ -239,7 +245,7 @@ def with_inherited(own: Covariance, inherited: Sequence[StepOne | FixedEstimates
             matrix = matrix + held.slopes @ held.covariance @ held.slopes.T
         else:
             matrix = matrix + _from_fixed_estimates(evaluation, inverse, earlier)
-    return replace(own, matrix=matrix, with_step_one=True, held=held) if inherited else own
+    return replace(own, matrix=matrix, inherited=matrix - own.matrix, held=held)
 
 
 def _from_fixed_estimates(evaluation: Evaluation, inverse: Floats, fixed: FixedEstimates) -> Floats:

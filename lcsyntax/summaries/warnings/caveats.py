@@ -142,7 +142,8 @@ def _replicates(covariance: Covariance) -> Iterator[Notice]:
     jacobian = covariance.jacobian
     influence = jacobian @ directions.inverse
     linearised = ((influence @ score_variance(evaluation)) * influence).sum(axis=1)
-    replicated = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)
+    own = covariance.matrix - (0 if covariance.inherited is None else covariance.inherited)
+    replicated = ((jacobian @ own) * jacobian).sum(axis=1)
     known = ~directions.involves(jacobian, directions.undetermined)
     if (inflated := known & (replicated > UNSTABLE_RATIO**2 * linearised)).any():
         message = (
