@@ -18,6 +18,7 @@ from lcsyntax.support.codes import combine
 from lcsyntax.warning_codes import Code
 
 MOST_SWEEPS = 200
+ROUNDING = 1e-6  # of a cell; a negative count below it is raised without a warning
 CAUSE = (
     "This happens when the classes are poorly separated or a cell is rare; 'step3 ml' avoids it."
 )
@@ -97,7 +98,7 @@ def admissible_weights(
             counts = np.column_stack([np.bincount(cell + 1, weight * a) for a in assigned.T])
             for row in np.flatnonzero(counts[1:].min(axis=1, initial=0) < 0):
                 total, inside, settled = counts[row + 1], cell == row, False
-                for k in np.flatnonzero(total < 0):
+                for k in np.flatnonzero(total < -ROUNDING * np.abs(total).sum()):
                     where = f" with {names[row]}" if names[row] else ""
                     found.setdefault(f"{latent.name}({k + 1}){where}", total[k])
                 raised = np.maximum(total, 1e-9 * np.abs(total).sum())
