@@ -63,6 +63,13 @@ def test_a_class_of_two_outliers_is_small():
     assert "K(2) has 2" in message(fitted(text, pd.DataFrame({"y": y})), "small-class")
 
 
+def test_a_prior_does_not_lift_a_class_over_the_least_size():
+    y = np.append(np.random.default_rng(1).normal(size=200), [30, 31, 32, 33])
+    text = """options bayes latent=4; variables dependent y continuous; latent K nominal 2;
+        equations K <- 1; y <- 1 + K;"""
+    assert "K(2) has 4" in message(fitted(text, pd.DataFrame({"y": y})), "small-class")
+
+
 @pytest.mark.parametrize("groups", [8, 40])
 def test_tests_on_few_groups(groups):
     text = (

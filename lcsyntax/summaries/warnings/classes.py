@@ -37,7 +37,7 @@ def class_notices(
             message = f"The parameters of {classes}, which is empty, are not identified."
             yield Notice(Code.NOT_IDENTIFIED, message)
         if len(sizes) > 1 and latent.family.unordered_categories:
-            yield from _small_classes(evaluation, latent, sizes, members, empty, search)
+            yield from _small_classes(evaluation, latent, sizes, members.sum(), empty, search)
         rows = [
             r for r in profile if r["latent"] == name and r["class"] not in (empty + 1).tolist()
         ]
@@ -55,11 +55,15 @@ def _small_classes(
     evaluation: Evaluation,
     latent: Variable,
     sizes: np.ndarray,
-    members: np.ndarray,
+    total: float,
     empty: np.ndarray,
     search: Search,
 ) -> Iterator[Notice]:
-    small = sizes < least_share(evaluation.structure, evaluation.sample, latent)
+    least = least_share(evaluation.structure, evaluation.sample, latent)
+    if sizes.min() < 2 * least:  # a prior may have lifted it above its share of the posteriors
+        weight = evaluation.sample.level_weight(latent.level)
+        sizes = np.minimum(sizes, np.average(evaluation.class_posterior(latent), 0, weight))
+    small, members = sizes < least, sizes * total
     small[empty] = False
     if small.any():
         units = {"group": "groups", "case": "cases", "dynamic": "time points"}[latent.level]
