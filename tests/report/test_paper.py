@@ -288,6 +288,12 @@ def test_a_wide_table_continues_with_every_column_once(classes, label):
     assert all(sum(panel.shares) <= 1 and panel.rows[0][0] == label for panel in own)
 
 
+def test_six_classes_with_intervals_fit_one_block():
+    cells = stacked("Age", [{"estimate": 1.5, "low": 0.25, "high": 12.75}] * 6, "low", "high")
+    (panel,) = panels(in_journal_style(PrintedTable("", ["", *"ABCDEF"], cells)))
+    assert panel.rows == [["Age", *["1.50"] * 6], ["", *["[0.25, 12.75]"] * 6]]
+
+
 def test_a_market_has_its_products_and_each_class_a_column(folder):
     shutil.copytree(ROOT / "data", "data")
     shutil.copytree(ROOT / "models", "models")

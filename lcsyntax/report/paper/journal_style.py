@@ -27,6 +27,17 @@ def column_of(cell: str) -> str:
     return cell.column if isinstance(cell, Heading) else ""
 
 
+class Estimate(str):
+    """One with its error or interval, which a narrow column has on a line of its own."""
+
+    lines: tuple[str, str]
+
+    def __new__(cls, figure: str, precision: str) -> Estimate:
+        cell = super().__new__(cls, f"{figure} {precision}")
+        cell.lines = figure, precision
+        return cell
+
+
 class _Line(NamedTuple):
     """A row, and the rows under it that belong in its cells, by what they hold."""
 
@@ -110,9 +121,10 @@ def _values(line: _Line, kinds: list[str], keys: int, decimals: int) -> Iterator
             if (p := _p(under.get("p", ""))) is not None:
                 text += "*" * sum(p < level for level in STARS)
             if "se" in under and text != DASH:
-                text += f" ({_figure(under['se'], decimals)})"
+                text = Estimate(text, f"({_figure(under['se'], decimals)})")
             if "low" in under and text != DASH:
-                text += f" [{_interval(under['low'], under['high'], decimals).strip('[]')}]"
+                ends = _interval(under["low"], under["high"], decimals)
+                text = Estimate(text, f"[{ends.strip('[]')}]")
             yield text
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from lcsyntax.report.paper.journal_style import Estimate
 from lcsyntax.report.tables.layout import PrintedTable, text_width
 
 TEXT_WIDTH = 464  # points: an A4 page with margins of 2.3 cm
@@ -30,7 +32,8 @@ class Panel(NamedTuple):
         return not any(row[1:])
 
     def stays_with_next(self, number: int) -> bool:
-        return len(self.rows) <= SHORT or self.is_heading(self.rows[number])
+        continued = any(not any(row[: self.keys]) for row in self.rows[number + 1 : number + 2])
+        return len(self.rows) <= SHORT or continued or self.is_heading(self.rows[number])
 
 
 def _letters(table: PrintedTable) -> tuple[list[int], list[int]]:
@@ -59,10 +62,23 @@ def _shares(least: list[float], ample: list[float]) -> list[float]:
     return [math.floor(1000 * width / whole) / 1000 for width in widths]
 
 
+def _size_that_fits(table: PrintedTable) -> int | None:
+    least = _letters(table)[0]
+    return next((x for x in SIZES if sum(_points(least, x)) <= TEXT_WIDTH), None)
+
+
+def _with_errors_below(table: PrintedTable) -> PrintedTable:
+    rows = []
+    for row in table.rows:
+        upper, lower = zip(*(x.lines if isinstance(x, Estimate) else (x, "") for x in row))
+        rows += [list(upper), list(lower)] if any(lower) else [row]
+    return replace(table, rows=rows)
+
+
 def panels(table: PrintedTable) -> Iterator[Panel]:
-    """One, if the table fits in any size of type. Otherwise its columns continue below."""
-    least, ample = _letters(table)
-    size = next((x for x in SIZES if sum(_points(least, x)) <= TEXT_WIDTH), SIZES[1])
+    """A wide table gets smaller type, then its errors below the estimates, and then more panels."""
+    table = table if _size_that_fits(table) else _with_errors_below(table)
+    (least, ample), size = _letters(table), _size_that_fits(table) or SIZES[1]
     needed, wanted, keys = _points(least, size), _points(ample, size), [*range(table.keys)]
     runs = [keys.copy()]
     for k in range(table.keys, len(least)):

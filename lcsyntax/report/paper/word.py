@@ -141,7 +141,9 @@ def _table(document: Any, number: int, table: PrintedTable) -> None:
     own = list(panels(table))
     for k, panel in enumerate(own):
         if k:
-            document.add_paragraph(f"Table {number}, continued", "Caption")
+            paragraph = document.add_paragraph("Table ", "Caption")
+            _field(paragraph, "SEQ Table \\c", number)
+            paragraph.add_run(", continued")
         _panel(document, panel, bool(table.note) and panel is own[-1])
     _note(document, table.note)
 
