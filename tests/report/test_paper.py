@@ -294,6 +294,20 @@ def test_six_classes_with_intervals_fit_one_block():
     assert panel.rows == [["Age", *["1.50"] * 6], ["", *["[0.25, 12.75]"] * 6]]
 
 
+@pytest.mark.parametrize(
+    ("cells", "printed"),
+    [
+        (stacked("", [{"estimate": 86339.428}])[:1], "86,339"),
+        (
+            stacked("", [{"estimate": 0.5, "low": -0.001, "high": 1.001}], "low", "high"),
+            "0.50 [−0.00, 1.00]",
+        ),
+    ],
+)
+def test_rounding_keeps_what_matters(cells, printed):
+    assert in_journal_style(PrintedTable("", ["", "a"], cells)).rows == [["", printed]]
+
+
 def test_a_market_has_its_products_and_each_class_a_column(folder):
     shutil.copytree(ROOT / "data", "data")
     shutil.copytree(ROOT / "models", "models")

@@ -75,9 +75,9 @@ def _is_estimate(cell: Cell) -> bool:
 
 def _decimals(line: _Line, kinds: list[str], usual: int) -> int:
     """More than usual for a row in a small unit, and fewer for one in a large unit."""
-    if not (errors := line.errors(kinds)):
-        return usual
     sizes = [abs(x.value) for x in line.cells if isinstance(x, Cell) and _is_estimate(x)]
+    if not (errors := line.errors(kinds)):  # five digits will do
+        return min(usual, max(0, 5 - len(f"{min(sizes, default=0):.0f}")))
     first_of_error, first_of_all = (
         -math.floor(math.log10(max(x))) for x in (errors, errors + sizes)
     )
@@ -106,7 +106,10 @@ def _p(cell: str) -> float | None:
 def _interval(low: str, high: str, decimals: int) -> str:
     if not (isinstance(low, Cell) or isinstance(high, Cell)):
         return _figure(low, decimals)
-    return f"[{_figure(low, decimals)}, {_figure(high, decimals)}]"
+    first = _figure(low, decimals)
+    if isinstance(low, Cell) and low.value < -1e-12:  # even if it rounds to 0, which is then inside
+        first = f"−{first.lstrip('−')}"
+    return f"[{first}, {_figure(high, decimals)}]"
 
 
 def _values(line: _Line, kinds: list[str], keys: int, decimals: int) -> Iterator[str]:
