@@ -19,6 +19,7 @@ from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.labels import parts
 
 BATTERY = 3  # ratings, from which on their means and their probabilities get a table each
+WIDE = 10_000  # the ratio of an odds ratio's limits
 
 
 def _of(latent: str, model: ModelReport) -> str:
@@ -100,25 +101,34 @@ def _joint_tests(model: ModelReport, latent: str) -> dict[str, Row]:
     return {name: own[0] for name, own in found.items() if len(own) == 1}
 
 
+def _covariate_rows(
+    rows: list[Row], classes: list[int], test: Row | None, names: Names
+) -> list[list[str]]:
+    """Several contrasts stand under the covariate's name, which has the test of them all."""
+    title, contrasts = names.field(rows[0], "predictor"), grouped(rows, "category", "given")
+    headed = len(contrasts) > 1
+    cells = [[title, *[""] * len(classes)]] if headed else []
+    for same in contrasts.values():
+        key, by_class = contrast(same[0], names), {row["class"]: row for row in same}
+        key = f"  {key.removeprefix(title).lstrip(':, ')}" if headed else key
+        first, *under = stacked(key, [*map(by_class.get, classes)], "low", "high", "p")
+        cells += [[cell or "Reference" for cell in first], *under]
+    if test:
+        cells[0] += [number(test["statistic"], 2), count(test["df"]), p_value(test)]
+    return cells
+
+
 def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     """A column for each class. A move is against staying, so its reference differs by row."""
     for (latent,), own in grouped(shown_odds_ratios(model), "latent").items():
         classes = sorted({row["class"] for row in own})
-        tests, cells = _joint_tests(model, latent), []
+        tests = _joint_tests(model, latent)
         tested = 3 if tests else 0
-        for same in grouped(own, "predictor", "category", "given").values():
-            by_class = {row["class"]: row for row in same}
-            rows = stacked(
-                contrast(same[0], names), [*map(by_class.get, classes)], "low", "high", "p"
-            )
-            test = tests.pop(same[0]["predictor"], None)
-            joint = (
-                [number(test["statistic"], 2), count(test["df"]), p_value(test)]
-                if test
-                else [""] * 3
-            )
-            cells.append([*(cell or "Reference" for cell in rows[0]), *joint[:tested]])
-            cells += [row + [""] * tested for row in rows[1:]]
+        cells = [
+            (line + [""] * 3)[: 1 + len(classes) + tested]
+            for (predictor,), rows in grouped(own, "predictor").items()
+            for line in _covariate_rows(rows, classes, tests.get(predictor), names)
+        ]
         shown = partial(names.category, latent)
         references = {row["reference"] for row in own}
         against = shown(*references) if len(references) == 1 else "staying in the class"
@@ -127,6 +137,8 @@ def odds_ratio_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             "one of its categories against another, with the other covariates held."
         )
         note += " Wald tests that a covariate has no effect at all." if tests else ""
+        if any(row["low"] and row["high"] and row["high"] > WIDE * row["low"] for row in own):
+            note += " A very wide interval means that a class has hardly any cases on one side."
         header = ["", *map(shown, classes), *["Wald", DF, P][:tested]]
         variable, suffix, _ = parts(latent).subject
         subject = "the first state" if suffix else "class membership"
