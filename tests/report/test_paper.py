@@ -383,3 +383,35 @@ def test_a_growth_model_has_a_column_for_each_class_and_tests_their_equality(fol
     wald = float(word.row("Tests of the coefficients", "time")[3])
     assert wald == pytest.approx((lines[0][0][0] - lines[1][0][0]) ** 2 / spread, abs=0.01)
     assert "from 2 to 3" in word.text
+
+
+def plain_classes():
+    """Of 200 and 100, 20% and 60% say yes. Their three regions are as 5:3:2 and as 2:3:5."""
+    place, second = np.arange(300) % 100, np.arange(300) >= 200
+    frame = pd.DataFrame({f"y{k}": 1 * second for k in (1, 2, 3)})
+    frame["region"] = np.where(second, np.digitize(place, [20, 50]), np.digitize(place, [50, 80]))
+    frame["said"] = np.where(place < np.where(second, 60, 20), 1, 2)
+    text = """options bayes latent=0.001 categorical=0.001; variables dependent y1 - y3 nominal;
+        covariate region nominal labels=(North South West); distal said nominal labels=(Yes No);
+        latent K nominal 1:2; equations K <- 1; y1 - y3 <- 1 + K;"""
+    return text, frame
+
+
+def test_an_outcome_is_shown_by_its_yes_even_if_that_comes_first(folder):
+    word = paper(*plain_classes())
+    shares = [numbers(x)[0] for x in word.row("Outcomes by K (step three)", "said: Yes")[:2]]
+    assert shares == [0.2, 0.6]
+    difference, _, interval, _ = word.row("Pairwise differences by K (step three)", "K 1 - K 2")
+    margin = 1.96 * math.sqrt(0.16 / 200 + 0.24 / 100)
+    assert numbers(difference + interval) == pytest.approx(
+        [-0.4, -0.4 - margin, -0.4 + margin], abs=0.006
+    )
+
+
+def test_the_test_of_several_contrasts_has_a_row_of_its_own(folder):
+    _, *rows = paper(*plain_classes()).tables["Odds ratios of class membership (step three)"]
+    assert [(row[0], row[1][:4], row[3]) for row in rows] == [
+        ("region", "", "2"),
+        ("South against North", "2.50", ""),
+        ("West against North", "6.25", ""),
+    ]

@@ -122,14 +122,29 @@ def outcome_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         yield from _outcome_tables(model, names, name, classes)
 
 
+def _in_the_affirmative(difference: Row, answers: list[str], names: Names) -> Row:
+    """The difference in the second of two answers, or if that is a denial, in the first."""
+    if answers[1:] != [difference["category"]]:
+        return difference
+    if (shown := names.affirmative(difference["variable"], answers)) == answers[1]:
+        return difference
+    mirrored = {"estimate": "estimate", "low": "high", "high": "low"}
+    figures = {key: difference[x] and -difference[x] for key, x in mirrored.items()}
+    return {**difference, **figures, "category": shown}
+
+
 def _outcome_tables(
     model: ModelReport, names: Names, latent: str, classes: list[str]
 ) -> Iterator[PrintedTable]:
     """Distal outcomes: their means with errors, and which classes differ."""
-    pairs = [row for row in model.get("class_differences", []) if row["latent"] == latent]
     profile = grouped(
         (r for r in model.get("profile", []) if r["latent"] == latent), "variable", "category"
     )
+    pairs = [
+        _in_the_affirmative(row, [c for x, c in profile if x == row["variable"] and c], names)
+        for row in model.get("class_differences", [])
+        if row["latent"] == latent
+    ]
     tests = {
         row["variable"]: row for row in model.get("class_tests", []) if row["latent"] == latent
     }
@@ -142,6 +157,9 @@ def _outcome_tables(
         wald = (
             [number(test["statistic"], 2), count(test["df"]), p_value(test)] if test else [""] * 3
         )
+        if test and sum(row["variable"] == variable for row in pairs) > len(own):
+            means.append([names.variable(variable), *[""] * len(cells), *wald])  # of all its rows
+            wald = [""] * 3
         means.append([title, *(number(row["estimate"]) for row in cells), *wald])
         means.append([SE_ROW, *(number(row["se"]) for row in cells), "", "", ""])
         differences.append([title, *[""] * 5])
