@@ -162,8 +162,8 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
         else ""
     )
     note = (
-        f"{ratio}{_unit(own, names)} The 95% interval is Fieller's. It has no bounds where the "
-        "price has no clear effect. "
+        f"{ratio}{_unit(own, names)} A negative figure is what people would pay to avoid it. The "
+        "interval is Fieller's, and has no bounds where the price has no clear effect. "
         f"{taken_at(own, names)}"
     ).strip()
     yield _with_intervals("Willingness to pay", rows, names, note)

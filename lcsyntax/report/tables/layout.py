@@ -12,7 +12,7 @@ from lcsyntax.errors import listing
 from lcsyntax.report.names import Names
 from lcsyntax.results.formatting import number, p_value
 from lcsyntax.results.glossary import SE_ROW, Heading, heading
-from lcsyntax.results.records import Row
+from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.support.escaping import printable
 from lcsyntax.support.frozen import frozen
 from lcsyntax.support.labels import parts
@@ -81,6 +81,11 @@ def taken_at(rows: Iterable[Row], names: Names) -> str:
                 )
                 said[f"{words} {row[key]}"][names.variable(parts(subject).subject.variable)] = None
     return " ".join(f"The figures of {listing(x)} are {words}." for words, x in said.items())
+
+
+def by_record_note(model: ModelReport) -> str:
+    several = model["sample"]["records"] != model["sample"]["cases"]
+    return " A variable that changes within a case counts in each of its records." * several
 
 
 def under_headings(table: PrintedTable) -> PrintedTable:

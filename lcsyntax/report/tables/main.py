@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import money_note
-from lcsyntax.report.tables.layout import PrintedTable, grouped
+from lcsyntax.report.tables.layout import PrintedTable, by_record_note, grouped
 from lcsyntax.results.derived import is_step_three, largest_shift
 from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
 from lcsyntax.results.records import ChiSquaredTest, ModelReport
@@ -337,8 +337,10 @@ def descriptive_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
             key = f"  {names.field(row, 'category')}" if rows[1:] else title
             spread = number(row["sd"]) if "sd" in row else ""
             cells.append([key, count(round(row["cases"])), number(row["estimate"]), spread])
-    note = (
-        "n counts the values that the analysis used, without sampling weights. The other figures "
-        "have any weights. A variable that changes within a case counts in each of its records."
-    )
+    note = "n is the number of values that the analysis used, and an SD divides by it."
+    if model["sample"].get("weighted"):
+        note = (
+            "n is the unweighted number of values that were used. The other figures are weighted."
+        )
+    note += by_record_note(model)
     yield PrintedTable("The sample", ["", "n", "Share or mean", "SD"], cells, note=note, most=300)

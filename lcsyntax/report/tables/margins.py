@@ -107,6 +107,11 @@ def time_label(model: ModelReport, row: Row, names: Names) -> str:
     )
 
 
+def observed_mean(row: Row) -> str:
+    """Less than half a case has none worth showing."""
+    return number(row["observed_mean"] if row["cases"] >= 0.5 else None)
+
+
 def trajectory_notes(rows: list[Row], names: Names) -> tuple[str, str]:
     """On the curves, and on the observed means."""
     curve = (
@@ -133,16 +138,14 @@ def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
                 [
                     f"  {time_label(model, row, names)}",
                     *_figures(row),
-                    number(row["observed_mean"]),
+                    observed_mean(row),
                     fixed(row["cases"], 1),
                 ]
                 for row in curve
                 if row["observed_mean"] is not None
             ]
-        note, counted = (
-            " ".join(trajectory_notes(own, names)),
-            "Answers" if own[0]["pooled"] else "Cases",
-        )
+        note = " ".join(trajectory_notes(own, names))
+        counted = "Answers" if own[0]["pooled"] else "Cases"
         header = [
             names.variable(own[0]["predictor"] or "Time"),
             *INTERVAL_HEADINGS,

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables import choices, coefficients, margins
 from lcsyntax.report.tables.classes import own_profile, profile_note, with_classes
 from lcsyntax.report.tables.effects import contrast, shown_odds_ratios
-from lcsyntax.report.tables.layout import PrintedTable, grouped, stacked
+from lcsyntax.report.tables.layout import PrintedTable, by_record_note, grouped, stacked
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.formatting import count, fixed, number, p_value
 from lcsyntax.results.glossary import DF, P
@@ -58,11 +59,30 @@ def profile_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         sizes = [{"estimate": x, "se": se} for x, se in zip(latent["sizes"], latent["sizes_se"])]
         cells = stacked("Class size", [*sizes, *([None] if own else [])]) if classes[1:] else []
         cells += [line for rows in items for line in _item_rows(rows, names, apart)]
-        title = f"Sizes and profiles of the classes{_of(name, model)}"
+        title = f"Sizes{' and profiles' if own else ''} of the classes{_of(name, model)}"
         yield PrintedTable(title, header, cells, note=profile_note(model, own, names))
         cells = [line for rows in rated if apart for line in _item_rows(rows, names, False)]
         title = f"Probabilities of the answers in the classes{_of(name, model)}"
         yield PrintedTable(title, header, cells)
+
+
+def description_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
+    note = "The share of each category, or the mean, with cases weighted by their posteriors."
+    if is_step_three(model):
+        note += " These use the covariates too, to correct for wrong assignments."
+    for name, _, classes in with_classes(model, names):
+        own, cells = (
+            (row for row in model.get("posterior_profile", []) if row["latent"] == name),
+            [],
+        )
+        for (variable,), rows in grouped(own, "variable").items():
+            title, answers = names.variable(variable), grouped(rows, "category")
+            cells += [[title, *[""] * len(classes)]] if len(answers) > 1 else []
+            for same in answers.values():
+                key = f"  {names.field(same[0], 'category')}" if len(answers) > 1 else title
+                cells.append([key, *(number(row["estimate"]) for row in same)])
+        title = f"Description of the classes{_of(name, model)}"
+        yield PrintedTable(title, ["", *classes], cells, note=note + by_record_note(model))
 
 
 def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
@@ -79,12 +99,14 @@ def classification_tables(model: ModelReport, names: Names) -> Iterator[PrintedT
         else:
             wrong = fixed(latent["classification_error"], 3)
             note += f" The expected share of wrong assignments is {wrong}."
-        figures += [
-            ("Average posterior of those assigned", latent["average_posteriors"], 4),
-            ("Odds of correct classification", latent["odds_of_correct_classification"], 1),
-        ]
+        figures.append(("Average posterior of those assigned", latent["average_posteriors"], 4))
         cells = [[title, *(fixed(x, decimals) for x in own)] for title, own, decimals in figures]
-        note = f"Assignment is to the likeliest class. Its numbers have no sampling weights. {note}"
+        odds = latent["odds_of_correct_classification"]
+        shown = ("> 1,000" if x and x > 1000 else fixed(x, 1) for x in odds)
+        cells.append(["Odds of correct classification", *shown])
+        if model["sample"].get("weighted"):
+            note += " All but the number assigned are weighted."
+        note = f"Assignment is to the likeliest class. {note}"
         header = ["", *classes]
         yield PrintedTable(
             f"Quality of the classification{_of(name, model)}", header, cells, note=note
@@ -196,16 +218,8 @@ def trajectory_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
             if any(row["observed_mean"] is not None for row in rows):
                 time = margins.time_label(model, rows[0], names)
                 fitted += stacked(time, rows)
-                seen.append(
-                    [
-                        time,
-                        *(
-                            x
-                            for r in rows
-                            for x in (number(r["observed_mean"]), fixed(r["cases"], 0))
-                        ),
-                    ]
-                )
+                counted = ((margins.observed_mean(row), fixed(row["cases"], 0)) for row in rows)
+                seen.append([time, *chain.from_iterable(counted)])
         what = margins.quantity(own[0], names)
         curve_note, seen_note = margins.trajectory_notes(own, names)
         yield PrintedTable(f"Trajectories: {what}", header, fitted, note=curve_note)

@@ -136,11 +136,6 @@ class LoadingRow(TypedDict):
 ScoringRow = TypedDict("ScoringRow", {"term": str, "class": int, "coefficient": Number, "sql": str})
 
 
-_BY_POSTERIORS = (
-    "The share of each category, or the mean, with cases weighted by their posteriors in this "
-    "model. Those of a step three use the covariates too, to correct for wrong assignments. A "
-    "variable that changes within a case counts in each of its records."
-)
 _VALUES = ("variable", "pattern", "category", "class")
 
 LATENT = Section(
@@ -204,23 +199,16 @@ POSTERIOR_PROFILE = Section(
         Table(
             "Profile by posteriors",
             ("estimate",),
-            _BY_POSTERIORS,
+            "The share of each category, or the mean, with cases weighted by their posteriors in "
+            "this model. Those of a step three use the covariates too, to correct for wrong "
+            "assignments. A variable that changes within a case counts in each of its records.",
             across="class",
             show=number,
             place=DETAILS + 2,
             in_listing=False,
         )
     ],
-    paper=[
-        Table(
-            "Description of the classes",
-            ("estimate",),
-            _BY_POSTERIORS,
-            across="class",
-            show=number,
-            place=ANSWER + 2,
-        )
-    ],
+    paper=[Layout("paper.description_tables", ANSWER + 2)],
     handles=TRIED,
     varies_with=("origin", "unit"),
 )

@@ -26,6 +26,7 @@ class SampleSummary(TypedDict, total=False):
     groups: Required[Number]
     cases: Required[Number]
     records: Required[Number]
+    weighted: bool  # by sampling weights; absent if not
     strata: Number
     lonely_strata: int  # those that had one PSU
     psus: Number
