@@ -92,7 +92,7 @@ def test_a_range_is_compared_and_one_model_described(folder):
     ]
     best = json.loads(Path("r.json").read_text("utf-8"))["models"][1]["search"]["maxima"][0]
     for fact in (
-        "'2 classes' had the lowest BIC",
+        "with 1 to 3 classes. We report the model with 2 classes, which had the lowest BIC.",
         "seed 7",
         f"from {best['starts']} of the starts",
     ):
@@ -101,9 +101,12 @@ def test_a_range_is_compared_and_one_model_described(folder):
     assert Path("again.docx").read_bytes() == Path("p.docx").read_bytes()
     command("report", "r.json", "--docx", "p.docx", "--model", "Class=3", "--names", "A,B,C")
     word = Word("p.docx")
-    assert [row[0] for row in word.tables["Comparison of the models"]] == compared
+    assert [row[0] for row in word.tables["Comparison of the models"]] == [
+        *compared[:3],
+        "3 classes ‡",
+    ]
     assert word.tables["Sizes and profiles of the classes"][0][1:4] == ["A", "B", "C"]
-    assert "'3 classes' is reported, although '2 classes' had the lowest BIC" in word.text
+    assert "with 3 classes, although the model with 2 classes had the lowest BIC" in word.text
 
 
 def test_models_stand_side_by_side(folder):
@@ -128,6 +131,7 @@ def test_the_design_and_the_later_steps_are_in_the_methods(kinds_folder):
         "2 strata and 80 primary sampling units",
         "the covariate x, with modal assignment and the maximum-likelihood correction",
         "the outcome u, with modal assignment and the BCH correction",
+        "not t and F",
     ):
         assert fact in word.text
     assert "Design BIC" in word.tables["Fit of the model"][0]
@@ -150,7 +154,7 @@ def test_the_printed_syntax_gives_the_same_results(kinds_folder, method):
     first, again = lcsyntax.load("r.json"), lcsyntax.fit(syntax, data, missing=-9)
     for ours, theirs in zip(first.models, again.models, strict=True):
         assert ours.fit["log_likelihood"] == pytest.approx(theirs.fit["log_likelihood"])
-    means = [numbers(x)[0] for x in word.row("Description of the classes (step three)", "x")[1:]]
+    means = [numbers(x)[0] for x in word.row("Description of the classes (step three)", "x")]
     assert min(means) < data["x"].mean() < max(means)
 
 
@@ -172,7 +176,9 @@ def test_the_methods_name_the_best_of_all_the_models(folder):
         f"model title '{x}'; {exact_model(k)} end model\n" for x, k in (("A", "3:4"), ("B", "2"))
     )
     word = paper("".join(blocks), exact_table())
-    assert "'3 classes' had the lowest BIC and is reported. Of all 3 models, 'B' had" in word.text
+    assert "3 classes, which had the lowest BIC. Of all 3 models, 'B' had" in word.text
+    command("report", "r.json", "--docx", "p.docx", "--model", 1)
+    assert "The comparison also has the model 'B'." in Word("p.docx").text
 
 
 def test_of_the_groups_three_models_one_is_described(kinds_folder):
@@ -354,6 +360,8 @@ def test_the_sample_is_described_with_weights_and_counted_without(folder):
     assert numbers(" ".join(word.row("The sample", "age"))) == pytest.approx(
         [190, mean, sd], abs=1e-3
     )
+    assert "The covariates are those of the 190 cases in their step three, out of 200" in word.text
+    assert "All but the number assigned are weighted" in word.text
     ones = frame["y1"] == 1
     expected = [ones.sum(), np.average(ones, weights=frame["w"])]
     assert numbers(" ".join(word.tables["The sample"][2][1:])) == pytest.approx(expected, abs=1e-3)
@@ -415,3 +423,24 @@ def test_the_test_of_several_contrasts_has_a_row_of_its_own(folder):
         ("South against North", "2.50", ""),
         ("West against North", "6.25", ""),
     ]
+
+
+def test_the_notes_speak_of_nothing_that_the_model_lacks(folder):
+    text = paper(*two_by_two()).text
+    assert not re.search(
+        "sampling weight|are weighted|step three|within a case|sampling unit", text
+    )
+
+
+def test_a_class_that_has_dropped_out_has_no_observed_mean(folder):
+    frame = pd.DataFrame({"id": np.arange(120) // 3, "time": np.tile([0, 1, 2], 40)})
+    frame["y"] = 4 * (frame["id"] >= 25) + np.random.default_rng(1).normal(size=120).round(2)
+    text = """variables caseid id; dependent y continuous; independent time; latent K nominal 2;
+        equations K <- 1; y <- 1 | K + time | K;"""
+    word = paper(text, frame.query("id < 25 or time < 2"))
+    assert word.row("Observed over time: Mean of y", "2")[1:4] == ["25", "—", "0"]
+
+
+def test_the_priors_of_a_step_three_are_in_the_methods(folder):
+    text = paper(*plain_classes()).text
+    assert "This step had priors too (Bayes constants: latent 0.001, categorical 0.001)" in text

@@ -13,7 +13,7 @@ from lcsyntax.report.tables.comparison import (
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.document import comparison_rows, deciding_bic, lowest_bics, model_name, rivals
-from lcsyntax.results.formatting import fixed
+from lcsyntax.results.formatting import count, fixed
 from lcsyntax.results.glossary import Heading, heading
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.selection import constraint_of, model_number
@@ -22,7 +22,14 @@ from lcsyntax.results.selection import constraint_of, model_number
 COLUMNS = {
     "log_likelihood": ("Log-likelihood", 2, ""),
     "parameters": ("Par.", 0, "Par. is the number of free parameters."),
-    "design_bic": ("Design BIC", 1, "The design BIC and AIC allow for the survey design."),
+    "design_bic": (
+        "Design BIC",
+        1,
+        (
+            "The design AIC is Lumley and Scott's. The design BIC is −2 log L + p δ log(N / δ), "
+            "for p parameters with the mean design effect δ."
+        ),
+    ),
     "design_aic": ("Design AIC", 1, ""),
     "bic": ("BIC", 1, ""),
     "sabic": ("aBIC", 1, "aBIC is the sample-size adjusted BIC."),
@@ -77,7 +84,7 @@ def _bic_cases(fit: Row) -> int | None:
     return round(math.exp((fit["bic"] - fit["aic"]) / fit["parameters"] + 2))
 
 
-def fit_table(models: list[ModelReport]) -> PrintedTable:
+def fit_table(models: list[ModelReport], reported: list[ModelReport]) -> PrintedTable:
     compared = rivals(models)
     rows = [{**model["fit"], **row} for model, row in zip(compared, comparison_rows(models))]
     for model, row in zip(compared, rows):
@@ -86,21 +93,30 @@ def fit_table(models: list[ModelReport]) -> PrintedTable:
     columns = {key: COLUMNS[key] for key in shown_columns(COLUMNS, rows)}
     lowest = lowest_bics(rows) if len(rows) > 1 else {}
     data = {key: str(k) for k, key in enumerate(lowest, 1)} if len(lowest) > 1 else {}
-    cells, marked = [], False
+    cells, marked, chosen = [], False, False
     for model, row in zip(compared, rows):
         best = deciding_bic(row) is not None and deciding_bic(row) == lowest.get(row["outcomes"])
-        name = paper_name(model, models) + (" †" if best else "") + _TROUBLE.get(row["status"], "")
+        instead = (
+            not best and len(rivals(reported)) < len(rows) and any(x is model for x in reported)
+        )
+        mark = " †" if best else " ‡" if instead else ""
+        name = paper_name(model, models) + mark + _TROUBLE.get(row["status"], "")
         figures = (fixed(row.get(key), decimals) for key, (_, decimals, _) in columns.items())
         cells.append([name, *([data.get(row["outcomes"], "")] if data else []), *figures])
-        marked |= best
+        marked, chosen = marked or best, chosen or instead
     notes = [note for *_, note in columns.values() if note]
+    if chosen:
+        notes.insert(0, "‡ A model that is reported.")
     if marked:
         notes.insert(0, f"† The lowest {'design ' if 'design_bic' in columns else ''}BIC.")
     if "bic" in columns and len(sizes := {_bic_cases(row) for row in rows} - {None}) == 1:
         notes.append(f"The BIC has N = {sizes.pop():,}.")
     tests = (test for model in compared for test in model.get("bootstrap", []))
-    if replicates := sorted({f"{test['replicates']:,}" for test in tests}):
-        notes.append(f"The bootstrap had {' or '.join(replicates)} replicates.")
+    if replicates := sorted({test["replicates"] for test in tests}):
+        notes.append(
+            f"The bootstrap had {' or '.join(map(count, replicates))} replicates, so its least "
+            f"possible p is {1 / (1 + replicates[-1]):.2g}."
+        )
     if data:
         notes.append("Only models with the same number under Data can be compared.")
     if len(rows) > 1 and is_rough_guide(models):

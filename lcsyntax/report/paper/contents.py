@@ -14,6 +14,7 @@ from lcsyntax.report.tables.further import declared_tables, labelled
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.report.tables.main import descriptive_tables
 from lcsyntax.results.document import lowest_bic, rivals
+from lcsyntax.results.formatting import count
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.selection import blocks, first_step, with_later_steps
 from lcsyntax.support.frozen import frozen
@@ -27,6 +28,15 @@ class Account:
 
     methods: list[str]
     syntax: list[tuple[str, str]]
+
+
+def _fewer_cases(step: ModelReport, first: ModelReport) -> str:
+    own, everyone = step["sample"]["cases"], first["sample"]["cases"]
+    if own >= everyone or not step.get("descriptives"):
+        return ""
+    which = "outcomes" if step["variables"][0]["role"] == "dependent" else "covariates"
+    cases = f"{count(own)} cases in their step three, out of {count(everyone)}"
+    return f" The {which} are those of the {cases}."
 
 
 @frozen
@@ -88,14 +98,15 @@ class Paper:
             own = [table for x in steps for table in descriptive_tables(x, SpeltOutNames(x))]
             if (rows := [row for table in own for row in table.rows]) and rows not in shown:
                 title = self.titled(own[0].title, model) if shown else own[0].title
-                yield replace(own[0], title=title, rows=rows, section="descriptives")
+                note = own[0].note + "".join(_fewer_cases(x, model) for x in steps)
+                yield replace(own[0], title=title, rows=rows, note=note, section="descriptives")
                 shown.append(rows)
 
     def _tables(self) -> Iterator[PrintedTable]:
         whole = not any("shown" in model for model in self.models)  # or it answers one question
         if whole:
             yield from self._samples()
-            yield fit_table(self.models)
+            yield fit_table(self.models, self.reported)
             yield from (replace(x, section="groups") for x in group_tables(self.models))
         together = rivals(self.fitted) if whole and len(rivals(self.fitted)) > 1 else []
         for model in self.fitted:

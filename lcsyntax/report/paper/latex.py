@@ -54,6 +54,7 @@ _SIGNS = {
     '"': r"\textquotedbl{}",
     "`": r"\textasciigrave{}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
     "—": "---",
     "\xa0": "~",
     "²": r"\textsuperscript{2}",

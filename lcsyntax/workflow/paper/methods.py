@@ -2,49 +2,61 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from functools import partial
 
+from lcsyntax.errors import plural
 from lcsyntax.graph.printer import declaration
 from lcsyntax.report.paper.comparison import class_counts, paper_name, variant_name
 from lcsyntax.report.paper.contents import Account, Paper
-from lcsyntax.results.document import lowest_bic, outcomes_of, rivals
+from lcsyntax.results.document import comparison_rows, lowest_bic, outcomes_of, rivals
 from lcsyntax.results.records import ModelReport
 from lcsyntax.results.selection import blocks, constraint_of, with_later_steps
 from lcsyntax.workflow.paper import of_the_fit, of_the_model
-from lcsyntax.workflow.paper.phrases import Fitted
+from lcsyntax.workflow.paper.phrases import Fitted, joined
 
 
-def _place_among_models(paper: Paper, model: ModelReport) -> Iterator[str]:
-    """What its own block compared, and then whether another block has a better model."""
-    block = next((run for run in blocks(paper.models) if any(x is model for x in run)), [model])
-    bic, best = "design BIC" if "design_bic" in model["fit"] else "BIC", lowest_bic(block)
-    name = partial(paper_name, models=paper.models)
-    if len(counts := list(dict.fromkeys(map(class_counts, block)))) > 1:
-        yield f"This model was fitted with {counts[0]} to {counts[-1]}."
+def _called(model: ModelReport) -> str:
+    variant = variant_name(model)
+    return f"the model with {variant}" if variant[0].isdigit() else f"the model '{variant}'"
+
+
+def _choice(block: list[ModelReport], model: ModelReport, bic: str) -> Iterator[str]:
+    counts, best = list(dict.fromkeys(map(class_counts, block))), lowest_bic(block)
+    if counts[1:]:
+        yield f"We fitted the model with {re.sub(' class(es)?$', '', counts[0])} to {counts[-1]}."
     if constraint_of(model):
         yield (
             "The groups were compared in three models, in which they differed in nothing (equal), "
             "in the equations of the classes (invariant), or in those of the outcomes too (free)."
         )
-    if block[1:]:
-        own, lowest = variant_name(model), variant_name(best)
-        if best is not model:
-            yield f"Of these, '{own}' is reported, although '{lowest}' had the lowest {bic}."
-        else:
-            edge = (
-                "; none had more classes"
-                if counts[1:] and class_counts(model) == counts[-1]
-                else ""
-            )
-            yield f"Of these, '{own}' had the lowest {bic} and is reported{edge}."
+    if any(row["fewer_classes_p"] is not None for row in comparison_rows(block)):
+        yield "A bootstrap likelihood-ratio test compared each number of classes with one fewer."
+    if best is not model:
+        yield f"We report {_called(model)}, although {_called(best)} had the lowest {bic}."
+    elif block[1:]:
+        yield f"We report {_called(model)}, which had the lowest {bic}."
+        if counts[1:] and class_counts(model) == counts[-1]:
+            yield "More classes were not tried."
+
+
+def _place_among_models(paper: Paper, model: ModelReport) -> Iterator[str]:
+    """What its own block compared, and then which other blocks there are."""
+    block = next((run for run in blocks(paper.models) if any(x is model for x in run)), [model])
+    bic = "design BIC" if "design_bic" in model["fit"] else "BIC"
+    yield from _choice(block, model, bic)
+    described = {x["title"] for x in paper.reported}
+    titles = (x["title"] for x in rivals(paper.models) if x["title"] not in described)
+    if others := [f"'{title}'" for title in dict.fromkeys(titles) if title]:
+        yield f"The comparison also has the {plural('model', len(others))} {joined(others)}."
     alike = [x for x in rivals(paper.models) if outcomes_of(x) == outcomes_of(model)]
     if alike and not any(lowest_bic(alike) is x for x in block):
-        yield f"Of all {len(alike)} models, '{name(lowest_bic(alike))}' had the lowest {bic}."
+        best = paper_name(lowest_bic(alike), paper.models)
+        yield f"Of all {len(alike)} models, '{best}' had the lowest {bic}."
 
 
 def _paragraphs(report: ModelReport) -> list[list[str]]:
-    """A later step has the design and the estimator of its first."""
+    """A later step has the design of its first."""
     if report["status"] == "failed":
         return [[f"{'A step three' if 'follows' in report else 'The model'} could not be fitted."]]
     fitted = Fitted(report)
@@ -52,7 +64,7 @@ def _paragraphs(report: ModelReport) -> list[list[str]]:
     if report["status"] == "not-converged":
         errors.insert(0, "THE ESTIMATION DID NOT CONVERGE.")
     if "follows" in report:
-        return [[of_the_model.step_three(fitted), *cases, *errors]]
+        return [[of_the_model.step_three(fitted), *cases, *of_the_fit.estimator(fitted), *errors]]
     third = fitted.model.options.step3.asked
     kind = [of_the_model.step_three(fitted)] if third else of_the_model.latent_structure(fitted)
     return [

@@ -83,11 +83,14 @@ def cases(fitted: Fitted) -> Iterator[str]:
     yield f"The analysis used {used}."
     if ends := sample.get("alternatives"):
         yield f"A choice set had {' to '.join(map(str, dict.fromkeys(ends)))} alternatives."
+    if model.none_option:
+        yield f"One of them was to choose none ({fitted.listed([model.none_option.name])})."
     if sample.get("empty_cases"):
         yield f"Of the cases, {count(sample['empty_cases'])} had no answer that the model uses."
-    if gaps := {fitted.listed([y]): round(n) for y, n in sample.get("gaps", {}).items()}:
+    shown = fitted.labels(y.name for y in model.dependents)
+    if gaps := {shown[y]: round(n) for y, n in sample.get("gaps", {}).items()}:
         which = _by_reason(gaps) if len(gaps) <= MOST_NAMES else f"{sum(gaps.values()):,} in all"
-        yield f"Some of their answers were missing ({which})."
+        yield f"Some values were missing ({which})."
     if model.options.step3.asked:
         yield "Each outcome used the cases that have it." if gaps else ""
     elif (
@@ -168,11 +171,14 @@ def estimator(fitted: Fitted) -> Iterator[str]:
         used |= {"variances"} if any(x.has_variance for x in model.variables.values()) else set()
         strengths = vars(model.options.priors).items()
         priors = ", ".join(f"{word} {x:g}" for word, x in strengths if word in used)
-        yield (
-            "The parameters were estimated by maximising the likelihood times priors that keep "
-            f"them off the boundary, as in Latent GOLD (Bayes constants: {priors})."
-        )
-    else:
+        if "follows" in report:
+            yield f"This step had priors too (Bayes constants: {priors})."
+        else:
+            yield (
+                "The parameters were estimated by maximising the likelihood times priors that keep "
+                f"them off the boundary, as in Latent GOLD (Bayes constants: {priors})."
+            )
+    elif "follows" not in report:
         yield "The parameters were estimated by maximising the likelihood, without priors."
     if report["standard_errors"].get("with_step_one") and not model.options.step3.asked:
         yield "Those of the measurement were held at the estimates of an earlier fit."
@@ -207,6 +213,8 @@ def errors(fitted: Fitted) -> str:
         text += ". They allow for the estimated classification errors, given the rule of assignment"
     elif method.get("with_step_one"):
         text += ", and include the uncertainty of what an earlier step estimated"
+    if fitted.model.design.names_its_psus and "follows" not in fitted.report:
+        text += ". Wald tests and intervals use the normal and χ² distributions, not t and F"
     return f"{text}."
 
 
@@ -222,9 +230,16 @@ def coding(fitted: Fitted) -> Iterator[str]:
 
 def answers(fitted: Fitted) -> Iterator[str]:
     """How the figures that were asked of the model come about."""
+    if fitted.report.get("importance"):
+        yield "An attribute's importance is its range of utility as a share of all the ranges."
+    if fitted.report.get("willingness_to_pay"):
+        yield "Willingness to pay is a gain in utility over the loss for one unit of the price."
     if fitted.report.get("shares"):
         yield "Market shares are the chances of a first choice, averaged over the respondents."
     if fitted.report.get("margins"):
         yield "Margins are the model's predictions at stated values, averaged over the cases."
     if fitted.report.get("shares") or fitted.report.get("margins"):
-        yield "Their errors and intervals are by the delta method."
+        yield (
+            "Their errors are by the delta method, and a probability's interval is worked out on "
+            "the logit scale."
+        )

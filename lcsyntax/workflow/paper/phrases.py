@@ -23,12 +23,14 @@ class Fitted:
         self.model = model = read_models(report["saved"]["specification"], "the saved model")[0]
         self.terms = [x for x in model.terms if x.fixed != 0 and not model.is_unwritten(x)]
 
-    def listed(self, variables: Iterable[str]) -> str:
-        """By their labels, unless those are whole questions."""
+    def labels(self, variables: Iterable[str]) -> dict[str, str]:
+        """Their labels, or if any is a whole question, their names."""
         labels = {name: self.names.variable(name) for name in variables}
-        return joined(
-            labels.values() if max(map(len, labels.values())) <= LONGEST_LABEL else labels
-        )
+        short = all(len(label) <= LONGEST_LABEL for label in labels.values())
+        return labels if short else {name: name for name in labels}
+
+    def listed(self, variables: Iterable[str]) -> str:
+        return joined(self.labels(variables).values())
 
 
 def joined(items: Iterable[str]) -> str:
