@@ -19,9 +19,11 @@ from lcsyntax.cli.common import (
     names_option,
     quiet_option,
     reading_options,
+    reference_option,
 )
 from lcsyntax.cli.startup import load_scipy_kernels
 from lcsyntax.dataset.settings import ReadSettings
+from lcsyntax.errors import InputError
 from lcsyntax.workflow.files.forms import Forms
 from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 
@@ -41,6 +43,7 @@ def _asking(answer: Callable[..., Report]) -> Command:
     @form_options
     @model_option
     @names_option
+    @reference_option
     @reading_options
     @quiet_option
     @functools.wraps(answer)
@@ -52,15 +55,19 @@ def _asking(answer: Callable[..., Report]) -> Command:
         forms: Forms,
         which: str | None,
         names: str | None,
+        reference: str | None,
         settings: ReadSettings,
         quiet: bool,
         **rest: Any,
     ) -> None:
         load_scipy_kernels()
+        from lcsyntax.results.selection import first_step
         from lcsyntax.workflow.ask.questioned import Questioned
         from lcsyntax.workflow.fit.publishing import Publication
-        from lcsyntax.workflow.rendering import in_full, put_back, with_names
+        from lcsyntax.workflow.rendering import in_full, put_back, with_names, with_reference
 
+        if reference and not forms.full:
+            raise InputError("--reference is for the odds ratios, which only --full shows")
         if not (output or json or forms.any_file):
             output = STANDARD_OUTPUT
         console, outputs = Console(quiet), Outputs()
@@ -72,10 +79,11 @@ def _asking(answer: Callable[..., Report]) -> Command:
         whole, row = questioned.report, questioned.saved.row
         answered = in_full(answered, row, whole) if forms.full else answered
         answered = with_names(answered, names, str(report)) if names else answered
+        answered = with_reference(answered, reference, str(report)) if reference else answered
         outputs.protect(questioned.data if isinstance(questioned.data, Path) else None)
         for notice in questioned.notices if output != STANDARD_OUTPUT else ():
             console.warn(notice)
-        among = put_back(answered, row, whole) if forms.full else ()
+        among = put_back(answered, first_step(row, whole["models"]), whole) if forms.full else ()
         commit_and_emit(outputs, publication.stage(answered, [], outputs, *among))
 
     return command

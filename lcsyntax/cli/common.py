@@ -99,6 +99,9 @@ set_option = click.option(
 names_option = click.option(
     "--names", metavar="A,B,...", help="Names for the classes, in their order."
 )
+reference_option = click.option(
+    "--reference", metavar="N|NAME", help="The class that odds ratios are against."
+)
 quiet_option = click.option("--quiet", is_flag=True, help="No progress and no notes.")
 
 

@@ -13,6 +13,7 @@ from lcsyntax.cli.common import (
     form_options,
     names_option,
     quiet_option,
+    reference_option,
 )
 from lcsyntax.errors import InputError, Place
 from lcsyntax.workflow.files.forms import Forms
@@ -25,7 +26,7 @@ from lcsyntax.workflow.files.outputs import STANDARD_OUTPUT, Outputs
 @form_options
 @click.option("--model", "which", metavar="N|NAME", help="One of its models; by default all.")
 @names_option
-@click.option("--reference", metavar="N|NAME", help="The class that odds ratios are against.")
+@reference_option
 @quiet_option
 def report(
     saved: Path,

@@ -9,7 +9,7 @@ from lcsyntax.errors import InputError, Place, listing, nearest
 from lcsyntax.results.document import release_of, require_release
 from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.classes import ClassDisplay
-from lcsyntax.results.selection import model_number, with_later_steps
+from lcsyntax.results.selection import first_step, model_number, with_later_steps
 from lcsyntax.support.labels import parts
 
 
@@ -21,9 +21,13 @@ def with_only(report: Report, model: ModelReport) -> Report:
 
 
 def in_full(answered: Report, model: ModelReport, report: Report) -> Report:
-    """The answer to a question about this one of the report's models, with all else that it has."""
-    first = {key: value for key, value in answered["models"][0].items() if key != "shown"}
-    return answered | {"models": [first, *with_only(report, model)["models"][1:]]}
+    """The answer to a question about one of the report's models, with all its tables and steps."""
+    answer = {key: value for key, value in answered["models"][0].items() if key != "shown"}
+    first = first_step(model, report["models"])
+    steps = with_only(report, first)["models"]
+    place = model_number(model, with_later_steps(first, report["models"])) - 1
+    steps[place] = answer | ({"follows": 1} if place else {})
+    return answered | {"models": steps}
 
 
 def put_back(shown: Report, model: ModelReport, report: Report) -> tuple[Report, int]:

@@ -444,3 +444,14 @@ def test_a_class_that_has_dropped_out_has_no_observed_mean(folder):
 def test_the_priors_of_a_step_three_are_in_the_methods(folder):
     text = paper(*plain_classes()).text
     assert "This step had priors too (Bayes constants: latent 0.001, categorical 0.001)" in text
+
+
+def test_margins_of_a_step_three_join_the_whole_paper(folder):
+    plain = paper(*plain_classes())
+    words = "margins r.json region --model 3 --data d.csv --docx p.docx --reference 2"
+    assert "only --full shows" in lcfit(*words.split()).stderr
+    command(*words.split(), "--full")
+    word = Word("p.docx")
+    assert {*plain.tables} < {*word.tables} and "We fitted a latent class model" in word.text
+    odds = word.row("Odds ratios of class membership (step three)", "South against North")
+    assert numbers(odds[0])[0] == 1 / 2.5

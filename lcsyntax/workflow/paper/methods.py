@@ -64,7 +64,8 @@ def _paragraphs(report: ModelReport) -> list[list[str]]:
     if report["status"] == "not-converged":
         errors.insert(0, "THE ESTIMATION DID NOT CONVERGE.")
     if "follows" in report:
-        return [[of_the_model.step_three(fitted), *cases, *of_the_fit.estimator(fitted), *errors]]
+        how = [*of_the_fit.estimator(fitted), *errors, *of_the_fit.answers(fitted)]
+        return [[of_the_model.step_three(fitted), *cases, *how]]
     third = fitted.model.options.step3.asked
     kind = [of_the_model.step_three(fitted)] if third else of_the_model.latent_structure(fitted)
     return [
