@@ -455,3 +455,15 @@ def test_margins_of_a_step_three_join_the_whole_paper(folder):
     assert {*plain.tables} < {*word.tables} and "We fitted a latent class model" in word.text
     odds = word.row("Odds ratios of class membership (step three)", "South against North")
     assert numbers(odds[0])[0] == 1 / 2.5
+
+
+def test_shares_by_a_step_threes_covariate_have_its_labels(folder):
+    text = """variables caseid id; choicesetid task; dependent chosen choice;
+        attribute price, hours, changes; covariate business nominal label='Trip' labels=(Own Work);
+        latent K nominal 2; equations K <- 1; chosen <- price | K + hours | K + changes | K;"""
+    paper(text, pd.read_csv(ROOT / "data/travel.csv"))
+    words = ["--data", "d.csv", "--by", "business", "--full", "--docx", "p.docx"]
+    command("market", "r.json", ROOT / "data/travel_products.csv", *words)
+    tables = Word("p.docx").tables
+    assert {row[2] for row in tables["Shares by Trip"][1:]} == {"Own", "Work"}
+    assert [x for x in tables if "Description" in x] == ["Description of the classes (step three)"]

@@ -177,9 +177,9 @@ def segment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         note = "The model's shares, averaged over the respondents in each category."
         if basis == "answers":
             note = (
-                "The model does not have this variable, so each respondent's tastes are judged by "
-                "their answers. That draws the categories towards each other. As a covariate of "
-                "the classes or of the coefficients, it would not."
+                "The choice model's equations lack this variable, so each respondent's tastes are "
+                "judged by their answers. That draws the categories towards each other. In the "
+                "equation of the classes or of a coefficient, it would not."
             )
         header = ["Scenario", "Product", names.variable(variable), *INTERVAL_HEADINGS, "Cases"]
         yield PrintedTable(

@@ -18,6 +18,7 @@ from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.option_checks import market_errors
 from lcsyntax.results.records import Report
 from lcsyntax.results.sections.choices import ProductRow
+from lcsyntax.results.selection import with_later_steps
 from lcsyntax.sample.choices.products import (
     extrapolation_notices,
     market_notices,
@@ -27,6 +28,7 @@ from lcsyntax.sample.choices.products import (
 from lcsyntax.sample.defined import check_values
 from lcsyntax.sample.model_frame import ModelFrame
 from lcsyntax.sample.reading.codings import in_one_coding
+from lcsyntax.sample.reading.formulas import with_missing_codes
 from lcsyntax.sample.sample import COPY, ChoiceSets
 from lcsyntax.sample.scales import Observed, Scale, learn_scale, observe
 from lcsyntax.sample.stated import Stated, values_of
@@ -45,6 +47,7 @@ from lcsyntax.warning_codes import Code
 from lcsyntax.workflow.ask.questioned import Need, Questioned
 from lcsyntax.workflow.ask.stating import item_of
 from lcsyntax.workflow.fit.inputs import variable_rows
+from lcsyntax.workflow.predict.saved import SavedModel
 
 SWEEP_POINTS = 11
 MOST_SEGMENTS = 12  # a number with more values is cut into ranges
@@ -151,11 +154,18 @@ def _changed(market: ChoiceSets, base: int, wanted: Sequence[str], name: str) ->
     ]
 
 
+def _later_steps(questioned: Questioned) -> list[SavedModel]:
+    _, *later = with_later_steps(questioned.saved.row, questioned.report["models"])
+    return [SavedModel.of(x, questioned.saved.file) for x in later if x["status"] != "failed"]
+
+
 def _with_segments(
-    model: Model, cases: ModelFrame, wanted: Sequence[str]
+    questioned: Questioned, cases: ModelFrame, wanted: Sequence[str]
 ) -> tuple[ModelFrame, list[Variable]]:
     """The cases with these columns too, which the model need not have."""
-    sample, table, found = cases.sample, cases.data.table, []
+    model, sample, table, found = questioned.saved.model, cases.sample, cases.data.table, []
+    for step in _later_steps(questioned):
+        table = with_missing_codes(step.model, table)
     for name in wanted:
         x = next((x for x in model.variables.values() if fold(x.name) == fold(name)), None)
         place = Place("<command line>", 1, 1, name, len(name))
@@ -200,18 +210,21 @@ def _segments(
         )
         raise InputError(f"{message}, in data without imputed copies", Place(cases.data.table.file))
     evaluation, sections = None, dict[str, Any]()
+    later = {x["name"]: x for step in _later_steps(questioned) for x in step.row["variables"]}
     if model.latents and answered:
         structure = questioned.saved.structure(sample)
         evaluation, notices = on_other_data(structure, sample, questioned.saved.theta(structure))
         questioned.notices += notices
-        described = {x.name: x for x in (*model.having("independent"), *by)}
+        # A step three has described its own variables, and corrected for wrong assignments.
+        described = {x.name: x for x in (*model.having("independent"), *by) if x.name not in later}
         sections["posterior_profile"] = posterior_profile_rows(evaluation, list(described.values()))
     sections["segment_shares"] = [
         row for x in by for row in segment_rows(implied, market, x.name, evaluation, fitted_to)
     ]
     known = {x["name"]: x for x in questioned.saved.row.get("variables", [])}
     further = replace(model, variables={x.name: x for x in by if x.name not in known})
-    return sections | {"variables": [*known.values(), *variable_rows(further, cases)]}
+    rows = (later.get(x["name"], x) for x in variable_rows(further, cases))
+    return sections | {"variables": [*known.values(), *rows]}
 
 
 def _need(model: Model, request: MarketRequest) -> Need:
@@ -257,7 +270,7 @@ def market_report(questioned: Questioned, request: MarketRequest) -> Report:
     )
     by: list[Variable] = []
     if cases:
-        cases, by = _with_segments(model, cases, request.by)
+        cases, by = _with_segments(questioned, cases, request.by)
     implied = questioned.implied(cases, market)
     sections: dict[str, Any] = {"segment_shares": [], **share_sections(implied, market, base)}
     if cases:
