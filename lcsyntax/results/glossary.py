@@ -59,6 +59,7 @@ class Figure(Column):
     DF = "df parameters", "A number of degrees of freedom or of parameters"
     P = "p", "A p-value. One too small for a double is 0, with `log10_p` beside it"
     COUNT = "count cases observed expected replicates failed", "A count"
+    SEEN = "seen", "The share of an attribute's range that a respondent was shown on average"
     TEXT = (
         "state verdict test reliable moves epc_only term latent against position sql message "
         "basis pooled distribution alternatives",

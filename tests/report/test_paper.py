@@ -467,3 +467,18 @@ def test_shares_by_a_step_threes_covariate_have_its_labels(folder):
     tables = Word("p.docx").tables
     assert {row[2] for row in tables["Shares by Trip"][1:]} == {"Own", "Work"}
     assert [x for x in tables if "Description" in x] == ["Description of the classes (step three)"]
+
+
+@pytest.mark.parametrize("step", [0, 10])
+def test_importance_says_when_the_levels_were_tailored(folder, step):
+    """Everyone sees 11 prices in a row, from a level of their own or from the same one."""
+    row = np.arange(40 * 6 * 2)
+    frame = pd.DataFrame({"id": row // 12, "task": row // 2, "wifi": row % 3 // 2})
+    frame["price"] = row % 12 * 7 % 11 + step * frame["id"]
+    frame["chosen"] = 1 * (row % 2 == np.random.default_rng(0).integers(2, size=240).repeat(2))
+    text = """variables caseid id; choicesetid task; dependent chosen choice;
+        attribute price, wifi; equations chosen <- price + wifi;"""
+    word = paper(text, frame)
+    assert word.row("Attribute importance", f"price, 0 to {10 + 39 * step}")
+    assert ("on average each saw only 2% of that of price" in word.text) == bool(step)
+    assert ("saw only" in word.text) == bool(step)

@@ -68,7 +68,7 @@ def _size_that_fits(table: PrintedTable) -> int | None:
 
 
 def _with_errors_below(table: PrintedTable) -> PrintedTable:
-    rows = []
+    rows: list[list[str]] = []
     for row in table.rows:
         upper, lower = zip(*(x.lines if isinstance(x, Estimate) else (x, "") for x in row))
         rows += [list(upper), list(lower)] if any(lower) else [row]

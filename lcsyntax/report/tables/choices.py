@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from lcsyntax.errors import listing
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.layout import PrintedTable, grouped, pivot, taken_at, under_headings
 from lcsyntax.results.formatting import Cell, fixed, number, p_value
@@ -17,6 +18,8 @@ from lcsyntax.results.glossary import (
 from lcsyntax.results.records import ModelReport, Row
 from lcsyntax.results.section import INTERVAL
 from lcsyntax.support.labels import parts
+
+LEAST_SEEN = 0.25  # of an attribute's range; with less, its levels were tailored to each respondent
 
 
 def _by_class(
@@ -49,6 +52,18 @@ def _constants_note(model: ModelReport) -> str:
     return ""
 
 
+def _tailored_note(model: ModelReport, names: Names) -> str:
+    rows = (row for row in model.get("importance", []) if row.get("seen", 1) < LEAST_SEEN)
+    seen = {f"{row['seen']:.0%} of that of {names.field(row, 'attribute')}": None for row in rows}
+    if not seen:
+        return ""
+    return (
+        " The ranges are those of all respondents together, and on average each saw only "
+        f"{listing(seen)}. So these figures overstate what such an attribute means for one choice; "
+        "compare the coefficients or the willingness to pay."
+    )
+
+
 def product_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     columns, cells = pivot(
         model.get("products", []),
@@ -68,7 +83,7 @@ def part_worth_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
         "The utility of each level, less the mean of its attribute's levels. "
         f"{taken_at(rows, names)}"
     )
-    note = f"{note.strip()}{_constants_note(model)}"
+    note = f"{note.strip()}{_constants_note(model)}{_tailored_note(model, names)}"
     yield under_headings(
         PrintedTable("Part-worths", ["", "", *columns], cells, 2, note.strip(), most=200)
     )
@@ -127,7 +142,7 @@ def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
     note = (
         f"Each attribute's range of utility, as a share of all the ranges. {taken_at(rows, names)}"
     )
-    note = f"{note.strip()}{_constants_note(model)}"
+    note = f"{note.strip()}{_constants_note(model)}{_tailored_note(model, names)}"
     yield PrintedTable(
         "Attribute importance", ["Attribute", *columns], cells, note=note.strip(), most=80
     )

@@ -195,13 +195,13 @@ def willingness_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
 
 
 def importance_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
-    cells = [
-        line
-        for own in grouped(model.get("importance", []), "attribute").values()
-        for line in stacked(
-            names.field(own[0], "attribute"), [{**r, "estimate": r["share"]} for r in own]
-        )
-    ]
+    """A numeric attribute is named with the range on which its importance depends."""
+    levels, cells = grouped(model.get("part_worths", []), "attribute"), []
+    for (name,), own in grouped(model.get("importance", []), "attribute").items():
+        key = names.field(own[0], "attribute")
+        if (shown := levels[name,]) and not names.has_categories(name):
+            key += f", {shown[0]['category']} to {shown[-1]['category']}"
+        cells += stacked(key, [{**row, "estimate": row["share"]} for row in own])
     caution = "Noise alone gives an attribute some range, so a small share may mean no effect."
     for table in choices.importance_tables(model, names):
         yield replace(table, rows=cells, note=f"{table.note} {caution}")

@@ -25,6 +25,7 @@ ImportanceRow = TypedDict(
         "share": NotRequired[Number],
         "over": NotRequired[str],
         "se": NotRequired[Number],  # of the share
+        "seen": NotRequired[Number],  # the share of a number's range that a case saw on average
     },
 )
 

@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from lcsyntax.graph.model import Model
 from lcsyntax.results.derived import Z_95
 from lcsyntax.results.section import Sections
 from lcsyntax.results.sections.choices import ImportanceRow, PartWorthRow, WillingnessRow
-from lcsyntax.sample.sample import POSITION
+from lcsyntax.sample.sample import CHOICE_SET, POSITION, Sample
 from lcsyntax.summaries.implied.figures import Implied, difference
 from lcsyntax.summaries.implied.predictor_means import MeanPredictor, terms_in
 from lcsyntax.support.arrays import Floats
@@ -106,6 +107,19 @@ def _values(population: Population, name: str) -> Floats:
     return column.levels[:-1][occurring(column.codes, len(column.levels))[:-1]]
 
 
+def _share_seen(sample: Sample, name: str, values: Floats) -> float:
+    """Of a numeric attribute's whole range, the mean over the cases of what their sets span."""
+    assert sample.choice_sets
+    column, members = sample.choice_sets.attributes[name], sample.choice_sets.members
+    given = (members >= 0) & (column.codes[members] >= 0)
+    offered, sets = np.where(given, column.values[members], np.nan), sample.observed[CHOICE_SET]
+    low, high = (
+        end.reduceat(end.reduce(offered, axis=1)[sets.codes], sample.first_records("case"))
+        for end in (np.fmin, np.fmax)
+    )
+    return float(np.average(np.nan_to_num(high - low), weights=sample.case_weight) / np.ptp(values))
+
+
 def worth_sections(implied: Implied) -> Sections:
     """Each level's utility less the mean of its attribute's levels; the range that the attribute
     spans; and that range's share of the sum of the ranges, whose error takes each attribute's best
@@ -115,6 +129,7 @@ def worth_sections(implied: Implied) -> Sections:
     utility = mean_utility(population, population.structure.choice.unsigned)
     classes = [name or "all" for name in population.structure.states.names(utility.axes)]
     scale, worths, ranges = _mean_scale(population, utility), list[PartWorthRow](), {}
+    seen = dict[str, Any]()
     for x in implied.model.having("attribute"):
         if x.none or x.name not in utility.names:
             continue
@@ -122,6 +137,7 @@ def worth_sections(implied: Implied) -> Sections:
         labels = population.sample.scales[x.name].categories
         if not labels and len(values) > MOST_LEVELS:
             shown = np.linspace(values[0], values[-1], EVEN_LEVELS)
+            seen[x.name] = {"seen": _share_seen(population.sample, x.name, values)}
             curved = x.name in utility.partners(x.name)
             if len(values) > RANGE_POINTS or not curved:
                 values = np.linspace(values[0], values[-1], RANGE_POINTS if curved else 2)
@@ -147,6 +163,7 @@ def worth_sections(implied: Implied) -> Sections:
     total, importance = sum(ranges.values(), Linearised.of(0.0)), list[ImportanceRow]()
     for name, spans in ranges.items():
         shares, over = spans / total, utility.over(utility.partners(name) - {name})
+        over |= seen.get(name, {})
         importance += [
             {"attribute": name, "class": label, "range": span, "share": share, **over, "se": error}
             for label, span, share, error in zip(
