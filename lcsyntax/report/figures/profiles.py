@@ -115,6 +115,9 @@ def _answer_profile(names: Names, items: dict[str, list[Row]]) -> Profile:
             }
             positions.append(Position(variable, label, values))
     caption = "The probability of each answer in each class, with 95% intervals."
+    drawn = (interval for position in positions for interval in position.values.values())
+    if any(min(p, 1 - p) < 0.05 and high - low > 0.5 for p, low, high in drawn):
+        caption += " They are worked out on the logit scale, so near 0 or 1 they can be very wide."
     return Profile(positions, "Probability", caption)
 
 
@@ -180,7 +183,8 @@ def _draw(
     runs = [list(range(len(shown)))] if len(runs) == len(shown) else runs
     for run in runs[1:]:
         (axes.axhline if sideways else axes.axvline)(run[0] - 0.5, color="#cccccc", linewidth=0.6)
-    entries, spread = [], 0.6 if not joined else 0.4 if sideways else min(0.5, 0.04 * len(shown))
+    entries, apart = [], not joined or len(shown) == 1
+    spread = 0.6 if apart else 0.4 if sideways else min(0.5, 0.04 * len(shown))
     for k, (name, label) in enumerate(classes.items()):
         cells = np.array([p.values.get(name, (np.nan,) * 3) for p in shown])
         at = np.arange(len(shown)) + (k - (len(classes) - 1) / 2) * spread / len(classes)
@@ -232,6 +236,7 @@ def _pages(profile: Profile, latent: str, classes: dict[str, str]) -> Iterator[C
             name_ticks(axes, labels)
             legend(axes, entries, latent)
         part = f", part {number} of {len(pages)}" if len(pages) > 1 else ""
+        part += f": {labels[0]}" if len(shown) == 1 else ""
         yield Chart("profile", f"Profile of {latent}{part}", profile.caption, figure)
 
 

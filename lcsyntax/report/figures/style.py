@@ -149,8 +149,9 @@ def wrapped(text: str, width: int = 38, lines: int = 2) -> str:
 
 
 def class_labels(model: ModelReport, latent: str) -> dict[str, str]:
-    """Each class's name and size, by its number."""
+    """Each class's name and size, by its number. Only step one shows sizes, so there is one set."""
     names, sizes = Names(model), model["latent"][latent].get("sizes", [])
+    sizes = [None] * len(sizes) if "follows" in model else sizes
     return {
         str(k): names.category(latent, k) + ("" if size is None else f" ({size:.0%})")
         for k, size in enumerate(sizes, 1)
