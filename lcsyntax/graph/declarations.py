@@ -224,7 +224,10 @@ def _read_property(role: str, item: Item, scope: Scope) -> tuple[str, dict[str, 
         value = value_of(item)
         if value.kind == "number":
             return key, {"coding": str(whole_number(value, 1, limits.CATEGORIES))}
-        return key, {"coding": one_of(value, ("effect", "first", "last"), "a coding")}
+        if value.key not in ("effect", "first", "last"):
+            hint = "write effect, first, last, or the position of the reference category, as in 2"
+            raise InputError(f"'{value.text}' is not a coding", value.place, hint)
+        return key, {"coding": value.key}
     if key == "scores":
         return key, {"scores": tuple(number(score) for score in listed(item))}
     if key == "categories":

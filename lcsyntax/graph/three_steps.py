@@ -76,12 +76,13 @@ def _options(model: Model, method: StepThree, variables: list[Variable]) -> Opti
 
 def _terms(latent: Variable, variables: list[Variable], method: StepThree) -> Iterator[Term]:
     """Under ML a spread that is wrongly taken as equal biases the means, so it may differ."""
-    classes, place = Reference(latent.name), latent.place
-    covariates = [(Reference(x.name),) for x in variables if x.role == "independent"]
-    for factors in ((), *covariates):
+    classes = Reference(latent.name)
+    covariates = [((Reference(x.name),), x.place) for x in variables if x.role == "independent"]
+    terms = [((), latent.place), *covariates]
+    for factors, place in terms:
         start = replace(classes, time="=0") if latent.level == "dynamic" else classes
         yield Term("regression", (start,), factors, (), place)
-    for factors in ((), *covariates) if latent.level == "dynamic" else ():
+    for factors, place in terms if latent.level == "dynamic" else ():
         previous = replace(classes, time="-1")
         yield Term("regression", (classes,), factors, (previous,), place, coding="tra")
     for y in (y for y in variables if y.role == "dependent"):

@@ -118,7 +118,10 @@ def ambiguity(report: Report, wanted: str | None) -> str:
         for number, model in enumerate(report["models"], 1)
         if "follows" not in model and wanted and wanted in (model_name(model), model.get("variant"))
     ]
-    return f"note: '{wanted}' names the models {listing(own)}; this is {own[0]}" if own[1:] else ""
+    if not own[1:]:
+        return ""
+    hint = "for another, give its number"
+    return f"note: '{wanted}' names the models {listing(own)}; this is {own[0]}; {hint}"
 
 
 def choose_model(report: Report, wanted: int | str | None, file: str) -> ModelReport:
