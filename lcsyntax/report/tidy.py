@@ -33,6 +33,8 @@ def _flat(row: Row) -> Row:
 
 
 Tables = dict[str, list[Row]]
+# They stand before the fit's own columns, so a further one would move those.
+_COUNTS = ("rows", "groups", "cases", "records", "strata", "psus", "rows_used", "empty_cases")
 
 
 def own_table(model: ModelReport, key: str) -> Tables:
@@ -44,7 +46,7 @@ def own_table(model: ModelReport, key: str) -> Tables:
 
 
 def fit_tables(model: ModelReport, key: str) -> Tables:
-    counts = own_table(model, "sample")["sample"][0]
+    counts = {name: x for name, x in model["sample"].items() if name in _COUNTS}
     return {key: [{"status": model["status"], **counts, **model[key]}]}
 
 

@@ -280,3 +280,10 @@ def test_intervals_and_the_covariance_agree():
 def test_bad_names(old, new, said):
     with pytest.raises(lcsyntax.InputError, match=said):
         lcsyntax.fit(exact_model().replace(old, new), exact_table())
+
+
+def test_a_case_without_rows_moves_no_column_of_the_fit():
+    text = "variables caseid id; dependent y continuous; equations y <- 1;"
+    frames = (pd.DataFrame({"id": [1, 1, 2, 2, 3], "y": [1, 3, 4, 7, x]}) for x in (2, None))
+    whole, gap = (list(lcsyntax.fit(text, frame).tables["fit"]) for frame in frames)
+    assert gap == whole
