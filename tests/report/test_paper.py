@@ -18,7 +18,7 @@ from support import NO_PRIORS, ROOT, command, exact_model, exact_table, lcfit
 
 import lcsyntax
 from lcsyntax.report.paper.journal_style import in_journal_style
-from lcsyntax.report.paper.page import panels
+from lcsyntax.report.paper.page import lines_of, panels
 from lcsyntax.report.tables.layout import PrintedTable, stacked
 
 ODD = ["50% & $x_1^2$ #{}", r"\input{x} ~ -- <b>", "[Größe] *"]
@@ -297,7 +297,7 @@ def test_a_wide_table_continues_with_every_column_once(classes, label):
 def test_six_classes_with_intervals_fit_one_block():
     cells = stacked("Age", [{"estimate": 1.5, "low": 0.25, "high": 12.75}] * 6, "low", "high")
     (panel,) = panels(in_journal_style(PrintedTable("", ["", *"ABCDEF"], cells)))
-    assert panel.rows == [["Age", *["1.50"] * 6], ["", *["[0.25, 12.75]"] * 6]]
+    assert [lines_of(x, panel.narrow) for x in panel.rows[0][1:]] == [("1.50", "[0.25, 12.75]")] * 6
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lcsyntax.report.paper.contents import CAUTIONS, Account, Paper
 from lcsyntax.report.paper.journal_style import column_of
-from lcsyntax.report.paper.page import PADDING, Panel, panels
+from lcsyntax.report.paper.page import PADDING, Panel, lines_of, panels
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.support.escaping import one_line
@@ -110,9 +110,8 @@ def _panel(panel: Panel, caption: str, note: str) -> Iterator[str]:
     yield rf"\begin{{longtable}}{{{columns}}}"
     yield from (rf"{caption} \\", *head, r"\endfirsthead", *head, r"\endhead")
     for number, row in enumerate(panel.rows):
-        cells = (
-            _across(panel, _cell(row[0])) if panel.is_heading(row) else " & ".join(map(_cell, row))
-        )
+        texts = [r"\par ".join(map(_cell, lines_of(cell, panel.narrow))) for cell in row]
+        cells = _across(panel, texts[0]) if panel.is_heading(row) else " & ".join(texts)
         last = number == len(panel.rows) - 1
         yield cells + (r" \\*" if last or panel.stays_with_next(number) else r" \\")
     yield from (r"\bottomrule", r"\end{longtable}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from lcsyntax.report.paper.journal_style import Estimate
@@ -27,21 +26,26 @@ class Panel(NamedTuple):
     keys: int
     shares: list[float]
     size: int
+    narrow: bool  # so that errors stand below their estimates
 
     def is_heading(self, row: list[str]) -> bool:
         return not any(row[1:])
 
     def stays_with_next(self, number: int) -> bool:
-        continued = any(not any(row[: self.keys]) for row in self.rows[number + 1 : number + 2])
-        return len(self.rows) <= SHORT or continued or self.is_heading(self.rows[number])
+        return len(self.rows) <= SHORT or self.is_heading(self.rows[number])
 
 
-def _letters(table: PrintedTable) -> tuple[list[int], list[int]]:
+def lines_of(cell: str, narrow: bool) -> tuple[str, ...]:
+    return cell.lines if narrow and isinstance(cell, Estimate) else (cell,)
+
+
+def _letters(table: PrintedTable, narrow: bool) -> tuple[list[int], list[int]]:
     """What each column needs at least, and what it needs so that nothing is wrapped."""
     rows = [row for row in table.rows if any(row[1:])]
     least, ample = [], []
     for k, title in enumerate(table.header):
-        longest = max((text_width(row[k]) for row in rows), default=1) + (k < table.keys)
+        lines = (line for row in rows for line in lines_of(row[k], narrow))
+        longest = max(map(text_width, lines), default=1) + (k < table.keys)
         word = min(max(map(text_width, title.split()), default=1), LONGEST_WORD)
         limit = LONGEST_VALUE if k >= table.keys else max(LONGEST_KEY // table.keys, 12)
         least.append(max(min(longest, limit), word + 1))
@@ -62,23 +66,15 @@ def _shares(least: list[float], ample: list[float]) -> list[float]:
     return [math.floor(1000 * width / whole) / 1000 for width in widths]
 
 
-def _size_that_fits(table: PrintedTable) -> int | None:
-    least = _letters(table)[0]
+def _size_that_fits(table: PrintedTable, narrow: bool) -> int | None:
+    least = _letters(table, narrow)[0]
     return next((x for x in SIZES if sum(_points(least, x)) <= TEXT_WIDTH), None)
-
-
-def _with_errors_below(table: PrintedTable) -> PrintedTable:
-    rows: list[list[str]] = []
-    for row in table.rows:
-        upper, lower = zip(*(x.lines if isinstance(x, Estimate) else (x, "") for x in row))
-        rows += [list(upper), list(lower)] if any(lower) else [row]
-    return replace(table, rows=rows)
 
 
 def panels(table: PrintedTable) -> Iterator[Panel]:
     """A wide table gets smaller type, then its errors below the estimates, and then more panels."""
-    table = table if _size_that_fits(table) else _with_errors_below(table)
-    (least, ample), size = _letters(table), _size_that_fits(table) or SIZES[1]
+    narrow = not _size_that_fits(table, False)
+    (least, ample), size = _letters(table, narrow), _size_that_fits(table, narrow) or SIZES[1]
     needed, wanted, keys = _points(least, size), _points(ample, size), [*range(table.keys)]
     runs = [keys.copy()]
     for k in range(table.keys, len(least)):
@@ -88,4 +84,4 @@ def panels(table: PrintedTable) -> Iterator[Panel]:
     for run in runs:
         header, *rows = ([row[k] for k in run] for row in [table.header, *table.rows])
         shares = _shares([needed[k] for k in run], [wanted[k] for k in run])
-        yield Panel(header, rows, table.keys, shares, size)
+        yield Panel(header, rows, table.keys, shares, size, narrow)

@@ -19,7 +19,7 @@ from lcsyntax.report.figures.gallery import model_charts
 from lcsyntax.report.figures.style import Chart, house_style
 from lcsyntax.report.paper.contents import CAUTIONS, Account, Paper
 from lcsyntax.report.paper.journal_style import column_of
-from lcsyntax.report.paper.page import PADDING, SIZES, TEXT_WIDTH, Panel, panels
+from lcsyntax.report.paper.page import PADDING, SIZES, TEXT_WIDTH, Panel, lines_of, panels
 from lcsyntax.report.tables.layout import PrintedTable
 from lcsyntax.results.catalogue import SECTIONS
 from lcsyntax.support.escaping import one_line
@@ -118,7 +118,8 @@ def _panel(document: Any, panel: Panel, with_note: bool) -> None:
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style_id  # by its name, the style is searched for each time
             paragraph.paragraph_format.keep_with_next = stays or None
-            run = paragraph.add_run(one_line(texts[k].strip()))
+            lines = lines_of(texts[k], panel.narrow)
+            run = paragraph.add_run("\n".join(one_line(line.strip()) for line in lines))
             run.italic = (texts[k] in ("p", "df", "z") and bool(column_of(texts[k]))) or None
             if k >= panel.keys:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT

@@ -24,7 +24,7 @@ def _called(model: ModelReport) -> str:
 def _choice(block: list[ModelReport], model: ModelReport, bic: str) -> Iterator[str]:
     counts, best = list(dict.fromkeys(map(class_counts, block))), lowest_bic(block)
     if counts[1:]:
-        yield f"We fitted the model with {re.sub(' class(es)?$', '', counts[0])} to {counts[-1]}."
+        yield f"The model was fitted with {re.sub(' class(es)?$', '', counts[0])} to {counts[-1]}."
     if constraint_of(model):
         yield (
             "The groups were compared in three models, in which they differed in nothing (equal), "
