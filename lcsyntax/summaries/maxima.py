@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcsyntax.compiler.structure import Structure
 from lcsyntax.estimation.estimator import Fit
 from lcsyntax.estimation.search.record import Search
 from lcsyntax.graph.options import DEFAULT_SEED
@@ -29,10 +30,19 @@ def search_summary(search: Search, seed: int) -> SearchSummary:
     }
 
 
+def _watched(structure: Structure, estimated: set[str]) -> list[str]:
+    """The estimates of interest; unless the user names those, each class's own slopes too."""
+    labels, variables = of_interest(structure, estimated), structure.model.variables
+    for entry in () if structure.model.options.output.interest else structure.table.terms:
+        if {variables[x.name].latent for x in entry.term.parents} == {True, False}:
+            labels += [label for label in entry.coded.labels if label in estimated]
+    return list(dict.fromkeys(labels))
+
+
 def best_solutions(fit: Fit, estimated: set[str]) -> SearchSummary:
-    """The distinct maxima, with their structural estimates after aligning the classes."""
+    """The distinct maxima, with their main estimates after aligning the classes."""
     evaluation = fit.unweighted or fit.evaluation
-    structure, labels = evaluation.structure, of_interest(evaluation.structure, estimated)
+    structure, labels = evaluation.structure, _watched(evaluation.structure, estimated)
     rows: list[MaximumRow] = []
     listed = fit.search.maxima[:LISTED_MAXIMA]
     if all(maximum.has_tiny_class for maximum in listed):

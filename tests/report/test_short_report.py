@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from kinds import KINDS
-from support import EVERY_SECTION, command, exact_model, exact_table
+from support import EVERY_SECTION, ROOT, command, exact_model, exact_table
 
 import lcsyntax
 from lcsyntax.report.tables.layout import PrintedTable, table_lines
@@ -140,6 +140,12 @@ def test_any_table_fits_the_width_and_keeps_its_figures(title, header, keys):
     assert sorted(re.findall(r"\d+\.5000", "\n".join(lines))) == sorted(
         x for r in rows for x in r[2:]
     )
+
+
+def test_maxima_are_told_apart_by_the_coefficients_of_the_classes():
+    model = json.loads(lcsyntax.fit(ROOT / "models/travel.lgs").to_json())["models"][0]
+    watched = model["search"]["maxima"][0]["estimates"]
+    assert {"Class(1) <- business", "chosen <- price | Class(2)"} <= watched.keys()
 
 
 def test_a_close_second_maximum_is_mentioned(kinds_folder):
