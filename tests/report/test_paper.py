@@ -132,6 +132,7 @@ def test_the_design_and_the_later_steps_are_in_the_methods(kinds_folder):
         "the covariate x, with modal assignment and the maximum-likelihood correction",
         "the outcome u, with modal assignment and the BCH correction",
         "not t and F",
+        "d is tr(I V) over its value in a simple random sample",
     ):
         assert fact in word.text
     assert "Design BIC" in word.tables["Fit of the model"][0]

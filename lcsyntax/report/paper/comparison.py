@@ -26,8 +26,9 @@ COLUMNS = {
         "Design BIC",
         1,
         (
-            "The design AIC is Lumley and Scott's. The design BIC is −2 log L + p δ log(N / δ), "
-            "for p parameters with the mean design effect δ."
+            "The design AIC is Lumley and Scott's. The design BIC is −2 log L + p d log(N / d) for "
+            "p parameters. d is tr(I V) over its value in a simple random sample, with the "
+            "information I and the sandwich covariance V."
         ),
     ),
     "design_aic": ("Design AIC", 1, ""),
@@ -105,6 +106,8 @@ def fit_table(models: list[ModelReport], reported: list[ModelReport]) -> Printed
         cells.append([name, *([data.get(row["outcomes"], "")] if data else []), *figures])
         marked, chosen = marked or best, chosen or instead
     notes = [note for *_, note in columns.values() if note]
+    if {"design_bic", "largest_residual"} <= columns.keys():
+        notes.append("Each BVR is divided by its design effect.")
     if chosen:
         notes.insert(0, "‡ A model that is reported.")
     if marked:

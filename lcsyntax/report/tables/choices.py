@@ -193,8 +193,7 @@ def segment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         if basis == "answers":
             note = (
                 "The choice model's equations lack this variable, so each respondent's tastes are "
-                "judged by their answers. That draws the categories towards each other. In the "
-                "equation of the classes or of a coefficient, it would not."
+                "judged by their answers. That understates the differences between its categories."
             )
         header = ["Scenario", "Product", names.variable(variable), *INTERVAL_HEADINGS, "Cases"]
         yield PrintedTable(

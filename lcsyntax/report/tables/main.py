@@ -337,7 +337,7 @@ def descriptive_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
             key = f"  {names.field(row, 'category')}" if rows[1:] else title
             spread = number(row["sd"]) if "sd" in row else ""
             cells.append([key, count(round(row["cases"])), number(row["estimate"]), spread])
-    note = "n is the number of values that the analysis used, and an SD divides by it."
+    note = "n is the number of values that were used. An SD has n as its divisor."
     if model["sample"].get("weighted"):
         note = (
             "n is the unweighted number of values that were used. The other figures are weighted."

@@ -114,9 +114,7 @@ def observed_mean(row: Row) -> str:
 
 def trajectory_notes(rows: list[Row], names: Names) -> tuple[str, str]:
     """On the curves, and on the observed means."""
-    curve = (
-        "The model's curve for those in each class, with their own covariates and random effects."
-    )
+    curve = "The model's mean for each class, over any other predictors and random effects."
     seen = "The observed means and their counts are weighted by the posteriors."
     if any(row["observed_mean"] is not None and row["cases"] < FEWEST_SEEN for row in rows):
         curve += " Where a class has hardly any answers, its curve is an extrapolation."

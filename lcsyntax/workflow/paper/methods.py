@@ -36,8 +36,8 @@ def _choice(block: list[ModelReport], model: ModelReport, bic: str) -> Iterator[
         yield f"We report {_called(model)}, although {_called(best)} had the lowest {bic}."
     elif block[1:]:
         yield f"We report {_called(model)}, which had the lowest {bic}."
-        if counts[1:] and class_counts(model) == counts[-1]:
-            yield "More classes were not tried."
+    if counts[1:] and class_counts(best) == counts[-1]:
+        yield "More classes were not tried."
 
 
 def _place_among_models(paper: Paper, model: ModelReport) -> Iterator[str]:

@@ -21,7 +21,7 @@ _WEIGHTINGS = {
     Weighting.CELL: "as cell weights",
 }
 _CODINGS = {
-    "effect": "effect coding",
+    "effect": "effect coding, as departures from their mean",
     "first": "dummy coding against the first category",
     "last": "dummy coding against the last category",
 }
@@ -199,6 +199,8 @@ def search(fitted: Fitted) -> Iterator[str]:
         tried += on_pilot(fitted.report)
         reached += ", and was then finished on all the data"
     yield f"The search for the highest maximum ran {tried} (seed {found['seed']})."
+    if dropped := found.get("dropped"):
+        yield f"Of the starts, {dropped:,} were given up once they had fallen too far behind."
     yield f"The reported solution was reached from {reached}."
     yield search_verdict(fitted.report).strip()
 
@@ -225,7 +227,7 @@ def coding(fitted: Fitted) -> Iterator[str]:
         own = any(x.coding for x in fitted.model.variables.values())
         but = ", unless the syntax says otherwise" if own else ""
         how = _CODINGS[fitted.model.options.output.coding]
-        yield f"The table of parameters has categories in {how}{but}."
+        yield f"In the tables of coefficients, categories are in {how}{but}."
 
 
 def answers(fitted: Fitted) -> Iterator[str]:
@@ -242,4 +244,9 @@ def answers(fitted: Fitted) -> Iterator[str]:
         yield (
             "Their errors are by the delta method, and a probability's interval is worked out on "
             "the logit scale."
+        )
+    if any(row["basis"] == "answers" for row in fitted.report.get("segment_shares", [])):
+        yield (
+            "Shares by a variable that is in no equation use each respondent's own choices, and "
+            "their errors also allow for who was sampled."
         )
