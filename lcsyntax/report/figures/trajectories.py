@@ -130,7 +130,8 @@ def line_charts(model: ModelReport) -> Iterator[Chart]:
                     linewidth=1.6,
                 )
             shown = f"{len(own)} of {own[0]['cases']:,}" if len(own) < own[0]["cases"] else len(own)
-            title = f"{latent} {_class_name(model, curve[0])}" if latent else "All"
+            title = _class_name(model, curve[0]) if latent else "All"
+            title = f"{latent} {title}" if title[0].isdigit() else title
             axes.set_title(f"{short(title, 34)}\n{shown} cases", loc="left", fontsize=8.5)
             axes.xaxis.set_tick_params(labelbottom=True)
             _mark_times(axes, model, list({r["time"]: r for r in curve}.values()), names)

@@ -47,7 +47,8 @@ def _letters(table: PrintedTable, narrow: bool) -> tuple[list[int], list[int]]:
         lines = (line for row in rows for line in lines_of(row[k], narrow))
         longest = max(map(text_width, lines), default=1) + (k < table.keys)
         word = min(max(map(text_width, title.split()), default=1), LONGEST_WORD)
-        limit = LONGEST_VALUE if k >= table.keys else max(LONGEST_KEY // table.keys, 12)
+        key = LONGEST_WORD if narrow else LONGEST_KEY
+        limit = LONGEST_VALUE if k >= table.keys else max(key // table.keys, 12)
         least.append(max(min(longest, limit), word + 1))
         ample.append(max(least[-1], longest, min(text_width(title), LONGEST_KEY) + 1))
     return least, ample

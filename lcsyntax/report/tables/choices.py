@@ -162,7 +162,7 @@ def best_worst_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable
 
 def change_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     for (base,), rows in grouped(model.get("share_changes", []), "base").items():
-        keys = ("scenario", "product", "class")
+        keys = ["scenario", "product", *["class"] * any(x["class"] != "overall" for x in rows)]
         cells = [
             [
                 *(names.field(row, key) for key in keys),
@@ -173,7 +173,7 @@ def change_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
         ]
         note = f"Each product's share, less its share in the scenario '{base}'."
         header = [*map(heading, keys), "Change", *INTERVAL_HEADINGS[1:], P]
-        yield PrintedTable("Changes in the shares", header, cells, 3, note, most=300)
+        yield PrintedTable("Changes in the shares", header, cells, len(keys), note, most=300)
 
 
 def segment_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
