@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcsyntax.dataset.numbers import is_long_id, spell
-from lcsyntax.dataset.table import Column, DataTable, tidy
+from lcsyntax.dataset.table import NOT_AVAILABLE, Column, DataTable, tidy
 from lcsyntax.errors import InputError, listing, nearest
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.support import limits
@@ -233,7 +233,9 @@ def _given_order(
         code = int(np.argmax(unlisted))
         message = f"'{column.texts[code]}' is not among the listed categories of '{variable.name}'"
         place, also = table.first_place(column, code), ("the list", variable.order[0].place)
-        raise InputError(message, place, nearest(column.texts[code], order), also)
+        hint = nearest(text := column.texts[code], order)
+        hint = f"if it is a missing value, pass --missing {text}" if text in NOT_AVAILABLE else hint
+        raise InputError(message, place, hint, also)
     return order
 
 

@@ -1,6 +1,7 @@
 """`missing=` of one variable gives what blank cells would give."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -87,3 +88,10 @@ def test_what_is_no_code_is_refused():
         lcsyntax.fit(text("categories=(1 2 9) missing=9"), study()[0])
     with pytest.raises(lcsyntax.InputError, match="is no code"):
         lcsyntax.fit(text("missing=(8:9)"), study()[0])
+
+
+def test_an_unlisted_na_is_taken_for_a_likely_gap(folder):
+    Path("d.csv").write_text("y\nLow\nHigh\nNA\n")
+    model = "variables dependent y nominal categories=(Low High); equations y <- 1;"
+    with pytest.raises(lcsyntax.InputError, match="pass --missing NA"):
+        lcsyntax.fit(model, "d.csv")
