@@ -16,7 +16,7 @@ from lcsyntax.graph.definitions import worked_out_from
 from lcsyntax.graph.families.catalogue import default_family
 from lcsyntax.graph.model import Model, Variable
 from lcsyntax.graph.option_checks import market_errors
-from lcsyntax.results.records import Report
+from lcsyntax.results.records import ModelReport, Report
 from lcsyntax.results.sections.choices import ProductRow
 from lcsyntax.results.selection import with_later_steps
 from lcsyntax.sample.choices.products import (
@@ -154,9 +154,9 @@ def _changed(market: ChoiceSets, base: int, wanted: Sequence[str], name: str) ->
     ]
 
 
-def _later_steps(questioned: Questioned) -> list[SavedModel]:
+def _later_steps(questioned: Questioned) -> list[ModelReport]:
     _, *later = with_later_steps(questioned.saved.row, questioned.report["models"])
-    return [SavedModel.of(x, questioned.saved.file) for x in later if x["status"] != "failed"]
+    return [x for x in later if x["status"] != "failed"]
 
 
 def _with_segments(
@@ -165,7 +165,7 @@ def _with_segments(
     """The cases with these columns too, which the model need not have."""
     model, sample, table, found = questioned.saved.model, cases.sample, cases.data.table, []
     for step in _later_steps(questioned):
-        table = with_missing_codes(step.model, table)
+        table = with_missing_codes(SavedModel.of(step, questioned.saved.file).model, table)
     for name in wanted:
         x = next((x for x in model.variables.values() if fold(x.name) == fold(name)), None)
         place = Place("<command line>", 1, 1, name, len(name))
@@ -210,7 +210,7 @@ def _segments(
         )
         raise InputError(f"{message}, in data without imputed copies", Place(cases.data.table.file))
     evaluation, sections = None, dict[str, Any]()
-    later = {x["name"]: x for step in _later_steps(questioned) for x in step.row["variables"]}
+    later = {x["name"]: x for step in _later_steps(questioned) for x in step["variables"]}
     if model.latents and answered:
         structure = questioned.saved.structure(sample)
         evaluation, notices = on_other_data(structure, sample, questioned.saved.theta(structure))
