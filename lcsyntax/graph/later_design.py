@@ -7,13 +7,13 @@ from dataclasses import replace
 from lcsyntax.graph.model import (
     SURVEY_ROLES,
     WAVE_NUMBER,
+    WEIGHT_ROLES,
     Model,
     SampleDesign,
     Weighting,
 )
 from lcsyntax.syntax.tree import Word
 
-_WEIGHTS = ("samplingweight", "withinweight")
 _KEPT = (
     "groupid",
     "caseid",
@@ -34,7 +34,7 @@ def handed_on(model: Model) -> SampleDesign:
     if model.waves and model.dynamic:
         columns["timeid"] = Word(WAVE_NUMBER, "name", model.place)
     return SampleDesign(
-        {k: word for k, word in columns.items() if k in (*_KEPT, *_WEIGHTS, *SURVEY_ROLES)},
+        {k: word for k, word in columns.items() if k in (*_KEPT, *WEIGHT_ROLES, *SURVEY_ROLES)},
         rescale=design.rescale or design.weighting is not Weighting.PSEUDO_ML,
         lonely=design.lonely,
         replicates=design.replicates,
@@ -67,8 +67,8 @@ def completed(own: SampleDesign, first: SampleDesign) -> SampleDesign:
     taken = {word.key for role, word in own.columns.items() if role not in SURVEY_ROLES}
     columns = {k: word for k, word in first.columns.items() if word.key not in taken}
     lonely = (own if "stratumid" in own.columns else first).lonely
-    if own.replicates or own.columns.keys() & set(_WEIGHTS):
-        columns, first = {k: x for k, x in columns.items() if k not in _WEIGHTS}, own
+    if own.replicates or own.columns.keys() & set(WEIGHT_ROLES):
+        columns, first = {k: x for k, x in columns.items() if k not in WEIGHT_ROLES}, own
     if own.replicates:
         columns = {k: word for k, word in columns.items() if k not in SURVEY_ROLES}
     return replace(

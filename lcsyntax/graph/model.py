@@ -20,6 +20,7 @@ from lcsyntax.support.labels import Label, Part
 from lcsyntax.syntax.tree import Comparison, Logic, Word, fold
 
 LEVELS = ("group", "case", "dynamic")
+WEIGHT_ROLES = ("samplingweight", "withinweight")
 SURVEY_ROLES = ("stratumid", "psuid", "populationsize")
 CONSTRAINTS = ("equal", "invariant", "free")  # the models of `multigroup`, each within the next
 PARTS = ("zero", "one", "scale")  # any other is a nest
@@ -288,9 +289,13 @@ class SampleDesign:
     replicate_scales: tuple[float, ...] = ()  # of each one's squared departure
 
     @property
+    def sampling_weights(self) -> list[str]:
+        """Their columns, at either level."""
+        return [self.columns[role].text for role in WEIGHT_ROLES if role in self.columns]
+
+    @property
     def pseudo_likelihood(self) -> bool:
-        weighted = self.columns.keys() & {"samplingweight", "withinweight"}
-        return bool(weighted) and self.weighting is not Weighting.CELL
+        return bool(self.sampling_weights) and self.weighting is not Weighting.CELL
 
     @property
     def names_its_psus(self) -> bool:

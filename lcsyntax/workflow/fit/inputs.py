@@ -77,7 +77,7 @@ def sample_summary(model: Model, model_frame: ModelFrame) -> SampleSummary:
     if model.choice and (sets := sample.choice_sets):
         offered = (sets.members >= 0).sum(axis=1)[sample.observed[CHOICE_SET].codes]
         row["alternatives"] = [int(offered.min()), int(offered.max())]
-    if model.design.columns.keys() & {"samplingweight", "withinweight"}:
+    if model.design.sampling_weights:
         row["weighted"] = True
     if survey.lonely_strata:
         row["lonely_strata"] = survey.lonely_strata

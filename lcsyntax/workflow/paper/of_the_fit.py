@@ -114,8 +114,7 @@ def cases(fitted: Fitted) -> Iterator[str]:
 
 def design(fitted: Fitted) -> Iterator[str]:
     own, sample = fitted.model.design, fitted.report["sample"]
-    weights = [own.columns[x].text for x in ("samplingweight", "withinweight") if x in own.columns]
-    if weights:
+    if weights := own.sampling_weights:
         scaled = ", with the cases' scaled in each group" if "withinweight" in own.columns else ""
         how = _WEIGHTINGS[own.weighting] + (", rescaled to average 1" if own.rescale else "")
         yield f"Sampling weights ({joined(weights)}) were used {how}{scaled}."
