@@ -83,6 +83,17 @@ def taken_at(rows: Iterable[Row], names: Names) -> str:
     return " ".join(f"The figures of {listing(x)} are {words}." for words, x in said.items())
 
 
+def variable_lines(
+    rows: Sequence[Row], figures: Sequence[list[str]], names: Names
+) -> list[list[str]]:
+    """One variable's figures: beside its name, or if it has several rows, by category below it."""
+    title = names.variable(rows[0]["variable"])
+    if len(rows) == 1:
+        return [[title, *figures[0]]]
+    lines = ([f"  {names.field(row, 'category')}", *own] for row, own in zip(rows, figures))
+    return [[title, *[""] * len(figures[0])], *lines]
+
+
 def by_record_note(model: ModelReport) -> str:
     several = model["sample"]["records"] != model["sample"]["cases"]
     return " A variable that changes within a case counts in each of its records." * several

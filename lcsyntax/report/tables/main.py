@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from lcsyntax.errors import listing, plural
 from lcsyntax.report.names import Names
 from lcsyntax.report.tables.coefficients import money_note
-from lcsyntax.report.tables.layout import PrintedTable, by_record_note, grouped
+from lcsyntax.report.tables.layout import PrintedTable, by_record_note, grouped, variable_lines
 from lcsyntax.results.derived import is_step_three, largest_shift
 from lcsyntax.results.formatting import count, fixed, number, p_statement, p_value
 from lcsyntax.results.records import ChiSquaredTest, ModelReport
@@ -330,13 +330,12 @@ def parameter_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]
 
 def descriptive_tables(model: ModelReport, names: Names) -> Iterator[PrintedTable]:
     cells = []
-    for (variable,), rows in grouped(model.get("descriptives", []), "variable").items():
-        title = names.variable(variable)
-        cells += [[title, "", "", ""]] if rows[1:] else []
-        for row in rows:
-            key = f"  {names.field(row, 'category')}" if rows[1:] else title
-            spread = number(row["sd"]) if "sd" in row else ""
-            cells.append([key, count(round(row["cases"])), number(row["estimate"]), spread])
+    for rows in grouped(model.get("descriptives", []), "variable").values():
+        figures = [
+            [count(round(x["cases"])), number(x["estimate"]), number(x["sd"]) if "sd" in x else ""]
+            for x in rows
+        ]
+        cells += variable_lines(rows, figures, names)
     note = "n is the number of values that were used. An SD has n as its divisor."
     if model["sample"].get("weighted"):
         note = (

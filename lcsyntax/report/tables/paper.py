@@ -12,7 +12,13 @@ from lcsyntax.report.names import Names
 from lcsyntax.report.tables import choices, coefficients, margins
 from lcsyntax.report.tables.classes import own_profile, profile_note, with_classes
 from lcsyntax.report.tables.effects import contrast, shown_odds_ratios
-from lcsyntax.report.tables.layout import PrintedTable, by_record_note, grouped, stacked
+from lcsyntax.report.tables.layout import (
+    PrintedTable,
+    by_record_note,
+    grouped,
+    stacked,
+    variable_lines,
+)
 from lcsyntax.results.derived import is_step_three
 from lcsyntax.results.formatting import count, fixed, number, p_value
 from lcsyntax.results.glossary import DF, P
@@ -71,16 +77,12 @@ def description_tables(model: ModelReport, names: Names) -> Iterator[PrintedTabl
     if is_step_three(model):
         note += " These use the covariates too, to correct for wrong assignments."
     for name, _, classes in with_classes(model, names):
-        own, cells = (
-            (row for row in model.get("posterior_profile", []) if row["latent"] == name),
-            [],
-        )
-        for (variable,), rows in grouped(own, "variable").items():
-            title, answers = names.variable(variable), grouped(rows, "category")
-            cells += [[title, *[""] * len(classes)]] if len(answers) > 1 else []
-            for same in answers.values():
-                key = f"  {names.field(same[0], 'category')}" if len(answers) > 1 else title
-                cells.append([key, *(number(row["estimate"]) for row in same)])
+        own = (row for row in model.get("posterior_profile", []) if row["latent"] == name)
+        cells = []
+        for rows in grouped(own, "variable").values():
+            answers = grouped(rows, "category").values()
+            figures = [[number(row["estimate"]) for row in same] for same in answers]
+            cells += variable_lines([same[0] for same in answers], figures, names)
         title = f"Description of the classes{_of(name, model)}"
         yield PrintedTable(title, ["", *classes], cells, note=note + by_record_note(model))
 
